@@ -1,0 +1,1 @@
+"""The subscriber, the control client, the viewer and the command line."""

@@ -1,0 +1,1 @@
+"""A simulated rig: volts in, PicoHarp T3 words out."""

@@ -1,0 +1,31 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of outside test data, which is not part of the repository."""
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the outside test data (../shared/data) is not here")
+    return folder
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run `c2nlos` in this process, and return its exit code, output and messages."""
+    from c2nlos_clients.cli import main
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["c2nlos", *map(str, arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as exited:
+            main()
+        return (exited.value.code or 0, *capsys.readouterr())
+
+    return run
