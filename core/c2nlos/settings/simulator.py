@@ -1,0 +1,45 @@
+"""Settings of the simulated rig: the truth, which the daemon's stages never read."""
+
+from pydantic import Field
+
+from c2nlos.settings.base import Section
+from c2nlos.settings.rig import Gain, Lag, Wall
+
+
+class Simulator(Section):
+    """The simulated rig. Where `wall`, `lag_us` or `gain` is unset, the rig is as believed."""
+
+    scene: str = "orbit"
+    """A built-in scene's name, or a scene file."""
+    seed: int = Field(default=0, ge=0)
+    """The same seed gives the same photons."""
+    wall: Wall | None = None
+    """The true wall, with the keys of `[wall]`."""
+    lag_us: tuple[Lag, Lag] | None = None
+    """The true lag of each mirror."""
+    gain: tuple[Gain, Gain] | None = None
+    """The true gain of each mirror at the scan rate."""
+    delay_ns: float | None = Field(default=None, ge=-1000, le=1000)
+    """Cable delay. Unset, it puts the wall's return just inside the window."""
+    drift_ps_s: float = Field(default=0.0, ge=-1000, le=1000)
+    """Drift of that delay."""
+    laser_hz: float = Field(default=10e6, ge=1e6, le=84e6)
+    """Laser pulses a second."""
+    clock_ppm: float = Field(default=30.0, ge=-1000, le=1000)
+    """How much faster the DAQ's clock runs than the laser's."""
+    wall_cps: float = Field(default=400e3, ge=0, le=20e6)
+    """Photons a second from the wall itself, before dead time."""
+    ambient_cps: float = Field(default=200e3, ge=0, le=20e6)
+    """Ambient and dark counts a second, over the whole laser period."""
+    jitter_fwhm_ps: float = Field(default=80.0, ge=1, le=2000)
+    """Width of the Gaussian core of the timing jitter."""
+    tail_fraction: float = Field(default=0.2, ge=0, le=1)
+    """Share of photons delayed by the detector's exponential tail."""
+    tail_ps: float = Field(default=150.0, gt=0, le=5000)
+    """Decay time of that tail."""
+    dead_time_ns: float = Field(default=90.0, ge=0, le=10_000)
+    """The detector is blind for this long after a count."""
+    afterpulsing: float = Field(default=0.01, ge=0, le=0.5)
+    """Chance that a count is followed by a false one."""
+    marker_loss: float = Field(default=0.0, ge=0, le=1)
+    """Chance that a marker is lost."""
