@@ -1,0 +1,1 @@
+"""Drivers of real devices. Vendor libraries are loaded here and nowhere else."""
