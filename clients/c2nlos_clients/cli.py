@@ -1,0 +1,66 @@
+"""The `c2nlos` command: gathers the subcommands and turns failures into messages."""
+
+import importlib
+import logging
+import os
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from c2nlos import __version__
+from c2nlos.errors import C2nlosError
+from c2nlos_clients import commands
+from c2nlos_clients.terminal import StderrHandler, say
+
+_HANDLER = StderrHandler()
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"c2nlos {__version__}")
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    """Join the `app` of every module in `commands`."""
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+    @app.callback()
+    def c2nlos(
+        version: Annotated[
+            bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+        ] = False,
+    ) -> None:
+        """See around a corner in real time. Start with `c2nlos demo`."""
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.add_typer(importlib.import_module(f"{commands.__name__}.{module.name}").app)
+    return app
+
+
+def main() -> None:
+    """Run the command line. Exit 2 for bad input and 1 for a fault."""
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows pipe has a legacy code page, which must not turn a file name into a crash.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    logging.getLogger().addHandler(_HANDLER)
+    for package in ("c2nlos", "c2nlos_daemon", "c2nlos_sim", "c2nlos_clients"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    try:
+        build_app()(prog_name="c2nlos")
+    except C2nlosError as error:
+        say(f"Error: {error}", "red")
+        sys.exit(error.exit_code)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        say(f"Error: {error}", "red")
+        sys.exit(1)

@@ -1,0 +1,26 @@
+"""Options and help headings that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+LIVE = "Live"
+FILES = "Files"
+SET_UP = "Setting up a rig"
+
+Config = Annotated[
+    Path | None, typer.Option("--config", metavar="RIG.toml", help="The rig's settings.")
+]
+Radius = Annotated[
+    float | None,
+    typer.Option("--radius", metavar="M", help="Radius of the circle, where the file lacks it."),
+]
+Scene = Annotated[
+    str | None,
+    typer.Option("--scene", metavar="S", help="A built-in scene's name, or a scene file."),
+]
+Keys = Annotated[
+    Path | None,
+    typer.Option("--keys", metavar="FOLDER", help="Keys from `c2nlos keys`, if the daemon asks."),
+]
