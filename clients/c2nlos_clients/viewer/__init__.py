@@ -1,0 +1,1 @@
+"""The viewer. Nothing in this package is public API."""
