@@ -1,0 +1,79 @@
+"""Receive the daemon's stream."""
+
+import time
+from collections.abc import Iterable, Iterator
+from typing import Self
+
+import zmq
+
+from c2nlos.addresses import DEFAULT_PUBLISH
+from c2nlos.messages import POSITIONS, Body, Positions, decode
+from c2nlos_clients.connection import Keys, connect
+
+_WAKE_S = 0.2  # Windows notices Ctrl-C only between waits.
+
+
+class Subscriber:
+    """A connection to the stream, which outlasts restarts of the daemon. Use it from one thread.
+
+    `missed` counts the revolutions, within a run, for which no positions arrived: because this
+    reader was slow, the daemon skipped them, or the scan was paused.
+    """
+
+    def __init__(
+        self,
+        address: str = DEFAULT_PUBLISH,
+        topics: Iterable[str] = (POSITIONS,),
+        keys: Keys = None,
+    ) -> None:
+        self.missed = 0
+        self._last = ("", 0)
+        self._topics: set[str] = set()
+        self._socket = connect(zmq.SUB, address, keys)
+        for topic in [topics] if isinstance(topics, str) else topics:
+            self.subscribe(topic)
+
+    def subscribe(self, topic: str) -> None:
+        """Receive this topic too."""
+        if topic not in self._topics:
+            self._topics.add(topic)
+            self._socket.subscribe(topic)
+
+    def unsubscribe(self, topic: str) -> None:
+        """Stop receiving this topic."""
+        if topic in self._topics:
+            self._topics.remove(topic)
+            self._socket.unsubscribe(topic)
+
+    def receive(self, timeout_s: float | None = None) -> tuple[str, Body] | None:
+        """Return the next topic and map, with its arrays in it, or None after `timeout_s`."""
+        deadline_s = time.perf_counter() + (float("inf") if timeout_s is None else timeout_s)
+        while True:
+            left_s = max(deadline_s - time.perf_counter(), 0.0)
+            if self._socket.poll(round(min(left_s, _WAKE_S) * 1000)):
+                break
+            if left_s <= _WAKE_S:
+                return None
+        topic, body = decode(self._socket.recv_multipart())
+        if topic == POSITIONS:
+            run, frame = self._last
+            if body["run"] == run:
+                self.missed += max(body["frame"] - frame - 1, 0)
+            self._last = (body["run"], body["frame"])
+        return topic, body
+
+    def __iter__(self) -> Iterator[Positions]:
+        """Yield the positions of every revolution, for ever."""
+        while message := self.receive():
+            if message[0] == POSITIONS:
+                yield Positions.from_body(message[1])
+
+    def close(self) -> None:
+        """Disconnect. Safe to repeat."""
+        self._socket.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
