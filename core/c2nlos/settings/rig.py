@@ -8,6 +8,10 @@ from c2nlos.settings.base import Section
 
 Lag = Annotated[float, Field(ge=0, le=2000)]
 Gain = Annotated[float, Field(ge=0.3, le=1.5)]
+_HarmonicGain = Annotated[float, Field(ge=0.01, le=10)]
+Harmonics = Annotated[
+    tuple[tuple[_HarmonicGain, _HarmonicGain, float, float], ...], Field(max_length=8)
+]
 
 
 class Scan(Section):
@@ -49,6 +53,8 @@ class Mirrors(Section):
     """How far each mirror trails its command. A calibration replaces it."""
     gain: tuple[Gain, Gain] = (1.0, 1.0)
     """Amplitude reached over amplitude commanded, at the scan rate. A calibration replaces it."""
+    harmonics: Harmonics = ()
+    """[gain x, gain y, lag x, lag y] at 2, 3, ... times the scan rate, from a calibration."""
     park_v: tuple[float, float] = (0.0, 0.0)
     """Where the mirrors rest."""
     ramp_s: float = Field(default=0.25, ge=0.05, le=2)

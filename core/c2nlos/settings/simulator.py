@@ -7,7 +7,7 @@ from c2nlos.settings.rig import Gain, Lag, Wall
 
 
 class Simulator(Section):
-    """The simulated rig. Where `wall`, `lag_us` or `gain` is unset, the rig is as believed."""
+    """The simulated rig. Where a true value is unset, the rig is as the other sections believe."""
 
     scene: str = "orbit"
     """A built-in scene's name, or a scene file."""
@@ -19,6 +19,10 @@ class Simulator(Section):
     """The true lag of each mirror."""
     gain: tuple[Gain, Gain] | None = None
     """The true gain of each mirror at the scan rate."""
+    rolloff: float = Field(default=2.0, ge=0.5, le=4)
+    """Power of frequency with which the mirrors' gain falls beyond the scan rate."""
+    volts_per_degree: float | None = Field(default=None, ge=0.1, le=2)
+    """The true scale of the mirrors."""
     delay_ns: float | None = Field(default=None, ge=-1000, le=1000)
     """Cable delay. Unset, it puts the wall's return just inside the window."""
     drift_ps_s: float = Field(default=0.0, ge=-1000, le=1000)
@@ -43,3 +47,7 @@ class Simulator(Section):
     """Chance that a count is followed by a false one."""
     marker_loss: float = Field(default=0.0, ge=0, le=1)
     """Chance that a marker is lost."""
+    marker_doubling: float = Field(default=0.0, ge=0, le=1)
+    """Chance that a marker rings, and is recorded again 2 microseconds later."""
+    words_file: str | None = None
+    """Append every word sent to the tagger to this file, to check a recording against."""

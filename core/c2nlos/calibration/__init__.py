@@ -1,0 +1,1 @@
+"""Learn a rig's geometry and mirrors from the wall's return, and keep the result."""

@@ -1,0 +1,123 @@
+"""The calibration file: versioned TOML that replaces what the settings believe about the rig."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from c2nlos.calibration.truth import pin_truth
+from c2nlos.errors import InputError
+from c2nlos.settings import Settings
+from c2nlos.settings.base import Section
+from c2nlos.settings.rig import Gain, Harmonics, Lag, Wall
+from c2nlos.settings.text import load_toml
+
+CALIBRATION_VERSION = 1
+
+_RATE_TOLERANCE = 0.01
+
+
+class MeasuredMirrors(Section):
+    """The keys of `[mirrors]` that a calibration replaces."""
+
+    volts_per_degree: float
+    lag_us: tuple[Lag, Lag]
+    gain: tuple[Gain, Gain]
+    harmonics: Harmonics = ()
+
+
+class Window(Section):
+    """The keys of `[picoharp]` that a calibration replaces."""
+
+    binning: int
+    offset_ps: int
+    sync_offset_ps: int = 0
+
+
+class MeasuredResponse(Section):
+    """The instrument's response, laid out as in `c2nlos.response.Response`."""
+
+    fwhm_ps: float
+    start_m: float
+    bin_m: float
+    shares: tuple[float, ...]
+
+
+class Residuals(Section):
+    """How well the model fits the wall's return. Ranges are one-way and root mean square."""
+
+    wall_mm: float
+    """Still spots against the fitted plane."""
+    distance_mm: float
+    """Standard deviation of the fitted distance."""
+    mirrors_mm: float
+    """Patterns at speed against the fitted mirrors."""
+    circle_mm: float
+    """The final circle, which no fit has seen, against a true one."""
+
+
+class Calibration(Section):
+    """A whole calibration file."""
+
+    version: int = CALIBRATION_VERSION
+    made: str
+    """When, in ISO 8601."""
+    simulated: bool = False
+    """Whether it was the simulator that was measured."""
+    rate_hz: float = Field(gt=0)
+    """The scan rate that the mirrors' gain and lag hold for."""
+    radius_m: float
+    """The circle that was checked. Other radii can be used."""
+    delay_ns: float
+    """Cable delay, within one laser period."""
+    wall: Wall
+    mirrors: MeasuredMirrors
+    picoharp: Window
+    residuals: Residuals
+    response: MeasuredResponse
+
+    def applied_to(self, settings: Settings, source: str = "the calibration") -> Settings:
+        """Return `settings` with the wall, the mirrors and the window replaced."""
+        if abs(settings.scan.rate_hz / self.rate_hz - 1) > _RATE_TOLERANCE:
+            raise InputError(
+                f"{source} measured the mirrors at {self.rate_hz:g} Hz, but scan.rate_hz is "
+                f"{settings.scan.rate_hz:g}. Set it back, or run `c2nlos calibrate` again."
+            )
+        changes = {
+            f"{name}.{key}": value
+            for name in ("wall", "mirrors", "picoharp")
+            for key, value in getattr(self, name).model_dump().items()
+        }
+        # A real rig's calibration is left to shape the simulator, which then resembles that rig.
+        return (pin_truth(settings) if self.simulated else settings).changed(changes, source)
+
+    def to_toml(self) -> str:
+        """Return the text of the file."""
+        lines = [
+            "# Written by `c2nlos calibrate`. Name this file as `calibration` in the settings."
+        ]
+        tables: dict[str, Any] = self.model_dump()
+        for key, value in tables.items():
+            if isinstance(value, dict):
+                lines += ["", f"[{key}]", *(f"{k} = {json.dumps(v)}" for k, v in value.items())]
+            else:
+                lines.append(f"{key} = {json.dumps(value)}")
+        return "\n".join(lines) + "\n"
+
+
+def load_calibration(path: Path) -> Calibration:
+    """Read a calibration file."""
+    if not path.exists():
+        raise InputError(
+            f"The calibration {path} does not exist. Run `c2nlos calibrate` to make it, or "
+            "remove the `calibration` line from the settings."
+        )
+    return load_toml(path, Calibration, CALIBRATION_VERSION)
+
+
+def apply_calibration(settings: Settings) -> Settings:
+    """Return `settings` with its calibration, if it names one, in force. Safe to repeat."""
+    if not settings.calibration:
+        return settings
+    return load_calibration(Path(settings.calibration)).applied_to(settings, settings.calibration)
