@@ -1,0 +1,109 @@
+"""What c2nlos adds to a .ptu header: settings, attachments and a journal of events.
+
+They are ordinary tags, which other programs pass over. `VERSION_TAG` covers them all.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, get_args
+
+from c2nlos.errors import InputError, require_version
+from c2nlos.files.ptu_tags import Value
+from c2nlos.settings import Settings
+from c2nlos.settings.validation import validate
+from c2nlos.stream import Event, EventKind
+
+FORMAT_VERSION = 1
+JOURNAL_BYTES = 256 << 10
+MAX_LOST_S = 1e8
+
+VERSION_TAG = "C2nlos_FormatVersion"
+CLOSED_TAG = "C2nlos_Closed"
+SYNC_RATE_TAG = "C2nlos_SyncRate"  # The standard tags round these two.
+OFFSET_TAG = "C2nlos_Offset"
+JOURNAL_TAG = "C2nlos_Journal"
+ATTACHMENTS_TAG = "C2nlos_Attachments"
+_CONTENTS_TAG = "C2nlos_Contents"
+
+
+@dataclass(frozen=True)
+class Embedded:
+    """The additions found in one file. All are empty in a file from another program."""
+
+    settings: Settings | None = None
+    attachments: dict[str, bytes] = field(default_factory=dict)
+    notes: dict[str, Any] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
+
+
+def embedded_tags(
+    settings: Settings | None, attachments: Mapping[str, bytes], notes: Mapping[str, Any]
+) -> dict[str, Value]:
+    """Return the tags that hold everything but the journal."""
+    contents = {
+        "settings": settings.model_dump(mode="json") if settings else None,
+        "attachments": [[name, len(data)] for name, data in attachments.items()],
+        "notes": dict(notes),
+    }
+    tags: dict[str, Value] = {VERSION_TAG: FORMAT_VERSION, _CONTENTS_TAG: json.dumps(contents)}
+    if attachments:
+        tags[ATTACHMENTS_TAG] = b"".join(attachments.values())
+    return tags
+
+
+def journal_line(event: Event) -> bytes:
+    """Return the bytes that an event adds to the journal."""
+    return json.dumps(asdict(event), separators=(",", ":")).encode("ascii") + b"\n"
+
+
+def read_embedded(tags: Mapping[str, Value], name: str, warnings: list[str]) -> Embedded:
+    """Read the additions. Damage to them is added to `warnings`, as the photons still count."""
+    if VERSION_TAG not in tags:
+        return Embedded()
+    require_version(name, tags[VERSION_TAG], FORMAT_VERSION)
+    if not tags.get(CLOSED_TAG):
+        warnings.append(f"{name} was not closed: it is still being written, or was cut short.")
+    events = _read_journal(tags.get(JOURNAL_TAG), name, warnings)
+    try:
+        contents = json.loads(str(tags[_CONTENTS_TAG]))
+        blob = tags.get(ATTACHMENTS_TAG)
+        rest = blob if isinstance(blob, bytes) else b""
+        attachments = {}
+        for label, length in contents["attachments"]:
+            attachments[str(label)], rest = rest[:length], rest[length:]
+        stored = contents["settings"]
+        settings = None if stored is None else validate(Settings, stored, "they say")
+        return Embedded(settings, attachments, dict(contents["notes"]), events)
+    except (InputError, ValueError, TypeError, LookupError, RecursionError) as error:
+        warnings.append(
+            f"The settings inside {name} are damaged and are ignored ({error}). "
+            "Give the rig's with --config."
+        )
+        return Embedded(events=events)
+
+
+def _read_journal(journal: Value, name: str, warnings: list[str]) -> list[Event]:
+    text = journal[:JOURNAL_BYTES].rstrip(b"\0") if isinstance(journal, bytes) else b""
+    lines = text.splitlines()
+    events = [event for event in map(_read_event, lines) if event]
+    if len(events) < len(lines):
+        warnings.append(f"{name} has {len(lines) - len(events)} damaged events, which are ignored.")
+    return sorted(events, key=lambda event: event.record)
+
+
+def _read_event(line: bytes) -> Event | None:
+    try:
+        fields = json.loads(line)
+        event = Event(fields["kind"], dict(fields["data"]), fields["record"])
+        if event.kind == "gap":
+            sound = 0 <= event.data.get("lost_s", 0) <= MAX_LOST_S
+        elif event.kind == "settings":
+            sound = isinstance(event.data["changes"], dict)
+        elif event.kind == "capture_background":
+            sound = int(event.data["frames"]) > 0
+        else:
+            sound = event.kind in get_args(EventKind)
+    except (ValueError, TypeError, LookupError, OverflowError, RecursionError):
+        return None
+    return event if sound and isinstance(event.record, int) and event.record >= 0 else None

@@ -1,0 +1,47 @@
+"""The fixed header of PicoQuant's older .pt3 files."""
+
+import struct
+from typing import BinaryIO
+
+from c2nlos.errors import InputError
+from c2nlos.files.ptu_tags import Value, decode_text
+from c2nlos.files.record_types import t2_error
+from c2nlos.stream import PICOHARP_T3
+
+MAGIC = b"PicoHarp 300"
+_FIXED_BYTES = 728
+
+
+def read_pt3_tags(file: BinaryIO, size: int, name: str) -> dict[str, Value]:
+    """Read the header under the names a .ptu file uses, and leave `file` at the first record."""
+    file.seek(0)
+    head = file.read(_FIXED_BYTES)
+    if len(head) < _FIXED_BYTES:
+        raise InputError(f"{name} ends inside its header. Copy it again.")
+
+    def number(offset: int) -> int:
+        return int.from_bytes(head[offset : offset + 4], "little", signed=True)
+
+    version, boards, mode = decode_text(head[16:22]).strip(), number(340), number(348)
+    if mode == 2:
+        raise t2_error(name)
+    if (version, boards, mode) != ("2.0", 1, 3):
+        raise InputError(
+            f"{name} has format {version!r}, mode {mode} and {boards} boards. c2nlos reads .pt3 "
+            "format 2.0 in T3 mode (3) from one board; save it as .ptu in PicoQuant's software."
+        )
+    start = _FIXED_BYTES + 4 * number(724)
+    if not _FIXED_BYTES <= start <= size:
+        raise InputError(f"{name} ends inside its header, or that is damaged. Copy it again.")
+    file.seek(start)
+    (resolution_ns,) = struct.unpack_from("<f", head, 584)
+    return {
+        "HW_Type": decode_text(head[:16]),
+        "File_Comment": decode_text(head[72:328]),
+        "MeasDesc_Offset": number(360),
+        "MeasDesc_Resolution": resolution_ns * 1e-9,
+        "TTResult_SyncRate": number(704),
+        "TTResult_NumberOfRecords": number(720),
+        "TTResultFormat_TTTRRecType": PICOHARP_T3,
+        "TTResultFormat_BitsPerRecord": number(332),
+    }

@@ -1,0 +1,161 @@
+"""Write raw T3 words to a standard .ptu file that is valid at every moment."""
+
+import os
+import time
+import uuid
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime
+from io import FileIO
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from c2nlos import __version__
+from c2nlos.arrays import Words
+from c2nlos.errors import InputError
+from c2nlos.files import embedded
+from c2nlos.files.ptu_tags import END, PREAMBLE, TAG, Value, pack_tag
+from c2nlos.files.record_types import layout_of
+from c2nlos.settings import Settings
+from c2nlos.stream import Event, StreamInfo
+
+_COUNT_TAG = "TTResult_NumberOfRecords"
+_DURATION_TAGS = ("MeasDesc_AcquisitionTime", "TTResult_StopAfter")
+
+
+class PtuWriter:
+    """A recording being written. An existing file is never touched.
+
+    Nothing is buffered in the process, and the header's count follows every write, so a killed
+    writer leaves all it was given. Only a power cut can lose what came after the last `sync`.
+    Failure to create the file is an `InputError`, and later failures are `OSError`.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        stream: StreamInfo,
+        settings: Settings | None = None,
+        attachments: Mapping[str, bytes] | None = None,
+        notes: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.path = Path(path)
+        self.records = 0
+        self._began = time.monotonic()
+        self._journal_used = 0
+        tags = _standard_tags(stream) | embedded.embedded_tags(
+            settings, attachments or {}, notes or {}
+        )
+        tags |= {
+            embedded.SYNC_RATE_TAG: float(stream.sync_rate_hz),
+            embedded.OFFSET_TAG: float(stream.offset_s),
+            embedded.CLOSED_TAG: False,
+            embedded.JOURNAL_TAG: bytes(embedded.JOURNAL_BYTES),
+            END: None,
+        }
+        header = bytearray(PREAMBLE)
+        self._places = {}
+        for name, value in tags.items():
+            self._places[name] = len(header)
+            header += pack_tag(name, value)
+        self._data_offset = len(header)
+        self._file = _create(self.path, bytes(header))
+
+    def write(self, words: Words) -> None:
+        """Append records."""
+        data = np.ascontiguousarray(words, "<u4").view(np.uint8).data
+        self._put(self._data_offset + 4 * self.records, data)
+        self.records += len(words)
+        self._set(_COUNT_TAG, self.records)
+
+    def note(self, event: Event) -> bool:
+        """Keep an event, placed after the records so far. Return False if there is no room."""
+        line = embedded.journal_line(replace(event, record=self.records))
+        if self._journal_used + len(line) > embedded.JOURNAL_BYTES:
+            return False
+        self._put(self._places[embedded.JOURNAL_TAG] + TAG.size + self._journal_used, line)
+        self._journal_used += len(line)
+        return True
+
+    def sync(self) -> None:
+        """Return once everything so far is on the disk."""
+        os.fsync(self._file.fileno())
+
+    def close(self, duration_s: float | None = None) -> None:
+        """Finish the file. `duration_s` defaults to the time it was open. Safe to repeat."""
+        if self._file.closed:
+            return
+        if duration_s is None:
+            duration_s = time.monotonic() - self._began
+        with self._file:
+            # A full disk may have left part of a block.
+            self._file.truncate(self._data_offset + 4 * self.records)
+            for name in _DURATION_TAGS:
+                self._set(name, round(duration_s * 1e3))
+            self._set(embedded.CLOSED_TAG, True)
+            self.sync()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _set(self, name: str, value: int) -> None:
+        self._put(self._places[name], pack_tag(name, value))
+
+    def _put(self, offset: int, data: bytes | memoryview) -> None:
+        self._file.seek(offset)
+        while data:
+            data = data[self._file.write(data) :]
+
+
+def _standard_tags(stream: StreamInfo) -> dict[str, Value]:
+    layout_of(stream.record_type)
+    return {
+        "File_GUID": f"{{{str(uuid.uuid4()).upper()}}}",
+        "File_CreatingTime": datetime.now(),
+        "File_Comment": "Circular confocal scan",
+        "CreatorSW_Name": "c2nlos",
+        # PicoQuant's software rejects a version that is not numeric.
+        "CreatorSW_Version": ".".join(__version__.split(".")[:2]),
+        "HW_Type": stream.device,
+        "Measurement_Mode": 3,
+        "Measurement_SubMode": 0,
+        "MeasDesc_GlobalResolution": 1 / stream.sync_rate_hz,
+        "MeasDesc_Resolution": float(stream.resolution_s),
+        "MeasDesc_Offset": round(stream.offset_s * 1e9),
+        **dict.fromkeys(_DURATION_TAGS, 0),
+        "TTResult_SyncRate": round(stream.sync_rate_hz),
+        _COUNT_TAG: 0,
+        "TTResultFormat_TTTRRecType": int(stream.record_type),
+        "TTResultFormat_BitsPerRecord": 32,
+    }
+
+
+def _create(path: Path, header: bytes) -> FileIO:
+    """Make the file appear with its whole header, or not at all."""
+    scratch = path.with_name(f".{uuid.uuid4().hex[:8]}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            scratch.write_bytes(header)
+            try:
+                os.link(scratch, path)
+            except OSError:
+                # The name is taken, which fails again here, or the drive has no hard links.
+                path.touch(exist_ok=False)
+                scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+        return FileIO(path, "r+")
+    except OSError as error:
+        if isinstance(error, FileExistsError) and os.path.lexists(path):
+            raise InputError(
+                f"{path} already exists, and a recording never overwrites. Choose another name."
+            ) from None
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Choose another place."
+        ) from error
