@@ -1,0 +1,67 @@
+"""The options of every command that reads a dense capture."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from c2nlos.captures.options import CaptureOptions
+from c2nlos.errors import InputError
+from c2nlos_clients.options import Config, Radius
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(
+        name, metavar=metavar, help=text, rich_help_panel="What an array file lacks"
+    )
+
+
+def _gather(
+    config: Config = None,
+    radius: Radius = None,
+    bin_ps: Annotated[float | None, _option("--bin-ps", "PS", "Width of a time bin.")] = None,
+    size: Annotated[
+        float | None, _option("--size", "M", "Full side of a grid, first point to last.")
+    ] = None,
+    variable: Annotated[str | None, _option("--variable", "NAME", "The array to read.")] = None,
+    axes: Annotated[
+        str | None, _option("--axes", "ORDER", "Such as angle,t or t,y,x. A minus reverses one.")
+    ] = None,
+    zero_bin: Annotated[
+        str | None, _option("--zero-bin", "N|peak", "The bin of the wall's own return.")
+    ] = None,
+    tof: Annotated[Path | None, _option("--tof", "FILE", "The file that holds tofgrid.")] = None,
+    frame: Annotated[int | None, _option("--frame", "N", "Frame of a video, from 0.")] = None,
+) -> CaptureOptions:
+    return CaptureOptions(radius, config, bin_ps, size, variable, axes, _bin(zero_bin), tof, frame)
+
+
+def _bin(typed: str | None) -> float | Literal["peak"] | None:
+    if typed is None:
+        return None
+    if typed.strip().lower() == "peak":
+        return "peak"
+    try:
+        return float(typed)
+    except ValueError:
+        raise InputError(f"--zero-bin is {typed!r}, and should be a number or `peak`.") from None
+
+
+def takes_capture(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command --config, --radius and the array options, as its argument `capture`."""
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "capture"]
+    shared = inspect.signature(_gather).parameters
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        capture = _gather(**{name: given.pop(name) for name in shared})
+        command(**given, capture=capture)
+
+    # Typer builds the options from the signature and the annotations.
+    run.__dict__["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    return run

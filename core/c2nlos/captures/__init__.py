@@ -1,0 +1,1 @@
+"""Dense captures that labs bring, in MATLAB, HDF5 and NumPy files."""

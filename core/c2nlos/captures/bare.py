@@ -1,0 +1,187 @@
+"""Layouts that store an array and little else: O'Toole's, Lindell's and a lab's own."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from c2nlos.arrays import Floats
+from c2nlos.captures.capture import Capture
+from c2nlos.captures.containers import Container, Variable, open_container, shape_text
+from c2nlos.captures.export import SINOGRAM_VERSION, stored_response
+from c2nlos.captures.options import CaptureOptions
+from c2nlos.errors import InputError, require_version
+from c2nlos.units import RANGE_M_PER_S
+
+M_PER_PS = RANGE_M_PER_S * 1e-12
+_MIN_CAPTURE_VALUES = 64
+
+
+def _ordered(values: NDArray[Any], name: str, order: list[tuple[str, int]]) -> NDArray[Any]:
+    """View an array as [angle, t] or [x, y, t]."""
+    names = [axis for axis, _ in order]
+    if len(order) != values.ndim:
+        raise InputError(
+            f"`{name}` is {shape_text(values.shape)}, which does not fit the axes "
+            f"{','.join(names)}. Name each of its axes with --axes."
+        )
+    values = values[tuple(slice(None, None, direction) for _, direction in order)]
+    if ("angle", -1) in order:  # Clockwise, and still starting at angle 0.
+        values = np.roll(values, 1, axis=names.index("angle"))
+    return values.transpose([names.index(n) for n in ("angle", "x", "y", "t") if n in names])
+
+
+def read_otoole(file: Container, options: CaptureOptions) -> Capture:
+    """Read a grid of O'Toole, Lindell and Wetzstein (2018)."""
+    order = options.axis_order() or [("x", 1), ("y", 1), ("t", 1)]
+    values = _ordered(file["rect_data"].read(), "rect_data", order)
+    side_m = 2 * file["width"].number()
+    capture = Capture("O'Toole 2018", "rect_data", values, (side_m, side_m), bin_m=4 * M_PER_PS)
+    capture.zero_bin = 0.0
+    capture.assumed["--bin-ps"] = "4 ps bins, as usual in this layout"
+    return capture
+
+
+def read_lindell(file: Container, options: CaptureOptions) -> Capture | None:
+    """Read a grid of Lindell, Wetzstein and O'Toole (2019), unless `meas` is a lab's own array."""
+    meas = file["meas"]
+    order = options.axis_order() or [("y", 1), ("x", 1), ("t", 1)]
+    assumed = {
+        "--bin-ps": "32 ps bins, as usual in this layout",
+        "--size": "a side of 2 m, as usual in this layout",
+    }
+    pick = {0: options.frame or 0} if meas.ndim == 4 else {}
+    if pick and pick[0] >= meas.shape[0]:
+        raise InputError(f"--frame is {pick[0]}, and its frames are 0 to {meas.shape[0] - 1}.")
+    if pick and options.frame is None:
+        assumed["--frame"] = f"frame 0 of {meas.shape[0]}"
+    values = meas.read(pick)
+    capture = Capture("Lindell 2019", "meas", _ordered(values, "meas", order), (2.0, 2.0))
+    capture.bin_m, capture.assumed, capture.wraps = 32 * M_PER_PS, assumed, True
+    if options.zero_bin is not None:
+        return capture
+    time_axis = [name for name, _ in order].index("t")
+    spots = tuple(n for axis, n in enumerate(values.shape) if axis != time_axis)
+    found = _find_tofgrid(file, options.tof, spots)
+    if found is None:
+        if options.bin_ps and (options.size_m or options.radius_m) and not pick:
+            return None
+        raise InputError(
+            f"It has Lindell's `meas`, whose time zero is a {shape_text(spots)} `tofgrid` in a "
+            "second file, and none lies beside it. Give that file with --tof, or give "
+            "--zero-bin 0 if the histograms already start at the wall."
+        )
+    tof_ps, source = found
+    if options.tof is None and source != file.path:
+        assumed["--tof"] = f"time zero from {source.name}"
+    capture.edge_m = -M_PER_PS * _ordered(np.expand_dims(tof_ps, time_axis), "meas", order)[..., 0]
+    return capture
+
+
+def _find_tofgrid(
+    file: Container, given: Path | None, spots: tuple[int, ...]
+) -> tuple[Floats, Path] | None:
+    def read(path: Path) -> tuple[Floats, Path]:
+        with open_container(path) as other:
+            if other["tofgrid"].shape != spots:
+                raise InputError(
+                    f"`tofgrid` is {shape_text(other['tofgrid'].shape)}, and `meas` has "
+                    f"{shape_text(spots)} points. Give the file that goes with it."
+                )
+            return other["tofgrid"].numbers(), path
+
+    if given is not None or file.has("tofgrid"):
+        return read(given or file.path)
+    for path in _neighbours(file.path):
+        with suppress(InputError):
+            return read(path)
+    return None
+
+
+def _neighbours(path: Path) -> Iterator[Path]:
+    """Yield the files beside `path` with `tof` in their name, its namesake first."""
+    namesake = path.name.lower().replace("meas", "tof")
+    named = [p for p in path.parent.iterdir() if "tof" in p.name.lower() and p.is_file()]
+    yield from sorted(named, key=lambda p: (p.name.lower() != namesake, p.name))[:20]
+
+
+def read_own(file: Container, options: CaptureOptions) -> Capture:
+    """Read one large array under any name, and the few numbers whose names give their unit."""
+    variable = file[options.variable] if options.variable else _only_large_array(file)
+    if len(_long_axes(variable)) not in (2, 3):
+        raise InputError(
+            f"`{variable.name}` is {shape_text(variable.shape)}, and a capture is (angle, t) or "
+            f"(x, y, t) in any order. Choose with --variable from {file.listing()}."
+        )
+    values = variable.read().squeeze()
+    capture = Capture("plain array", variable.name, values)
+    order = options.axis_order()
+    if file.has("c2nlos_version"):
+        require_version("The sinogram", int(file["c2nlos_version"].number()), SINOGRAM_VERSION)
+        capture.layout, order = "c2nlos sinogram", order or [("angle", 1), ("t", 1)]
+        capture.is_counts = bool(file["is_counts"].number())
+        if file.has("response"):
+            start_m, bin_m = file["response_start_m"].number(), file["response_bin_m"].number()
+            capture.response = stored_response(file["response"].numbers().ravel(), start_m, bin_m)
+    if order is None:
+        order = _likely_order(values, variable.name)
+        capture.assumed["--axes"] = "the axes " + ",".join(name for name, _ in order)
+    capture.values = _ordered(values, variable.name, order)
+
+    def stated(**metres_per_unit: float) -> float | None:
+        prefix = variable.name[: variable.name.rfind(".") + 1]
+        for name, scale in metres_per_unit.items():
+            if (value := file.number(prefix + name)) is not None:
+                return value * scale
+        return None
+
+    if (span_m := stated(size_m=1, radius_m=2)) is not None:
+        capture.span_m = (span_m, span_m)
+    capture.bin_m = stated(bin_m=1, bin_ps=M_PER_PS, bin_s=RANGE_M_PER_S)
+    if (start_m := stated(start_m=1)) is not None and capture.bin_m:
+        capture.edge_m = start_m - capture.bin_m / 2
+    return capture
+
+
+def _long_axes(variable: Variable) -> list[int]:
+    return [length for length in variable.shape if length != 1]
+
+
+def _only_large_array(file: Container) -> Variable:
+    arrays = [v for v in file.variables.values() if len(_long_axes(v)) > 1]
+    arrays.sort(key=lambda v: -v.size)
+    if not arrays or arrays[0].size < _MIN_CAPTURE_VALUES:
+        raise InputError(
+            "It holds no numeric array of (angle, t) or (x, y, t). Its numeric arrays: "
+            f"{file.listing()}."
+        )
+    if len(arrays) > 1 and 4 * arrays[1].size > arrays[0].size:
+        raise InputError(
+            f"It holds several large arrays. Choose with --variable: {file.listing()}."
+        )
+    return arrays[0]
+
+
+def _likely_order(values: NDArray[Any], name: str) -> list[tuple[str, int]]:
+    """Take for time the odd axis of a square grid, else the one along which light varies most."""
+    odd = [a for a, n in enumerate(values.shape) if values.shape.count(n) == 1]
+    if values.ndim == 3 and len(odd) == 1:
+        time_axis = odd[0]
+    else:
+        axes = set(range(values.ndim))
+        with np.errstate(all="ignore"):
+            spread = [values.mean(tuple(axes - {a}), np.float64).std() for a in sorted(axes)]
+        second, time_axis = (int(a) for a in np.argsort(spread)[-2:])
+        if not spread[time_axis] > 2 * spread[second]:
+            time_axis = int(np.argmax(values.shape))
+            if time_axis not in odd:
+                raise InputError(
+                    f"`{name}` is {shape_text(values.shape)}, and nothing shows which axis is "
+                    "time. Give the order with --axes, as angle,t or x,y,t."
+                )
+    names = ["angle"] if values.ndim == 2 else ["x", "y"]
+    names.insert(time_axis, "t")
+    return [(axis, 1) for axis in names]

@@ -1,0 +1,94 @@
+"""Write a sinogram for other programs: y-tal's HDF5, MATLAB or NumPy."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import scipy.io
+import yaml
+
+from c2nlos.arrays import Floats
+from c2nlos.errors import InputError
+from c2nlos.files.output import replacing
+from c2nlos.response import Response
+from c2nlos.sinogram import Sinogram
+
+SINOGRAM_VERSION = 1
+SINOGRAM_SUFFIXES = (".hdf5", ".h5", ".mat", ".npz")
+
+_H_FORMATS = {"UNKNOWN": 0, "T_Sx_Sy": 1, "T_Lx_Ly_Sx_Sy": 2, "T_Si": 3, "T_Li_Si": 4}
+_GRID_FORMATS = {"UNKNOWN": 0, "N_3": 1, "X_Y_3": 2}
+
+
+def require_suffix(path: Path, suffixes: tuple[str, ...]) -> str:
+    """Return the suffix that chooses an output's format, in lower case."""
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"Cannot write {path}: end its name with one of {', '.join(suffixes)}.")
+    return path.suffix.lower()
+
+
+def stored_response(shares: Floats, start_m: float, bin_m: float) -> Response:
+    """Rebuild the response that an export holds."""
+    usable = len(shares) > 0 and shares.min() >= 0 and 0 < shares.sum() < np.inf
+    if not (usable and abs(start_m) < 1 and 0 < bin_m * len(shares) < 10):
+        raise InputError("Its stored response is damaged. Export the sinogram again.")
+    return Response(shares / shares.sum(), start_m, bin_m)
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    """Write named arrays as .mat or .npz, by the suffix."""
+    with path.open("wb") as file:
+        if path.suffix.lower() == ".mat":
+            scipy.io.savemat(file, arrays, do_compression=True)
+        else:
+            np.savez_compressed(file, **arrays)
+
+
+def save_sinogram(sinogram: Sinogram, path: str | Path, *, source: Path | None = None) -> None:
+    """Write .hdf5 or .h5 in y-tal's layout, or .mat or .npz. `source` is never overwritten."""
+    path = Path(path)
+    suffix = require_suffix(path, SINOGRAM_SUFFIXES)
+    extras: dict[str, Any] = {"is_counts": bool(sinogram.is_counts)}
+    if (response := sinogram.response) is not None:
+        extras["response"] = response.shares.tolist()
+        extras["response_start_m"] = float(response.start_m)
+        extras["response_bin_m"] = float(response.bin_m)
+    with replacing(path, source=source) as scratch:
+        if suffix in (".hdf5", ".h5"):
+            _write_ytal(sinogram, scratch, {"version": SINOGRAM_VERSION, **extras})
+        else:
+            arrays = {
+                "c2nlos_version": SINOGRAM_VERSION,
+                "sinogram": sinogram.values,
+                "angle_rad": sinogram.angles_rad,
+                "range_m": sinogram.ranges_m,
+                "radius_m": sinogram.radius_m,
+                "bin_m": sinogram.bin_m,
+                "start_m": sinogram.start_m,
+            }
+            write_arrays(scratch, arrays | extras)
+
+
+def _write_ytal(sinogram: Sinogram, path: Path, extras: dict[str, Any]) -> None:
+    angles = sinogram.angles_rad
+    points_m = sinogram.radius_m * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    with path.open("w+b") as handle, h5py.File(handle, "w") as file:
+
+        def choice(key: str, names: dict[str, int], name: str) -> None:
+            file.create_dataset(key, data=[names[name]], dtype=h5py.enum_dtype(names, "i4"))
+
+        file.create_dataset("H", data=sinogram.values.T.astype(np.float32), compression="gzip")
+        choice("H_format", _H_FORMATS, "T_Si")
+        for end in ("sensor", "laser"):
+            # Times count from the wall, so where the instrument stands has no effect.
+            file[f"{end}_xyz"] = np.array([0, 0, 1], np.float32)
+            file[f"{end}_grid_xyz"] = points_m.astype(np.float32)
+            file[f"{end}_grid_normals"] = np.tile(np.float32([0, 0, 1]), (len(angles), 1))
+            choice(f"{end}_grid_format", _GRID_FORMATS, "N_3")
+        file["volume_format"] = h5py.Empty(float)
+        file["delta_t"] = 2 * sinogram.bin_m
+        file["t_start"] = 2 * sinogram.start_m - sinogram.bin_m
+        file["t_accounts_first_and_last_bounces"] = False
+        file["scene_info"] = yaml.safe_dump({"c2nlos": extras}, default_flow_style=None)

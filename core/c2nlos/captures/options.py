@@ -1,0 +1,62 @@
+"""What a user can tell the loaders that a file does not."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from c2nlos.errors import InputError
+
+_AXIS_NAMES = {"a": "angle", "angle": "angle", "t": "t", "time": "t", "x": "x", "y": "y"}
+
+
+def require_within(option: str, value: float | None, low: float, high: float, unit: str) -> None:
+    """Refuse an option's value outside [low, high]. None passes, and NaN does not."""
+    if value is not None and not low <= value <= high:
+        raise InputError(
+            f"{option} is {value:g}, and should be from {low:g} to {high:g} {unit}".strip() + "."
+        )
+
+
+@dataclass(frozen=True)
+class CaptureOptions:
+    """Facts that supply or override a capture's own. Each is a command-line option too."""
+
+    radius_m: float | None = None
+    """Of a circle; or of the circle taken from a grid, which is otherwise the inscribed one."""
+    config: Path | None = None
+    """A rig's settings. They give the radius to a circle that lacks it."""
+    bin_ps: float | None = None
+    size_m: float | None = None
+    """Full side of a grid, from its first point to its last."""
+    variable: str | None = None
+    axes: str | None = None
+    """The array's axes in order, as `angle,t` or `x,y,t`. A minus sign reverses one."""
+    zero_bin: float | Literal["peak"] | None = None
+    """The bin centred on the wall's return, or `peak` for each point's own brightest bin."""
+    tof: Path | None = None
+    """The file with `tofgrid`, for a capture in Lindell's layout."""
+    frame: int | None = None
+    """Which frame of a video, from 0."""
+
+    def __post_init__(self) -> None:
+        require_within("--radius", self.radius_m, 0.02, 5, "metres")
+        require_within("--size", self.size_m, 0.04, 10, "metres")
+        require_within("--bin-ps", self.bin_ps, 0.1, 2000, "picoseconds")
+        require_within("--frame", self.frame, 0, 1e6, "")
+        if self.zero_bin != "peak":
+            require_within("--zero-bin", self.zero_bin, -1e6, 1e6, "")
+        self.axis_order()
+
+    def axis_order(self) -> list[tuple[str, int]] | None:
+        """Return `axes` as (name, direction) pairs, with names from angle, x, y and t."""
+        if self.axes is None:
+            return None
+        words = re.findall(r"(-?)\s*(angle|time|[^\s,()\[\]])", self.axes.lower())
+        order = [(_AXIS_NAMES.get(name, name), -1 if sign else 1) for sign, name in words]
+        if sorted(name for name, _ in order) not in (["angle", "t"], ["t", "x", "y"]):
+            raise InputError(
+                f"--axes is {self.axes!r}. Name each axis once, in the array's order: angle,t for "
+                "a circle, or x,y,t for a grid. A minus sign reverses an axis, as in x,-y,t."
+            )
+        return order
