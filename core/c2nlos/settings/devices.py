@@ -1,8 +1,23 @@
 """Settings that choose and set up the time tagger and the scanner."""
 
-from pydantic import Field, JsonValue
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, JsonValue, ValidationInfo, field_validator, model_validator
 
 from c2nlos.settings.base import Section
+
+Level = Annotated[int, Field(ge=0, le=800)]
+ZeroCross = Annotated[int, Field(ge=0, le=20)]
+
+# What each terminal of the DAQ may be, and an example.
+_TERMINALS = {
+    "x_output": (r"ao\d+", "ao0"),
+    "y_output": (r"ao\d+", "ao1"),
+    "marker_output": (r"port0/line\d+|ctr\d+", "port0/line0 or ctr0"),
+    "counter_terminal": (r"pfi\d+", "PFI12"),
+    "shutter_output": (r"(port\d+/line\d+)?", "port1/line0"),
+}
 
 
 class Devices(Section):
@@ -23,14 +38,97 @@ class Devices(Section):
 class PicoHarp(Section):
     """The time tagger. The simulator obeys `binning` and `offset_ps` too."""
 
+    serial: str = ""
+    """Which PicoHarp to use. Needed only where there are several."""
+    library: str | None = None
+    """PHLib's file. Unset, it is looked for where PicoQuant installs it."""
     binning: int = Field(default=1, ge=0, le=7)
     """Bin width is 4 ps times 2 to this power. A calibration replaces it."""
     offset_ps: int = Field(default=0, ge=0, le=1_000_000_000)
     """Start of the 4096-bin window after each laser pulse. A calibration replaces it."""
+    sync_divider: Literal["auto", 1, 2, 4, 8] = "auto"
+    """Must bring the laser's rate to 10 MHz or less. `auto` measures it and takes the least."""
+    sync_offset_ps: int = Field(default=0, ge=-99_999, le=99_999)
+    """Acts like this much more sync cable."""
+    sync_level_mv: Level = 100
+    """Trigger level of channel 0, the laser: about half the depth of its negative pulse."""
+    sync_zero_cross_mv: ZeroCross = 10
+    """Zero-cross level of channel 0."""
+    detector_level_mv: Level = 100
+    """Trigger level of channel 1, the detector."""
+    detector_zero_cross_mv: ZeroCross = 10
+    """Zero-cross level of channel 1."""
+    multistop: bool = True
+    """Count more than one photon after each divided sync pulse."""
+    marker_edge: Literal["rising", "falling"] = "rising"
+    """The edge that makes a marker."""
+    extra_markers: tuple[Annotated[int, Field(ge=1, le=4)], ...] = ()
+    """Marker inputs to record besides `scan.marker`. The rest are switched off."""
+    marker_holdoff_ns: int = Field(default=100_000, ge=0, le=210_480)
+    """A marker input is deaf for this long after an edge, which hides ringing."""
+    read_ms: float = Field(default=2.0, ge=0.2, le=80)
+    """Each read asks for about this much of the stream. Longer costs latency and saves CPU."""
+    sync_tolerance: float = Field(default=0.01, ge=1e-4, le=0.5)
+    """The stream is restarted once the laser's rate has strayed by this fraction."""
+
+    @field_validator("serial", mode="before")
+    @classmethod
+    def _serial_as_text(cls, serial: Any) -> Any:
+        return str(serial).strip() if type(serial) in (int, str) else serial
 
 
 class Daq(Section):
-    """The NI-DAQ device that drives the mirrors."""
+    """The NI-DAQ device that drives the mirrors. Terminals are named without the device."""
 
     device: str = "Dev1"
     """Its name in NI MAX."""
+    x_output: str = "ao0"
+    """Analogue output of the mirror that moves the spot sideways."""
+    y_output: str = "ao1"
+    """Analogue output of the mirror that moves the spot up and down."""
+    marker_output: str = "port0/line0"
+    """A line of port 0, or a counter such as `ctr0`. Either runs on the circle's clock."""
+    counter_terminal: str = "PFI12"
+    """Where the marker comes out when a counter makes it."""
+    marker_us: float = Field(default=30.0, ge=0.1, le=500)
+    """Length of the marker pulse; at least two samples."""
+    shutter_output: str = ""
+    """A digital line such as `port1/line0`. Empty if there is no shutter."""
+    shutter_open_level: Literal["high", "low"] = "high"
+    """The level that opens the shutter."""
+    on_board_memory: bool = True
+    """Repeat the circle from the device's memory where it fits, so that USB cannot starve it."""
+    read_back: bool = True
+    """Measure the outputs through the device's internal channels, to know where a ramp starts."""
+    timebase_hz: float = Field(default=100e6, ge=1e5, le=1e9)
+    """The sample rate is this over a whole number."""
+    max_rate_hz: float = Field(default=840e3, ge=1e3, le=1e8)
+    """Most samples a second that the device gives on two outputs at once."""
+
+    @field_validator("device")
+    @classmethod
+    def _is_device(cls, typed: str) -> str:
+        name = typed.strip().strip("/")
+        if not re.fullmatch(r"[^\s/,:]+", name):
+            raise ValueError("it should be a device's name alone, like Dev1")
+        return name
+
+    @field_validator(*_TERMINALS)
+    @classmethod
+    def _is_terminal(cls, typed: str, info: ValidationInfo) -> str:
+        pattern, example = _TERMINALS[info.field_name or ""]
+        # As NI MAX shows it, with the device in front, or as the case is labelled: AO 0, P0.0.
+        name = re.sub(r"\s", "", typed).lower().replace("\\", "/").lstrip("/")
+        name = name.removeprefix(f"{info.data.get('device', '').lower()}/")
+        name = re.sub(r"^p(\d+)\.(\d+)$", r"port\1/line\2", name)
+        if not re.fullmatch(pattern, name):
+            raise ValueError(f"it should be a terminal of daq.device, like {example}")
+        return name.replace("pfi", "PFI")
+
+    @model_validator(mode="after")
+    def _no_terminal_twice(self) -> Self:
+        if self.x_output == self.y_output or self.marker_output == self.shutter_output:
+            raise ValueError(
+                "the two mirrors, the marker and the shutter each need their own output"
+            )
+        return self

@@ -6,7 +6,14 @@ from pathlib import Path
 from c2nlos.settings.model import SETTINGS_VERSION, Settings
 from c2nlos.settings.text import load_toml, local_path
 
-_PATH_KEYS = ("calibration", "background", "network.keys", "storage.folder", "storage.log_file")
+_PATH_KEYS = (
+    "calibration",
+    "background",
+    "network.keys",
+    "storage.folder",
+    "storage.log_file",
+    "picoharp.library",
+)
 
 
 def config_folder() -> Path:
