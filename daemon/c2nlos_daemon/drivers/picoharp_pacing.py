@@ -1,0 +1,59 @@
+"""How many records to ask the PicoHarp for.
+
+A read returns only when its block is full, or after 80 ms. So a large block delays the photons in
+it, while small ones cost a USB round trip each and can let the FIFO overflow.
+"""
+
+import math
+
+import numpy as np
+
+from c2nlos.arrays import Words
+
+BLOCK = 512
+MOST_RECORDS = 131_072
+WRAP_SYNCS = 65_536
+
+_OVERFLOW = 0xF0000000
+_RATE_MEMORY_S = 0.02
+_REVIEW_S = 1.0
+
+
+class ReadPacer:
+    """Asks for `read_s` of the stream, or for all that is waiting when the reader is behind.
+
+    Rates are measured in the stream's own time, so a burst of catching up does not inflate them.
+    """
+
+    def __init__(self, read_s: float, sync_rate_hz: float, now_s: float) -> None:
+        self.count = BLOCK
+        self._read_s = read_s
+        self._sync_rate_hz = sync_rate_hz
+        self._then_s = self._reviewed_s = now_s
+        self._nsync = 0
+        self._records = self._span_s = self._behind_s = 0.0
+
+    def update(self, words: Words, now_s: float) -> None:
+        """Choose the next `count`, given what the last read returned and when."""
+        nsync = int(words[-1]) % WRAP_SYNCS if len(words) else self._nsync
+        syncs = WRAP_SYNCS * int(np.count_nonzero(words == _OVERFLOW)) + nsync - self._nsync
+        span_s = max(syncs, 0) / self._sync_rate_hz
+        kept = math.exp(-span_s / _RATE_MEMORY_S)
+        self._records = kept * self._records + len(words)
+        self._span_s = kept * self._span_s + span_s
+
+        emptied = len(words) < self.count
+        late_s = now_s - self._then_s - span_s
+        self._behind_s = 0.0 if emptied else max(0.0, self._behind_s + late_s)
+        self._nsync, self._then_s = nsync, now_s
+
+        wanted_s = max(self._read_s, self._behind_s)
+        reviewing = self._behind_s > self._read_s and now_s - self._reviewed_s > _REVIEW_S
+        if reviewing:
+            wanted_s += min(wanted_s, _RATE_MEMORY_S)
+        records = wanted_s * self._records / self._span_s if self._span_s else 0.0
+        self.count = min(max(round(records / BLOCK), 1) * BLOCK, MOST_RECORDS)
+        if reviewing and self.count < MOST_RECORDS:
+            # Clocks drift, so part of the backlog may be imagined. This longer read clears the
+            # real part, and the rest is forgotten.
+            self._behind_s, self._reviewed_s = 0.0, now_s
