@@ -58,6 +58,6 @@ class Mirrors(Section):
     park_v: tuple[float, float] = (0.0, 0.0)
     """Where the mirrors rest."""
     ramp_s: float = Field(default=0.25, ge=0.05, le=2)
-    """Time taken to spiral on to and off the circle."""
+    """Time taken to ramp on to the circle; shorter moves take less."""
     samples_per_turn: int = Field(default=1000, ge=64, le=4000)
     """Length of the waveform."""

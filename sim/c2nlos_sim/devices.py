@@ -1,0 +1,130 @@
+"""The drivers of the simulator's process, in place of the PicoHarp and the DAQ."""
+
+import time
+from contextlib import suppress
+
+import numpy as np
+
+from c2nlos.arrays import Floats, Words
+from c2nlos.devices import TaggerHealth
+from c2nlos.errors import DeviceError, StreamBrokenError
+from c2nlos.settings import Settings
+from c2nlos.stream import StreamInfo
+from c2nlos_sim.link import Link
+
+
+class SimTagger:
+    """A `Tagger` whose words come from the simulator."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._window = settings.picoharp.model_dump(
+            include={"binning", "offset_ps", "sync_offset_ps"}
+        )
+        # A read may be waiting for its block when the meters are read.
+        self._control, self._data = Link(settings), Link(settings)
+        self._stream: int | None = None
+        self._block = 0
+        self._asked = False
+
+    def missing(self) -> list[str]:
+        """Need nothing."""
+        return []
+
+    def open(self) -> None:
+        """Attach to the simulator."""
+        try:
+            self._control.open()
+            self._data.open()
+        except BaseException:
+            self.close()
+            raise
+
+    def start(self) -> StreamInfo:
+        """Begin a stream, ending any that an earlier driver left running."""
+        answer = self._control.ask("start", window=self._window)
+        self._stream, self._block, self._asked = answer["stream"], 0, False
+        return StreamInfo(**answer["info"])
+
+    def read(self) -> Words:
+        """Return the next block, or none after 0.1 s."""
+        if self._stream is None:
+            raise DeviceError("The simulated time tagger is not running. Start it before reading.")
+        if not self._asked:
+            self._data.send("read", stream=self._stream)
+        self._asked = False
+        answer = self._data.answer()
+        if answer is None:
+            self._asked = True
+            return np.empty(0, np.uint32)
+        if answer["block"] != self._block:
+            raise StreamBrokenError("A block from the simulator was lost. Restart the stream.")
+        self._block += 1
+        words: Words = answer["words"].copy()
+        return words
+
+    def health(self) -> TaggerHealth:
+        """Read the meters."""
+        answer = self._control.ask("health")
+        return TaggerHealth(answer["sync_rate_hz"], answer["count_rate_hz"])
+
+    def stop(self) -> None:
+        """End this driver's stream. A simulator that is gone has ended it already."""
+        stream, self._stream = self._stream, None
+        if stream is not None:
+            with suppress(DeviceError):
+                self._control.send("stop", stream=stream)
+                self._control.answer()
+
+    def close(self) -> None:
+        """Stop and detach."""
+        self.stop()
+        self._control.close()
+        self._data.close()
+
+
+class SimScanner:
+    """A `Scanner` that moves the simulator's mirrors. They keep going if its process is killed."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._link = Link(settings)
+
+    def missing(self) -> list[str]:
+        """Need nothing."""
+        return []
+
+    def open(self) -> None:
+        """Attach to the simulator and close the shutter."""
+        self._link.open()
+        try:
+            self.shutter(False)
+        except BaseException:
+            self._link.close()
+            raise
+
+    def sweep(self, volts: Floats, sample_rate_hz: float) -> None:
+        """Play `volts` once, and return when it is done."""
+        time.sleep(self._link.ask("sweep", volts=volts, rate_hz=sample_rate_hz)["duration_s"])
+
+    def loop(self, volts: Floats, sample_rate_hz: float) -> float:
+        """Repeat `volts`, and return the sample rate achieved."""
+        return float(self._link.ask("loop", volts=volts, rate_hz=sample_rate_hz)["rate_hz"])
+
+    def halt(self) -> tuple[float, float]:
+        """Stop any loop, and return the volts held."""
+        x, y = self._link.ask("halt")["volts"]
+        return x, y
+
+    def shutter(self, is_open: bool) -> None:
+        """Open or close the shutter."""
+        self._link.ask("shutter", is_open=is_open)
+
+    def poll(self) -> None:
+        """Raise `DeviceError` if the simulator is gone, frozen or not the one that was opened."""
+        self._link.ask("hello")
+
+    def close(self) -> None:
+        """Close the shutter, stop and detach."""
+        with suppress(DeviceError):
+            self.shutter(False)
+            self.halt()
+        self._link.close()

@@ -1,0 +1,43 @@
+"""The true mirrors and wall: where the spot really goes for the volts given."""
+
+import numpy as np
+
+from c2nlos.arrays import Floats
+from c2nlos.calibration.truth import pin_truth
+from c2nlos.geometry import beam_lengths, wall_points
+from c2nlos.settings import Settings
+from c2nlos.waveform import filtered, mirror_transfer
+
+_BRIGHTEST = 4.0
+
+
+class Galvos:
+    """Turns volts into rows of the spot's x, y, beam length and brightness (1 at 0 V)."""
+
+    def __init__(self, settings: Settings) -> None:
+        truth = pin_truth(settings).simulator
+        as_believed = settings.simulator.gain is None and settings.simulator.lag_us is None
+        true_keys = truth.model_dump(include={"lag_us", "gain", "volts_per_degree"})
+        self._mirrors = settings.mirrors.model_copy(
+            update=true_keys | ({} if as_believed else {"harmonics": ()})
+        )
+        self._wall = truth.wall or settings.wall
+        self._rate_hz = settings.scan.rate_hz
+        self._rolloff = truth.rolloff
+
+    def settled(self, volts: Floats) -> Floats:
+        """Follow `volts` exactly, as mirrors do at the pace of a ramp."""
+        points = wall_points(volts, self._wall, self._mirrors)
+        lengths = beam_lengths(points, self._wall)
+        # A matt wall: the inverse square of distance, and a cosine that falls as its inverse.
+        brightness = np.minimum((self._wall.distance_m / lengths) ** 3, _BRIGHTEST)
+        return np.ascontiguousarray(np.vstack([points, lengths, brightness]).T)
+
+    def looping(self, volts: Floats, rate_hz: float) -> Floats:
+        """Follow `volts` repeated `rate_hz` times a second. The last row repeats the first."""
+        ratio = rate_hz / self._rate_hz
+        harmonics = np.arange(volts.shape[1] // 2 + 1, dtype=np.float64)
+        multiples = harmonics if abs(ratio - 1) < 0.01 else harmonics * ratio
+        base_hz = rate_hz / multiples[1]
+        reached = filtered(volts, mirror_transfer(self._mirrors, base_hz, multiples, self._rolloff))
+        return self.settled(np.column_stack([reached, reached[:, 0]]))

@@ -1,0 +1,228 @@
+"""The compiled heart of the simulator: light in the room, then the detector and the tagger.
+
+Time is counted in laser periods and made in slices of about 0.1 ms, one after another from one
+generator, so the words do not depend on how many slices a call makes. Within a slice each source
+proposes photons at a steady rate that bounds its true one, and keeps the right share of them.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from c2nlos.arrays import Floats, Ints, Words
+from c2nlos.jit import compiled
+
+Records = NDArray[np.void]
+
+
+def _record(floats: str, ints: str) -> np.dtype[np.void]:
+    return np.dtype([(n, "f8") for n in floats.split()] + [(n, "i8") for n in ints.split()])
+
+
+# Rates are per laser period, and times are in laser periods.
+STATE = _record(
+    "period_s per_metre wall ambient sigma tail tail_fraction delay drift dead afterpulsing "
+    "afterpulse_decay offset bin laser brightest reach_m spot_start spot_rate "
+    "blind_until afterpulse_at",
+    "slice_syncs slice stream_start spot_repeats marker_word",
+)
+BODY = _record(
+    "strength radius_m front_m duration_s from_s until_s",
+    "diffuse repeats first_place places first_point points",
+)
+
+WINDOW_BINS = 4096
+OVERFLOW_WORD = 0xF000_0000
+MOST_PER_SLICE = 1 << 16
+_STRIDES_HZ = 0.9
+
+
+@compiled
+def motion(bodies: Records, places: Floats, time_s: float, out: Floats) -> None:
+    """Fill `out` (bodies, 6) with each body's position and velocity."""
+    for i in range(len(bodies)):
+        body = bodies[i]
+        steps = body["places"] - 1
+        done = time_s / body["duration_s"]
+        moving = body["repeats"] != 0 or done < 1
+        at = (done - math.floor(done) if moving else 1.0) * steps
+        step = min(int(at), steps - 1)
+        row = body["first_place"] + step
+        for axis in range(3):
+            change = places[row + 1, axis] - places[row, axis]
+            out[i, axis] = places[row, axis] + (at - step) * change
+            out[i, 3 + axis] = change * steps / body["duration_s"] if moving else 0.0
+
+
+@compiled
+def echo(
+    diffuse: int, x: float, y: float, z: float, normal_x: float, normal_y: float, normal_z: float
+) -> float:
+    """Return the light from a point at x, y, z from the spot: 1 when square on at 1 m."""
+    squared = x * x + y * y + z * z
+    along = x * normal_x + y * normal_y + z * normal_z
+    if along > 0:
+        return 0.0
+    if not diffuse:
+        return 1 / squared
+    is_point = normal_x == 0 and normal_y == 0 and normal_z == 0
+    # The cosines at the wall and at the surface each count twice, going and coming.
+    return (1.0 if is_point else along * along / squared) * z * z / (squared * squared * squared)
+
+
+@compiled
+def total_echo(diffuse: int, surface: Floats, from_spots: Floats) -> float:
+    """Return the mean echo of a surface whose centre is at each of `from_spots` (n, 3) in turn."""
+    total = 0.0
+    for i in range(len(from_spots)):
+        x, y, z = from_spots[i, 0], from_spots[i, 1], from_spots[i, 2]
+        for j in range(len(surface)):
+            point = surface[j]
+            total += echo(
+                diffuse, x + point[0], y + point[1], z + point[2], point[3], point[4], point[5]
+            )
+    return total / (len(from_spots) * len(surface))
+
+
+@compiled
+def _arrivals(
+    rng: np.random.Generator,
+    states: Records,
+    spot: Floats,
+    bodies: Records,
+    places: Floats,
+    points: Floats,
+    work: Floats,
+    arrivals: Floats,
+) -> int:
+    """Fill `arrivals` with the times in this slice at which light meets the detector, in order."""
+    state = states[0]
+    start = float(state["slice"] * state["slice_syncs"])
+    time_s = start * state["period_s"]
+    motion(bodies, places, time_s, work)
+    light = state["laser"] * state["brightest"]
+    wall_end = state["ambient"] + state["wall"] * light
+    total = wall_end
+    for i in range(len(bodies)):
+        body = bodies[i]
+        aside = max(math.hypot(work[i, 0], work[i, 1]) - body["radius_m"] - state["reach_m"], 0.0)
+        bound = 1 / (aside * aside + (work[i, 2] - body["front_m"]) ** 2)
+        work[i, 6] = bound * bound if body["diffuse"] else bound
+        if body["from_s"] <= time_s < body["until_s"]:
+            total += body["strength"] * work[i, 6] * light
+        work[i, 7] = total
+    if total <= 0:
+        return 0
+    stride = math.sin(2 * math.pi * _STRIDES_HZ * time_s)
+    delay = state["delay"] + state["drift"] * time_s
+    samples = len(spot) - 1
+    first = (start - state["spot_start"]) * state["spot_rate"]
+    if state["spot_repeats"]:
+        first -= samples * math.floor(first / samples)
+
+    count = 0
+    at = rng.standard_exponential() / total
+    while at < state["slice_syncs"] and count < len(arrivals):
+        pulse, arrival = at, at
+        at += rng.standard_exponential() / total
+        pick = rng.random() * total
+        if pick >= state["ambient"]:
+            sample = first + pulse * state["spot_rate"]
+            while state["spot_repeats"] and sample >= samples:
+                sample -= samples
+            row = min(int(sample), samples - 1)
+            past = min(sample - row, 1.0)
+            path_m = spot[row, 2] + past * (spot[row + 1, 2] - spot[row, 2])
+            if pick < wall_end:
+                if pick - state["ambient"] >= state["wall"] * spot[row, 3]:
+                    continue
+            else:
+                i = 0
+                while i < len(bodies) - 1 and pick >= work[i, 7]:
+                    i += 1
+                body = bodies[i]
+                j = body["first_point"] + int(rng.random() * body["points"])
+                ahead_s = pulse * state["period_s"] + points[j, 6] * stride
+                x = work[i, 0] + work[i, 3] * ahead_s + points[j, 0]
+                y = work[i, 1] + work[i, 4] * ahead_s + points[j, 1]
+                z = work[i, 2] + work[i, 5] * ahead_s + points[j, 2]
+                x -= spot[row, 0] + past * (spot[row + 1, 0] - spot[row, 0])
+                y -= spot[row, 1] + past * (spot[row + 1, 1] - spot[row, 1])
+                seen = echo(body["diffuse"], x, y, z, points[j, 3], points[j, 4], points[j, 5])
+                if rng.random() * work[i, 6] * light >= seen * spot[row, 3]:
+                    continue
+                path_m += math.sqrt(x * x + y * y + z * z)
+            late = delay + path_m * state["per_metre"] + state["sigma"] * rng.standard_normal()
+            if rng.random() < state["tail_fraction"]:
+                late += state["tail"] * rng.standard_exponential()
+            # Light later than a whole period belongs to an earlier pulse, which saw the same room.
+            arrival = math.floor(pulse) + (late - math.floor(late))
+        slot = count
+        while slot > 0 and arrivals[slot - 1] > arrival:
+            arrivals[slot] = arrivals[slot - 1]
+            slot -= 1
+        arrivals[slot] = arrival
+        count += 1
+    return count
+
+
+@compiled
+def render(
+    rng: np.random.Generator,
+    states: Records,
+    spot: Floats,
+    bodies: Records,
+    places: Floats,
+    points: Floats,
+    markers: Ints,
+    end_slice: int,
+    work: Floats,
+    arrivals: Floats,
+    words: Words,
+) -> int:
+    """Make slices up to `end_slice`, or until `words` is nearly full, and return the word count.
+
+    `spot` has a row of x, y, beam length and brightness for each sample of the mirrors' motion.
+    `markers` are laser periods in rising order. `work` (bodies, 8) and `arrivals` are scratch.
+    """
+    state = states[0]
+    syncs = state["slice_syncs"]
+    written = marker = 0
+    while marker < len(markers) and markers[marker] < state["slice"] * syncs:
+        marker += 1
+    while state["slice"] < end_slice and written + 3 * MOST_PER_SLICE < len(words):
+        start = state["slice"] * syncs
+        nsync = (start - state["stream_start"]) & 0xFFFF
+        if nsync == 0 and start > state["stream_start"]:
+            words[written] = OVERFLOW_WORD
+            written += 1
+        count = _arrivals(rng, states, spot, bodies, places, points, work, arrivals)
+        blind_until, afterpulse_at = state["blind_until"], state["afterpulse_at"]
+        taken = 0
+        while True:
+            at = arrivals[taken] if taken < count else float(syncs)
+            if afterpulse_at < at:
+                at, afterpulse_at = afterpulse_at, math.inf
+            else:
+                taken += 1
+            while marker < len(markers) and markers[marker] - start < min(at, syncs):
+                words[written] = state["marker_word"] | (nsync + markers[marker] - start)
+                written += 1
+                marker += 1
+            if taken > count:
+                break
+            if at < blind_until:
+                continue
+            blind_until = at + state["dead"]
+            if rng.random() < state["afterpulsing"]:
+                wait = state["afterpulse_decay"] * rng.standard_exponential()
+                afterpulse_at = min(afterpulse_at, blind_until + wait)
+            pulse = min(int(at), syncs - 1)
+            dtime = (at - pulse - state["offset"]) / state["bin"]
+            if 0 <= dtime < WINDOW_BINS:
+                words[written] = 1 << 28 | int(dtime) << 16 | (nsync + pulse)
+                written += 1
+        state["blind_until"], state["afterpulse_at"] = blind_until - syncs, afterpulse_at - syncs
+        state["slice"] += 1
+    return written

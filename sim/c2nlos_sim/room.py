@@ -1,0 +1,98 @@
+"""A scene laid out as the tables that the compiled code reads."""
+
+import math
+
+import numpy as np
+
+from c2nlos.arrays import Floats
+from c2nlos.errors import InputError
+from c2nlos.geometry import circle_points
+from c2nlos.messages import Body
+from c2nlos.settings import Settings
+from c2nlos_sim.paths import SampledPath, path_of
+from c2nlos_sim.photons import BODY, motion, total_echo
+from c2nlos_sim.scene import Scene, SceneObject
+from c2nlos_sim.shapes import OFFSET, SWING, extent_of, surface_of
+
+NEAREST_M = 0.05
+MOST_SPEED_M_S = 50.0
+MOST_CPS = 100e6
+
+_SLICE_S = 2e-4  # No slice is longer.
+
+
+class Room:
+    """The hidden objects: their surfaces, paths and brightness, and the truth about them."""
+
+    def __init__(self, scene: Scene, settings: Settings) -> None:
+        self._source = f"Scene {settings.simulator.scene}"
+        self._names = [thing.name or str(i) for i, thing in enumerate(scene.objects)]
+        surfaces = [surface_of(thing) for thing in scene.objects]
+        paths = [path_of(thing) for thing in scene.objects]
+        self._extents_m = [extent_of(surface) for surface in surfaces]
+        self.points = np.vstack([np.empty((0, 7)), *surfaces])
+        self.places = np.vstack([np.empty((0, 3)), *(path.places_m for path in paths)])
+        self.bodies = np.zeros(len(paths), BODY)
+        most_cps = sum(
+            self._describe(i, *parts, settings)
+            for i, parts in enumerate(zip(scene.objects, surfaces, paths, strict=True))
+        )
+        if most_cps > MOST_CPS:
+            raise InputError(
+                f"{self._source} could return {most_cps:.3g} photons a second, and the limit is "
+                f"{MOST_CPS:.3g}. Lower `photons`, or keep its objects farther from the wall."
+            )
+        for first, count in (("first_point", "points"), ("first_place", "places")):
+            self.bodies[first] = np.cumsum(self.bodies[count]) - self.bodies[count]
+        self._spans_s = self.bodies[["from_s", "until_s"]].tolist()
+        self._motion = np.empty((len(paths), 6))
+
+    def objects_at(self, time_s: float) -> list[Body]:
+        """Describe the objects present at that time of the scene."""
+        motion(self.bodies, self.places, time_s, self._motion)
+        return [
+            {
+                "id": i,
+                "name": self._names[i],
+                "position_m": row[:3],
+                "velocity_m_s": row[3:],
+                "extent_m": self._extents_m[i],
+            }
+            for i, row in enumerate(self._motion.tolist())
+            if self._spans_s[i][0] <= time_s < self._spans_s[i][1]
+        ]
+
+    def _describe(
+        self, i: int, thing: SceneObject, surface: Floats, path: SampledPath, settings: Settings
+    ) -> float:
+        """Fill in body `i`, and return the most photons a second that it could give."""
+        who, speed_m_s = f"{self._source}: object {self._names[i]!r}", path.top_speed_m_s
+        if speed_m_s > MOST_SPEED_M_S * 1.001:
+            raise InputError(
+                f"{who} reaches {speed_m_s:.3g} m/s, and the limit is {MOST_SPEED_M_S:g}. "
+                "Lengthen its period_s."
+            )
+        slack_m = speed_m_s * (np.abs(surface[:, SWING]).max() + _SLICE_S)
+        front_m = slack_m - surface[:, 2].min()
+        nearest_m = min(path.places_m[:, 2].min(), thing.position_m[2]) - front_m
+        if nearest_m < NEAREST_M - 1e-9:
+            raise InputError(
+                f"{who} comes to z = {nearest_m:.3g} m, but the wall is at 0 and all of it must "
+                f"stay beyond {NEAREST_M:g} m. Move it out from the wall."
+            )
+        diffuse = int(thing.surface == "diffuse")
+        spots = np.pad(circle_points(settings.scan.radius_m, 16).T, ((0, 0), (0, 1)))
+        seen = total_echo(diffuse, surface, np.ascontiguousarray(thing.position_m - spots))
+        if seen <= 0:
+            raise InputError(f"{who} faces away from the circle. Lessen its yaw_deg or pitch_deg.")
+        cps = thing.photons * settings.scan.rate_hz / seen
+        body = self.bodies[i]
+        body["strength"] = cps / settings.simulator.laser_hz
+        body["radius_m"] = np.linalg.norm(surface[:, OFFSET], axis=1).max() + slack_m
+        body["front_m"], body["diffuse"] = front_m, diffuse
+        body["duration_s"], body["repeats"] = path.duration_s, path.repeats
+        body["from_s"], body["until_s"] = thing.present_s or (-math.inf, math.inf)
+        body["places"], body["points"] = len(path.places_m), len(surface)
+        aside_m = np.hypot(*path.places_m[:, :2].T) - body["radius_m"] - settings.scan.radius_m
+        closest_m = np.hypot(np.maximum(aside_m, 0), path.places_m[:, 2] - front_m).min()
+        return float(cps / closest_m ** (4 if diffuse else 2))

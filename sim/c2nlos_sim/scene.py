@@ -1,0 +1,113 @@
+"""Scene files: the hidden objects, their shapes and their paths."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from c2nlos.errors import InputError
+from c2nlos.settings.base import Section, Span
+from c2nlos.settings.loading import config_folder
+from c2nlos.settings.text import load_toml
+
+SCENE_VERSION = 1
+MAX_OBJECTS = 64
+
+Metres = Annotated[float, Field(ge=-50, le=50)]
+Vector = tuple[Metres, Metres, Metres]
+Size = Annotated[float, Field(ge=0.001, le=5)]
+Row = Annotated[str, Field(max_length=256)]
+
+BLANKS = " ."
+
+
+class Ellipse(Section):
+    """A circle, an ellipse or a swing about the object's `position_m`."""
+
+    cos_m: Vector
+    """Offset at the start of each period."""
+    sin_m: Vector = (0.0, 0.0, 0.0)
+    """Offset a quarter of a period later."""
+    period_s: float = Field(ge=0.01, le=1e6)
+    """Time taken to go round once."""
+    phase_deg: float = Field(default=0.0, ge=-360, le=360)
+    """How far round it is at time 0."""
+
+
+class Route(Section):
+    """Straight legs at a steady speed, starting from the object's `position_m`."""
+
+    through_m: tuple[Vector, ...] = Field(min_length=1, max_length=256)
+    """The places visited, in order."""
+    speed_m_s: float = Field(ge=0.001, le=50)
+    """Speed along the legs."""
+    then: Literal["return", "loop", "stop"] = "return"
+    """At the last place: go back the same way, go straight to the start, or stay."""
+
+
+class SceneObject(Section):
+    """One `[[object]]` of a scene."""
+
+    name: str = Field(default="", max_length=80)
+    """Shown in the truth. Unset, it is the object's number."""
+    position_m: Vector
+    """Its centre. For a person, the middle of the side that faces the wall."""
+    photons: float = Field(default=200.0, ge=0, le=1e5)
+    """Photons a revolution that it returns from `position_m`, before dead time."""
+    surface: Literal["diffuse", "retro"] = "diffuse"
+    """Light falls off as range to the fourth power, or to the second for a retroreflector."""
+    shape: Literal["point", "sphere", "cylinder", "plate", "person"] = "point"
+    """A cylinder stands upright; a plate faces the wall."""
+    size_m: tuple[Size, Size] | None = None
+    """[width, height]. Unset, 0.2 m each way, or 0.5 by 1.75 m for a person."""
+    rows: tuple[Row, ...] = Field(default=(), max_length=256)
+    """A plate's picture, top row first and +x to the right. Spaces and dots are holes."""
+    yaw_deg: float = Field(default=0.0, ge=-80, le=80)
+    """Turns a plate so that its +x edge is farther from the wall."""
+    pitch_deg: float = Field(default=0.0, ge=-80, le=80)
+    """Leans a plate so that its top is farther from the wall."""
+    present_s: Span | None = None
+    """[from, until]. Unset, it is always there."""
+    ellipse: Ellipse | None = None
+    route: Route | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.ellipse and self.route:
+            raise ValueError("give it an ellipse or a route, not both")
+        if self.shape != "plate" and (self.rows or self.yaw_deg or self.pitch_deg):
+            raise ValueError('rows, yaw_deg and pitch_deg need shape = "plate"')
+        if self.shape == "point" and self.size_m:
+            raise ValueError('a point has no size_m; give a shape, such as shape = "sphere"')
+        if self.rows and not "".join(self.rows).strip(BLANKS):
+            raise ValueError("its rows are blank; draw with # on dots")
+        return self
+
+
+class Scene(Section):
+    """A whole scene file."""
+
+    version: int = SCENE_VERSION
+    """Format version of the file."""
+    description: str = Field(default="", max_length=500)
+    """One line on what it shows."""
+    objects: tuple[SceneObject, ...] = Field(default=(), alias="object", max_length=MAX_OBJECTS)
+
+
+def scene_names() -> list[str]:
+    """Name the built-in scenes."""
+    return sorted(path.stem for path in (config_folder() / "scenes").glob("*.toml"))
+
+
+def load_scene(name_or_path: str | os.PathLike[str]) -> Scene:
+    """Read a built-in scene or a scene file."""
+    path, name = Path(name_or_path), str(name_or_path).strip().lower()
+    if name in scene_names():
+        path = config_folder() / "scenes" / f"{name}.toml"
+    elif not path.suffix and not os.path.isfile(path):  # noqa: PTH113  This one never raises.
+        raise InputError(
+            f"There is no scene called {str(name_or_path)!r}. Give a scene file, or one of: "
+            f"{', '.join(scene_names())}."
+        )
+    return load_toml(path, Scene, SCENE_VERSION)

@@ -1,0 +1,86 @@
+"""Turn an object's shape into equally bright points on its surface."""
+
+import numpy as np
+
+from c2nlos.arrays import Floats
+from c2nlos_sim.scene import BLANKS, SceneObject
+
+# Columns of a surface. A point has no normal, and is seen from every side. `SWING` is how far a
+# limb leads or trails, in seconds of the body's own motion.
+OFFSET, NORMAL, SWING = slice(0, 3), slice(3, 6), 6
+
+_POINTS = 4096
+_PLASTIC = 1.324717957244746  # Steps of its inverse powers cover a square most evenly.
+
+# Centre x, centre y, width, height, depth and swing of each part, for a body 0.5 by 1.75 m.
+_BODY = (
+    (0.0, 1.63, 0.17, 0.24, 0.20, 0.0),
+    (0.0, 1.18, 0.36, 0.62, 0.24, 0.0),
+    (-0.21, 1.13, 0.08, 0.62, 0.08, 0.15),
+    (0.21, 1.13, 0.08, 0.62, 0.08, -0.15),
+    (-0.09, 0.435, 0.14, 0.87, 0.14, -0.25),
+    (0.09, 0.435, 0.14, 0.87, 0.14, 0.25),
+)
+
+
+def surface_of(thing: SceneObject) -> Floats:
+    """Return one row for each point of the surface, about the object's position."""
+    if thing.shape == "point":
+        return np.zeros((1, 7))
+    if thing.shape == "person":
+        return _person(*(thing.size_m or (0.5, 1.75)))
+    width, height = thing.size_m or (0.2, 0.2)
+    if thing.shape == "plate":
+        return _plate(thing, width, height)
+    return _rounded(np.array([width, height, width]), _POINTS, domed=thing.shape == "sphere")
+
+
+def extent_of(surface: Floats) -> float:
+    """Return the root-mean-square distance of the points from their centre."""
+    return float(np.sqrt(surface[:, OFFSET].var(axis=0).sum()))
+
+
+def _spread(count: int) -> Floats:
+    steps = np.arange(count)
+    spread: Floats = (0.5 + np.array([steps / _PLASTIC, steps / _PLASTIC**2])) % 1
+    return spread
+
+
+def _rounded(size_m: Floats, count: int, domed: bool) -> Floats:
+    around, along = _spread(count)
+    y = 2 * along - 1
+    girth = np.sqrt(1 - y**2) if domed else 1.0
+    unit = np.column_stack(
+        [girth * np.cos(2 * np.pi * around), y, girth * np.sin(2 * np.pi * around)]
+    )
+    normals = unit * (1, domed, 1) / size_m
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    return np.column_stack([unit * size_m / 2, normals, np.zeros(count)])
+
+
+def _plate(thing: SceneObject, width: float, height: float) -> Floats:
+    rows = thing.rows or ("#",)
+    columns = max(map(len, rows))
+    down, across = np.nonzero([[c not in BLANKS for c in row.ljust(columns)] for row in rows])
+    within = _spread(max(1, _POINTS // len(down)))
+    x = ((across[:, None] + within[0]) / columns - 0.5).ravel() * width
+    y = (0.5 - (down[:, None] + within[1]) / len(rows)).ravel() * height
+    yaw, pitch = np.radians([thing.yaw_deg, thing.pitch_deg])
+    right = np.array([np.cos(yaw), 0, np.sin(yaw)])
+    up = np.array([-np.sin(pitch) * np.sin(yaw), np.cos(pitch), np.sin(pitch) * np.cos(yaw)])
+    normals = np.tile(np.cross(up, right), (len(x), 1))
+    return np.column_stack([np.outer(x, right) + np.outer(y, up), normals, np.zeros(len(x))])
+
+
+def _person(width: float, height: float) -> Floats:
+    areas = np.array([part[2] * part[3] for part in _BODY])
+    parts = []
+    for (x, y, *size_m, swing_s), share in zip(_BODY, areas / areas.sum(), strict=True):
+        part = _rounded(np.array(size_m), round(share * _POINTS), domed=not parts)
+        part[:, SWING] = swing_s * (0.5 - part[:, 1] / size_m[1])  # From the hip or shoulder.
+        part[:, OFFSET] = (part[:, OFFSET] + (x, y, 0)) * (width / 0.5, height / 1.75, width / 0.5)
+        parts.append(part)
+    body = np.vstack(parts)
+    facing = np.minimum(body[:, NORMAL][:, 2], 0) ** 2
+    body[:, OFFSET] -= np.average(body[:, OFFSET], axis=0, weights=facing)
+    return body
