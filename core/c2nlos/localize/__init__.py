@@ -1,0 +1,1 @@
+"""Find the curves that hidden objects draw among photons."""

@@ -1,0 +1,150 @@
+"""A capture of the room with nothing of interest in it, and its file."""
+
+import io
+import os
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from c2nlos.errors import InputError, require_version
+from c2nlos.frame import Frame
+
+BACKGROUND_VERSION = 1
+ROWS = 360
+BIN_M = 0.004
+_MAX_BINS = 5000
+_MAX_BYTES = 4 * ROWS * _MAX_BINS + 2**16
+_CURE = "Make one with `c2nlos ctl background` or `c2nlos background`."
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """Photons counted over `revolutions`, by turn and range.
+
+    Row `i` covers turns from `i / ROWS`, and column `j` ranges from `j * BIN_M`. Rows follow the
+    marker, not the angle, so that a capture outlives a new estimate of the mirrors' lag.
+    """
+
+    counts: NDArray[np.uint32]
+    revolutions: int
+    radius_m: float
+    period_s: float
+    start_angle_rad: float
+
+    def misfit(self, radius_m: float) -> str | None:
+        """Say why the capture is of no use on a circle of this radius, if it is not."""
+        if abs(radius_m - self.radius_m) <= 0.002 * radius_m:
+            return None
+        return (
+            f"The background was captured on a circle of radius {self.radius_m:g} m, not "
+            f"{radius_m:g} m, and is ignored. Capture it again."
+        )
+
+    def to_bytes(self) -> bytes:
+        """Return the contents of a background file, which is a NumPy `.npz`."""
+        buffer = io.BytesIO()
+        np.savez_compressed(
+            buffer,
+            c2nlos_background=BACKGROUND_VERSION,
+            counts=self.counts,
+            revolutions=self.revolutions,
+            radius_m=self.radius_m,
+            period_s=self.period_s,
+            start_angle_rad=self.start_angle_rad,
+        )
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, data: bytes, name: str) -> "Background":
+        """Read the contents of a background file. `name` is for messages."""
+        try:
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                version = _read_array(archive, "c2nlos_background").item()
+                require_version(f"The background {name}", version, BACKGROUND_VERSION)
+                counts = _read_array(archive, "counts")
+                revolutions, radius_m, period_s, start_angle_rad = (
+                    float(_read_array(archive, key).item())
+                    for key in ("revolutions", "radius_m", "period_s", "start_angle_rad")
+                )
+            if not (
+                counts.dtype == np.uint32
+                and counts.ndim == 2
+                and counts.shape[0] == ROWS
+                and counts.shape[1] >= 1
+                and np.isfinite([revolutions, radius_m, period_s, start_angle_rad]).all()
+                and min(revolutions - 0.5, radius_m, period_s) > 0
+            ):
+                raise ValueError("values out of range")
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            KeyError,
+            MemoryError,
+            RuntimeError,
+            TypeError,
+            ValueError,
+        ) as error:
+            raise InputError(f"{name} is not a background file, or is damaged. {_CURE}") from error
+        return cls(counts, round(revolutions), radius_m, period_s, start_angle_rad)
+
+
+def _read_array(archive: zipfile.ZipFile, key: str) -> NDArray[np.generic]:
+    member = archive.getinfo(f"{key}.npy")
+    if member.file_size > _MAX_BYTES:
+        raise ValueError("too large")
+    with archive.open(member) as file:
+        return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def load_background(path: str | os.PathLike[str]) -> Background:
+    """Read a background file."""
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(_MAX_BYTES)
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the background {path}: {error.strerror or error}. {_CURE}"
+        ) from error
+    return Background.from_bytes(data, str(path))
+
+
+class BackgroundCapture:
+    """Adds up frames. A change of radius starts it afresh."""
+
+    def __init__(self) -> None:
+        self._counts = np.zeros((ROWS, _MAX_BINS), np.uint32)
+        self._last: Frame | None = None
+        self.revolutions = 0
+
+    def add(self, frame: Frame) -> None:
+        """Count one frame's photons, if it is usable."""
+        if not frame.usable:
+            return
+        if self._last is not None and frame.radius_m != self._last.radius_m:
+            self._counts[:] = 0
+            self.revolutions = 0
+        self._last = frame
+        self.revolutions += 1
+        rows = (frame.turn * ROWS).astype(np.intp) % ROWS
+        columns = (frame.range_m / BIN_M).astype(np.intp)
+        inside = (columns >= 0) & (columns < _MAX_BINS)
+        np.add.at(self._counts.ravel(), (rows * _MAX_BINS + columns)[inside], np.uint32(1))
+
+    def finish(self) -> Background:
+        """Return what has been counted. Raises InputError if no frame was usable."""
+        last = self._last
+        if last is None:
+            raise InputError(
+                "No revolution could be used for the background. Check that the mirrors are "
+                "scanning and that the wall's return is seen, then capture it again."
+            )
+        bins = int(np.clip(np.ceil(last.far_m.max() / BIN_M), 1, _MAX_BINS))
+        counts = self._counts[:, :bins].copy()
+        return Background(
+            counts, self.revolutions, last.radius_m, last.period_s, last.start_angle_rad
+        )

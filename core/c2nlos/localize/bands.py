@@ -1,0 +1,100 @@
+"""How an object's photons spread about its curve: the response, widened by the object's depth."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from c2nlos.response import Response
+from c2nlos.units import FWHM_PER_SIGMA
+
+GROWTH = 1.25  # Width of each level over that of the one before.
+_WIDEST_M = 0.16
+_SPAN_M = (-0.8, 1.6)
+_EDGE = 1e-3  # A band ends where it falls to this share of its peak.
+_FINEST_M = 0.0006
+
+# A small object's ranges spread evenly about its centre. A large one has a sharp front and a long
+# back, because range grows with the square of the distance from its nearest point.
+_SKEW_FROM_M = 0.02
+_SKEW_SHARE = 0.75
+_FRONT = 0.55
+
+
+class Bands:
+    """Tables of the band's shape at each `level` of width. Level 0 is a point.
+
+    `table[level, i]` holds, at the offset `start_m + i * step_m` from the curve, the density per
+    metre and its derivatives by offset and by level. `limits[level]` holds the first and last `i`
+    in use, and the Fisher information of one photon about the curve's range, per square metre.
+    """
+
+    def __init__(self, response: Response) -> None:
+        self.response = response
+        self.sigma_m = max(response.fwhm_m / FWHM_PER_SIGMA, 2 * _FINEST_M)
+        self.step_m = self.sigma_m / 3
+        reach = max(1.0, 3 * self.sigma_m / _WIDEST_M)
+        self.start_m = _SPAN_M[0] * reach
+        size = fft.next_fast_len(int((_SPAN_M[1] - _SPAN_M[0]) * reach / self.step_m), real=True)
+        self.top_level = max(2, round(self.level_of(_WIDEST_M)))
+
+        depth_m = np.array([[self.depth_m(level)] for level in range(self.top_level + 1)])
+        skew = _SKEW_SHARE * depth_m**2 / (depth_m**2 + _SKEW_FROM_M**2)
+        back_m = depth_m * np.sqrt(skew)
+        k = 2 * np.pi * fft.rfftfreq(size, self.step_m)
+        # The Gaussian blur hides the counting noise of a measured response from the derivatives.
+        blur_m2 = depth_m**2 * (1 - skew) + (0.12 * self.sigma_m) ** 2
+        exponent = -0.5 * blur_m2 * k**2
+        shift = k * back_m * (1 - _FRONT * skew / _SKEW_SHARE)
+        bands = np.zeros(exponent.shape, np.complex64)
+        live = exponent > -14
+        bands[live] = np.exp(exponent[live] + 1j * shift[live]) / (1 + 1j * (k * back_m)[live])
+        self._spectra, self._size = bands, size
+        self._slope = (1j * k).astype(np.complex64)
+        self._point = self._sample(response)
+        self._tabulate()
+
+    def depth_m(self, level: float) -> float:
+        """Return the RMS spread in range that the object itself adds."""
+        return self.sigma_m * math.sqrt(GROWTH ** (2 * level) - 1)
+
+    def width_m(self, level: float) -> float:
+        """Return the RMS width of the band, leaving out the response's tail."""
+        return float(self.sigma_m * GROWTH**level)
+
+    def level_of(self, width_m: float) -> float:
+        """Invert `width_m`."""
+        return max(0.0, math.log(width_m / self.sigma_m) / math.log(GROWTH))
+
+    def following(self, response: Response) -> "Bands":
+        """Return bands for a newer response: these, refreshed, unless its width has changed."""
+        if response is self.response:
+            return self
+        if abs(math.log(max(response.fwhm_m / FWHM_PER_SIGMA, 2 * _FINEST_M) / self.sigma_m)) > 0.1:
+            return Bands(response)
+        self.response = response
+        point = self._sample(response)
+        if np.abs(np.cumsum(point - self._point)).max() * self.step_m > 0.003:
+            self._point = point
+            self._tabulate()
+        return self
+
+    def _sample(self, response: Response) -> np.ndarray[tuple[int], np.dtype[np.float32]]:
+        edges_m = self.start_m + self.step_m * (np.arange(self._size + 1) - 0.5)
+        own_edges_m = response.start_m + response.bin_m * (
+            np.arange(len(response.shares) + 1) - 0.5
+        )
+        below = np.interp(edges_m, own_edges_m, np.append(0.0, np.cumsum(response.shares)))
+        return (np.diff(below) / self.step_m).astype(np.float32)
+
+    def _tabulate(self) -> None:
+        spectra = self._spectra * fft.rfft(self._point)
+        density = fft.irfft(spectra, self._size)
+        slope = fft.irfft(spectra * self._slope, self._size)
+        peak = density.max(axis=1, keepdims=True)
+        used = density > _EDGE * peak
+        density = np.maximum(density, 0.1 * _EDGE * peak)
+        self.table = np.stack([density, slope, np.gradient(density, axis=0)], axis=-1)
+        first, last = used.argmax(axis=1), self._size - 2 - used[:, ::-1].argmax(axis=1)
+        information = (used * slope**2 / density).sum(axis=1) * self.step_m
+        self.limits = np.stack([first, last, information], axis=-1).astype(np.float64)

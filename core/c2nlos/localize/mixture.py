@@ -1,0 +1,157 @@
+"""The light of one set of photons, shared out among the background and the objects."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from c2nlos.arrays import Floats
+from c2nlos.estimate import Track
+from c2nlos.localize import kernels
+from c2nlos.localize.bands import Bands
+from c2nlos.localize.kernels import LEVEL, PHOTONS, SHAPE_SIZE, SHARES
+from c2nlos.localize.photons import ARCS, WEIGHT, Photons
+
+# Position all but unknown, and velocity held at its starting value.
+FREE_POSITION = np.diag([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
+
+_ANGLES = np.arange(8) * (np.pi / 4)
+_CIRCLE = tuple(zip(np.cos(_ANGLES).tolist(), np.sin(_ANGLES).tolist(), strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """What is believed about an object before these photons."""
+
+    shape: Floats
+    covariance: Floats  # [6, 6] Of position and velocity.
+    level_precision: float = 0.0
+    photons_weight: float = 0.0
+
+
+class Curve:
+    """One object's band. `shape` is laid out as `kernels` says."""
+
+    def __init__(self, prior: Prior) -> None:
+        self.prior = prior
+        self.shape = prior.shape.copy()
+        self.covariance = np.zeros((6, 6))
+        self.quadratic = np.zeros((8, 6))
+        self.report = np.zeros(6)
+        self.density = np.zeros(0)
+
+    @classmethod
+    def unknown(
+        cls, state: Floats, level: float, photons: float, covariance: Floats = FREE_POSITION
+    ) -> "Curve":
+        """Start from a guess at position and velocity that the fit is free to leave."""
+        shape = np.empty(SHAPE_SIZE)
+        shape[:LEVEL], shape[LEVEL], shape[PHOTONS], shape[SHARES:] = (
+            state,
+            level,
+            photons,
+            1 / ARCS,
+        )
+        return cls(Prior(shape, covariance))
+
+    @property
+    def level(self) -> float:
+        """Width of the band, as `Bands` counts it."""
+        return float(self.shape[LEVEL])
+
+    @property
+    def ratio(self) -> float:
+        """Log-likelihood ratio of the last fit, against the same light without this object."""
+        return float(self.report[kernels.RATIO])
+
+    @property
+    def count(self) -> float:
+        """Photons that the last fit gave to this object."""
+        return float(self.report[kernels.COUNT])
+
+
+class Mixture:
+    """Densities are per turn and metre, at each photon."""
+
+    def __init__(
+        self, photons: Photons, bands: Bands, smooth: Floats, typical: float, known: Floats | None
+    ) -> None:
+        """`smooth` is the background, about `typical` in most places; `known` is fixed clutter."""
+        self.photons, self.bands, self.smooth, self.typical = photons, bands, smooth, typical
+        self.total = smooth.copy() if known is None else smooth + known
+        self.curves: list[Curve] = []
+
+    def add(self, curve: Curve, steps: int = 0, top_level: float | None = None) -> Curve:
+        """Add a curve's light, after fitting it if `steps` allows."""
+        curve.density = np.zeros(len(self.total))
+        self.curves.append(curve)
+        self.fit(curve, steps, top_level)
+        return curve
+
+    def remove(self, curve: Curve) -> None:
+        """Take a curve's light away."""
+        self.curves.remove(curve)
+        self.total -= curve.density
+        np.maximum(self.total, self.smooth, out=self.total)
+
+    def fit(self, curve: Curve, steps: int, top_level: float | None = None) -> None:
+        """Fit one curve with the others held."""
+        photons, bands, prior = self.photons, self.bands, curve.prior
+        kernels.fit_band(
+            photons.table,
+            photons.row,
+            float(photons.exposure),
+            bands.table,
+            bands.limits,
+            bands.start_m,
+            bands.step_m,
+            self.smooth,
+            self.total,
+            curve.density,
+            curve.shape,
+            prior.shape,
+            prior.covariance,
+            prior.level_precision,
+            float(bands.top_level if top_level is None else top_level),
+            prior.photons_weight,
+            steps,
+            curve.covariance,
+            curve.quadratic,
+            curve.report,
+        )
+
+    def set_smooth(self, smooth: Floats) -> None:
+        """Replace the background."""
+        self.total -= self.smooth
+        np.maximum(self.total, 0.0, out=self.total)
+        self.total += smooth
+        self.smooth = smooth
+
+    def log_likelihood(self) -> float:
+        """Return it up to a constant that does not depend on the curves."""
+        expected = self.photons.exposure * sum(curve.shape[PHOTONS] for curve in self.curves)
+        return float((np.log(self.total) * self.photons.table[WEIGHT]).sum() - expected)
+
+    def separation(self, one: Curve, other: Curve) -> float:
+        """Return the RMS gap between two curves, in units of their joint width."""
+        radius_m = self.photons.radius_m
+        first, second = one.shape[:3].tolist(), other.shape[:3].tolist()
+        width_m = math.hypot(self.bands.width_m(one.level), self.bands.width_m(other.level))
+        gaps_m = []
+        for cos, sin in _CIRCLE:
+            spot = (radius_m * cos, radius_m * sin, 0.0)
+            gaps_m.append(math.dist(first, spot) - math.dist(second, spot))
+        return math.hypot(*gaps_m) / math.sqrt(len(gaps_m)) / width_m
+
+
+def describe(
+    identity: int, state: Floats, covariance: Floats, depth_m: float, photons: float
+) -> Track:
+    """Report an object from its position and velocity, and the RMS depth of its band."""
+    x, y, z, vx, vy, vz = state[:6].tolist()
+    spread = covariance[:3, :3].ravel().tolist()
+    # Which point of an extended object the band stands for is uncertain however bright it is.
+    vague_m2 = depth_m**4 / (depth_m**2 + 0.02**2)
+    for diagonal in (0, 4, 8):
+        spread[diagonal] += vague_m2
+    return Track(identity, (x, y, z), (vx, vy, vz), tuple(spread), 2 * depth_m, float(photons))

@@ -1,0 +1,1 @@
+"""Follow objects from revolution to revolution."""

@@ -1,0 +1,113 @@
+"""Frames in, objects out: the stage that the daemon and `c2nlos track` share."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from c2nlos.estimate import Track
+from c2nlos.frame import SECTORS, Frame
+from c2nlos.localize.background import Background
+from c2nlos.localize.bands import Bands
+from c2nlos.localize.detect import Detector
+from c2nlos.localize.light import Light
+from c2nlos.response import Response
+from c2nlos.settings.search import Search
+from c2nlos.tracking.tracker import Tracker
+
+
+@dataclass(frozen=True)
+class Result:
+    """What one revolution shows, strongest first."""
+
+    tracks: tuple[Track, ...] = ()
+    detections: tuple[Track, ...] = ()  # This revolution's own estimates, unfiltered.
+    thinned: int = 0  # Photons left out to keep within `search.max_photons`.
+
+
+class Localizer:
+    """Follows objects through frames given in order. The same frames give the same results.
+
+    Frames may be skipped or unusable, and the radius may change. Ids count up from `first_id`.
+    """
+
+    def __init__(
+        self, search: Search, background: Background | None = None, first_id: int = 0
+    ) -> None:
+        self._search = search
+        self._background = background
+        self._tracker = Tracker(itertools.count(first_id))
+        self._radius_m: float | None = None
+        self._bands: Bands | None = None
+        self._detector: Detector | None = None
+        self._light: Light | None = None
+
+    @property
+    def background(self) -> Background | None:
+        """The capture of still clutter to ignore."""
+        return self._background
+
+    @background.setter
+    def background(self, background: Background | None) -> None:
+        if background is not self._background:
+            self._background, self._light = background, None
+
+    def retune(self, search: Search) -> None:
+        """Change the settings. Tracks carry on."""
+        if search != self._search:
+            self._search, self._detector, self._light = search, None, None
+
+    def warnings(self) -> list[str]:
+        """Return what is wrong at present, in plain words."""
+        misfit = self._misfit()
+        return [misfit] if misfit else []
+
+    def step(self, frame: Frame) -> Result:
+        """Take in one revolution."""
+        if not frame.usable:
+            return Result()
+        bands, detector, light = self._prepare(frame)
+        tracker = self._tracker
+        mixture = light.mixture(frame, bands)
+        tracker.expect(frame.time_s, mixture)
+        light.adjust(mixture)
+        tracker.update(mixture, detector, frame.period_s)
+        light.learn(frame, mixture)
+        most = self._search.max_objects
+        return Result(
+            tuple(tracker.tracks(mixture, detector)[:most]),
+            tuple(tracker.detections(mixture, detector)[:most]),
+            light.thinned,
+        )
+
+    def _misfit(self) -> str | None:
+        if self._background is None or self._radius_m is None:
+            return None
+        return self._background.misfit(self._radius_m)
+
+    def _prepare(self, frame: Frame) -> tuple[Bands, Detector, Light]:
+        """Rebuild whatever the settings, the circle or the response have put out of date."""
+        if frame.radius_m != self._radius_m:
+            self._radius_m, self._detector, self._light = frame.radius_m, None, None
+            self._tracker.forget_photons()
+        bands = self._bands.following(frame.response) if self._bands else Bands(frame.response)
+        if self._detector is None or bands is not self._bands:
+            self._bands, self._detector = bands, Detector(self._search, frame.radius_m, bands)
+        if self._light is None:
+            self._light = Light(self._search, frame, None if self._misfit() else self._background)
+        return bands, self._detector, self._light
+
+
+def warm_up() -> None:
+    """Compile or load every kernel, so that the first real frame does not wait."""
+    turn = np.linspace(0, 1, 100, endpoint=False, dtype=np.float32)
+    sectors = np.full(SECTORS, 4.0, np.float32)
+    response = Response.gaussian(80.0)
+    localizer = Localizer(Search())
+    for index in range(3):
+        ranges = np.full_like(turn, 2.0)
+        localizer.step(
+            Frame(
+                index, index / 130, 1 / 130, 0.5, 0.0, turn, ranges, 0.2, sectors, sectors, response
+            )
+        )
