@@ -59,8 +59,7 @@ class SimTagger:
         if answer["block"] != self._block:
             raise StreamBrokenError("A block from the simulator was lost. Restart the stream.")
         self._block += 1
-        words: Words = answer["words"].copy()
-        return words
+        return np.frombuffer(answer["words"], np.uint32).copy()
 
     def health(self) -> TaggerHealth:
         """Read the meters."""
@@ -103,11 +102,13 @@ class SimScanner:
 
     def sweep(self, volts: Floats, sample_rate_hz: float) -> None:
         """Play `volts` once, and return when it is done."""
-        time.sleep(self._link.ask("sweep", volts=volts, rate_hz=sample_rate_hz)["duration_s"])
+        answer = self._link.ask("sweep", volts=volts.tolist(), rate_hz=float(sample_rate_hz))
+        time.sleep(answer["duration_s"])
 
     def loop(self, volts: Floats, sample_rate_hz: float) -> float:
         """Repeat `volts`, and return the sample rate achieved."""
-        return float(self._link.ask("loop", volts=volts, rate_hz=sample_rate_hz)["rate_hz"])
+        answer = self._link.ask("loop", volts=volts.tolist(), rate_hz=float(sample_rate_hz))
+        return float(answer["rate_hz"])
 
     def halt(self) -> tuple[float, float]:
         """Stop any loop, and return the volts held."""

@@ -1,10 +1,11 @@
 """The PicoHarp's buffer: words leave in blocks, and a stalled reader makes it overrun."""
 
-from collections import deque
+import math
 
 import numpy as np
 
 from c2nlos.arrays import Words
+from c2nlos.ingest.t3 import Decoder
 
 DEPTH = 262_144
 BLOCK_STEP = 512
@@ -13,65 +14,62 @@ WATCHDOG_S = 0.08
 
 _BLOCK_S = 0.001
 _RATE_MEMORY_S = 0.05
-_MOST_WORDS = 8_000_000
+_MOST_WORDS = 4_000_000
 
 
 class Fifo:
-    """Holds words until they are read.
+    """Holds the words of one stream, which may be made ahead, until their time has come.
 
     Words that pile up because the simulator itself ran late are not the reader's fault. So only
     the time that the reader is reported away counts towards an overrun.
     """
 
-    def __init__(self) -> None:
-        self._chunks: deque[Words] = deque()
+    def __init__(self, start_s: float, sync_rate_hz: float) -> None:
+        self._start_s, self._sync_rate_hz = start_s, sync_rate_hz
+        self._decoder = Decoder()
+        self._words, self._syncs = np.empty(0, np.uint32), np.empty(0, np.int64)
         self._recent_words = self._recent_s = self._neglected = 0.0
-        self.words = 0
+        self._block_words = BLOCK_STEP
+        self.rate_hz = 1.0
         self.overrun = False
-
-    @property
-    def rate_hz(self) -> float:
-        """Words a second lately, and at least 1."""
-        return max(1.0, self._recent_words / self._recent_s) if self._recent_s else 1.0
-
-    @property
-    def block_words(self) -> int:
-        """The size of read that a driver would choose at this rate."""
-        steps = max(1, round(self.rate_hz * _BLOCK_S / BLOCK_STEP))
-        return min(steps * BLOCK_STEP, LARGEST_BLOCK)
+        self.full_s = math.inf
+        """When the next block is complete; infinite until enough words have been put."""
 
     def put(self, words: Words, duration_s: float) -> None:
-        """Add the words of the last `duration_s`."""
+        """Add the words of the next `duration_s`, and choose the block size as a driver would."""
         kept = max(0.0, 1 - duration_s / _RATE_MEMORY_S)
         self._recent_words = self._recent_words * kept + len(words)
         self._recent_s = self._recent_s * kept + duration_s
-        if len(words) and not self.overrun:
-            self._chunks.append(words)
-            self.words += len(words)
+        self.rate_hz = max(1.0, self._recent_words / max(self._recent_s, 1e-9))
+        steps = max(1, round(self.rate_hz * _BLOCK_S / BLOCK_STEP))
+        self._block_words = min(steps * BLOCK_STEP, LARGEST_BLOCK)
+        if not self.overrun:
+            self._words = np.concatenate([self._words, words])
+            self._syncs = np.concatenate([self._syncs, self._decoder.records(words).sync])
+            self._drop(0)
 
     def reader_away(self, duration_s: float) -> None:
         """Note that nobody was reading for this long."""
-        self._neglected = min(self._neglected + duration_s * self.rate_hz, self.words)
-        if self._neglected > DEPTH or self.words > _MOST_WORDS:
-            self._chunks.clear()
-            self.words, self.overrun = 0, True
+        self._neglected = min(self._neglected + duration_s * self.rate_hz, len(self._words))
+        if self._neglected > DEPTH or len(self._words) > _MOST_WORDS:
+            self._drop(len(self._words))
+            self.overrun = True
 
-    def take(self, waited_s: float) -> Words | None:
+    def take(self, now_s: float, asked_s: float) -> Words | None:
         """Return a block, or what there is once the watchdog has fired, or None until then."""
-        if self.words >= self.block_words:
-            count = min(self.words // BLOCK_STEP * BLOCK_STEP, LARGEST_BLOCK)
-        elif waited_s >= WATCHDOG_S:
-            count = self.words
-        else:
+        if now_s < self.full_s and now_s < asked_s + WATCHDOG_S:
             return None
-        block, filled = np.empty(count, np.uint32), 0
-        while filled < count:
-            chunk = self._chunks.popleft()
-            part = min(len(chunk), count - filled)
-            block[filled : filled + part] = chunk[:part]
-            filled += part
-            if part < len(chunk):
-                self._chunks.appendleft(chunk[part:])
-        self.words -= count
+        count = int(self._syncs.searchsorted(int((now_s - self._start_s) * self._sync_rate_hz)))
+        if count >= BLOCK_STEP:
+            count = min(count // BLOCK_STEP * BLOCK_STEP, LARGEST_BLOCK)
+        block = self._words[:count]
+        self._drop(count)
         self._neglected = max(0.0, self._neglected - count)
         return block
+
+    def _drop(self, count: int) -> None:
+        self._words, self._syncs = self._words[count:], self._syncs[count:]
+        self.full_s = math.inf
+        if len(self._syncs) >= self._block_words:
+            last = self._syncs.item(self._block_words - 1)
+            self.full_s = self._start_s + (last + 2) / self._sync_rate_hz
