@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
@@ -11,9 +11,7 @@ from c2nlos.arrays import Floats
 from c2nlos.devices import Scanner
 from c2nlos.errors import DeviceError, InputError
 from c2nlos.settings import Settings
-
-if TYPE_CHECKING:
-    from c2nlos.waveform import Waveform
+from c2nlos.waveform import Waveform, limit_broken
 
 log = logging.getLogger(__name__)
 
@@ -63,9 +61,11 @@ class Mirrors:
             self.close()
             raise
 
-    def scan(self, waveform: "Waveform") -> float:
+    def scan(self, waveform: Waveform) -> float:
         """Ramp on to `waveform` and repeat it. Return the revolutions a second achieved."""
-        volts = self._within_limit(waveform.volts, "The circle")
+        if problem := limit_broken(waveform, self._settings):
+            raise InputError(f"The scan {problem}. Make it smaller or slower.")
+        volts = waveform.volts
         with self._moving():
             self._pointing = False
             self._scanner.shutter(False)

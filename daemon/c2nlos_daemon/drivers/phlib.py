@@ -93,7 +93,7 @@ def _load(path: str | None) -> ctypes.CDLL:
         try:
             if sys.platform == "win32":
                 return ctypes.WinDLL(candidate)
-            return ctypes.CDLL(candidate, mode=ctypes.RTLD_GLOBAL)
+            return ctypes.CDLL(candidate)
         except OSError as error:
             if Path(candidate).is_absolute() and Path(candidate).exists():
                 problem = (

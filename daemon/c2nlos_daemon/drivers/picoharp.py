@@ -106,13 +106,15 @@ class PicoHarp:
         self._check_flags()
         self._check_sync(self._stream.sync_rate_hz)
         words = self._read_block(self._pacer.count)
-        now_s = time.perf_counter()
+        if self._stray_hz == 0 and len(words) < self._pacer.count:
+            words = words[:0]  # Markers stamped by a clock that stands still.
+        now_s, wrap_s = time.perf_counter(), WRAP_SYNCS / self._stream.sync_rate_hz
         self._pacer.update(words, now_s)
         if len(words) or self._stray_hz is not None:
             self._heard_s = now_s
         elif self._call("CTCStatus")[0] > 0:
             raise StreamBrokenError("The PicoHarp reached its limit of 100 hours for one run.")
-        elif now_s - self._heard_s > max(_SILENCE_S, 4 * WRAP_SYNCS / self._stream.sync_rate_hz):
+        elif self._sync_checked_s - self._heard_s > max(_SILENCE_S, 4 * wrap_s):
             # Even in the dark there is a record each time the sync count wraps.
             raise StreamBrokenError("The PicoHarp stopped sending records. Check its USB cable.")
         return words

@@ -1,0 +1,42 @@
+import shutil
+
+import pytest
+
+import fake_phlib
+from c2nlos.settings import Settings
+from c2nlos_daemon.drivers import picoharp_setup
+
+
+@pytest.fixture(scope="session")
+def phlib_file(tmp_path_factory):
+    built = fake_phlib.build(tmp_path_factory.mktemp("phlib"))
+    if built is None:
+        pytest.skip("there is no C compiler to build the stand-in for PHLib")
+    return built
+
+
+@pytest.fixture
+def standin(phlib_file, tmp_path, monkeypatch):
+    """A fresh copy of the stand-in, with quick meters. Any misuse of it fails the test."""
+    fresh = fake_phlib.StandIn(shutil.copy(phlib_file, tmp_path))
+    fresh.set(gate_ms=1)
+    monkeypatch.setattr(picoharp_setup, "_METER_S", 0.002)
+    yield fresh
+    assert fresh.misuse == ""
+    assert not any(fresh.states), "a device was left open"
+
+
+@pytest.fixture
+def daqmx(monkeypatch):
+    """The fake under every nidaqmx task. A task left open fails the test."""
+    from fake_daqmx import FakeDaqmx
+
+    fake = FakeDaqmx()
+    monkeypatch.setattr("nidaqmx.utils._select_interpreter", lambda *_: fake)
+    yield fake
+    assert not fake.tasks, "a task was left open"
+
+
+@pytest.fixture
+def shuttered():
+    return Settings().changed({"daq.shutter_output": "port1/line0"})

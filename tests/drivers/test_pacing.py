@@ -1,0 +1,64 @@
+"""The read size against a model of the FIFO, in virtual time."""
+
+import numpy as np
+import pytest
+
+from c2nlos_daemon.drivers.picoharp_pacing import ReadPacer
+from fake_phlib import steady_words
+
+SYNC_HZ = 10e6
+FIFO_DEPTH = 262_144
+
+
+def follow(rate_hz, call_s, duration_s=3.0, stall_s=0.0, drift=0.0):
+    """Return, for each read, when it ended, the age of its oldest record, and the FIFO's fill.
+
+    Each call costs `call_s`. The reader stalls once, at 1 s. Its clock runs `drift` too fast.
+    """
+    every = round(SYNC_HZ / rate_hz)
+    pacer, now_s, sync, log = ReadPacer(0.002, SYNC_HZ, 0.0), 0.0, 0, []
+    while now_s < duration_s:
+        if now_s > 1:
+            now_s, stall_s = now_s + stall_s, 0.0
+        assert pacer.count % 512 == 0 and 512 <= pacer.count <= 131_072
+        words = steady_words(sync, sync + pacer.count * every, every)
+        end = sync + pacer.count * every
+        now_s = max(now_s + call_s, end / SYNC_HZ)
+        age_s = now_s - sync / SYNC_HZ
+        log.append((now_s, age_s, age_s * rate_hz))
+        pacer.update(words, now_s * (1 + drift))
+        sync = end
+    return np.array(log).T
+
+
+@pytest.mark.parametrize("rate_hz", [1e5, 5e5, 2e6, 5e6])
+def test_latency_stays_at_a_few_milliseconds(rate_hz):
+    time_s, age_s, _ = follow(rate_hz, 0.0005, 0.5)
+    assert age_s[time_s > 0.05].max() <= max(0.0026, 512 / rate_hz + 1e-9)
+
+
+@pytest.mark.parametrize("call_s", [0.003, 0.01])
+def test_slow_calls_are_met_with_larger_reads(call_s):
+    _, age_s, fill = follow(2e6, call_s)
+    assert fill.max() < FIFO_DEPTH / 3
+    assert age_s[-20:].max() < 4 * call_s
+
+
+def test_a_stall_is_made_up_at_once_and_leaves_no_trace():
+    time_s, age_s, _ = follow(1e6, 0.001, 1.4, stall_s=0.1)
+    assert np.count_nonzero(age_s > 0.01) <= 2
+    assert age_s[time_s > 1.15].max() < 0.003
+
+
+def test_a_drifting_clock_does_not_pass_for_a_backlog():
+    time_s, age_s, _ = follow(5e5, 0.0005, 6.0, drift=0.003)
+    assert np.median(age_s[time_s > 4]) < 0.004
+    assert age_s.max() < 0.008
+
+
+def test_in_the_dark_the_block_is_the_smallest():
+    pacer = ReadPacer(0.002, SYNC_HZ, 0.0)
+    pacer.update(np.empty(0, np.uint32), 0.08)
+    assert pacer.count == 512
+    pacer.update(steady_words(0, 1_600_000, 2**60), 0.16)
+    assert pacer.count == 512
