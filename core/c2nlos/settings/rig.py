@@ -23,6 +23,8 @@ class Scan(Section):
     """Revolutions a second asked of the mirrors. Frames follow the markers."""
     marker: int = Field(default=1, ge=1, le=4)
     """Marker input that pulses once a revolution."""
+    channel: int = Field(default=0, ge=0, le=64)
+    """Detector channel to use, counted from 1. With 0, all are taken together."""
 
 
 class Wall(Section):
