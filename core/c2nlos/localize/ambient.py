@@ -11,10 +11,9 @@ from scipy.ndimage import grey_opening
 from scipy.optimize import isotonic_regression
 
 from c2nlos.arrays import Floats, Floats32, Ints
-from c2nlos.localize.photons import ARCS, RANGE, ROWS, WEIGHT, Photons
+from c2nlos.localize.photons import ARCS, RANGE, ROWS, Photons
 
 _BINS = 112  # Even in the root of range, so finest where the wall's tail is steep.
-_LEAST_PER_M = 2.0
 _ARC_PHOTONS = 40.0  # An arc is as bright as the rest until this many photons say otherwise.
 _PLATEAU_M = 1.2  # Nothing that stays raised for this long is an object.
 
@@ -22,7 +21,8 @@ _PLATEAU_M = 1.2  # Nothing that stays raised for this long is an object.
 class Ambient:
     """Density of background photons per turn, metre and revolution, between two ranges."""
 
-    def __init__(self, near_m: float, far_m: float) -> None:
+    def __init__(self, near_m: float, far_m: float, least_per_m: float = 2.0) -> None:
+        self._least_per_m = least_per_m
         self.near_m, self.far_m = near_m, far_m
         self._origin = math.sqrt(near_m)
         self._per_bin = _BINS / (math.sqrt(far_m) - self._origin) * (1 - 1e-5)
@@ -33,7 +33,7 @@ class Ambient:
         self._density = np.zeros((ARCS, _BINS))
         self._expected = np.zeros(ARCS)
         self.exposure = 0.0
-        self.typical = _LEAST_PER_M
+        self.typical = least_per_m
 
     def cells(self, photons: Photons) -> Ints:
         """Return the cell of each photon. All must lie between `near_m` and `far_m`."""
@@ -57,9 +57,9 @@ class Ambient:
         gains: Floats = whole * (seen + 2 * _ARC_PHOTONS) / (whole * expected + 2 * _ARC_PHOTONS)
         return gains.take(arc)
 
-    def learn(self, photons: Photons, cells: Ints, share: Floats | float = 1.0) -> None:
+    def learn(self, photons: Photons, cells: Ints, share: Floats | None = None) -> None:
         """Count photons, each by the `share` of it that is background."""
-        self._counts += np.bincount(cells, photons.table[WEIGHT] * share, ARCS * _BINS)
+        self._counts += np.bincount(cells, share, ARCS * _BINS)
         self.exposure += photons.exposure
 
     def fade(self, kept: float) -> None:
@@ -78,7 +78,7 @@ class Ambient:
         profile = isotonic_regression(raw, weights=column_area, increasing=False).x
         if self._plateau < _BINS // 2:
             profile = np.maximum(profile, grey_opening(raw, self._plateau))
-        profile = np.maximum(profile, _LEAST_PER_M / max(1.0, self.exposure) ** 0.5)
+        profile = np.maximum(profile, self._least_per_m)
         middle = np.searchsorted(np.cumsum(column_area), 0.5 * column_area.sum())
         self.typical = float(profile[middle])
         level = np.minimum(profile, 1.5 * self.typical)

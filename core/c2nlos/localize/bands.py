@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
+from c2nlos.arrays import Floats32
 from c2nlos.response import Response
 from c2nlos.units import FWHM_PER_SIGMA
 
@@ -79,7 +80,7 @@ class Bands:
             self._tabulate()
         return self
 
-    def _sample(self, response: Response) -> np.ndarray[tuple[int], np.dtype[np.float32]]:
+    def _sample(self, response: Response) -> Floats32:
         edges_m = self.start_m + self.step_m * (np.arange(self._size + 1) - 0.5)
         own_edges_m = response.start_m + response.bin_m * (
             np.arange(len(response.shares) + 1) - 0.5

@@ -30,6 +30,7 @@ class Clutter:
             noise = np.sqrt((level + np.float32(0.3 / np.prod(box))) / np.float32(np.prod(box)))
             np.maximum(excess, (mean - level) * (mean > level + 2 * sigmas * noise), out=excess)
         self._density = excess * np.float32(ROWS / BIN_M / background.revolutions)
+        self.photons = float(excess.sum()) / background.revolutions  # In a revolution.
 
     def density(self, turn: Floats32, range_m: Floats32) -> Floats:
         """Look up each photon."""

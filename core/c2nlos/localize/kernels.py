@@ -11,7 +11,7 @@ import numpy as np
 
 from c2nlos.arrays import Floats, Floats32, Ints
 from c2nlos.jit import compiled
-from c2nlos.localize.photons import ARCS, DELAY, RANGE, ROWS, WEIGHT, X, Y
+from c2nlos.localize.photons import ARCS, DELAY, RANGE, ROWS, X, Y
 
 # A shape is position [3], velocity [3], then these.
 LEVEL, PHOTONS, SHARES = 6, 7, 8
@@ -145,15 +145,14 @@ def fit_band(
             own[i] = bright * slope[0]
             if steps == 0:
                 continue
-            weight = table[WEIGHT, i]
             part = bright / (own[i] + total[i])
             share, pull, widen = part * slope[0], -part * slope[1], part * slope[2]
-            arcs[arc] += weight * share
-            seen += weight * share
-            sharp += weight * share * share
-            hidden += weight * pull * pull * total[i] / own[i]
-            level_score += weight * widen
-            level_information += weight * widen * widen
+            arcs[arc] += share
+            seen += share
+            sharp += share * share
+            hidden += pull * pull * total[i] / own[i]
+            level_score += widen
+            level_information += widen * widen
             delay = table[DELAY, i]
             slope[0] = (x + vx * delay - table[X, i]) / distance[i]
             slope[1] = (y + vy * delay - table[Y, i]) / distance[i]
@@ -161,9 +160,9 @@ def fit_band(
             for k in range(3):
                 slope[3 + k] = slope[k] * delay
             for j in range(6):
-                quadratic[6, j] += weight * pull * slope[j]
+                quadratic[6, j] += pull * slope[j]
                 for k in range(6):
-                    quadratic[j, k] += weight * share * slope[j] * slope[k]
+                    quadratic[j, k] += share * slope[j] * slope[k]
         if steps == 0:
             break
 
@@ -211,8 +210,8 @@ def fit_band(
         rest = total[i]
         total[i] += own[i]
         if steps > 0:
-            ratio += table[WEIGHT, i] * math.log(total[i] / rest)
-            pure += table[WEIGHT, i] * own[i] ** 2 / (total[i] * (rest - smooth[i] + own[i]))
+            ratio += math.log(total[i] / rest)
+            pure += own[i] ** 2 / (total[i] * (rest - smooth[i] + own[i]))
     if steps == 0:
         return
     if settled:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from c2nlos.arrays import Floats32
+from c2nlos.arrays import Floats, Floats32
 from c2nlos.frame import SECTORS, Frame
 from c2nlos.localize.ambient import Ambient
 from c2nlos.localize.background import Background
@@ -35,12 +35,18 @@ class Light:
         self._ambient = Ambient(near_m, max(far_m, near_m + 0.1))
         self._clutter = None if background is None else Clutter(background, near_m, far_m)
         self._most_photons = search.max_photons
+        self._primed = False
         self._frames = 0
         self._gain = 1.0
         self.thinned = 0  # In the last frame.
 
     def mixture(self, frame: Frame, bands: Bands) -> Mixture:
         """Take a frame's photons, with the background as it was last learned."""
+        photons, smooth, clutter = self.read(frame)
+        return Mixture(photons, bands, smooth, self.typical * photons.exposure, clutter)
+
+    def read(self, frame: Frame) -> tuple[Photons, Floats, Floats | None]:
+        """Return a frame's photons, and the density of the background and of clutter at each."""
         ambient = self._ambient
         kept = np.flatnonzero((frame.range_m > ambient.near_m) & (frame.range_m < ambient.far_m))
         self.thinned = max(0, len(kept) - self._most_photons)
@@ -59,12 +65,17 @@ class Light:
         )
         self._cells = ambient.cells(photons)
         clutter = None if self._clutter is None else self._clutter.density(turn, range_m) * exposure
-        if self._frames == 0:
+        if not self._primed:
+            self._primed = True
             ambient.learn(photons, self._cells)
             ambient.refresh(_arc_ends_m(frame))
             ambient.fade(0.0)
-        smooth = ambient.density(self._cells) * exposure
-        return Mixture(photons, bands, smooth, ambient.typical * exposure, clutter)
+        return photons, ambient.density(self._cells) * exposure, clutter
+
+    @property
+    def typical(self) -> float:
+        """The background's usual density, per turn and metre."""
+        return self._ambient.typical
 
     def adjust(self, mixture: Mixture) -> None:
         """Scale the background to this frame, once the objects expected are in the mixture."""

@@ -10,7 +10,7 @@ from c2nlos.estimate import Track
 from c2nlos.localize import kernels
 from c2nlos.localize.bands import Bands
 from c2nlos.localize.kernels import LEVEL, PHOTONS, SHAPE_SIZE, SHARES
-from c2nlos.localize.photons import ARCS, WEIGHT, Photons
+from c2nlos.localize.photons import ARCS, Photons
 
 # Position all but unknown, and velocity held at its starting value.
 FREE_POSITION = np.diag([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
@@ -130,7 +130,7 @@ class Mixture:
     def log_likelihood(self) -> float:
         """Return it up to a constant that does not depend on the curves."""
         expected = self.photons.exposure * sum(curve.shape[PHOTONS] for curve in self.curves)
-        return float((np.log(self.total) * self.photons.table[WEIGHT]).sum() - expected)
+        return float(np.log(self.total).sum() - expected)
 
     def separation(self, one: Curve, other: Curve) -> float:
         """Return the RMS gap between two curves, in units of their joint width."""

@@ -9,15 +9,15 @@ from c2nlos.arrays import Floats32, Ints
 
 ROWS = 128  # Steps of angle in the search.
 ARCS = 16  # Parts of the circle that can differ in brightness.
-X, Y, DELAY, RANGE, WEIGHT = range(5)
+X, Y, DELAY, RANGE = range(4)
 
 
 @dataclass(frozen=True, eq=False)
 class Photons:
-    """Photon events, or the cells of a histogram, each with a weight.
+    """Photon events of one revolution, or of several.
 
-    The rows of `table[5, n]` are the spot's `X` and `Y` in metres, the `DELAY` in seconds after
-    the instant that positions refer to, the `RANGE` in metres and the `WEIGHT` in photons.
+    The rows of `table[4, n]` are the spot's `X` and `Y` in metres, the `DELAY` in seconds after
+    the instant that positions refer to, and the `RANGE` in metres.
     """
 
     table: Floats32
@@ -32,15 +32,14 @@ class Photons:
         angle_rad: Floats32,
         range_m: Floats32,
         delay_s: Floats32 | float = 0.0,
-        weight: Floats32 | float = 1.0,
         exposure: float = 1.0,
     ) -> "Photons":
         """Make them from the angle of the spot."""
-        table = np.empty((5, len(range_m)), np.float32)
+        table = np.empty((4, len(range_m)), np.float32)
         np.cos(angle_rad, out=table[X])
         np.sin(angle_rad, out=table[Y])
         table[:2] *= radius_m
-        table[DELAY], table[RANGE], table[WEIGHT] = delay_s, range_m, weight
+        table[DELAY], table[RANGE] = delay_s, range_m
         row = np.floor(angle_rad * np.float32(ROWS / (2 * np.pi))).astype(np.int64)
         row &= ROWS - 1
         return cls(table, row, radius_m, exposure)

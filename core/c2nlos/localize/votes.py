@@ -14,17 +14,17 @@ from numpy.typing import NDArray
 
 from c2nlos.arrays import Floats, Floats32, Ints
 from c2nlos.jit import compiled
-from c2nlos.localize.photons import ARCS, DELAY, RANGE, ROWS, WEIGHT, Photons
+from c2nlos.localize.photons import ARCS, DELAY, RANGE, ROWS, Photons
 from c2nlos.settings.search import Search
 
 _LANES = 64
 _ARC_ROWS = ROWS // ARCS
-_CELL_BINS = 1.3  # Neighbouring cells' curves differ by this many bins at most.
-_SLOPE_BINS = 0.25  # Step of slope, in bins a row.
+_CELL_BINS = 1.2  # Neighbouring cells' curves differ by about this many bins.
 _SHELL_RATIO = 1.9
 _MAX_CELLS = 12_000
 _WIDE = 4.0  # Bins of the search for extended objects, over those of the search for points.
 _ROW_LIMIT = 65535 // ROWS
+_STEP = np.repeat(np.array([0, 65535], np.uint16), _LANES)  # Slices of it mask lanes.
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ def _best_cells(
     votes: Floats32,
     shells: Floats,
     cells: NDArray[np.uint32],
+    heights: Floats32,
     best: Floats,
 ) -> None:
     """Fill `best[shell]` with the highest sum of votes, its cell and its lane.
@@ -70,30 +71,28 @@ def _best_cells(
 
         slopes = 2 * steepest + 1
         sums = np.empty(ARCS * slopes * columns, np.uint16)
-        starts = np.empty(_ARC_ROWS, np.uint64)
         for line in range(ARCS * slopes):
-            slope = (line % slopes - steepest) * _SLOPE_BINS
-            for k in range(_ARC_ROWS):
-                shift = math.floor(slope * (k - (_ARC_ROWS - 1) / 2) + 0.5)
-                starts[k] = (line // slopes * _ARC_ROWS + k + 1) * columns + shift
-            for block in range(0, columns, _LANES):
-                for j in range(_LANES):
-                    lane = np.uint64(block + j)
-                    value = np.uint16(0)
-                    for k in range(_ARC_ROWS):
-                        value = np.uint16(value + windows[starts[k] + lane])
-                    sums[np.uint64(line * columns) + lane] = value
+            arc, slope = line // slopes, line % slopes - steepest
+            middle = (arc * _ARC_ROWS + 1) * columns
+            for j in range(columns):
+                value = np.uint16(0)
+                for k in range(_ARC_ROWS):
+                    # The slope is in quarters of a bin a row, and the shift is rounded.
+                    shift = (slope * (2 * k + 1 - _ARC_ROWS) + 4) >> 3
+                    value = np.uint16(value + windows[np.uint64(middle + k * columns + shift + j)])
+                sums[np.uint64(line * columns + j)] = value
 
         top, top_cell = np.uint16(0), int(shells[shell, 4])
         for cell in range(int(shells[shell, 4]), int(shells[shell, 5])):
-            first, last = np.uint16(cells[cell, ARCS]), np.uint16(cells[cell, ARCS + 1])
+            first, last = _LANES - cells[cell, ARCS], _LANES - 1 - cells[cell, ARCS + 1]
             high = np.uint16(0)
             for j in range(_LANES):
                 value = np.uint16(0)
                 for k in range(ARCS):
                     value = np.uint16(value + sums[np.uint64(cells[cell, k]) + np.uint64(j)])
-                inside = (np.uint16(j) >= first) & (np.uint16(j) <= last)
-                high = max(high, value if inside else np.uint16(0))
+                inside = _STEP[np.uint64(first + j)] & ~_STEP[np.uint64(last + j)]
+                high = max(high, np.uint16(value & inside))
+            heights[cell] = high / scale
             if high > top:
                 top, top_cell = high, cell
         for j in range(cells[top_cell, ARCS], cells[top_cell, ARCS + 1] + 1):
@@ -123,7 +122,7 @@ class _Layer:
             middle = (np.arange(ARCS) + 0.5) * (2 * np.pi / ARCS)
             shift = -swing @ [np.cos(middle), np.sin(middle)] * np.sinc(1 / ARCS)
             slope = swing @ [np.sin(middle), -np.cos(middle)] * (2 * np.pi / ROWS)
-            steps = np.rint(slope / _SLOPE_BINS)
+            steps = np.rint(4 * slope)
             steepest = np.abs(steps).max()
             line = np.arange(ARCS) * (2 * steepest + 1) + steps + steepest
             cells.append(np.hstack([line * columns + margin + np.rint(shift), lanes]))
@@ -134,7 +133,9 @@ class _Layer:
             count += len(xy)
         self._shells = np.array(shells, np.float64)
         self._cells = np.concatenate(cells).astype(np.uint32)
-        self._places = np.concatenate(places)
+        self.places_m = np.concatenate(places)
+        self.first_cells = self._shells[:, 4].astype(np.intp)
+        self.heights = np.zeros(count, np.float32)
         self._best = np.zeros((len(shells), 3))
         self.trials = float((self._cells[:, -1] - self._cells[:, -2] + 1).sum())
 
@@ -146,12 +147,13 @@ class _Layer:
         # Votes are log-likelihood ratios for an object that is just bright enough to be found.
         faint = 9 + math.sqrt(24 * typical * window_m)
         votes = np.log(1 + np.float32(faint / window_m) * rarity)
-        votes *= photons.table[WEIGHT]
-        _best_cells(range_m, photons.row, votes, self._shells, self._cells, self._best)
+        _best_cells(
+            range_m, photons.row, votes, self._shells, self._cells, self.heights, self._best
+        )
         peaks = []
         for shell, (height, cell, lane) in enumerate(self._best.tolist()):
             if height - faint > floor:
-                x, y = self._places[int(cell)].tolist()
+                x, y = self.places_m[int(cell)].tolist()
                 offset_m2 = self._lane_zero_m2[shell] + lane * self._shells[shell, 1]
                 z = math.sqrt(max(offset_m2 - x * x - y * y - self._radius_m**2, 0.0025))
                 count = max(
@@ -176,11 +178,16 @@ def _shell_edges(search: Search, radius_m: float, bin_m: float) -> list[tuple[fl
     return edges
 
 
+def _spacing_m(radius_m: float, high_m: float, step_m2: float) -> float:
+    # Near shells would hold most of the cells, and near objects are bright.
+    return _CELL_BINS * (1 + radius_m / high_m) * step_m2 / (2 * radius_m)
+
+
 def _shell_cells(
     search: Search, radius_m: float, low_m2: float, high_m2: float, step_m2: float
 ) -> tuple[Floats, Floats]:
     """Return x and y of a shell's cells, and the first and last lane of each inside the volume."""
-    spacing_m = _CELL_BINS * step_m2 / (2 * radius_m)
+    spacing_m = _spacing_m(radius_m, math.sqrt(high_m2), step_m2)
     axes = []
     for low, high in (search.x_m, search.y_m):
         count = math.ceil((high - low) / spacing_m)
@@ -232,11 +239,17 @@ class Voter:
         ]
         return sorted(peaks, key=lambda peak: -peak.score)
 
+    def last_votes(self) -> list[tuple[Floats, Floats32]]:
+        """Return, for each shell of the last search for points, its cells' x, y and best votes."""
+        layer = self._layers[0]
+        cuts = layer.first_cells[1:]
+        return list(zip(np.split(layer.places_m, cuts), np.split(layer.heights, cuts), strict=True))
+
 
 def _cell_estimate(search: Search, radius_m: float, bin_m: float) -> float:
     cells = 0.0
     for low_m, high_m in _shell_edges(search, radius_m, bin_m):
-        spacing_m = _CELL_BINS * (high_m + low_m) * bin_m / (2 * radius_m)
+        spacing_m = _spacing_m(radius_m, high_m, (high_m + low_m) * bin_m)
         sides_m = (min(high - low, 1.8 * high_m) for low, high in (search.x_m, search.y_m))
         cells += 200 + math.prod(side / spacing_m + 1 for side in sides_m)
     return cells

@@ -13,6 +13,7 @@ from c2nlos.localize.detect import Detector
 from c2nlos.localize.light import Light
 from c2nlos.response import Response
 from c2nlos.settings.search import Search
+from c2nlos.tracking.reference import PaperTracker
 from c2nlos.tracking.tracker import Tracker
 
 
@@ -36,7 +37,9 @@ class Localizer:
     ) -> None:
         self._search = search
         self._background = background
-        self._tracker = Tracker(itertools.count(first_id))
+        self._identities = itertools.count(first_id)
+        self._tracker = Tracker(self._identities)
+        self._reference = PaperTracker(self._identities)
         self._radius_m: float | None = None
         self._bands: Bands | None = None
         self._detector: Detector | None = None
@@ -59,6 +62,8 @@ class Localizer:
 
     def warnings(self) -> list[str]:
         """Return what is wrong at present, in plain words."""
+        if self._search.method == "paper" and self._background is not None:
+            return ['The background is ignored while search.method is "paper".']
         misfit = self._misfit()
         return [misfit] if misfit else []
 
@@ -66,6 +71,10 @@ class Localizer:
         """Take in one revolution."""
         if not frame.usable:
             return Result()
+        if self._search.method == "paper":
+            self._radius_m = None
+            found = self._reference.step(frame, self._search)
+            return Result(found, found)
         bands, detector, light = self._prepare(frame)
         tracker = self._tracker
         mixture = light.mixture(frame, bands)

@@ -1,0 +1,147 @@
+"""Find the still objects in a whole capture."""
+
+import numpy as np
+
+from c2nlos.arrays import Floats, Floats32
+from c2nlos.errors import InputError
+from c2nlos.estimate import Track
+from c2nlos.localize.ambient import Ambient
+from c2nlos.localize.background import Background
+from c2nlos.localize.bands import Bands
+from c2nlos.localize.clutter import Clutter
+from c2nlos.localize.detect import Detector
+from c2nlos.localize.light import range_span_m
+from c2nlos.localize.mixture import Mixture, describe
+from c2nlos.localize.photons import ARCS, RANGE, ROWS, Photons
+from c2nlos.response import Response
+from c2nlos.settings.search import Search
+from c2nlos.sinogram import Sinogram
+from c2nlos.tracking.reference import paper_objects
+from c2nlos.units import RANGE_M_PER_S
+
+_MOST_PHOTONS = 150_000
+_LEAST_ANGLES = 8
+_STRAY_SHARE = 0.01  # However clean a capture is, this much of its light is taken to be stray.
+_SHARPEST_PS = 30.0
+_ROUNDS = 3
+
+
+def locate(
+    sinogram: Sinogram, search: Search | None = None, background: Background | None = None
+) -> list[Track]:
+    """Return the objects, strongest first. `photons` is each one's total, in the sinogram's unit.
+
+    Clutter seen in `background`, a capture on the same circle, is ignored.
+    """
+    search = search or Search()
+    if len(sinogram.values) < _LEAST_ANGLES:
+        raise InputError(
+            f"The capture has {len(sinogram.values)} angles, and locating objects takes at least "
+            f"{_LEAST_ANGLES}. Check the order of its axes."
+        )
+    misfit = None if background is None else background.misfit(sinogram.radius_m)
+    if misfit:
+        raise InputError(misfit)
+    bin_ps = sinogram.bin_m / RANGE_M_PER_S * 1e12
+    response = sinogram.response or Response.gaussian(max(_SHARPEST_PS, 1.5 * bin_ps))
+    near_m, far_m, has_ambient = _span_m(sinogram, search)
+    angle_rad, range_m, unit = _as_events(sinogram, near_m, far_m)
+    if not len(range_m):
+        return []
+    if search.method == "paper":
+        return paper_objects(search, sinogram.radius_m, angle_rad, range_m, response.fwhm_m)
+
+    photons = Photons.on_circle(sinogram.radius_m, angle_rad, range_m)
+    ends_m = _ends_m(photons) if has_ambient else np.full(ARCS, far_m, np.float32)
+    ambient = Ambient(near_m, far_m, max(2.0, _STRAY_SHARE * len(photons)))
+    cells = ambient.cells(photons)
+    ambient.learn(photons, cells)
+    ambient.refresh(ends_m)
+    smooth = ambient.density(cells)
+    known = None
+    if background is not None:
+        turn = (angle_rad - np.float32(background.start_angle_rad)) / np.float32(2 * np.pi) % 1
+        known = _scaled(Clutter(background, near_m, far_m), turn, range_m, smooth)
+    bands = Bands(response)
+    mixture = Mixture(photons, bands, smooth, ambient.typical, known)
+    detector = Detector(search, sinogram.radius_m, bands)
+    # The background first holds some of the objects' light, and gives it up as they are found.
+    for _ in range(_ROUNDS):
+        detector.discover(mixture, 24, sweeps=10)
+        for _ in range(3):
+            ambient.fade(0.0)
+            ambient.learn(photons, cells, mixture.smooth / mixture.total)
+            ambient.refresh(ends_m)
+            mixture.set_smooth(ambient.density(cells))
+            mixture.typical = ambient.typical
+            detector.settle(mixture, mixture.curves.copy(), 1)
+    inside = [curve for curve in mixture.curves if detector.inside(curve.shape)]
+    inside.sort(key=lambda curve: -curve.count)
+    return [
+        describe(
+            rank, curve.shape, curve.covariance, bands.depth_m(curve.level), curve.count * unit
+        )
+        for rank, curve in enumerate(inside[: search.max_objects])
+    ]
+
+
+def _span_m(sinogram: Sinogram, search: Search) -> tuple[float, float, bool]:
+    """Return the ranges to read, and whether they hold light everywhere, as a measurement does."""
+    near_m, far_m = range_span_m(search, sinogram.radius_m)
+    edges_m = sinogram.ranges_m - sinogram.bin_m / 2
+    lit = (sinogram.values > 0).any(axis=0)
+    lit_m = edges_m[lit]
+    has_ambient = len(lit_m) > 0 and bool(lit.mean() > 0.5)
+    # Where it is otherwise lit throughout, dark bins at the ends were blanked or never measured.
+    if has_ambient:
+        edges_m = lit_m
+    near_m = max(near_m, float(edges_m[0]))
+    return near_m, max(min(far_m, float(edges_m[-1]) + sinogram.bin_m), near_m + 0.1), has_ambient
+
+
+def _as_events(sinogram: Sinogram, near_m: float, far_m: float) -> tuple[Floats32, Floats32, float]:
+    """Turn the histogram into events, at even steps of its running sum.
+
+    Returns their angles and ranges, and how much of the sinogram each stands for.
+    """
+    ranges_m = sinogram.ranges_m
+    columns = np.flatnonzero((ranges_m > near_m) & (ranges_m < far_m))
+    values = np.nan_to_num(sinogram.values[:, columns].astype(np.float64), posinf=0).clip(0)
+    running = np.cumsum(values)
+    if not len(running) or running[-1] <= 0:
+        return np.zeros(0, np.float32), np.zeros(0, np.float32), 1.0
+    unit = max(1.0 if sinogram.is_counts else _photon_size(values), running[-1] / _MOST_PHOTONS)
+    steps = np.arange(int(running[-1] / unit))
+    row, column = np.divmod(np.searchsorted(running, (steps + 0.5) * unit), len(columns))
+    # Spread evenly within their bins, they cannot beat against the background's own bins.
+    within = steps * 0.6180339887498949 % 1 - 0.5
+    range_m = (ranges_m[columns][column] + within * sinogram.bin_m).clip(
+        near_m + 1e-5, far_m - 1e-5
+    )
+    return sinogram.angles_rad[row].astype(np.float32), range_m.astype(np.float32), float(unit)
+
+
+def _photon_size(values: Floats) -> float:
+    """Judge from its roughness what one photon is worth in a histogram of any unit."""
+    sums = (values[:, 1:] + values[:, :-1]).sum(axis=0)
+    rough = (np.diff(values, axis=1) ** 2).sum(axis=0)
+    lit = sums > 0
+    return float(np.median(rough[lit] / sums[lit])) if lit.any() else 0.0
+
+
+def _ends_m(photons: Photons) -> Floats32:
+    """Return the farthest photon of each arc: the tagger's window ends at another range in each."""
+    ends_m = np.zeros(ARCS, np.float32)
+    np.maximum.at(ends_m, photons.row // (ROWS // ARCS), photons.table[RANGE])
+    return ends_m
+
+
+def _scaled(clutter: Clutter, turn: Floats32, range_m: Floats32, smooth: Floats) -> Floats:
+    """Return the clutter's density, at the brightness that best explains these photons."""
+    density = clutter.density(turn, range_m)
+    if clutter.photons <= 0:
+        return density
+    gain = len(density) / clutter.photons
+    for _ in range(20):
+        gain = float((gain * density / (gain * density + smooth)).sum()) / clutter.photons
+    return gain * density
