@@ -23,6 +23,7 @@ import OpenGL.GL
 _PACKAGES = {
     "libglib-2.0.so.0": "libglib2.0-0",
     "libgthread-2.0.so.0": "libglib2.0-0",
+    "libGLdispatch.so.0": "libglvnd0",
     "libz.so.1": "zlib1g",
 }
 

@@ -1,0 +1,143 @@
+"""The banner that says what is wrong, and the strip that says how the daemon is doing."""
+
+import time
+from collections.abc import Sequence
+from pathlib import PureWindowsPath
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QLabel, QSizePolicy, QStatusBar, QToolBar
+
+from c2nlos.messages import Status
+from c2nlos_clients.viewer import theme
+from c2nlos_clients.viewer.feed import Condition
+from c2nlos_clients.viewer.panels.alignment import with_prefix
+from c2nlos_clients.viewer.panels.tables import list_drops
+from c2nlos_clients.viewer.transport import clock
+
+_NEWS_S = 8.0
+_MOST_WARNINGS = 3
+_LONGEST_LINE = 400
+
+
+def _elide(label: QLabel, text: str) -> None:
+    fitted = label.fontMetrics().elidedText(text, Qt.TextElideMode.ElideMiddle, label.width() - 4)
+    label.setText(fitted)
+
+
+class Banner(QToolBar):
+    """Spans the window while anything is wrong."""
+
+    def __init__(self) -> None:
+        super().__init__("Banner")
+        self.text = theme.label()
+        self.text.setWordWrap(True)
+        self.text.setSizePolicy(theme.EXPANDING)
+        self.text.setMinimumWidth(1)
+        self.addWidget(self.text)
+
+    def report(self, condition: Condition, warnings: Sequence[str]) -> None:
+        """Show the condition's headline and the daemon's warnings, or hide."""
+        lines = [condition.headline] if condition.headline else []
+        lines += [w for w in warnings if w != condition.headline][:_MOST_WARNINGS]
+        if len(warnings) > _MOST_WARNINGS:
+            lines[-1] += f"  (The Health dock has all {len(warnings)} warnings.)"
+        colour = condition.colour if condition.headline else theme.CAUTION
+        if colour == theme.ALARM:
+            look = f"background: {colour}; color: {theme.WINDOW}; font-weight: bold;"
+        else:
+            look = f"background: {theme.faded(colour, 0.16)}; color: {colour};"
+        theme.restyle(self.text, f"{look} padding: 6px 10px; border-radius: 4px;")
+        self.text.setText("\n".join(line[:_LONGEST_LINE] for line in lines))
+        self.text.setFixedHeight(self.text.heightForWidth(max(self.width() - 16, 200)))
+        self.setVisible(bool(lines))
+
+
+class HealthStrip(QStatusBar):
+    """The state, rates, latency, drops and recording, and news of what was last done."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setSizeGripEnabled(False)
+        self.setContentsMargins(4, 3, 4, 3)
+        self.state = theme.label()
+        self.state.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.state.setMinimumWidth(74)
+        self.addWidget(self.state)
+        names = ("rate", "counts", "latency", "drops", "background", "recording", "access")
+        self.fields = {name: theme.label() for name in names}
+        self.news = theme.label()
+        self.news.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.news.setAlignment(
+            Qt.Alignment(Qt.AlignmentFlag.AlignRight) | Qt.AlignmentFlag.AlignVCenter
+        )
+        for field in self.fields.values():
+            field.setContentsMargins(7, 0, 7, 0)
+            field.setMinimumWidth(1)  # A narrow window clips the strip, rather than growing.
+            self.addWidget(field)
+        self.addWidget(self.news, 1)
+        self.last_news = ""
+        self._news_until_s = 0.0
+        self._pointer = ""
+
+    def announce(self, text: str) -> None:
+        """Say for a while that something was done."""
+        self.last_news, self._news_until_s = text, time.monotonic() + _NEWS_S
+        self._show_news()
+
+    def point(self, coordinates: str) -> None:
+        """Show where the mouse is, unless there is news."""
+        self._pointer = coordinates
+        self._show_news()
+
+    def report(self, condition: Condition, status: Status | None, read_only: str | None) -> None:
+        """Show the present state. `status` is None when it is not known to be the present."""
+        self.state.setText(condition.word)
+        theme.restyle(
+            self.state,
+            f"background: {condition.colour}; color: {theme.WINDOW}; font-weight: bold; "
+            "font-size: 11px; padding: 2px 8px; border-radius: 3px;",
+        )
+        shown = _summarize(status) if status else {}
+        if read_only:
+            shown["access"] = ("Read-only", theme.CAUTION, read_only)
+        for name, field in self.fields.items():
+            text, colour, tip = shown.get(name, ("", theme.MUTED, ""))
+            field.setText(text)
+            field.setToolTip(theme.plain_tip(tip))
+            field.setVisible(bool(text))
+            theme.tint(field, colour)
+        self._show_news()
+
+    def _show_news(self) -> None:
+        fresh = time.monotonic() < self._news_until_s
+        theme.tint(self.news, theme.GOOD if fresh else theme.MUTED)
+        self.news.setToolTip(theme.plain_tip(self.last_news))
+        _elide(self.news, self.last_news if fresh else self._pointer)
+
+
+def _summarize(status: Status) -> dict[str, tuple[str, str, str]]:
+    """Give each field of the strip its text, colour and tooltip."""
+    rates_hz, latency_ms = status["rates_hz"], status["latency_ms"]
+    dropped = sum(status["drops"].values())
+    shown = {
+        "rate": (f"{rates_hz.get('frames', 0):.0f} turns/s", theme.TEXT, "Revolutions a second"),
+        "counts": (f"{with_prefix(rates_hz.get('counts', 0))} counts/s", theme.MUTED, ""),
+        "drops": (
+            f"{dropped:,} dropped" if dropped else "No drops",
+            theme.CAUTION if dropped else theme.MUTED,
+            list_drops(status["drops"]),
+        ),
+    }
+    if "p50" in latency_ms:
+        tip = ", ".join(f"{name} {value:.1f} ms" for name, value in latency_ms.items())
+        shown["latency"] = (f"Latency {latency_ms['p50']:.1f} ms", theme.MUTED, tip)
+    if status["capturing_background"]:
+        shown["background"] = ("Capturing background…", theme.CAUTION, "")
+    elif status["background"]:
+        shown["background"] = ("Background on", theme.MUTED, status["background"])
+    if recording := status["recording"]:
+        name = PureWindowsPath(recording["path"]).name  # Splits at either kind of slash.
+        text = f"● REC {clock(recording['duration_s'])}  {name[-32:]}"
+        tip = f"{recording['path']}, with {recording['free_mb']:,.0f} MB free"
+        shown["recording"] = (text, theme.ALARM, tip)
+    return shown

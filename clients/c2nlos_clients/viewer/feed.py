@@ -1,0 +1,61 @@
+"""What the window asks of a source of data, be it a daemon or a file."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from c2nlos import messages
+from c2nlos.errors import InputError
+from c2nlos.files.output import replacing
+from c2nlos.files.tracks import TrackWriter
+from c2nlos_clients.viewer.spool import Spool
+from c2nlos_clients.viewer.store import Store
+
+
+@dataclass(frozen=True)
+class Condition:
+    """How far what is on show can be trusted."""
+
+    word: str
+    colour: str
+    headline: str = ""  # For the banner; empty when all is well.
+    stale: frozenset[str] = frozenset()  # Topics whose data is not the present.
+
+
+class Feed(Protocol):
+    """Fills `store` from a thread of its own."""
+
+    name: str
+    store: Store
+
+    def want(self, topics: frozenset[str]) -> None:
+        """Say which topics the visible docks need."""
+
+    def condition(self) -> Condition:
+        """Judge the source now."""
+
+    def export(self, path: Path) -> str:
+        """Write the tracks as CSV, and say what was written. Blocks."""
+
+    def close(self) -> None:
+        """Stop."""
+
+
+def export_tracks(spools: Iterable[Spool], path: Path, source: Path | None = None) -> str:
+    """Write all spooled positions in the format of `c2nlos track`, and say what was written."""
+    rows, first_s, last_s = 0, float("inf"), 0.0
+    with (
+        replacing(path, source=source) as scratch,
+        scratch.open("w", encoding="utf-8", newline="") as file,
+    ):
+        writer = TrackWriter(file)
+        for spool in spools:
+            for body in spool.read(messages.POSITIONS, 0, spool.count(messages.POSITIONS)):
+                positions = messages.Positions.from_body(body)
+                writer.write(positions.frame, positions.time_s, positions.tracks)
+                rows += len(positions.tracks)
+                first_s, last_s = min(first_s, positions.time_s), positions.time_s
+        if not rows:
+            raise InputError("There are no tracks to export yet.")
+    return f"Exported {rows:,} rows, from {first_s:.1f} s to {last_s:.1f} s, to {path}"

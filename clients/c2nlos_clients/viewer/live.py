@@ -1,0 +1,135 @@
+"""The stream of a running daemon."""
+
+import logging
+import threading
+import time
+from collections.abc import Mapping
+from itertools import cycle
+from pathlib import Path
+
+from c2nlos import messages
+from c2nlos.errors import InputError
+from c2nlos.messages import Body, Status
+from c2nlos_clients.subscriber import Subscriber
+from c2nlos_clients.viewer import theme
+from c2nlos_clients.viewer.feed import Condition, export_tracks
+from c2nlos_clients.viewer.spool import Spool
+from c2nlos_clients.viewer.store import KEPT_S, Store
+from c2nlos_clients.viewer.worker import spawn
+
+_log = logging.getLogger(__name__)
+
+STALE_S = 1.0
+DISCONNECTED_S = 3.0
+SPOOL_BYTES = 128 * 2**20  # Two are kept. Each holds about an hour of one object.
+
+_ALWAYS = frozenset({messages.STATUS, messages.POSITIONS, messages.TRUTH})
+_EVERYTHING = frozenset(KEPT_S)
+_BATCH_S = 0.012
+_REDIAL_S = 2.0
+_STATES = {
+    "starting": ("STARTING", theme.ACCENT, "The daemon is starting."),
+    "paused": ("PAUSED", theme.CAUTION, "The scan is paused and the mirrors are parked."),
+    "fault": ("FAULT", theme.ALARM, "The scan has stopped on a fault. Cure it, then resume."),
+    "stopping": ("STOPPING", theme.CAUTION, "The daemon is stopping."),
+}
+
+
+def judge(address: str, status: Status | None, ages_s: Mapping[str, float]) -> Condition:
+    """Judge a stream by its last status and by how long ago each topic was heard."""
+    if not ages_s:
+        headline = f"Waiting for a daemon at {address}. Start one with: c2nlos run"
+        return Condition("WAITING", theme.ACCENT, headline, _EVERYTHING)
+    if (silent_s := min(ages_s.values())) > DISCONNECTED_S:
+        headline = f"Disconnected: nothing from {address} for {silent_s:.0f} s. Reconnecting."
+        return Condition("DISCONNECTED", theme.ALARM, headline, _EVERYTHING)
+    if silent_s > STALE_S:
+        return Condition("STALE", theme.ALARM, "Stale: the daemon has gone quiet.", _EVERYTHING)
+    stale = frozenset(t for t in _EVERYTHING if ages_s.get(t, float("inf")) > STALE_S)
+    if status and status["state"] in _STATES:
+        return Condition(*_STATES[status["state"]], stale)
+    if messages.POSITIONS in stale:
+        headline = "Stale: the daemon is running, but no revolutions are coming through."
+        return Condition("STALE", theme.ALARM, headline, stale)
+    return Condition("LIVE", theme.GOOD, "", stale)
+
+
+class LiveFeed:
+    """Drains the stream into a store, whatever the window is doing."""
+
+    def __init__(self, address: str, keys: Path | None = None) -> None:
+        self.name = address
+        self.store = Store()
+        self._topics = _ALWAYS
+        self._spools: list[Spool] = []
+        self._run = ""
+        self._foreign_s = -float("inf")
+        self._closed = threading.Event()
+        Subscriber(address, (), keys).close()  # Bad keys raise here, not on the thread.
+        self._thread = spawn(lambda: self._connect(keys))
+
+    def want(self, topics: frozenset[str]) -> None:
+        """Subscribe to these picture topics and no others: the daemon makes only those."""
+        self._topics = _ALWAYS | topics
+
+    def condition(self) -> Condition:
+        """Judge the stream now."""
+        now_s = time.monotonic()
+        if now_s - self._foreign_s < DISCONNECTED_S:
+            headline = f"{self.name} sends what this viewer cannot read. Is it a c2nlos daemon?"
+            return Condition("UNREADABLE", theme.ALARM, headline, _EVERYTHING)
+        ages_s = {topic: now_s - then_s for topic, then_s in self.store.arrived_s.copy().items()}
+        return judge(self.name, self.store.snapshot().status, ages_s)
+
+    def export(self, path: Path) -> str:
+        """Write the tracks seen in the daemon's present run."""
+        return export_tracks(self._spools, path)
+
+    def close(self) -> None:
+        """Disconnect."""
+        self._closed.set()
+        self._thread.join(2)
+
+    def _connect(self, keys: Path | None) -> None:
+        # A daemon with keys may or may not encrypt its stream, so both ways are tried in turn.
+        for each in cycle([keys, None]):
+            if self._closed.is_set():
+                return
+            with Subscriber(self.name, _ALWAYS, each) as subscriber:
+                self._listen(subscriber)
+
+    def _listen(self, subscriber: Subscriber) -> None:
+        """Take messages until they stop. A new socket also cures a connection that died quietly."""
+        subscribed, heard_s = _ALWAYS, time.monotonic()
+        # Waking for batches, not for each message, leaves the interpreter to the window.
+        while time.monotonic() < heard_s + _REDIAL_S and not self._closed.wait(_BATCH_S):
+            wanted = self._topics
+            for topic in wanted - subscribed:
+                subscriber.subscribe(topic)
+            for topic in subscribed - wanted:
+                subscriber.unsubscribe(topic)
+                self.store.forget(topic)
+            subscribed = wanted
+            try:
+                while not self._closed.is_set() and (message := subscriber.receive(0)):
+                    self._take(*message)
+                    heard_s = time.monotonic()
+            except (InputError, LookupError, TypeError, ValueError):
+                _log.debug("An unreadable message", exc_info=True)
+                self._foreign_s = heard_s = time.monotonic()
+
+    def _take(self, topic: str, body: Body) -> None:
+        if topic in self._topics:
+            self.store.take(topic, body)
+        if topic == messages.POSITIONS:
+            try:
+                self._keep(body)
+            except OSError:
+                _log.debug("No room to keep tracks for export", exc_info=True)
+
+    def _keep(self, body: Body) -> None:
+        if body["run"] != self._run:
+            self._spools, self._run = [Spool()], body["run"]
+        elif self._spools[-1].size > SPOOL_BYTES:
+            self._spools = [self._spools[-1], Spool()]
+        self._spools[-1].add(body["time_s"], messages.encode(messages.POSITIONS, body))

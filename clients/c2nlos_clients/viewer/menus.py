@@ -1,0 +1,174 @@
+"""What the user can do: each thing is in a menu and has a shortcut."""
+
+from collections.abc import Callable
+from typing import Any
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QKeySequence
+from PyQt5.QtWidgets import QAction, QMainWindow, QMenu, QToolBar, QToolButton
+
+from c2nlos.messages import Status
+from c2nlos_clients.control import Control
+from c2nlos_clients.viewer.errands import Conclude, Errands
+from c2nlos_clients.viewer.playback import Playback
+from c2nlos_clients.viewer.remote import Remote
+from c2nlos_clients.viewer.settings_form import SettingsForm
+from c2nlos_clients.viewer.store import Snapshot
+from c2nlos_clients.viewer.transport import Transport
+
+
+class Menus:
+    """Makes actions and keeps them by name."""
+
+    def __init__(self, window: QMainWindow) -> None:
+        self.window = window
+        self.actions: dict[str, QAction] = {}
+        self._menus: dict[str, QMenu] = {}
+
+    def menu(self, title: str) -> QMenu:
+        """Return a menu of the menu bar, adding it if it is new."""
+        if title not in self._menus and (bar := self.window.menuBar()):
+            self._menus[title] = QMenu(f"&{title}", bar)
+            bar.addMenu(self._menus[title])
+        return self._menus[title]
+
+    def add(
+        self, menu: str, text: str, keys: str, do: Callable[[], object], tip: str = ""
+    ) -> QAction:
+        """Add an action. It is kept under its first text, without the dots."""
+
+        def trigger() -> None:  # Qt would hand `do` an argument.
+            do()
+
+        action = self.actions[text.rstrip("…")] = QAction(text, self.window)
+        action.setShortcut(QKeySequence(keys))
+        action.setAutoRepeat(False)
+        action.setToolTip(f"{tip or text.rstrip('…')}  ({keys})")
+        action.triggered.connect(trigger)
+        self.menu(menu).addAction(action)
+        self.window.addAction(action)
+        return action
+
+
+def add_buttons(bar: QToolBar, actions: list[QAction], role: str = "") -> None:
+    """Put actions on a toolbar."""
+    for action in actions:
+        button = QToolButton()
+        button.setProperty("role", role)
+        button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        button.setDefaultAction(action)
+        bar.addWidget(button)
+
+
+class DaemonMenu:
+    """The control verbs. Their buttons show the daemon's state, not the last click."""
+
+    def __init__(
+        self, menus: Menus, remote: Remote, errands: Errands, now: Callable[[], Snapshot]
+    ) -> None:
+        self.form: SettingsForm | None = None
+        self._menus, self._remote, self._errands, self._now = menus, remote, errands, now
+        self._halted = self._recording = False
+        self._verbs = {
+            name: menus.add("Daemon", text, keys, do, tip)
+            for name, text, keys, do, tip in (
+                ("pause", "Pause", "Ctrl+P", self._pause, "Park the mirrors, or scan again"),
+                ("record", "Record", "Ctrl+R", self._record, "Start or stop recording"),
+                ("background", "Capture background", "Ctrl+B", self._capture,
+                 "Watch the still scene for 2 s, and ignore it from then on"),
+                ("clear", "Clear background", "Ctrl+Shift+B", self._clear, ""),
+                ("settings", "Settings…", "Ctrl+,", self._open_form, "Change the live settings"),
+            )
+        }  # fmt: skip
+        self._verbs["background"].setIconText("Background")
+        self._verbs["settings"].setIconText("Settings")
+        self.buttons = [action for name, action in self._verbs.items() if name != "clear"]
+
+    @property
+    def read_only(self) -> str | None:
+        """Why the daemon cannot be controlled, or None if it can."""
+        return None if self._remote.control else self._remote.why_not
+
+    def refresh(self, status: Status | None) -> None:
+        """Name and enable the verbs for the daemon's present state, which is None if unknown."""
+        self._halted = bool(status and status["state"] in ("paused", "fault"))
+        self._recording = bool(status and status["recording"])
+        self._verbs["pause"].setText("Resume" if self._halted else "Pause")
+        self._verbs["record"].setText("Stop recording" if self._recording else "Record")
+        for name, action in self._verbs.items():
+            # Parking the mirrors must not depend on the stream.
+            possible = self.read_only is None and (status is not None or name == "pause")
+            if name == "clear":
+                possible = possible and bool(status and status["background"])
+            action.setEnabled(possible and name not in self._errands.running)
+
+    def _ask(self, name: str, job: Callable[[Control], str], then: Conclude | None = None) -> None:
+        if control := self._remote.control:
+            self._errands.start(name, lambda: job(control), then)
+        elif then:
+            then(self._remote.why_not)
+
+    def _pause(self) -> None:
+        if self._halted:
+            self._order("pause", Control.resume, "Resumed")
+        else:
+            self._order("pause", Control.pause, "Paused")
+
+    def _record(self) -> None:
+        if self._recording:
+            self._ask("record", lambda control: f"Saved {control.stop_recording()}")
+        else:
+            self._ask("record", lambda control: f"Recording to {control.record()}")
+
+    def _capture(self) -> None:
+        self._ask("background", lambda control: f"Background saved as {control.background()}")
+
+    def _clear(self) -> None:
+        self._order("clear", Control.clear_background, "Background cleared")
+
+    def _order(
+        self, name: str, verb: Callable[[Control], None], news: str, then: Conclude | None = None
+    ) -> None:
+        def job(control: Control) -> str:
+            verb(control)
+            return news
+
+        self._ask(name, job, then)
+
+    def _open_form(self) -> None:
+        def apply(changes: dict[str, Any]) -> None:
+            self._order("settings", lambda c: c.set(changes), "Settings changed", form.conclude)
+
+        if self.form:
+            self.form.deleteLater()
+        form = self.form = SettingsForm(self._menus.window, self._now(), apply)
+        form.show()
+
+
+class PlaybackMenu:
+    """Playing, stepping and speed."""
+
+    def __init__(self, menus: Menus, playback: Playback) -> None:
+        self._playback = playback
+        self._play = menus.add("Playback", "Play", "Space", playback.toggle, "Play or stop")
+        self._loop = menus.add("Playback", "Loop", "L", self._set_looping)
+        self._loop.setCheckable(True)
+        self.transport = Transport(playback, self._play, self._loop)
+        for text, keys, do in (
+            ("Next revolution", "Right", lambda: playback.step(1)),
+            ("Previous revolution", "Left", lambda: playback.step(-1)),
+            ("Forward a second", "Shift+Right", lambda: playback.seek(playback.time_s + 1)),
+            ("Back a second", "Shift+Left", lambda: playback.seek(playback.time_s - 1)),
+            ("To the start", "Home", lambda: playback.seek(0)),
+            ("Faster", "Up", lambda: self.transport.change_speed(1)),
+            ("Slower", "Down", lambda: self.transport.change_speed(-1)),
+        ):
+            menus.add("Playback", text, keys, do).setAutoRepeat(True)
+
+    def refresh(self) -> None:
+        """Follow the playback."""
+        self._play.setText("Stop" if self._playback.playing else "Play")
+        self.transport.refresh()
+
+    def _set_looping(self) -> None:
+        self._playback.looping = self._loop.isChecked()

@@ -1,0 +1,111 @@
+"""A live image of the hidden object."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QSlider
+
+from c2nlos import messages
+from c2nlos.frame import Frame
+from c2nlos_clients.viewer import theme
+from c2nlos_clients.viewer.exposure import describe_exposure, newest
+from c2nlos_clients.viewer.panels.base import Panel
+from c2nlos_clients.viewer.plot import Picture, Plot, edges, shade
+from c2nlos_clients.viewer.store import MAX_EXPOSURE_S, Snapshot
+from c2nlos_clients.viewer.worker import Latest
+
+if TYPE_CHECKING:
+    from c2nlos.imaging.live import LiveImager
+
+_EXPOSURES_S = (0.12, 0.25, 0.5, 1.0, 2.0, MAX_EXPOSURE_S)
+
+
+class _Camera:
+    """Feeds each frame to the imager once. Lives on the worker's thread."""
+
+    def __init__(self) -> None:
+        self._imager: LiveImager | None = None
+        self._last: Frame | None = None
+
+    def __call__(
+        self, snapshot: Snapshot, exposure_s: float, depth_m: float | None
+    ) -> tuple[Picture | None, float]:
+        from c2nlos.imaging.live import (
+            LiveImager,
+        )  # Loads numba, which the window must not wait on.
+
+        tracks = {each.frame: each.tracks for each in snapshot.latest}
+        # The newest photons may have overtaken their positions.
+        frames = [f for f in newest(snapshot.frames, exposure_s) if f.time_s <= snapshot.time_s]
+        if self._imager and self._imager.window_s == exposure_s and self._last in frames:
+            frames = frames[frames.index(self._last) + 1 :]
+        else:
+            self._imager = LiveImager(exposure_s)
+        for frame in frames:
+            self._imager.add(frame, tracks.get(frame.index, ()))
+            self._last = frame
+        image = self._imager.image(depth_m)
+        if image is None:
+            return None, 0.0
+        shades = shade(image.values / max(float(image.values.max()), 1e-30))
+        return Picture(shades, edges(image.x_m), edges(image.y_m)), image.depth_m
+
+
+class ImagePanel(Panel):
+    """The plane at the focus depth round the strongest track, seen from the front."""
+
+    title = "Image"
+    topic = messages.PHOTONS
+    every = 2
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.autofocus = self.add_switch("Autofocus", "Find the sharpest depth", on=True)
+        self.focus_mm = QSlider(Qt.Orientation.Horizontal)
+        self.focus_mm.setAccessibleName("Focus")
+        self.focus_mm.setToolTip("Depth of the plane. The arrow keys and the wheel move it finely.")
+        self.focus_mm.setSingleStep(2)
+        self.focus_mm.setPageStep(20)
+        self._depth = theme.label()
+        self._depth.setFixedWidth(self.fontMetrics().horizontalAdvance("00.000 m"))
+        self.focus_mm.actionTriggered.connect(self._take_over)
+        self.focus_mm.valueChanged.connect(lambda mm: self._depth.setText(f"{mm / 1000:.3f} m"))
+        self.controls.addWidget(self.focus_mm, 30)
+        self.controls.addWidget(self._depth)
+        self._exposure_s = self.add_slider("Exposure", _EXPOSURES_S, 1.0, describe_exposure)
+        self.plot = self.add_plot(Plot("x (m)", "y (m)", square=True, smooth=True))
+        self.images = 0
+        self._camera = _Camera()
+        self._worker: Latest[tuple[Picture | None, float]] = Latest(share=0.4)
+        self.say("Preparing…")
+
+    def draw(self, snapshot: Snapshot) -> None:
+        """Ask for an image of the newest photons."""
+        near_m, far_m = snapshot.search.z_m
+        self.focus_mm.setRange(round(1000 * near_m), round(1000 * far_m))
+        depth_m = None if self.autofocus.isChecked() else self.focus_mm.value() / 1000
+        self._worker.offer(partial(self._camera, snapshot, self._exposure_s(), depth_m))
+
+    def collect(self) -> None:
+        """Show an image, and move the slider to where autofocus found it."""
+        if self._worker.error:
+            self.say(self._worker.error)
+        if not (result := self._worker.collect()):
+            return
+        picture, depth_m = result
+        self.plot.show_picture(picture)
+        self.say("" if picture else "There is nothing to image.")
+        if picture:
+            self.images += 1
+            self.plot.set_home(picture.x, picture.y)
+            if self.autofocus.isChecked():
+                self.focus_mm.setValue(round(1000 * depth_m))
+
+    def release(self) -> None:
+        """Stop the worker."""
+        self._worker.close()
+
+    def _take_over(self) -> None:
+        self.autofocus.setChecked(False)
+        self.invalidate()

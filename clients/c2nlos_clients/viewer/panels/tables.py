@@ -1,0 +1,168 @@
+"""The table of tracks, and the daemon's health process by process."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QColor
+from PyQt5.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
+
+from c2nlos import messages
+from c2nlos_clients.viewer import theme
+from c2nlos_clients.viewer.panels.base import Panel
+from c2nlos_clients.viewer.store import FRAME, ID, XYZ, Snapshot
+
+_ERROR_SPAN_S = 0.25
+
+
+class _Table(Panel):
+    """Rows of plain text, the first cell of each in a colour."""
+
+    every = 8
+
+    def __init__(self, headings: Mapping[str, str]) -> None:
+        super().__init__()
+        self.table = table = QTableWidget(0, len(headings))
+        for column, (heading, tip) in enumerate(headings.items()):
+            item = QTableWidgetItem(heading)
+            item.setToolTip(tip)
+            table.setHorizontalHeaderItem(column, item)
+        table.setShowGrid(False)
+        table.setWordWrap(False)
+        table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        table.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
+        table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        rows, self.columns = (
+            QHeaderView(Qt.Orientation.Vertical),
+            QHeaderView(Qt.Orientation.Horizontal),
+        )
+        table.setVerticalHeader(rows)
+        table.setHorizontalHeader(self.columns)
+        rows.setMinimumSectionSize(16)
+        rows.setDefaultSectionSize(20)
+        rows.hide()
+        self.body.setContentsMargins(8, 0, 8, 2)
+        self.body.addWidget(table)
+
+    def fill(self, rows: Sequence[tuple[str, Sequence[str]]]) -> None:
+        """Show a colour and cells for each row."""
+        self.table.setRowCount(len(rows))
+        for row, (colour, cells) in enumerate(rows):
+            for column, text in enumerate(cells):
+                if (item := self.table.item(row, column)) is None:
+                    item = QTableWidgetItem()
+                    item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
+                    self.table.setItem(row, column, item)
+                item.setText(text)
+                item.setForeground(QColor(theme.TEXT if column else colour))
+        self._share_width()
+
+    def _share_width(self) -> None:
+        """Give each column its heading's width and an equal share of the rest."""
+        shown = [c for c in range(self.columns.count()) if not self.columns.isSectionHidden(c)]
+        least = [max(self.columns.sectionSizeHint(column), 48) for column in shown]
+        spare = max(self.columns.width() - sum(least), 0) // len(shown)
+        for column, width in zip(shown, least, strict=True):
+            self.columns.resizeSection(column, width + spare)
+
+
+def mean_error_m(snapshot: Snapshot, track_id: int) -> float | None:
+    """Average a track's distance to the nearest true object over the last few frames."""
+    rows = snapshot.recent(snapshot.history, _ERROR_SPAN_S)
+    rows, truth = rows[rows[:, ID] == track_id], snapshot.recent(snapshot.truth, _ERROR_SPAN_S)
+    apart_m = np.linalg.norm(rows[:, None, XYZ] - truth[None, :, XYZ], axis=2)
+    same_frame = rows[:, None, FRAME] == truth[None, :, FRAME]
+    nearest_m = apart_m.min(axis=1, initial=np.inf, where=same_frame)
+    known = np.isfinite(nearest_m)
+    return float(nearest_m[known].mean()) if known.any() else None
+
+
+class TracksPanel(_Table):
+    """One row for each track, in order of id so that rows keep their places."""
+
+    title = "Tracks"
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "Track": "Its id, in its colour",
+                "x (m)": "Along the wall",
+                "y (m)": "Up",
+                "z (m)": "Out from the wall",
+                "Speed (m/s)": "Length of the velocity",
+                "SD x, y, z (mm)": "Standard deviations of the position",
+                "Extent (cm)": "About 0 for a point",
+                "Photons": "In one revolution",
+                "Error (mm)": f"Mean distance to the simulator's truth over {_ERROR_SPAN_S:g} s",
+            }
+        )
+
+    def draw(self, snapshot: Snapshot) -> None:
+        """List the newest tracks."""
+        tracks = snapshot.positions.tracks if snapshot.positions else ()
+        rows = []
+        for track in sorted(tracks, key=lambda each: each.id):
+            error_m = mean_error_m(snapshot, track.id)
+            cells = [
+                f"● {track.id}",
+                *(f"{value:z.3f}" for value in track.position_m),
+                f"{np.linalg.norm(track.velocity_m_s):.2f}",
+                "  ".join(f"{1000 * s:.{0 if s >= 0.01 else 1}f}" for s in track.sigma_m),
+                f"{100 * track.extent_m:.1f}",
+                f"{track.photons:.0f}",
+                "" if error_m is None else f"{1000 * error_m:.1f}",
+            ]
+            rows.append((theme.track_colour(track.id), cells))
+        self.table.setColumnHidden(self.table.columnCount() - 1, not len(snapshot.truth))
+        self.fill(rows)
+        self.say("" if tracks or not snapshot.positions else "Nothing is in view.")
+
+
+def list_drops(drops: Mapping[str, int]) -> str:
+    """Name each kind of drop that has happened, with its count."""
+    return ", ".join(
+        f"{count:,} {name.replace('_', ' ')}" for name, count in drops.items() if count
+    )
+
+
+class HealthPanel(_Table):
+    """The daemon's processes, and under them every drop and warning in full."""
+
+    title = "Health"
+    topic = messages.STATUS
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "Process": "",
+                "Health": "",
+                "Restarts": "",
+                "CPU (%)": "Of one core",
+                "RAM (MB)": "",
+                "Latency (ms)": "Median and 99th percentile, from the end of a revolution",
+            }
+        )
+        self.details = theme.label(colour=theme.MUTED)
+        self.details.setWordWrap(True)
+        self.details.setContentsMargins(4, 2, 4, 4)
+        self.body.addWidget(self.details)
+
+    def draw(self, snapshot: Snapshot) -> None:
+        """List the processes."""
+        if not (status := snapshot.status):
+            return
+        rows = []
+        for name, process in status["processes"].items():
+            latency_ms = process["latency_ms"]
+            cells = [
+                name,
+                process["health"],
+                str(process["restarts"]),
+                f"{process['cpu_percent']:.0f}",
+                f"{process['memory_mb']:.0f}",
+                "  ".join(f"{latency_ms[key]:.1f}" for key in ("p50", "p99") if key in latency_ms),
+            ]
+            rows.append((theme.GOOD if process["health"] == "ok" else theme.CAUTION, cells))
+        self.fill(rows)
+        drops = f"Dropped: {list_drops(status['drops']) or 'nothing'}."
+        self.details.setText("\n".join([drops, *status["warnings"]]))

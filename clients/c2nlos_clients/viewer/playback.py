@@ -1,0 +1,173 @@
+"""A recording, played at any speed from any point.
+
+Time zero and tracks depend on all that came before, so a child process reads the file once from
+its start and its messages are spooled. Playing is then feeding those to a store, as a daemon would.
+"""
+
+import json
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import IO, cast
+
+import msgpack
+
+from c2nlos import messages
+from c2nlos.errors import InputError
+from c2nlos_clients.viewer import theme
+from c2nlos_clients.viewer.feed import Condition, export_tracks
+from c2nlos_clients.viewer.spool import PROGRESS, Spool
+from c2nlos_clients.viewer.store import KEPT_S, Store
+from c2nlos_clients.viewer.worker import spawn
+
+_ALWAYS = frozenset({messages.STATUS, messages.POSITIONS, messages.TRUTH})
+_STEP_S = 0.012
+
+
+class Playback:
+    """Plays `path`. Set `playing`, `speed` and `looping` at will."""
+
+    def __init__(
+        self, path: Path, config: Path | None = None, radius_m: float | None = None
+    ) -> None:
+        self.name = path.name
+        self.path = path
+        self.store = Store()
+        self.playing, self.looping, self.speed = True, False, 1.0
+        self.time_s = 0.0  # Where the playhead is asked to be.
+        self.shown_s = -1.0  # How far the store has been filled.
+        self.read_s = 0.0
+        self.read_fraction = 0.0
+        self.finished = False
+        self.error: str | None = None
+        self._topics = _ALWAYS
+        self._filled: frozenset[str] = frozenset()
+        self._spool = Spool()
+        self._moving = threading.Lock()
+        self._closed = threading.Event()
+        request = json.dumps([str(path), config and str(config), radius_m])
+        self._child = subprocess.Popen(
+            [sys.executable, "-P", "-m", f"{__package__}.analysis", request],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+            # Out of reach of Ctrl-C. It ends when this process closes the pipe or dies.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self._threads = [spawn(self._gather), spawn(self._play)]
+
+    @property
+    def duration_s(self) -> float:
+        """Length of the recording; an estimate until it has been read."""
+        return (
+            self.read_s / self.read_fraction
+            if self.read_fraction and not self.finished
+            else self.read_s
+        )
+
+    def seek(self, time_s: float) -> None:
+        """Move the playhead."""
+        with self._moving:
+            self.time_s = min(max(time_s, 0.0), self.duration_s)
+
+    def step(self, revolutions: int) -> None:
+        """Pause, and move by whole revolutions."""
+        self.playing = False
+        if count := self._spool.count(messages.POSITIONS):
+            number = self._spool.count(messages.POSITIONS, self.time_s) - 1 + revolutions
+            self.seek(self._spool.time_s(messages.POSITIONS, min(max(number, 0), count - 1)))
+
+    def toggle(self) -> None:
+        """Pause or play, from the start if at the end."""
+        if not self.playing and self.finished and self.time_s >= self.read_s:
+            self.seek(0)
+        self.playing = not self.playing
+
+    def want(self, topics: frozenset[str]) -> None:
+        """Read these picture topics from the spool and no others."""
+        self._topics = _ALWAYS | topics
+
+    def condition(self) -> Condition:
+        """Say whether the file is playing, and why not."""
+        if self.error:
+            return Condition("PROBLEM", theme.ALARM, self.error)
+        if not self.finished and (self.time_s > self.read_s or not self.read_s):
+            headline = f"Reading {self.name}: {self.read_fraction:.0%}"
+            if not self.read_s:
+                headline = f"Opening {self.name}. The first run after installing takes longer."
+            return Condition("READING", theme.ACCENT, headline, frozenset(KEPT_S))
+        return Condition("PLAYING" if self.playing else "STOPPED", theme.ACCENT)
+
+    def export(self, path: Path) -> str:
+        """Write the tracks of the whole file, waiting until it has been read."""
+        self._threads[0].join()
+        if self.read_fraction < 1:
+            raise InputError(f"{path} was not written, as the recording was not read to its end.")
+        return export_tracks([self._spool], path, self.path)
+
+    def close(self) -> None:
+        """Stop reading and playing."""
+        self._closed.set()
+        self._child.kill()
+        for thread in self._threads:
+            thread.join(2)
+
+    def _gather(self) -> None:
+        with self._child:
+            try:
+                for time_s, parts in msgpack.Unpacker(cast(IO[bytes], self._child.stdout)):
+                    if parts[0] == PROGRESS.encode():
+                        report = messages.decode(parts)[1]
+                        self.read_s, self.read_fraction = time_s, report["fraction"]
+                        self.error = report.get("error")
+                    else:
+                        self._spool.add(time_s, parts)
+            except OSError as error:
+                self._child.kill()
+                self.error = (
+                    f"Only the first {self.read_s:.1f} s can be shown: {error.strerror}. "
+                    "Free some space in the temporary folder."
+                )
+        if self._child.returncode and not self.error:
+            self.error = f"Reading stopped after {self.read_s:.1f} s. See the terminal for why."
+        self.finished = True
+
+    def _play(self) -> None:
+        before_s = time.perf_counter()
+        while not self._closed.wait(_STEP_S):
+            now_s = time.perf_counter()
+            self._advance((now_s - before_s) * self.speed)
+            before_s = now_s
+            self._fill(min(self.time_s, self.read_s), self._topics)
+
+    def _advance(self, by_s: float) -> None:
+        with self._moving:
+            if self.finished:
+                self.time_s = min(self.time_s, self.read_s)
+            if not self.playing:
+                return
+            if self.time_s < self.read_s:
+                self.time_s = min(self.time_s + by_s, self.read_s)
+            elif self.finished and self.looping:
+                self.time_s = 0.0
+            elif self.finished:
+                self.playing = False
+
+    def _fill(self, until_s: float, topics: frozenset[str]) -> None:
+        if not self.read_s or (until_s, topics) == (self.shown_s, self._filled):
+            return
+        # A jump fills a new store aside, so that the window never sees half of one.
+        carry_on = topics == self._filled and 0 <= until_s - self.shown_s < 1
+        store = self.store if carry_on else Store()
+        for topic in topics:
+            if carry_on:
+                first, last = (self._spool.count(topic, t) for t in (self.shown_s, until_s))
+            else:
+                first = max(self._spool.count(topic, until_s - KEPT_S[topic]) - 1, 0)
+                last = self._spool.count(topic, until_s)
+            for body in self._spool.read(topic, first, last):
+                store.take(topic, body)
+        self.store, self.shown_s, self._filled = store, until_s, topics

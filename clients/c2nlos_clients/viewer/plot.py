@@ -1,0 +1,165 @@
+"""The one kind of plot in the viewer: two axes, a picture if any, and marks over it."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pyqtgraph as pg
+from numpy.typing import NDArray
+from PyQt5.QtCore import QEvent, QRectF, pyqtSignal
+from PyQt5.QtGui import QMouseEvent, QPainter
+from PyQt5.QtWidgets import QGraphicsItem
+
+from c2nlos.arrays import Floats
+from c2nlos_clients.viewer import theme
+from c2nlos_clients.viewer.marks import Overlay
+
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """Brightness from 0 to 255, [y, x], and the outer edges of its pixels."""
+
+    shades: NDArray[np.uint8]
+    x: Span
+    y: Span
+
+
+def edges(centres: Floats) -> Span:
+    """Return the outer edges of evenly spaced pixels."""
+    half = (centres[-1] - centres[0]) / max(len(centres) - 1, 1) / 2
+    return float(centres[0] - half), float(centres[-1] + half)
+
+
+def shade(fractions: NDArray[np.floating]) -> NDArray[np.uint8]:
+    """Turn brightness from 0 to 1 into a picture's shades."""
+    return np.ascontiguousarray(np.clip(fractions * 255, 0, 255), np.uint8)
+
+
+@cache
+def _colours(name: str) -> NDArray[np.uint8]:
+    scale = pg.ColorMap([0, 1], ["black", "white"]) if name == "grey" else pg.colormap.get(name)
+    return np.asarray(scale.getLookupTable(nPts=256, alpha=False), np.uint8)
+
+
+class Plot(pg.PlotWidget):  # type: ignore[misc]
+    """Drag to pan, turn the wheel to zoom, and double-click to go back to the home range."""
+
+    pointed = pyqtSignal(str)  # The coordinates under the mouse.
+
+    def __init__(
+        self, x_title: str, y_title: str, *, square: bool = False, smooth: bool = False
+    ) -> None:
+        super().__init__(background=theme.PANEL, enableMenu=False)
+        self.picture: Picture | None = None
+        self.overlay = Overlay()
+        self._image = pg.ImageItem(axisOrder="row-major", levels=None)
+        self._home: tuple[Span, Span] = ((0.0, 1.0), (0.0, 1.0))
+        self._zoomed = False
+        self._titles = ("", "")
+        self.box = self.getViewBox()
+        self.box.disableAutoRange()
+        self.box.setAspectLocked(square)
+        self.box.sigRangeChangedManually.connect(self._note_zoom)
+        self.box.sigRangeChanged.connect(self._follow_range)
+        self.box.sigResized.connect(self._keep_home)
+        for item in (self._image, self.overlay):
+            self.box.addItem(item, ignoreBounds=True)
+        self.hideButtons()
+        self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, smooth)
+        self.plotItem.layout.setContentsMargins(4, 6, 14, 3)
+        for side in ("bottom", "left"):
+            axis = self.getAxis(side)
+            axis.setPen(theme.RULE)
+            axis.setTextPen(theme.MUTED)
+            axis.enableAutoSIPrefix(False)
+            axis.setStyle(tickFont=theme.font(11), tickLength=3, maxTickLevel=1, maxTextLevel=1)
+            axis.label.setFont(theme.font(11))
+            axis.setTickDensity(0.7)
+            # Text is most of the cost of a repaint, but a cached copy blurs at fractional scales.
+            for item in (axis, axis.label) if self.devicePixelRatioF().is_integer() else ():
+                item.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
+        self.getAxis("left").setWidth(52)
+        self.getAxis("bottom").setHeight(34)
+        self.getAxis("bottom").setStyle(hideOverlappingLabels=False)
+        self.set_titles(x_title, y_title)
+        self.set_colour_map(theme.COLOUR_MAPS[0])
+        self.setMinimumSize(120, 60)
+
+    @property
+    def visible(self) -> tuple[Span, Span]:
+        """The ranges of x and y now on show."""
+        (left, right), (low, high) = self.box.viewRange()
+        return (left, right), (low, high)
+
+    def set_titles(self, x_title: str, y_title: str) -> None:
+        """Name the axes. The titles are read as HTML, so they must be the program's own."""
+        self._titles = x_title, y_title
+        for side, title in zip(("bottom", "left"), self._titles, strict=True):
+            self.getAxis(side).setLabel(title, color=theme.MUTED)
+
+    def show_degrees(self, start_deg: float = 0) -> None:
+        """Make x a whole turn."""
+        self.getAxis("bottom").setTickSpacing(levels=[(90, 0)])
+        self.box.setLimits(xMin=start_deg, xMax=start_deg + 360, minXRange=10)
+        self.set_home((start_deg, start_deg + 360), (0, 1))
+
+    def set_colour_map(self, name: str) -> None:
+        """Choose among `theme.COLOUR_MAPS`."""
+        self._image.setLookupTable(_colours(name))
+
+    def show_picture(self, picture: Picture | None) -> None:
+        """Replace the picture."""
+        self.picture = picture
+        if picture is None:
+            self._image.clear()
+            return
+        (left, right), (low, high) = picture.x, picture.y
+        self._image.setImage(picture.shades, autoLevels=False)
+        self._image.setRect(QRectF(left, low, right - left, high - low))
+
+    def set_home(self, x: Span, y: Span) -> None:
+        """Set the ranges that are shown unless the user has zoomed."""
+        if (x, y) != self._home:
+            self._home = x, y
+            self._keep_home()
+
+    def fit(self, x: Span, low: float, high: float, least_span: float) -> None:
+        """Keep `low` to `high` in view, moving the y axis as seldom as possible."""
+        span = max(high - low, least_span)
+        bottom, top = self._home[1]
+        if low < bottom or high > top or top - bottom > 3 * span or x != self._home[0]:
+            bottom, top = (low + high) / 2 - 0.75 * span, (low + high) / 2 + 0.75 * span
+        self.set_home(x, (bottom, top))
+
+    def go_home(self) -> None:
+        """Undo the user's zoom."""
+        self._zoomed = False
+        self._keep_home()
+
+    def mouseDoubleClickEvent(self, _: QMouseEvent) -> None:
+        """Go home."""
+        self.go_home()
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        """Report where the mouse points."""
+        super().mouseMoveEvent(event)
+        at = self.box.mapSceneToView(self.mapToScene(event.pos()))
+        y = 10 ** min(at.y(), 30) if self.getAxis("left").logMode else at.y()
+        self.pointed.emit(f"{self._titles[0]} {at.x():.4g}    {self._titles[1]} {y:.4g}")
+
+    def leaveEvent(self, event: QEvent) -> None:
+        """Withdraw that report."""
+        super().leaveEvent(event)
+        self.pointed.emit("")
+
+    def _note_zoom(self) -> None:
+        self._zoomed = True
+
+    def _follow_range(self) -> None:
+        self.overlay.cover(self.box.viewRect())
+
+    def _keep_home(self) -> None:
+        if not self._zoomed:
+            self.box.setRange(xRange=self._home[0], yRange=self._home[1], padding=0)

@@ -1,0 +1,83 @@
+"""The hidden room as lines in three dimensions, for the flat views and the 3D one alike."""
+
+from itertools import combinations, product
+
+import numpy as np
+
+from c2nlos.arrays import Floats
+from c2nlos.settings.search import Search
+from c2nlos_clients.viewer.store import FRAME, ID, XYZ, Snapshot
+
+TRAIL_S = 3.0
+ARROW_S = 0.5  # A velocity arrow ends where the object would be after this long.
+ELLIPSE_SIGMAS = 20  # Millimetres would not show on a plan of a room.
+FIT_TIP = "Show only the ranges where there have been tracks, not the whole search volume"
+
+_TURN = np.linspace(0, 2 * np.pi, 41)
+UNIT_CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
+
+
+def bounds_m(search: Search, radius_m: float) -> Floats:
+    """Return [3, 2]: the low and high x, y and z of a box round the volume and the circle."""
+    edges_m = np.array([search.x_m, search.y_m, search.z_m])
+    circle_m = np.array([radius_m, radius_m, 0.0])
+    return np.column_stack(
+        [np.minimum(edges_m[:, 0], -circle_m), np.maximum(edges_m[:, 1], circle_m)]
+    )
+
+
+def volume_edges_m(search: Search) -> Floats:
+    """Return [24, 3]: both ends of each edge of the search volume."""
+    corners = np.array(list(product(search.x_m, search.y_m, search.z_m)))
+    return np.concatenate([(a, b) for a, b in combinations(corners, 2) if sum(a != b) == 1])
+
+
+def grid_m(across: Floats, along: Floats) -> Floats:
+    """Return [n, 2]: both ends of each line of a square grid over two [low, high] spans."""
+    step = 0.5 if max(np.ptp(across), np.ptp(along)) < 8 else 1.0
+    first, second = (np.arange(np.ceil(a / step), b / step) * step for a, b in (across, along))
+    ends = [(u, v) for u in first for v in along] + [(u, v) for v in second for u in across]
+    return np.array(ends).reshape(-1, 2)
+
+
+def thinned(rows: Floats, most: int) -> Floats:
+    """Keep about `most` rows of one track. The choice is by frame, so it does not shimmer."""
+    step = 2 ** int(np.ceil(np.log2(max(len(rows) / most, 1))))
+    keep = rows[:, FRAME] % step == 0
+    keep[-1:] = True
+    return np.asarray(rows[keep])
+
+
+def by_id(rows: Floats) -> dict[int, Floats]:
+    """Split rows of `Snapshot.history` or `Snapshot.truth` by object."""
+    return {int(each): rows[rows[:, ID] == each] for each in np.unique(rows[:, ID])}
+
+
+def trails_m(snapshot: Snapshot) -> dict[int, Floats]:
+    """Return [n, 3] for each track of the last few seconds, oldest point first."""
+    recent = by_id(snapshot.recent(snapshot.history, TRAIL_S))
+    return {each: thinned(rows, 64)[:, XYZ] for each, rows in recent.items()}
+
+
+def ranges_m(snapshot: Snapshot, *, fitted: bool) -> tuple[float, float]:
+    """Return the ranges worth showing: the search volume's, or those of the recent tracks.
+
+    The fitted ones move in steps and remember half a minute, so that an axis seldom changes.
+    """
+    radius_m, (near_m, far_m) = snapshot.radius_m, snapshot.search.z_m
+    x, y, z = snapshot.history[:, XYZ].T
+    if not fitted or not len(z):
+        return near_m, float(np.hypot(far_m, radius_m))
+    across_m = np.sqrt(x * x + y * y)
+    low_m, high_m = (np.sqrt((across_m + side) ** 2 + z * z) for side in (-radius_m, radius_m))
+    step_m = 0.25
+    return (
+        max(float(np.floor(low_m.min() / step_m - 0.6)) * step_m, near_m / 2),
+        float(np.ceil(high_m.max() / step_m + 0.6)) * step_m,
+    )
+
+
+def ellipse_m(covariance_m2: Floats) -> Floats:
+    """Return [n, 2]: the outline of a 2 x 2 covariance at `ELLIPSE_SIGMAS`, about the origin."""
+    variances, directions = np.linalg.eigh(np.nan_to_num(covariance_m2))
+    return np.asarray(ELLIPSE_SIGMAS * (UNIT_CIRCLE * np.sqrt(variances.clip(0, 1))) @ directions.T)

@@ -1,0 +1,187 @@
+"""The recent past of a stream, live or from a file, in bounded memory."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from c2nlos import messages
+from c2nlos.arrays import Floats
+from c2nlos.frame import Frame
+from c2nlos.messages import Body, FrameReader, Positions, Status
+from c2nlos.settings.rig import Scan
+from c2nlos.settings.search import Search
+
+HISTORY_S = 30.0
+MAX_EXPOSURE_S = 4.0
+MAX_PHOTONS = 4_000_000
+ALIGNMENT_REPORTS = 5
+KEPT_S = {
+    messages.STATUS: 0.0,
+    messages.POSITIONS: HISTORY_S,
+    messages.TRUTH: HISTORY_S,
+    messages.PHOTONS: MAX_EXPOSURE_S,
+    messages.ALIGNMENT: 1.0,
+}
+
+# Columns of `Snapshot.history` and `Snapshot.truth`.
+FRAME, TIME, ID = 0, 1, 2
+XYZ = slice(3, 6)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """Everything the docks draw from. It never changes, so freezing the display is keeping one."""
+
+    latest: tuple[Positions, ...]  # As far back as `frames` go.
+    history: Floats  # [rows, 6] One row for each track in each frame, oldest first.
+    truth: Floats  # The same for the simulator's objects.
+    frames: tuple[Frame, ...]
+    alignment: tuple[Body, ...]
+    status: Status | None
+    radius_m: float
+    search: Search
+
+    @property
+    def positions(self) -> Positions | None:
+        """The newest positions."""
+        return self.latest[-1] if self.latest else None
+
+    @property
+    def time_s(self) -> float:
+        """Stream time of the newest positions."""
+        return self.positions.time_s if self.positions else 0.0
+
+    def recent(self, rows: Floats, span_s: float) -> Floats:
+        """Cut `history` or `truth` to the `span_s` that end with the newest positions."""
+        first, last = np.searchsorted(rows[:, TIME], [self.time_s - span_s, self.time_s + 1e-3])
+        return rows[first:last]
+
+    def true_positions_m(self, frame: int) -> Floats:
+        """Return [objects, 3]: where the simulator's objects were in a frame, if known."""
+        first, last = np.searchsorted(self.truth[:, FRAME], [frame, frame + 1])
+        return self.truth[first:last, XYZ]
+
+
+class _Rows:
+    """A table that forgets old rows. Rows once handed out are never written again."""
+
+    def __init__(self) -> None:
+        self._table = np.empty((0, 6), order="F")
+        self._count = 0
+
+    @property
+    def rows(self) -> Floats:
+        return self._table[: self._count]
+
+    def add(self, frame: int, time_s: float, objects: Sequence[Sequence[float]]) -> None:
+        if self._count + len(objects) > len(self._table):
+            kept = self.rows[self.rows[:, TIME] >= time_s - HISTORY_S]
+            self._count = len(kept)
+            self._table = np.empty((len(kept) + len(objects) + 1024, 6), order="F")
+            self._table[: len(kept)] = kept
+        for id_and_position in objects:
+            self._table[self._count] = (frame, time_s, *id_and_position)
+            self._count += 1
+
+
+class Store:
+    """Takes messages on one thread and gives snapshots on another."""
+
+    def __init__(self) -> None:
+        self.arrived_s: dict[str, float] = {}  # By topic, on the monotonic clock.
+        self._lock = threading.Lock()
+        self._read_frame = FrameReader()
+        self._status: Status | None = None
+        self._radius_m = Scan().radius_m
+        self._search = Search()
+        self._snapshot: Snapshot | None = None
+        self._begin_run()
+
+    def _begin_run(self) -> None:
+        self._latest: deque[Positions] = deque()
+        self._history, self._truth = _Rows(), _Rows()
+        self._frames: deque[Frame] = deque()
+        self._photons = 0
+        self._alignment: deque[Body] = deque(maxlen=ALIGNMENT_REPORTS)
+
+    def take(self, topic: str, body: Body) -> None:
+        """Keep what a message says."""
+        with self._lock:
+            if topic == messages.POSITIONS:
+                self._take_positions(Positions.from_body(body))
+            elif topic == messages.PHOTONS:
+                self._take_frame(self._read_frame(body))
+            elif topic == messages.TRUTH:
+                self._take_truth(body)
+            elif topic == messages.ALIGNMENT:
+                self._alignment.append(body)
+            elif topic == messages.STATUS:
+                self._search = _known_search(body["search"])
+                self._radius_m = float(body["radius_m"])
+                self._status = cast(Status, body)
+            self.arrived_s[topic] = time.monotonic()
+            self._snapshot = None
+
+    def forget(self, topic: str) -> None:
+        """Drop the pictures' data when its topic is left, so that it cannot come back as new."""
+        with self._lock:
+            if topic == messages.PHOTONS:
+                self._frames.clear()
+                self._photons = 0
+            elif topic == messages.ALIGNMENT:
+                self._alignment.clear()
+            self._snapshot = None
+
+    def snapshot(self) -> Snapshot:
+        """Return the present state: the same object until a message comes."""
+        with self._lock:
+            if self._snapshot is None:
+                self._snapshot = Snapshot(
+                    tuple(self._latest),
+                    self._history.rows,
+                    self._truth.rows,
+                    tuple(self._frames),
+                    tuple(self._alignment),
+                    self._status,
+                    self._radius_m,
+                    self._search,
+                )
+            return self._snapshot
+
+    def _take_positions(self, positions: Positions) -> None:
+        if self._latest and positions.run != self._latest[-1].run:
+            self._begin_run()
+        objects = [(track.id, *track.position_m) for track in positions.tracks]
+        self._history.add(positions.frame, positions.time_s, objects)
+        self._latest.append(positions)
+        while self._latest[0].time_s < positions.time_s - MAX_EXPOSURE_S:
+            self._latest.popleft()
+
+    def _take_truth(self, body: Body) -> None:
+        rows = self._truth.rows
+        if len(rows) and body["frame"] < rows[-1, FRAME]:
+            self._truth = _Rows()
+        objects = [(i, *each["position_m"]) for i, each in enumerate(body["objects"])]
+        self._truth.add(body["frame"], body["time_s"], objects)
+
+    def _take_frame(self, frame: Frame) -> None:
+        frames = self._frames
+        while frames and (
+            frames[-1].index >= frame.index
+            or frames[0].radius_m != frame.radius_m
+            or frames[0].time_s < frame.time_s - MAX_EXPOSURE_S
+            or self._photons > MAX_PHOTONS
+        ):
+            self._photons -= len(frames.popleft().turn)
+        frames.append(frame)
+        self._photons += len(frame.turn)
+
+
+def _known_search(keys: Mapping[str, object]) -> Search:
+    """Read a daemon's search settings, ignoring those added by later releases."""
+    return Search.model_validate({key: keys[key] for key in keys if key in Search.model_fields})

@@ -1,0 +1,223 @@
+"""The viewer's window: on each tick it draws the newest data in the docks that can be seen."""
+
+import time
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import cast
+
+from PyQt5.QtCore import Qt, QTimer
+from PyQt5.QtGui import QCloseEvent
+from PyQt5.QtWidgets import QAction, QActionGroup, QMainWindow, QMenu, QTabWidget, QToolBar, QWidget
+
+from c2nlos import messages
+from c2nlos_clients.viewer import saving, theme
+from c2nlos_clients.viewer.bars import Banner, HealthStrip
+from c2nlos_clients.viewer.docks import LAYOUTS, PANELS, Dock, arrange
+from c2nlos_clients.viewer.errands import Errands
+from c2nlos_clients.viewer.feed import Condition, Feed
+from c2nlos_clients.viewer.memory import VERSION, LayoutName, recall, remember
+from c2nlos_clients.viewer.menus import DaemonMenu, Menus, PlaybackMenu, add_buttons
+from c2nlos_clients.viewer.playback import Playback
+from c2nlos_clients.viewer.remote import Remote
+from c2nlos_clients.viewer.store import Snapshot
+
+TICK_MS = 32
+_HEALTH_EVERY = 6
+_COMPLAINT_S = 10.0
+
+
+class Window(QMainWindow):
+    """Shows a feed, and owns it: closing the window closes the feed and saves the layout."""
+
+    def __init__(self, feed: Feed, remote: Remote | None, memory_file: Path) -> None:
+        super().__init__()
+        self.feed, self._remote, self._memory_file = feed, remote, memory_file
+        self.ticks = 0
+        self.frozen: Snapshot | None = None
+        self.memory = recall(memory_file)
+        self._complaint = ("", 0.0)
+        self.setWindowTitle(f"{feed.name} - c2nlos".replace("[*]", "[*][*]"))
+        self.setDockNestingEnabled(True)
+        self.setAnimated(False)
+        self.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QTabWidget.TabPosition.South)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
+        self.strip, self.banner = HealthStrip(), Banner()
+        self.setStatusBar(self.strip)
+        self.errands = Errands(self._rejoice, self.complain)
+        self.docks = {name: Dock(name) for name in PANELS}
+        for name, dock in self.docks.items():
+            self.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, dock)
+            dock.hide()
+            dock.panel.choose(self.memory.choices.get(name, {}))
+            for plot in dock.panel.plots:
+                plot.pointed.connect(self.strip.point)
+        self.menus = Menus(self)
+        self._add_file_menu()
+        self.daemon = remote and DaemonMenu(self.menus, remote, self.errands, self._newest)
+        self.player = PlaybackMenu(self.menus, feed) if isinstance(feed, Playback) else None
+        self._add_view_menu()
+        self._add_bars()
+        self._timer = QTimer(self)
+        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._tick)
+
+    def open(
+        self, layout: LayoutName | None = None, size_px: tuple[int, int] | None = None
+    ) -> None:
+        """Show the window as it was last left, unless told otherwise, and start drawing."""
+        if size_px:
+            self.resize(*size_px)
+        elif not self.restoreGeometry(self.memory.geometry) and (screen := self.screen()):
+            free = screen.availableGeometry()
+            self.resize(min(free.width(), 1600), min(free.height() - 40, 900))
+        self.show()
+        self._restore(layout or self.memory.layout)
+        self._timer.start(TICK_MS)
+
+    def switch_layout(self, layout: LayoutName) -> None:
+        """Keep the present layout as it stands, and change to another."""
+        self.memory.docks[self.memory.layout] = self.saveState(VERSION).data()
+        self._restore(layout)
+
+    def complain(self, text: str) -> None:
+        """Say in the banner, for a while, that something could not be done."""
+        self._complaint = (text, time.monotonic() + _COMPLAINT_S)
+
+    def closeEvent(self, _: QCloseEvent | None) -> None:
+        """Save the layout and stop all work."""
+        if not self._timer.isActive():
+            return
+        self._timer.stop()
+        self.memory.docks[self.memory.layout] = self.saveState(VERSION).data()
+        self.memory.geometry = self.saveGeometry().data()
+        self.memory.choices = {name: dock.panel.choices() for name, dock in self.docks.items()}
+        remember(self.memory, self._memory_file)
+        for dock in self.docks.values():
+            dock.panel.release()
+            dock.hide()
+        if self._remote:
+            self._remote.close()
+        self.feed.close()
+
+    def _newest(self) -> Snapshot:
+        return self.feed.store.snapshot()
+
+    def _rejoice(self, news: str) -> None:
+        self._complaint = ("", 0.0)
+        self.strip.announce(news)
+
+    def _tick(self) -> None:
+        self.ticks += 1
+        if self.errands.collect() or self.ticks % _HEALTH_EVERY == 1:
+            self._show_health()
+        if self.player:
+            self.player.refresh()
+        snapshot = self.frozen or self._newest()
+        panels = [dock.panel for dock in self.docks.values() if dock.on_show]
+        self.feed.want(frozenset() if self.frozen else frozenset(p.topic for p in panels))
+        for place, panel in enumerate(panels):
+            panel.refresh(snapshot, self.ticks + place)  # Slow panels take turns.
+
+    def _show_health(self) -> None:
+        condition = self.feed.condition()
+        status = None if messages.STATUS in condition.stale else self._newest().status
+        for dock in self.docks.values():
+            dock.panel.set_stale(not self.frozen and dock.panel.topic in condition.stale)
+        if self.frozen and not condition.headline:
+            headline = "The display is frozen; the daemon carries on. Press Space to follow it."
+            condition = Condition("FROZEN", theme.ACCENT, headline)
+        warnings = list(status["warnings"]) if status else []
+        read_only = None
+        if self.daemon:
+            self.daemon.refresh(status)
+            read_only = self.daemon.read_only if status else None
+        self.strip.report(condition, status, read_only)
+        complaint, until_s = self._complaint
+        if time.monotonic() < until_s:
+            warnings = [condition.headline, *warnings] if condition.headline else warnings
+            condition = replace(condition, headline=complaint, colour=theme.ALARM)
+        self.banner.report(condition, warnings)
+
+    def _restore(self, layout: LayoutName) -> None:
+        self.memory.layout = layout
+        self.menus.actions[layout.title()].setChecked(True)
+        self.banner.hide()
+        if not self.restoreState(self.memory.docks.get(layout, b""), VERSION):
+            arrange(self, self.docks, layout)
+        self._show_health()
+
+    def _reset_layout(self) -> None:
+        self.memory.docks.pop(self.memory.layout, None)
+        self._restore(self.memory.layout)
+        for dock in self.docks.values():
+            for plot in dock.panel.plots:
+                plot.go_home()
+
+    def _freeze(self) -> None:
+        self.frozen = None if self.frozen else self._newest()
+        self._show_health()
+
+    def _set_colour_map(self, name: str) -> None:
+        self.memory.colour_map = name
+        for dock in self.docks.values():
+            for plot in dock.panel.plots:
+                plot.set_colour_map(name)
+
+    def _add_file_menu(self) -> None:
+        picture = partial(saving.save_picture, self, self.errands)
+        tracks = partial(saving.export_tracks, self, self.errands, self.feed)
+        self.menus.add("File", "Save picture…", "Ctrl+S", picture, "Save the window as a picture")
+        self.menus.add("File", "Export tracks…", "Ctrl+E", tracks, "Save the tracks as CSV")
+        self.menus.menu("File").addSeparator()
+        self.menus.add("File", "Quit", "Ctrl+Q", self.close)
+
+    def _add_view_menu(self) -> None:
+        add, menu, layouts = self.menus.add, self.menus.menu("View"), QActionGroup(self)
+        for number, layout in enumerate(LAYOUTS, 1):
+            switch = partial(self.switch_layout, cast(LayoutName, layout))
+            action = add("View", layout.title(), f"Ctrl+{number}", switch, f"The {layout} layout")
+            action.setCheckable(True)
+            layouts.addAction(action)
+        add("View", "Reset layout", "Ctrl+0", self._reset_layout)
+        menu.addSeparator()
+        for dock in self.docks.values():
+            menu.addAction(dock.toggleViewAction())
+        menu.addSeparator()
+        colours, maps = QMenu("Colour map", menu), QActionGroup(self)
+        menu.addMenu(colours)
+        for name in theme.COLOUR_MAPS:
+            action = QAction(name.title(), maps)
+            action.setCheckable(True)
+            action.triggered.connect(partial(self._set_colour_map, name))
+            colours.addAction(action)
+            if name in (theme.COLOUR_MAPS[0], self.memory.colour_map):
+                chosen = action
+        chosen.trigger()
+        if not self.player:
+            add("View", "Freeze", "Space", self._freeze, "Hold the display").setCheckable(True)
+        full = Qt.WindowState.WindowFullScreen
+        add("View", "Full screen", "F11", lambda: self.setWindowState(self.windowState() ^ full))
+
+    def _add_bars(self) -> None:
+        actions, tools, gap = self.menus.actions, QToolBar("Tools"), QWidget()
+        add_buttons(tools, [actions[layout.title()] for layout in LAYOUTS], "tab")
+        gap.setSizePolicy(theme.EXPANDING)
+        tools.addWidget(gap)
+        if self.daemon:
+            add_buttons(tools, self.daemon.buttons)
+            tools.addSeparator()
+        names = ("Freeze", "Save picture", "Export tracks")
+        for name in names[1:]:
+            actions[name].setIconText(name)
+        add_buttons(tools, [actions[name] for name in names if name in actions])
+        bars: list[QToolBar] = [tools, self.banner]
+        self.addToolBar(tools)
+        self.addToolBarBreak()
+        self.addToolBar(self.banner)
+        if self.player:
+            bars.append(self.player.transport)
+            self.addToolBar(Qt.ToolBarArea.BottomToolBarArea, self.player.transport)
+        for bar in bars:
+            bar.setObjectName(bar.windowTitle())
+            bar.setMovable(False)
