@@ -1,0 +1,125 @@
+"""`c2nlos info`: what a file holds."""
+
+import json
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from c2nlos.captures.options import CaptureOptions
+from c2nlos_clients.capture_options import takes_capture
+from c2nlos_clients.options import FILES
+from c2nlos_clients.terminal import printable, progress_bar, say
+
+app = typer.Typer()
+
+_HISTOGRAM_ROWS = 6
+_MOST_EVENTS = 20
+
+Facts = dict[str, Any]
+Lines = list[tuple[str, str | None]]
+
+
+@app.command(rich_help_panel=FILES)
+@takes_capture
+def info(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording or a capture.")],
+    capture: CaptureOptions,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Say what a recording or a capture holds."""
+    from c2nlos.captures.load import describe_capture, require_recording_options
+    from c2nlos.files.recording import is_recording
+
+    if is_recording(file) or file.suffix.lower() in (".ptu", ".pt3"):
+        from c2nlos.summary import describe_recording
+
+        require_recording_options(file, capture)
+        with progress_bar("Reading") as progress:
+            facts = describe_recording(file, capture.config, capture.radius_m, progress)
+        lines = _recording_lines(facts)
+    else:
+        facts = describe_capture(file, capture)
+        lines = _capture_lines(facts)
+    if as_json:
+        print(json.dumps(facts))
+    else:
+        for label, text in lines:
+            if text:
+                print(f"{label:<13}{printable(text)}")
+    for warning in facts.get("warnings", ()):
+        say(f"Warning: {warning}", "yellow")
+
+
+def _recording_lines(facts: Facts) -> Lines:
+    def split(counts: dict[int, int], name: str) -> str:
+        parts = ", ".join(f"{name} {number}: {count:,}" for number, count in counts.items())
+        return f" ({parts})" if parts else ""
+
+    start_ns = facts["offset_s"] * 1e9
+    end_ns = start_ns + facts["bins"] * facts["resolution_s"] * 1e9
+    scan_hz, wall_s, fwhm_s = facts["scan_rate_hz"], facts["wall_s"], facts["response_fwhm_s"]
+    held = ["settings"] * facts["has_settings"] + facts["attachments"]
+    events = [
+        f"{event['kind']} at record {event['record']:,} {json.dumps(event['data'])}"
+        for event in facts["events"]
+    ]
+    if len(events) > _MOST_EVENTS:
+        events[_MOST_EVENTS:] = [f"and {len(events) - _MOST_EVENTS} more; --json has them all"]
+    axis = f"{start_ns:g} ns".ljust(len(facts["histogram"]) - 10) + f"{end_ns:.1f} ns".rjust(10)
+    return [
+        ("Format", f"{facts['format'].upper()}, {facts['record_type']} records"),
+        ("Device", facts["device"]),
+        ("Created", facts["created"]),
+        ("Comment", " ".join(facts["comment"].split())[:500]),
+        ("Duration", f"{facts['duration_s']:.4f} s"),
+        ("Records", f"{facts['records']:,}"),
+        ("Photons", f"{facts['photons']:,}{split(facts['photons_by_channel'], 'channel')}"),
+        ("Markers", f"{facts['markers']:,}{split(facts['markers_by_input'], 'input')}"),
+        ("Laser", f"{facts['sync_rate_hz'] / 1e6:.8g} MHz"),
+        ("Window", f"{facts['bins']:,} bins of {facts['resolution_s'] * 1e12:g} ps"),
+        ("Revolutions", f"{facts['frames']:,} at {scan_hz:.3f} Hz" if scan_hz else "none"),
+        ("Radius", fwhm_s and f"{facts['radius_m']:g} m"),
+        ("Wall", wall_s and f"{wall_s[0] * 1e9:.3f} to {wall_s[1] * 1e9:.3f} ns after the pulse"),
+        ("Response", fwhm_s and f"{fwhm_s * 1e12:.0f} ps wide at half maximum"),
+        ("Reach", fwhm_s and f"{facts['reach_m']:.2f} m from the wall"),
+        ("Also holds", ", ".join(held)),
+        *_block("Events", events),
+        *_block("Delays (log)", [*_bars(facts["histogram"]), axis] if facts["photons"] else []),
+    ]
+
+
+def _capture_lines(facts: Facts) -> Lines:
+    resolution_s, range_m, size_m = facts["resolution_s"], facts["range_m"], facts["size_m"]
+    width = f" of {resolution_s * 1e12:.4g} ps" if resolution_s else ""
+    return [
+        ("Format", f"{facts['format']}, {facts['layout']} layout"),
+        ("Variable", facts["variable"]),
+        ("Scan", f"{facts['scan']} of {' x '.join(map(str, facts['points']))} points"),
+        ("Size", size_m and f"{size_m[0]:.4g} x {size_m[1]:.4g} m"),
+        ("Radius", facts["radius_m"] and f"{facts['radius_m']:.4g} m"),
+        ("Window", f"{facts['bins']:,} bins{width}"),
+        ("Range", range_m and f"{range_m[0]:.3f} to {range_m[1]:.3f} m from the wall"),
+        ("Photons", f"{facts['total']:,.0f}")
+        if facts["is_counts"]
+        else ("Sum", f"{facts['total']:.6g}"),
+        *_block("Assumed", facts["assumed"]),
+        *_block("Needs", facts["needs"]),
+    ]
+
+
+def _block(label: str, texts: list[str]) -> Lines:
+    return [("" if row else label, text) for row, text in enumerate(texts)]
+
+
+def _bars(counts: list[int]) -> list[str]:
+    """Draw a histogram in ASCII, which every console and pipe can show."""
+    floor = math.log1p(min(counts)) - 0.5
+    heights = [
+        (math.log1p(n) - floor) / (math.log1p(max(counts)) - floor) if n else 0 for n in counts
+    ]
+    return [
+        "".join("#" if height * _HISTOGRAM_ROWS > row else " " for height in heights).rstrip()
+        for row in reversed(range(_HISTOGRAM_ROWS))
+    ]

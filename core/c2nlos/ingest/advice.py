@@ -1,0 +1,91 @@
+"""What to tell the user about a stream. A check that finds nothing wrong returns None."""
+
+import math
+from collections.abc import Mapping
+
+from c2nlos.arrays import Floats
+from c2nlos.ingest.markers import RATES_HZ
+from c2nlos.ingest.window import Window
+from c2nlos.settings import Settings
+from c2nlos.settings.rig import Scan
+from c2nlos.stream import StreamInfo
+from c2nlos.units import RANGE_M_PER_S
+
+PILE_UP_SHARE = 0.05
+
+
+def no_frames(scan: Scan, markers: Mapping[int, int], is_silent: bool) -> str:
+    """Explain why there are no revolutions, given the markers seen on each input."""
+    if not is_silent:
+        return (
+            f"The markers on input {scan.marker} are too few or too uneven to cut revolutions. "
+            f"There must be one a revolution, at a steady {RATES_HZ[0]:g} to {RATES_HZ[1]:g} Hz. "
+            "Check the marker cable for noise."
+        )
+    start = f"There are no markers on input {scan.marker}, so revolutions cannot be told apart."
+    if markers and scan.marker not in markers:
+        other = max(markers, key=lambda number: markers[number])
+        return f"{start} Input {other} has some: if they are the scan's, set scan.marker = {other}."
+    return f"{start} Check that the mirrors are scanning and the marker cable is connected."
+
+
+def no_wall(scan: Scan, photons: Mapping[int, int], stream: StreamInfo) -> str:
+    """Explain a missing time zero, given the photons seen on each channel."""
+    start = "There is no wall return, so time zero is unknown."
+    if not photons:
+        return f"{start} No photons arrive at all: check the detector's power, cable and threshold."
+    if scan.channel and scan.channel not in photons:
+        return f"{start} scan.channel is {scan.channel}, but the photons are on {_list(photons)}."
+    end_s = stream.offset_s + Window.of(stream).length_m / RANGE_M_PER_S
+    return (
+        f"{start} Check that the shutter is open, that the detector looks at the laser's spot, and "
+        f"that the return falls in the window, {stream.offset_s * 1e9:.1f} to {end_s * 1e9:.1f} ns "
+        "after the pulse; `c2nlos calibrate` places it."
+    )
+
+
+def pile_up(count_rate_hz: float, stream: StreamInfo) -> str | None:
+    """Warn of a count rate at which early photons hide later ones."""
+    if count_rate_hz <= PILE_UP_SHARE * stream.sync_rate_hz:
+        return None
+    return (
+        f"Pile-up: over {PILE_UP_SHARE:.0%} of laser pulses give a count, so the wall's photons "
+        "hide some of the objects'. Dim the return, or gate the detector."
+    )
+
+
+def several_channels(scan: Scan, photons: Mapping[int, int]) -> str | None:
+    """Warn that detectors, each with its own delay, are being taken as one."""
+    busy = {number: n for number, n in photons.items() if n > 0.01 * sum(photons.values())}
+    if scan.channel or len(busy) < 2:
+        return None
+    return (
+        f"Photons on channels {_list(busy)} are taken together. Unless their delays are equal, "
+        "choose one with scan.channel."
+    )
+
+
+def wall_outside(zero_m: Floats, window: Window) -> str | None:
+    """Warn that time zero is a guess on part of the circle."""
+    margin_m = 2 * window.bin_m
+    if window.is_cyclic or -margin_m < zero_m.min() <= zero_m.max() < window.length_m:
+        return None
+    return (
+        "The wall's return leaves the time tagger's window on part of the circle, where time zero "
+        "is extrapolated. Move the window with `c2nlos calibrate`."
+    )
+
+
+def beyond_window(settings: Settings, far_m: float) -> str | None:
+    """Warn that the far end of the search volume cannot be seen."""
+    if math.hypot(settings.search.z_m[1], settings.scan.radius_m) <= far_m:
+        return None
+    return (
+        "The search volume reaches beyond the time tagger's window, so its far end is not seen. "
+        "Shorten search.z_m, or lengthen the window: raise picoharp.binning, move the wall's "
+        "return earlier with `c2nlos calibrate`, or slow the laser."
+    )
+
+
+def _list(numbers: Mapping[int, int]) -> str:
+    return " and ".join(map(str, numbers))

@@ -1,0 +1,243 @@
+"""Cut a stream of T3 words into revolutions of photons.
+
+Every decision is taken at a record that depends on the stream alone, so the revolutions, and the
+record that releases each, are the same however the words are cut into blocks.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from c2nlos.arrays import Floats32, Ints, Words
+from c2nlos.ingest.markers import MarkerClock, Revolution
+from c2nlos.ingest.t3 import INVALID, MARKER, Decoder
+from c2nlos.jit import compiled
+from c2nlos.settings.rig import Scan
+from c2nlos.stream import StreamInfo
+from c2nlos.units import RANGE_M_PER_S
+
+MAX_HELD = 1 << 22  # Photons waiting for a marker: 40 MB.
+CHANNELS = 64
+
+_DISORDER_S = 5e-6  # A revolution waits this long for photons written after its closing marker.
+_MISPLACED_S = 200e-6
+_TIDY_S = 0.02
+_MAX_SHUFFLE = 32
+_HELD, _NOW, _INVALID = range(3)
+
+
+class Photons(NamedTuple):
+    """Photons as the time tagger saw them, before time zero is removed."""
+
+    turn: Floats32  # 0 to 1 through the revolution.
+    delay_m: Floats32  # Time since the window opened, as one-way range.
+
+
+class Framer:
+    """Hold photons until the markers say which revolution they belong to."""
+
+    def __init__(self, stream: StreamInfo, scan: Scan) -> None:
+        self.scan = scan
+        self.clock = MarkerClock(stream.sync_rate_hz, scan.rate_hz)
+        self._stream = stream
+        self._decoder = Decoder(stream.record_type)
+        self.records = 0
+        self.markers = 0  # Records, on any input.
+        self.markers_by_input = [0, 0, 0, 0]
+        self.last_marker = 0  # On the scan's input.
+        self.photons_by_channel = np.zeros(CHANNELS, np.int64)
+        self.histogram = np.zeros(self._decoder.layout.bins, np.int64)
+        self.overrun_photons = 0
+        self._state = np.zeros(3, np.int64)
+        self._sync = np.empty(1 << 16, np.int64)
+        self._dtime = np.empty(1 << 16, np.int16)
+        self._waiting: deque[Revolution] = deque()
+        self._disorder = math.ceil(_DISORDER_S * stream.sync_rate_hz)
+        self._tidy_at = 0
+
+    @property
+    def now(self) -> int:
+        """Laser pulses from the start of the stream to the newest record."""
+        return int(self._state[_NOW])
+
+    @property
+    def invalid_records(self) -> int:
+        """Words that mean nothing in this layout."""
+        return int(self._state[_INVALID])
+
+    def feed(self, words: Words) -> Iterator[tuple[Revolution, Photons]]:
+        """Yield the revolutions that these words complete. The iterator must be run to its end."""
+        sync, value, kind = self._decoder.records(words)
+        self.records += len(sync)
+        at = 0
+        while at < len(sync):
+            deadline = self._tidy_at
+            if self._waiting:
+                deadline = min(deadline, self._release_at(self._waiting[0]))
+            at, is_stopped = _collect(
+                sync,
+                value,
+                kind,
+                at,
+                deadline,
+                self.scan.channel - 1,
+                self._state,
+                self._sync,
+                self._dtime,
+                self.histogram,
+                self.photons_by_channel,
+            )
+            if not is_stopped:
+                return
+            if kind[at - 1] == MARKER:
+                self._take_marker(int(sync[at - 1]), int(value[at - 1]))
+            yield from self._release(self.now)
+            self._tidy()
+
+    def finish(self) -> Iterator[tuple[Revolution, Photons]]:
+        """Yield the whole revolutions still held at the end of the stream."""
+        self._waiting.extend(self.clock.finish())
+        return self._release(math.inf)
+
+    def gap(self, lost_s: float) -> None:
+        """Carry on after records were lost and the tagger's clock began again."""
+        self._state[_NOW] += round(lost_s * self._stream.sync_rate_hz)
+        self._decoder = Decoder(self._stream.record_type, self.now)
+        self.last_marker = self.now
+        self.clock.interrupt()
+        # A revolution whose closing marker came is whole, and goes out with the next record.
+        self._state[_HELD] = self._count_before(self._waiting[-1].end) if self._waiting else 0
+
+    def _release_at(self, revolution: Revolution) -> int:
+        return math.ceil(revolution.end) + self._disorder
+
+    def _take_marker(self, time: int, mask: int) -> None:
+        self.markers += 1
+        for bit in range(4):
+            self.markers_by_input[bit] += mask >> bit & 1
+        if not mask >> (self.scan.marker - 1) & 1:
+            return
+        if not self.clock.is_due(time):
+            # A marker written on the wrong side of an overflow reads a whole wrap off.
+            wrap, slack = self._decoder.layout.wrap, _MISPLACED_S * self._stream.sync_rate_hz
+            for moved in (time - wrap, time + wrap):
+                if abs(moved - self.now) < min(slack, wrap / 4) and self.clock.is_due(moved):
+                    time = moved
+        self._state[_NOW] = max(self.now, time)
+        self.last_marker = time
+        self._waiting.extend(self.clock.mark(time))
+
+    def _release(self, now: float) -> Iterator[tuple[Revolution, Photons]]:
+        first = 0
+        bin_m = self._stream.resolution_s * RANGE_M_PER_S
+        while self._waiting and self._release_at(self._waiting[0]) <= now:
+            revolution = self._waiting.popleft()
+            if not revolution.follows:
+                first = max(first, self._count_before(revolution.start))
+            last = max(first, self._count_before(revolution.end))
+            photons = Photons(*np.empty((2, last - first), np.float32))
+            start, end = float(revolution.start), float(revolution.end)
+            _place(self._sync[first:last], self._dtime[first:last], start, end, bin_m, *photons)
+            first = last
+            yield revolution, photons
+        self._drop_first(first)
+
+    def _tidy(self) -> None:
+        """Let go of photons that no revolution will want, and make room for more."""
+        if self.now >= self._tidy_at:
+            self._tidy_at = self.now + math.ceil(_TIDY_S * self._stream.sync_rate_hz)
+            if not self._waiting:
+                wanted = self.clock.needed_since(self.now) - self._disorder
+                self._drop_first(self._count_before(wanted))
+        if self._state[_HELD] == len(self._sync) < MAX_HELD:
+            self._sync = np.concatenate([self._sync, self._sync])
+            self._dtime = np.concatenate([self._dtime, self._dtime])
+        elif self._state[_HELD] == len(self._sync):
+            self.overrun_photons += len(self._sync)
+            self._state[_HELD] = 0
+            self.clock.interrupt()
+
+    def _count_before(self, time: float) -> int:
+        return int(self._sync[: self._state[_HELD]].searchsorted(math.ceil(time)))
+
+    def _drop_first(self, count: int) -> None:
+        if count:
+            held = int(self._state[_HELD])
+            self._sync[: held - count] = self._sync[count:held]
+            self._dtime[: held - count] = self._dtime[count:held]
+            self._state[_HELD] = held - count
+
+
+@compiled
+def _collect(
+    sync: Ints,
+    value: NDArray[np.int16],
+    kind: NDArray[np.int8],
+    start: int,
+    deadline: int,
+    channel: int,
+    state: Ints,
+    held_sync: Ints,
+    held_dtime: NDArray[np.int16],
+    histogram: Ints,
+    by_channel: Ints,
+) -> tuple[int, bool]:
+    """Hold photons in order of time, until a marker, the deadline or a full buffer.
+
+    Returns the number of the next record, and whether one of those three stopped it.
+    """
+    held, now = state[_HELD], state[_NOW]
+    is_stopped = False
+    at = start
+    while at < len(sync) and not is_stopped:
+        if kind[at] == INVALID:
+            state[_INVALID] += 1
+        elif kind[at] == MARKER:
+            is_stopped = True
+        else:
+            time = sync[at]
+            now = max(now, time)
+            if kind[at] >= 0:
+                by_channel[kind[at]] += 1
+                if channel < 0 or kind[at] == channel:
+                    histogram[value[at]] += 1
+                    slot = held
+                    while slot > 0 and held_sync[slot - 1] > time:
+                        if held - slot == _MAX_SHUFFLE:
+                            time = held_sync[slot - 1]
+                            break
+                        held_sync[slot] = held_sync[slot - 1]
+                        held_dtime[slot] = held_dtime[slot - 1]
+                        slot -= 1
+                    held_sync[slot] = time
+                    held_dtime[slot] = value[at]
+                    held += 1
+            is_stopped = now >= deadline or held == len(held_sync)
+        at += 1
+    state[_HELD] = held
+    state[_NOW] = now
+    return at, is_stopped
+
+
+@compiled
+def _place(
+    sync: Ints,
+    dtime: NDArray[np.int16],
+    start: float,
+    end: float,
+    bin_m: float,
+    turn: Floats32,
+    delay_m: Floats32,
+) -> None:
+    origin = int(start)
+    fraction, per_pulse = start - origin, 1 / (end - start)
+    for i in range(len(sync)):
+        pulses = sync[i] - origin
+        turn[i] = min(max((pulses - fraction) * per_pulse, 0.0), 0.9999999)
+        # Spread evenly within its bin, or the bins would beat against every later histogram.
+        within = ((sync[i] & 0xFFFFFF) * 0x9E3779B1 & 0xFFFFFFFF) / 0x100000000
+        delay_m[i] = (dtime[i] + within) * bin_m

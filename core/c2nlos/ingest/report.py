@@ -1,0 +1,50 @@
+"""What was wrong with a stream, told once it has ended."""
+
+from collections.abc import Sequence
+
+from c2nlos.ingest import advice
+from c2nlos.ingest.stage import Ingest
+from c2nlos.stream import Event
+
+_USUAL_WAIT_FRAMES = 4  # For time zero, at the start.
+_DROPS = {
+    "lost_markers": "lost markers, bridged",
+    "doubled_markers": "extra markers, ignored",
+    "late_markers": "late markers, corrected",
+    "invalid_records": "invalid records, skipped",
+    "unframed_photons": "photons that waited too long for a marker",
+    "time_zero_losses": "times the wall's return jumped or vanished",
+    "frames_without_time_zero": "revolutions without a time zero",
+}
+
+
+def why_unusable(ingest: Ingest) -> str | None:
+    """Say why the stream gave no usable frame, or return None if it gave one."""
+    counts, scan = ingest.counts(), ingest.settings.scan
+    photons, markers = ingest.inputs()
+    if not counts["records"]:
+        return "There are no records. The measurement was stopped before anything arrived."
+    if ingest.drops()["invalid_records"] > counts["records"] / 2:
+        return "Most records are invalid. The file is damaged, or its record type is wrong."
+    if not counts["frames"]:
+        return advice.no_frames(scan, markers, scan.marker not in markers)
+    if counts["frames"] == ingest.drops()["frames_without_time_zero"]:
+        return advice.no_wall(scan, photons, ingest.stream)
+    return None
+
+
+def faults(ingest: Ingest, events: Sequence[Event]) -> list[str]:
+    """List what went wrong along the way, in plain words."""
+    found = []
+    gaps = [event.data.get("lost_s", 0) for event in events if event.kind == "gap"]
+    if gaps:
+        found.append(f"Gaps in the recording: {len(gaps)}, of about {sum(gaps):.3g} s in all.")
+    drops = ingest.drops()
+    if drops["frames_without_time_zero"] <= _USUAL_WAIT_FRAMES:
+        drops["frames_without_time_zero"] = 0
+    if counted := [f"{words}: {drops[key]:,}" for key, words in _DROPS.items() if drops[key]]:
+        found.append("; ".join(counted).capitalize() + ".")
+    count_rate_hz = ingest.counts()["photons"] / max(ingest.time_s, 1e-3)
+    if piled := advice.pile_up(count_rate_hz, ingest.stream):
+        found.append(piled)
+    return found + ingest.set_up_warnings()

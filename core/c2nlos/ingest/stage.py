@@ -1,0 +1,195 @@
+"""The ingest stage: T3 words in, frames out."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from c2nlos.arrays import Words
+from c2nlos.frame import SECTORS, Frame
+from c2nlos.ingest import advice
+from c2nlos.ingest.framing import Framer, Photons
+from c2nlos.ingest.markers import Revolution
+from c2nlos.ingest.time_zero import Ranged, TimeZero
+from c2nlos.ingest.wall_search import WallSearch
+from c2nlos.ingest.window import Window
+from c2nlos.messages import Body
+from c2nlos.settings import Settings
+from c2nlos.stream import StreamInfo
+from c2nlos.units import RANGE_M_PER_S
+
+NEAR_M = 0.2
+
+_PATIENCE_S = 0.6  # How long markers or the wall may be missing before it is worth a warning.
+_RATE_SPAN_S = 0.25
+
+
+class Ingest:
+    """Make frames from one stream. They do not depend on how it is cut into blocks."""
+
+    def __init__(self, settings: Settings, stream: StreamInfo) -> None:
+        self.settings = settings
+        self.stream = stream
+        self.window = Window.of(stream)
+        self._framer = Framer(stream, settings.scan)
+        self._zero = TimeZero(self._wall_search())
+        self._frames = self._unusable = self._gaps = 0
+        self._framed_s = 0.0  # When the newest frame ended.
+        self._blind_s = 0.0  # Time scanned since time zero was last known.
+        self._far_m = np.zeros(0, np.float32)
+        self._rate_mark = (0.0, 0)
+        self._count_rate_hz = 0.0
+        self._aligned_s = self._wall_s = 0.0
+        self._aligned_frames = 0
+        self._wall_photons = np.zeros(SECTORS)
+
+    @property
+    def time_s(self) -> float:
+        """Stream time of the newest record."""
+        return self._framer.now / self.stream.sync_rate_hz
+
+    def feed(self, words: Words) -> list[Frame]:
+        """Take the next words, and return the frames that they complete."""
+        return self._make_frames(self._framer.feed(words))
+
+    def finish(self) -> list[Frame]:
+        """Return the whole revolutions still held when the stream ends."""
+        return self._make_frames(self._framer.finish())
+
+    def gap(self, lost_s: float) -> None:
+        """Carry on after about `lost_s` of records were lost and the tagger began again."""
+        self._gaps += 1
+        self._framer.gap(max(lost_s, 0.0))
+        self._framed_s = self.time_s
+
+    def reconfigure(self, settings: Settings) -> None:
+        """Use new settings from the next frame on."""
+        is_new_circle = settings.scan.radius_m != self.settings.scan.radius_m
+        self.settings, self._framer.scan = settings, settings.scan
+        self._zero.search = self._wall_search()
+        if is_new_circle:
+            self._zero.forget()
+
+    def counts(self) -> dict[str, int]:
+        """Totals since the stream began. Photons and markers are those of every input."""
+        return {
+            "records": self._framer.records,
+            "photons": int(self._framer.photons_by_channel.sum()),
+            "markers": self._framer.markers,
+            "frames": self._frames,
+        }
+
+    def drops(self) -> dict[str, int]:
+        """Totals of everything that went wrong."""
+        return self._framer.clock.faults | {
+            "invalid_records": self._framer.invalid_records,
+            "unframed_photons": self._framer.overrun_photons,
+            "frames_without_time_zero": self._unusable,
+            "time_zero_losses": self._zero.losses,
+        }
+
+    def inputs(self) -> tuple[dict[int, int], dict[int, int]]:
+        """Return the photons on each detector channel and the markers on each input, from 1."""
+        photons, markers = self._framer.photons_by_channel.tolist(), self._framer.markers_by_input
+        by_channel, by_input = (
+            {number: count for number, count in enumerate(counts, 1) if count}
+            for counts in (photons, markers)
+        )
+        return by_channel, by_input
+
+    def warnings(self) -> list[str]:
+        """Say in plain words what is wrong at present."""
+        now_s, photons = self.time_s, self.counts()["photons"]
+        then_s, photons_then = self._rate_mark
+        if now_s - then_s >= _RATE_SPAN_S:
+            self._count_rate_hz = (photons - photons_then) / (now_s - then_s)
+            self._rate_mark = (now_s, photons)
+        found = [advice.pile_up(self._count_rate_hz, self.stream)]
+        if now_s - self._framed_s > _PATIENCE_S + 8 / self.settings.scan.rate_hz:
+            is_silent = now_s - self._framer.last_marker / self.stream.sync_rate_hz > _PATIENCE_S
+            found.append(advice.no_frames(self.settings.scan, self.inputs()[1], is_silent))
+        elif self._blind_s > _PATIENCE_S:
+            found.append(advice.no_wall(self.settings.scan, self.inputs()[0], self.stream))
+        return [text for text in found if text] + self.set_up_warnings()
+
+    def set_up_warnings(self) -> list[str]:
+        """Return those of the warnings that concern how the rig is set up."""
+        found = [advice.several_channels(self.settings.scan, self.inputs()[0])]
+        if (zero_m := self._zero.sectors_m) is not None:
+            found.append(advice.wall_outside(zero_m, self.window))
+            found.append(advice.beyond_window(self.settings, float(self._far_m.min())))
+        return [text for text in found if text]
+
+    def alignment(self) -> Body:
+        """Return what arrived since the last call, for aligning the rig.
+
+        `histogram` and `wall_s` count from the start of the window, which is `offset_s` after the
+        laser pulse. `wall_cps` is the wall's rate while the spot is in each sector of the turn.
+        """
+        zero_m = self._zero.sectors_m
+        if zero_m is None:
+            zero_m = np.full(SECTORS, np.nan)
+        elif self.window.is_cyclic:
+            zero_m %= self.window.length_m
+        body = {
+            "duration_s": self.time_s - self._aligned_s,
+            "revolutions": self._frames - self._aligned_frames,
+            "bin_s": self.stream.resolution_s,
+            "offset_s": self.stream.offset_s,
+            "histogram": self._framer.histogram[: self.window.bins].copy(),
+            "wall_s": zero_m / RANGE_M_PER_S,
+            "wall_cps": self._wall_photons * (SECTORS / self._wall_s if self._wall_s else 0.0),
+        }
+        self._aligned_s, self._aligned_frames, self._wall_s = self.time_s, self._frames, 0.0
+        self._framer.histogram[:] = self._wall_photons[:] = 0
+        return body
+
+    def _wall_search(self) -> WallSearch:
+        wall, radius_m = self.settings.wall, self.settings.scan.radius_m
+        facing = math.cos(math.radians(wall.yaw_deg)) * math.cos(math.radians(wall.pitch_deg))
+        # A wall left at its default says nothing, unless a calibration found it so.
+        is_known = facing < 1 or self.settings.calibration is not None
+        swing_m = radius_m * math.sqrt(1 - facing**2) if is_known else None
+        return WallSearch(self.window, radius_m, swing_m)
+
+    def _make_frames(self, cuts: Iterable[tuple[Revolution, Photons]]) -> list[Frame]:
+        return [self._make_frame(revolution, photons) for revolution, photons in cuts]
+
+    def _make_frame(self, revolution: Revolution, photons: Photons) -> Frame:
+        rate_hz = self.stream.sync_rate_hz
+        time_s = (revolution.start + revolution.end) / 2 / rate_hz
+        period_s = (revolution.end - revolution.start) / rate_hz
+        if not revolution.follows:
+            self._zero.forget()
+        near_m = min(NEAR_M, 0.8 * self.settings.search.z_m[0])
+        ranged = self._zero.step(photons, time_s, near_m)
+        is_usable = ranged is not None
+        if ranged is None:
+            turn, range_m = np.empty((2, 0), np.float32)
+            far_m = np.full(SECTORS, near_m, np.float32)
+            ranged = Ranged(turn, range_m, near_m, far_m, np.zeros(SECTORS, np.float32))
+        self._frames += 1
+        self._unusable += not is_usable
+        self._framed_s, self._far_m = time_s + period_s / 2, ranged.far_m
+        self._blind_s = 0.0 if is_usable else self._blind_s + period_s
+        self._wall_s += period_s
+        self._wall_photons += ranged.wall_photons
+        lag_s = sum(self.settings.mirrors.lag_us) / 2 * 1e-6
+        return Frame(
+            index=revolution.number,
+            time_s=time_s,
+            period_s=period_s,
+            radius_m=self.settings.scan.radius_m,
+            start_angle_rad=-2 * math.pi * lag_s / period_s,
+            response=self._zero.response,
+            usable=is_usable,
+            **ranged._asdict(),
+        )
+
+
+def warm_up() -> None:
+    """Compile, or load from the cache, everything that a stream will need."""
+    pulses = np.arange(0, 5000, 10, dtype=np.uint32)
+    words = pulses | np.uint32(0x1100_0000)
+    words[::100] = pulses[::100] | np.uint32(0xF001_0000)
+    Ingest(Settings(), StreamInfo(130e3, 8e-12)).feed(words)

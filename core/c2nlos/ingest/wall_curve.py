@@ -1,0 +1,232 @@
+"""The delay of the wall's return round the circle: a Fourier series under a Kalman filter.
+
+The curve settles where a biweight kernel over the residuals balances. That is near the peak, and
+tail and ambient light barely move it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from c2nlos.arrays import Floats, Floats32
+from c2nlos.frame import SECTORS
+from c2nlos.ingest.framing import Photons
+from c2nlos.ingest.window import Window
+from c2nlos.jit import compiled
+
+ORDER = 8
+_TERMS = 2 * ORDER + 1  # The state has one more entry: the drift of the mean, in m/s.
+_NODES = 1024
+
+# Standard deviations. Cables and electronics move the whole curve; its shape barely changes.
+_DRIFT_M_S = 0.003
+_SUDDEN_DRIFT_M_S = 0.1
+_WANDER_IN_1_S = np.array([2e-4, 1e-4, 1e-4, *[3e-5] * (_TERMS - 3), 3e-4])
+
+_WEIGHT, _PULL, _PULL_SQUARED, _SLOPE, _CORE, _EARLY, _LATE = range(7)
+
+
+def _basis(turns: Floats) -> Floats:
+    """Return [turns, state]: 1, then cosine and sine of each order, then 0 for the drift."""
+    phases = 2 * np.pi * np.outer(turns, np.arange(1, ORDER + 1))
+    basis = np.zeros((len(turns), _TERMS + 1))
+    basis[:, 0] = 1
+    basis[:, 1:_TERMS:2], basis[:, 2:_TERMS:2] = np.cos(phases), np.sin(phases)
+    return basis
+
+
+_AT_NODES = _basis(np.linspace(0, 1, _NODES + 1))
+_AT_SECTORS = _basis((np.arange(SECTORS) + 0.5) / SECTORS)
+_LOW_ORDERS = np.ascontiguousarray(_AT_SECTORS[:, :5])
+_LOW_ORDERS_SQUARED = _LOW_ORDERS**2
+_WANDER = np.diag(_WANDER_IN_1_S**2)
+
+
+class Balance(NamedTuple):
+    """How a set of photons lies about a curve."""
+
+    residual_m: Floats32  # [photons]
+    sums: Floats  # [7, SECTORS]
+    totals: list[float]
+
+    @property
+    def excess(self) -> float:
+        """Photons on the curve, over those on its brighter side. A mere step has none."""
+        return self.totals[_CORE] - max(self.totals[_EARLY], self.totals[_LATE])
+
+    @property
+    def variance(self) -> float:
+        """Of `excess`."""
+        return 2 * self.totals[_CORE] - self.excess + 1
+
+    @property
+    def coverage(self) -> float:
+        """Share of the circle, in sixteenths, on which the return stands out."""
+        core, early, late = self.sums[_CORE:].reshape(3, 16, -1).sum(axis=2)
+        return float(np.mean(core - np.maximum(early, late) > self.excess / 16 / 10))
+
+    @property
+    def tension(self) -> Floats:
+        """Pull on the mean and the first two orders, in standard deviations."""
+        variance = self.sums[_PULL_SQUARED] @ _LOW_ORDERS_SQUARED
+        return np.asarray(self.sums[_PULL] @ _LOW_ORDERS / np.sqrt(variance + 1e-30))
+
+
+class WallCurve:
+    """An estimate of the curve, begun from its mean, cosine and sine terms."""
+
+    def __init__(self, window: Window, sinusoid_m: Floats, kernel_m: float) -> None:
+        self.kernel_m = kernel_m  # Half width.
+        self._window = window
+        self._state = np.zeros(_TERMS + 1)
+        self._state[:3] = sinusoid_m
+        # A wall seen at a slant gives harmonics that fall off geometrically.
+        harmonics_m = (0.004 + 0.2 * self.swing_m) * 0.4 ** np.arange(ORDER - 1) + 1e-4
+        self._prior = np.diag(np.r_[1.0, 1.0, 1.0, np.repeat(harmonics_m, 2), _DRIFT_M_S] ** 2)
+        self._covariance = self._prior.copy()
+        self._usual = np.zeros(3)  # Recent totals of weight, pull squared and slope.
+
+    @property
+    def sinusoid_m(self) -> Floats:
+        """The mean, cosine and sine terms."""
+        return self._state[:3].copy()
+
+    @property
+    def swing_m(self) -> float:
+        """Amplitude of the first order."""
+        return float(np.hypot(self._state[1], self._state[2]))
+
+    @property
+    def sectors_m(self) -> Floats:
+        """The delay at the middle of each sector."""
+        return _AT_SECTORS @ self._state
+
+    @property
+    def lead_m(self) -> float:
+        """In a cyclic window, residuals start this far before the curve."""
+        return min(3 * self.kernel_m, self._window.length_m / 2)
+
+    def weigh(self, photons: Photons) -> Balance:
+        """Compare photons with the curve."""
+        residual_m = np.empty(len(photons.turn), np.float32)
+        sums = np.zeros((7, SECTORS))
+        nodes_m = _AT_NODES @ self._state
+        cycle_m = self._window.cycle_m
+        _weigh(*photons, nodes_m, cycle_m, self.lead_m, self.kernel_m, residual_m, sums)
+        return Balance(residual_m, sums, sums.sum(axis=1).tolist())
+
+    def refit(self, photons: Photons, steps: int = 1) -> None:
+        """Move towards the best fit to these photons alone, forgetting all earlier ones."""
+        for _ in range(steps):
+            balance = self.weigh(photons)
+            self._usual[:] = 0
+            self._covariance[:] = self._prior
+            before = self._state.copy()
+            self._state[3:] = 0  # The prior is centred on a pure sinusoid.
+            self._absorb(balance, before, least_slope=0.6)
+
+    def expect_drift(self) -> None:
+        """Allow for a curve that has begun to move."""
+        self._covariance[-1, -1] += _SUDDEN_DRIFT_M_S**2
+
+    def loosen(self, by_m: float) -> None:
+        """Allow for a small step in the mean and the low orders."""
+        self._covariance[range(5), range(5)] += by_m**2
+        self._covariance[-1, -1] += _DRIFT_M_S**2 * 10
+
+    def advance(self, elapsed_s: float) -> None:
+        """Predict the curve this much later."""
+        self._state[0] += self._state[-1] * elapsed_s
+        self._covariance[0] += self._covariance[-1] * elapsed_s
+        self._covariance[:, 0] += self._covariance[:, -1] * elapsed_s
+        self._covariance += _WANDER * elapsed_s
+
+    def update(self, balance: Balance) -> None:
+        """Learn from one more revolution, weighed against the present curve."""
+        self._absorb(balance, self._state.copy(), least_slope=0.2)
+
+    def _absorb(self, balance: Balance, weighed_at: Floats, least_slope: float) -> None:
+        totals = balance.totals
+        self._usual *= 0.95
+        self._usual += (totals[_WEIGHT], totals[_PULL_SQUARED], totals[_SLOPE])
+        weight, pull_squared, slope = self._usual.tolist()
+        if weight > 0:
+            slope = max(slope / weight, least_slope)
+            variance = max(pull_squared / weight, (self.kernel_m / 20) ** 2) / slope**2
+            weights, pulls = balance.sums[_WEIGHT], balance.sums[_PULL]
+            _absorb(
+                self._state,
+                self._covariance,
+                _AT_SECTORS,
+                weighed_at,
+                weights,
+                pulls,
+                slope,
+                variance,
+            )
+
+
+@compiled
+def _weigh(
+    turn: Floats32,
+    delay_m: Floats32,
+    nodes_m: Floats,
+    cycle_m: float,
+    lead_m: float,
+    kernel_m: float,
+    residual_m: Floats32,
+    sums: Floats,
+) -> None:
+    for i in range(len(turn)):
+        place = turn[i] * np.float64(_NODES)
+        node = int(place)
+        residual = delay_m[i] - nodes_m[node] - (place - node) * (nodes_m[node + 1] - nodes_m[node])
+        if cycle_m > 0:
+            residual -= cycle_m * np.floor((residual + lead_m) / cycle_m)
+        residual_m[i] = residual
+        u = residual / kernel_m
+        sector = node // (_NODES // SECTORS)
+        if abs(u) < 1:
+            weight = (1 - u * u) ** 2
+            sums[_WEIGHT, sector] += weight
+            sums[_PULL, sector] += weight * residual
+            sums[_PULL_SQUARED, sector] += (weight * residual) ** 2
+            sums[_SLOPE, sector] += (1 - u * u) * (1 - 5 * u * u)
+            sums[_CORE, sector] += abs(u) < 0.5
+        elif abs(u) < 2:
+            sums[_EARLY if u < 0 else _LATE, sector] += 1
+
+
+@compiled
+def _absorb(
+    state: Floats,
+    covariance: Floats,
+    basis: Floats,
+    weighed_at: Floats,
+    weights: Floats,
+    pulls: Floats,
+    slope: float,
+    variance: float,
+) -> None:
+    """Take each sector's Newton step as one scalar measurement, of `variance` per unit weight."""
+    size = len(state)
+    gain = np.empty(size)
+    for sector in range(len(weights)):
+        if weights[sector] < 1e-3:
+            continue
+        innovation = pulls[sector] / (slope * weights[sector])
+        spread = variance / weights[sector]
+        for i in range(size):
+            total = 0.0
+            for j in range(size):
+                total += covariance[i, j] * basis[sector, j]
+            gain[i] = total
+            spread += basis[sector, i] * total
+            innovation -= basis[sector, i] * (state[i] - weighed_at[i])
+        scale = 1 / np.sqrt(spread)
+        for i in range(size):
+            gain[i] *= scale
+            state[i] += gain[i] * innovation * scale
+        for i in range(size):
+            for j in range(size):
+                covariance[i, j] -= gain[i] * gain[j]

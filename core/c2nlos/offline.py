@@ -1,0 +1,214 @@
+"""Run the daemon's stages over a recording, in constant memory and as fast as they go.
+
+`config` names a rig's settings, and `radius_m` the radius of the circle. What is assumed and what
+is amiss are logged. A recording that gives no usable frame raises `InputError` at its end.
+"""
+
+import itertools
+import logging
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from c2nlos.binning import bin_frames
+from c2nlos.errors import InputError
+from c2nlos.files.recording import Recording, is_recording, open_recording
+from c2nlos.files.recording_settings import configured
+from c2nlos.frame import Frame
+from c2nlos.ingest.report import faults, why_unusable
+from c2nlos.ingest.stage import NEAR_M
+from c2nlos.ingest.window import Window
+from c2nlos.localize.background import Background, BackgroundCapture, load_background
+from c2nlos.pipeline import NO_ORDERS, FrontEnd, Job
+from c2nlos.settings import Settings
+from c2nlos.sinogram import Sinogram
+from c2nlos.stream import Event
+
+if TYPE_CHECKING:
+    from c2nlos.tracking.localizer import Result
+
+File = str | os.PathLike[str]
+Progress = Callable[[float], None]
+Watch = Callable[[FrontEnd], None]
+
+SINOGRAM_ANGLES = 360
+_FINEST_BIN_M = 0.001
+_FARTHEST_M = 15.0
+_BATCH_FRAMES = 64
+
+_log = logging.getLogger(__name__)
+
+
+def recording_settings(
+    recording: Recording, config: File | None = None, radius_m: float | None = None
+) -> Settings:
+    """Return the settings in force at the start of a recording."""
+    return configured(recording, config, radius_m).settings or Settings()
+
+
+def play(
+    recording: Recording,
+    front: FrontEnd,
+    progress: Progress | None = None,
+    watch: Watch | None = None,
+) -> Iterator[Job]:
+    """Feed `front` a recording's words and events. `watch` is called after every block."""
+    done = 0
+    for item in recording.playback():
+        if isinstance(item, Event):
+            front.apply(item)
+            continue
+        yield from front.feed(item)
+        done += len(item)
+        if progress:
+            progress(done / recording.records)
+        if watch:
+            watch(front)
+    yield from front.finish()
+
+
+def read_jobs(
+    path: File,
+    config: File | None = None,
+    radius_m: float | None = None,
+    progress: Progress | None = None,
+    watch: Watch | None = None,
+) -> Iterator[Job]:
+    """Yield what the daemon's localizer was given."""
+    return _jobs(_open(path, config, radius_m), progress, watch)
+
+
+def read_frames(
+    path: File,
+    config: File | None = None,
+    radius_m: float | None = None,
+    progress: Progress | None = None,
+) -> Iterator[Frame]:
+    """Yield every revolution, including any without a time zero."""
+    return (job.frame for job in read_jobs(path, config, radius_m, progress))
+
+
+def track_jobs(
+    path: File,
+    config: File | None = None,
+    radius_m: float | None = None,
+    progress: Progress | None = None,
+    background: Background | File | None = None,
+    watch: Watch | None = None,
+) -> Iterator[tuple[Job, "Result"]]:
+    """Yield every job with its result. See `track_recording`."""
+    from c2nlos.backend import BackEnd  # Readers of frames alone need not load the localizer.
+
+    recording = _open(path, config, radius_m)
+    settings = recording.settings or Settings()
+    given = settings.background if background is None else background
+    if isinstance(given, str | os.PathLike):
+        # A recording of the empty room is taken to be on the same circle, unless it says not.
+        is_silent = is_recording(given) and open_recording(given).settings is None
+        given = read_background(given, config, settings.scan.radius_m if is_silent else None)
+    start = given
+    if background is None and "background" in recording.attachments:
+        name = f"The background inside {recording.path}"
+        start = Background.from_bytes(recording.attachments["background"], name)
+    back = BackEnd(settings.search, start)
+    said: set[str] = set()
+    for job in _jobs(recording, progress, watch):
+        yield job, back.step(job if background is None else replace(job, orders=NO_ORDERS))
+        for warning in set(back.warnings()) - said:
+            said.add(warning)
+            _log.warning("%s", warning)
+
+
+def track_recording(
+    path: File,
+    config: File | None = None,
+    radius_m: float | None = None,
+    progress: Progress | None = None,
+    background: Background | File | None = None,
+) -> Iterator[tuple[Frame, "Result"]]:
+    """Yield every revolution with its objects, as the daemon found them.
+
+    `background` is a background file or a recording of the empty room. It is used throughout, in
+    place of any that the recording holds or captures.
+    """
+    results = track_jobs(path, config, radius_m, progress, background)
+    return ((job.frame, result) for job, result in results)
+
+
+def read_background(
+    path: File,
+    config: File | None = None,
+    radius_m: float | None = None,
+    progress: Progress | None = None,
+) -> Background:
+    """Load a background file, or make a background from a whole recording."""
+    if not is_recording(path):
+        return load_background(path)
+    capture = BackgroundCapture()
+    for frame in read_frames(path, config, radius_m, progress):
+        capture.add(frame)
+    return capture.finish()
+
+
+def read_sinogram(
+    path: File,
+    config: File | None = None,
+    radius_m: float | None = None,
+    progress: Progress | None = None,
+) -> Sinogram:
+    """Sum a recording over the ranges that every angle sees, which leaves out the wall.
+
+    If the radius changed, the longest stretch at one radius is taken.
+    """
+    recording = _open(path, config, radius_m)
+    window = Window.of(recording.stream)
+    bin_m = window.bin_m * np.ceil(_FINEST_BIN_M / window.bin_m).item()
+    bins = int(min(window.length_m, _FARTHEST_M) / bin_m) + 1
+    usable = (job.frame for job in _jobs(recording, progress) if job.frame.usable)
+    best: tuple[int, Sinogram] | None = None
+    total = 0
+    for circle_m, frames in itertools.groupby(usable, key=lambda frame: frame.radius_m):
+        counts = np.zeros((SINOGRAM_ANGLES, bins), np.float32)
+        revolutions, near_m, far_m = 0, 0.0, _FARTHEST_M
+        while batch := list(itertools.islice(frames, _BATCH_FRAMES)):
+            counts += bin_frames(batch, SINOGRAM_ANGLES, bin_m / 2, bin_m, bins)
+            revolutions, response = revolutions + len(batch), batch[-1].response
+            near_m = max(near_m, *(frame.near_m for frame in batch))
+            far_m = min(far_m, *(float(frame.far_m.min()) for frame in batch))
+        total += revolutions
+        first, last = int(np.ceil(near_m / bin_m)), int(far_m / bin_m)
+        if best is None or revolutions > best[0]:
+            values = counts[:, first:last].copy()
+            best = revolutions, Sinogram(values, circle_m, bin_m, (first + 0.5) * bin_m, response)
+    if best is None or best[1].values.shape[1] * bin_m < NEAR_M:
+        raise InputError(
+            f"In {path} the time tagger's window ends just after the wall's return, so nothing "
+            "beyond the wall was recorded. Move the window with `c2nlos calibrate`."
+        )
+    if best[0] < total:
+        _log.warning(
+            "The radius changed during %s. Using %d of its %d revolutions, those at %g m.",
+            *(path, best[0], total, best[1].radius_m),
+        )
+    return best[1]
+
+
+def _open(path: File, config: File | None, radius_m: float | None) -> Recording:
+    recording = open_recording(path)
+    for warning in recording.warnings:
+        _log.warning("%s", warning)
+    return configured(recording, config, radius_m)
+
+
+def _jobs(
+    recording: Recording, progress: Progress | None, watch: Watch | None = None
+) -> Iterator[Job]:
+    front = FrontEnd(recording.settings or Settings(), recording.stream)
+    yield from play(recording, front, progress, watch)
+    if reason := why_unusable(front.ingest):
+        raise InputError(f"{recording.path}: {reason}")
+    for fault in faults(front.ingest, recording.events):
+        _log.warning("%s", fault)

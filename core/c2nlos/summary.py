@@ -1,0 +1,71 @@
+"""What a recording holds, in plain values."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from c2nlos.files.record_types import layout_of
+from c2nlos.files.recording import open_recording
+from c2nlos.files.recording_settings import configured
+from c2nlos.ingest.report import faults, why_unusable
+from c2nlos.offline import File, Progress, play
+from c2nlos.pipeline import FrontEnd
+from c2nlos.settings import Settings
+from c2nlos.units import RANGE_M_PER_S
+
+HISTOGRAM_COLUMNS = 64
+
+
+def describe_recording(
+    path: File,
+    config: File | None = None,
+    radius_m: float | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Read a whole recording and describe it. One without frames is described too.
+
+    What the recording does not show is None, and `warnings` says why.
+    """
+    stored = open_recording(path)
+    recording = configured(stored, config, radius_m)
+    settings, stream = recording.settings or Settings(), recording.stream
+    front = FrontEnd(settings, stream)
+    ingest = front.ingest
+    scanned_s, last = 0.0, None
+    for job in play(recording, front, progress):
+        scanned_s += job.frame.period_s
+        last = job.frame if job.frame.usable else last
+    counts, seen = ingest.counts(), ingest.alignment()
+    photons, markers = ingest.inputs()
+    reason = why_unusable(ingest)
+    wall_s, histogram = seen["wall_s"] + stream.offset_s, seen["histogram"]
+    merged = math.ceil(len(histogram) / HISTOGRAM_COLUMNS)
+    return {
+        "format": recording.format,
+        "record_type": layout_of(stream.record_type).name,
+        "device": stream.device,
+        "created": recording.created.isoformat(timespec="seconds") if recording.created else None,
+        "comment": recording.comment,
+        **counts,
+        "sync_rate_hz": stream.sync_rate_hz,
+        "resolution_s": stream.resolution_s,
+        "duration_s": ingest.time_s,
+        "offset_s": stream.offset_s,
+        "bins": ingest.window.bins,
+        "photons_by_channel": photons,
+        "markers_by_input": markers,
+        "scan_rate_hz": counts["frames"] / scanned_s if scanned_s else None,
+        "radius_m": settings.scan.radius_m,
+        "has_settings": stored.settings is not None,
+        "attachments": sorted(recording.attachments),
+        "wall_s": [float(wall_s.min()), float(wall_s.max())] if np.isfinite(wall_s).all() else None,
+        "response_fwhm_s": last.response.fwhm_m / RANGE_M_PER_S if last else None,
+        "reach_m": float(last.far_m.min()) if last else None,
+        "histogram": np.add.reduceat(histogram, np.arange(0, len(histogram), merged)).tolist(),
+        "histogram_bin_s": merged * stream.resolution_s,
+        "drops": ingest.drops(),
+        "events": [asdict(event) for event in stored.events],
+        "warnings": recording.warnings + ([reason] if reason else faults(ingest, recording.events)),
+    }
