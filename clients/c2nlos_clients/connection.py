@@ -15,10 +15,11 @@ Keys = str | os.PathLike[str] | None
 def connect(kind: int, address: str, keys: Keys) -> Socket:
     """Return a socket that connects, and reconnects, in the background."""
     address = reachable(normalize_address(address))
-    socket = zmq.Context.instance().socket(kind)
+    socket: Socket = zmq.Context.instance().socket(kind)
     try:
         tune(socket)
         socket.reconnect_ivl_max = 250
+        socket.immediate = kind == zmq.DEALER  # Writable only while the daemon is there.
         socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, 10
         if keys is not None:
             present_keys(socket, keys)

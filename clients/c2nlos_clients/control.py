@@ -71,15 +71,16 @@ class Control:
     def _ask(self, verb: str, work_s: float = _WORK_S, /, **arguments: object) -> Body:
         request = msgpack.packb({"v": PROTOCOL_VERSION, "verb": verb, **arguments}, default=_plain)
         # A fresh socket each time, so that no request waits in a queue to move a laser later.
-        with connect(zmq.REQ, self._address, self._keys) as socket:
+        with connect(zmq.DEALER, self._address, self._keys) as socket:
             if not socket.poll(round(self._timeout_s * 1000), zmq.POLLOUT):
                 raise self._silence()
-            socket.send(request)
+            socket.send_multipart([b"", request])
             deadline_s = time.monotonic() + self._timeout_s + work_s
             while not socket.poll(100):
-                if time.monotonic() > deadline_s:
+                connected = socket.poll(0, zmq.POLLOUT | zmq.POLLIN)
+                if not connected or time.monotonic() > deadline_s:
                     raise self._silence()
-            raw = socket.recv()
+            raw = socket.recv_multipart()[-1]
         try:
             reply: Body = msgpack.unpackb(raw)
             ok = reply["ok"]

@@ -24,3 +24,12 @@ Keys = Annotated[
     Path | None,
     typer.Option("--keys", metavar="FOLDER", help="Keys from `c2nlos keys`, if the daemon asks."),
 ]
+Duration = Annotated[
+    float | None, typer.Option("--duration", metavar="S", help="Stop after this many seconds.")
+]
+Publish = Annotated[
+    str | None, typer.Option("--publish", metavar="ADDR", help="Address of the stream.")
+]
+ControlAddress = Annotated[
+    str | None, typer.Option("--control", metavar="ADDR", help="Address of the control socket.")
+]

@@ -1,12 +1,13 @@
 """CURVE keys: make them, and put them on a socket at either end."""
 
 import os
+import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import zmq
 from zmq.auth import certs
-from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
 from c2nlos.errors import InputError
@@ -46,15 +47,26 @@ def _load(folder: str | os.PathLike[str], name: str) -> tuple[bytes, bytes]:
     )
 
 
-def require_keys(socket: zmq.Socket[Any], folder: str) -> ThreadAuthenticator:
-    """Admit only clients with a `*.key` file in `folder`. Stop the result after closing `socket`."""
+def require_keys(socket: zmq.Socket[Any], folder: str) -> None:
+    """Admit only clients with a `*.key` file in `folder`. Call once a context, before binding."""
     socket.curve_publickey, socket.curve_secretkey = _load(folder, SERVER_SECRET)
     socket.curve_server = True
-    allowed = {_load(folder, path.name)[0] for path in Path(folder).glob("*.key")}
-    authenticator = ThreadAuthenticator(zmq.Context.shadow(socket.context.underlying))
-    authenticator.start()
-    authenticator.certs["*"] = dict.fromkeys(allowed, True)
-    return authenticator
+    files = [path for path in Path(folder).glob("*.key") if path.name != SERVER_PUBLIC]
+    allowed = {z85.decode(_load(folder, path.name)[0]) for path in files}
+    door: zmq.Socket[bytes] = zmq.Context.shadow(socket.context.underlying).socket(zmq.REP)
+    door.linger = 0
+    door.bind("inproc://zeromq.zap.01")
+    threading.Thread(target=_admit, args=(door, allowed), name="keys", daemon=True).start()
+
+
+def _admit(door: zmq.Socket[bytes], allowed: set[bytes]) -> None:
+    # pyzmq's own authenticator thread needs tornado on Windows.
+    with door, suppress(zmq.ContextTerminated):
+        while True:
+            version, number, *_, key = door.recv_multipart()
+            door.send_multipart(
+                [version, number, b"200" if key in allowed else b"400", b"", b"", b""]
+            )
 
 
 def present_keys(socket: zmq.Socket[Any], folder: str | os.PathLike[str]) -> None:

@@ -1,8 +1,10 @@
 """Settings of the daemon as a service: its sockets, files and supervision."""
 
-from pydantic import Field, field_validator
+from typing import Self
 
-from c2nlos.addresses import DEFAULT_CONTROL, DEFAULT_PUBLISH, normalize_address
+from pydantic import Field, field_validator, model_validator
+
+from c2nlos.addresses import DEFAULT_CONTROL, DEFAULT_PUBLISH, is_loopback, normalize_address
 from c2nlos.errors import InputError
 from c2nlos.settings.base import Section
 
@@ -28,6 +30,19 @@ class Network(Section):
             return normalize_address(address)
         except InputError as error:
             raise ValueError(str(error)) from error
+
+    @model_validator(mode="after")
+    def _is_guarded(self) -> Self:
+        if not self.keys and not is_loopback(self.control):
+            raise ValueError(
+                f"the control socket moves a laser, so it listens on {self.control} only with "
+                "keys. Make them with `c2nlos keys FOLDER` and set network.keys, or use 127.0.0.1"
+            )
+        if not self.keys and self.encrypt_stream:
+            raise ValueError("encrypt_stream needs keys. Make them with `c2nlos keys FOLDER`")
+        if self.publish == self.control:
+            raise ValueError("publish and control need different ports")
+        return self
 
 
 class Storage(Section):

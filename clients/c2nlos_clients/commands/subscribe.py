@@ -1,0 +1,68 @@
+"""`c2nlos subscribe`."""
+
+import enum
+import sys
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from c2nlos.addresses import DEFAULT_PUBLISH
+from c2nlos_clients import options
+from c2nlos_clients.terminal import say
+
+app = typer.Typer()
+
+_PATIENCE_S = 3.0
+
+
+class Format(enum.StrEnum):
+    """How positions are printed."""
+
+    TABLE = "table"
+    CSV = "csv"
+    JSONL = "jsonl"
+
+
+@app.command(rich_help_panel=options.LIVE)
+def subscribe(
+    connect: Annotated[
+        str, typer.Option(metavar="ADDR", help="Address of the stream.")
+    ] = DEFAULT_PUBLISH,
+    layout: Annotated[
+        Format, typer.Option("--format", case_sensitive=False, help="How to print.")
+    ] = Format.TABLE,
+    count: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Stop after N revolutions.")
+    ] = None,
+    keys: options.Keys = None,
+) -> None:
+    """Print the positions of every revolution."""
+    import csv
+
+    from c2nlos.files import tracks
+    from c2nlos.messages import Positions
+    from c2nlos_clients.positions_output import TABLE_HEADING, json_line, table_rows
+    from c2nlos_clients.subscriber import Subscriber
+
+    rows = csv.writer(sys.stdout, lineterminator="\n")
+    received, waiting = 0, False
+    with Subscriber(connect, keys=keys) as stream, suppress(KeyboardInterrupt):
+        if layout != Format.JSONL:
+            print(",".join(tracks.COLUMNS) if layout == Format.CSV else TABLE_HEADING, flush=True)
+        while received != count:
+            message = stream.receive(None if waiting else _PATIENCE_S)
+            if waiting := message is None:
+                hint = " Give --keys only if its stream is encrypted." if keys else ""
+                say(f"Waiting for positions from {connect}. Is a daemon scanning there?{hint}")
+            if message is None:
+                continue
+            positions = Positions.from_body(message[1])
+            if layout == Format.CSV:
+                rows.writerows(tracks.rows(positions.frame, positions.time_s, positions.tracks))
+            else:
+                print((json_line if layout == Format.JSONL else table_rows)(positions))
+            sys.stdout.flush()
+            received += 1
+    if stream.missed:
+        say(f"Warning: no positions came for {stream.missed} revolutions.", "yellow")

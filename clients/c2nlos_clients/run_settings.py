@@ -1,0 +1,52 @@
+"""Merge a settings file with the flags of `run` and `demo`."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from c2nlos.errors import InputError
+from c2nlos.settings import Settings, load_settings
+
+# A recording says how it was measured. It has no say in sockets, drivers or where files go.
+_FROM_RECORDING = ("scan", "wall", "mirrors", "search", "picoharp")
+
+
+def check_duration(duration_s: float | None) -> None:
+    """Refuse a `--duration` that could never end well."""
+    if duration_s is not None and not (math.isfinite(duration_s) and duration_s > 0):
+        raise InputError(f"--duration is {duration_s:g}. Give a number of seconds above 0.")
+
+
+def run_settings(
+    config: Path | None, flags: dict[str, Any], sim: bool = False, replay: Path | None = None
+) -> Settings:
+    """Return the settings of a run. `flags` are by dotted key, and None where not given."""
+    settings = load_settings(config) if config else Settings()
+    changes = {key: value for key, value in flags.items() if value is not None}
+    if sim or "simulator.scene" in changes:
+        if replay:
+            raise InputError("--replay and the simulator are two sources. Choose one.")
+        changes |= {"devices.tagger": "sim", "devices.scanner": "sim"}
+    elif replay or settings.devices.tagger == "replay":
+        changes = _replaying(replay or settings.devices.replay_file, config, changes)
+    settings = settings.changed(changes, "The command line")
+    if settings.devices.tagger == "sim":
+        from c2nlos_sim.scene import load_scene
+
+        load_scene(settings.simulator.scene)  # Refuse a bad scene before any process starts.
+    return settings
+
+
+def _replaying(
+    path: Path | str | None, config: Path | None, flags: dict[str, Any]
+) -> dict[str, Any]:
+    from c2nlos.offline import recording_settings
+
+    from c2nlos.files.recording import open_recording
+
+    if path is None:
+        return flags
+    recorded = recording_settings(open_recording(Path(path)), config, flags.get("scan.radius_m"))
+    source = {"tagger": "replay", "scanner": "none", "replay_file": str(Path(path).absolute())}
+    measured = {name: getattr(recorded, name).model_dump() for name in _FROM_RECORDING}
+    return measured | {"devices": source} | flags

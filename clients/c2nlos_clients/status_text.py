@@ -1,0 +1,49 @@
+"""The daemon's status, for a person to read."""
+
+from datetime import timedelta
+
+from c2nlos.messages import Status
+
+_RECORDING = "{path} ({duration_s:.0f} s, {records:,} records, {free_mb:,.0f} MB free)"
+
+
+def _latency(latency_ms: dict[str, float]) -> str:
+    return f"{latency_ms['p50']:.1f} / {latency_ms['p99']:.1f}" if latency_ms else "-"
+
+
+def _listed(counts: dict[str, int]) -> str:
+    return ", ".join(f"{name} {count:,}" for name, count in counts.items() if count) or "none"
+
+
+def status_text(status: Status) -> str:
+    """Lay the status out in lines."""
+    rates_hz, recording, search = status["rates_hz"], status["recording"], status["search"]
+    volume = ", ".join("{} {:g} to {:g} m".format(axis, *search[f"{axis}_m"]) for axis in "xyz")
+    uptime = timedelta(seconds=round(status["uptime_s"]))
+    facts = {
+        "State": f"{status['state']}, from {status['source']}, up {uptime}",
+        "Circle": f"radius {status['radius_m']:g} m, {rates_hz['frames']:.1f} revolutions a second",
+        "Search": f"{volume}; false alarms {search['false_alarm_rate']:g}",
+        "Rates": f"{rates_hz['counts']:,.0f} counts a second, sync {rates_hz['sync'] / 1e6:g} MHz",
+        "Recording": _RECORDING.format(**recording) if recording else "off",
+        "Background": "capturing" if status["capturing_background"] else status["background"],
+    }
+    lines = [f"{label:<11}{fact or 'none'}" for label, fact in facts.items()]
+    row = "{:<11}{:<11}{:>8}{:>7}{:>6}{:>19}  {}".format
+    lines += [
+        "",
+        row("Process", "Health", "Restarts", "CPU %", "MB", "Latency p50/p99 ms", "Drops"),
+    ]
+    lines += [
+        row(
+            name,
+            process["health"],
+            process["restarts"],
+            round(process["cpu_percent"]),
+            round(process["memory_mb"]),
+            _latency(process["latency_ms"]),
+            _listed(process["drops"]),
+        )
+        for name, process in status["processes"].items()
+    ]
+    return "\n".join([*lines, *(f"\nWarning: {warning}" for warning in status["warnings"])])

@@ -1,0 +1,95 @@
+"""The galvo process: drives the mirrors round the circle.
+
+Takes the orders `scan` and `park`. It never starts the mirrors by itself, and after a fault it
+leaves the shutter closed until the next `scan`.
+"""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from c2nlos.errors import DeviceError
+from c2nlos.messages import Body
+from c2nlos.waveform import circle_waveform
+from c2nlos_daemon.mirrors import Mirrors
+from c2nlos_daemon.plugins import make_scanner
+from c2nlos_daemon.processes.worker import STEP_S, Worker
+
+log = logging.getLogger(__name__)
+
+DEVICE_PATIENCE_S = 20.0
+_POLL_S = 0.1
+
+
+class GalvoWorker(Worker):
+    """Holds the mirrors."""
+
+    def prepare(self) -> None:
+        """Touch nothing yet."""
+        self._mirrors: Mirrors | None = None
+        self._scan_hz = 0.0
+        self._polled_s = 0.0
+
+    def do_start(self) -> None:
+        """Take the scanner, with its shutter closed."""
+        with self._driving():
+            pass
+
+    def do_scan(self, radius_m: float) -> float:
+        """Ramp on to the circle, and return the revolutions a second achieved."""
+        waveform = circle_waveform(self.plan.settings.changed({"scan.radius_m": radius_m}))
+        with self._driving() as mirrors:
+            self._scan_hz = mirrors.scan(waveform)
+        return self._scan_hz
+
+    def do_park(self) -> None:
+        """Close the shutter and ramp to rest."""
+        if self._mirrors is not None:
+            with self._driving() as mirrors:
+                mirrors.park()
+        self._scan_hz = 0.0
+
+    @contextmanager
+    def _driving(self) -> Iterator[Mirrors]:
+        self.link.busy(DEVICE_PATIENCE_S)
+        try:
+            if self._mirrors is None:
+                settings = self.plan.settings
+                self._mirrors = Mirrors(make_scanner(settings), settings)
+                self._mirrors.open()
+            yield self._mirrors
+        except DeviceError:
+            self._let_go()
+            raise
+
+    def _let_go(self) -> None:
+        self.link.busy(DEVICE_PATIENCE_S)
+        self.counts["faults"] += 1
+        with suppress(DeviceError):  # The first fault is the one worth reporting.
+            self.close()
+
+    def step(self) -> None:
+        """Watch for a fault."""
+        time.sleep(STEP_S)
+        if self._mirrors is None or time.perf_counter() < self._polled_s + _POLL_S:
+            return
+        self._polled_s = time.perf_counter()
+        try:
+            self._mirrors.poll()
+        except DeviceError as error:
+            self.link.send("mirror_fault", reason=str(error))
+            self._let_go()
+
+    def details(self) -> Body:
+        """Give the scan rate."""
+        return {"rates_hz": {"scan": self._scan_hz}}
+
+    def close(self) -> None:
+        """Park and let go."""
+        mirrors, self._mirrors, self._scan_hz = self._mirrors, None, 0.0
+        if mirrors is not None:
+            mirrors.close()
+
+
+WORKER = GalvoWorker

@@ -1,0 +1,89 @@
+"""The localize process: revolutions in, positions out.
+
+Takes a `job` for each revolution. Sends `positions` to the publisher, and each background it has
+`captured` to the supervisor.
+"""
+
+import time
+
+from c2nlos.backend import BackEnd
+from c2nlos.localize.background import Background
+from c2nlos.pipeline import Job
+from c2nlos.tracking.localizer import warm_up
+
+from c2nlos.messages import POSITIONS, Body, FrameReader, decode
+from c2nlos.settings.search import Search
+from c2nlos_daemon.processes.worker import STEP_S, Worker
+from c2nlos_daemon.sockets import offer, waiting
+
+_FINISH_S = 1.0
+
+
+class LocalizeWorker(Worker):
+    """Runs the back end, skipping to the newest revolution when it is late."""
+
+    def prepare(self) -> None:
+        """Compile the search."""
+        warm_up()
+        self._jobs = self.receiver(self.plan.jobs_address)
+        self._outbox = self.sender(self.plan.outbox_address)
+        self._read_frame = FrameReader()
+        self._search = self.plan.settings.search
+        self._search_keys: Body = {}
+        self._back: BackEnd | None = None
+        self._run = ""
+        self._last_id = 0
+        self._waiting: list[Body] = []
+        for name in ("frames_skipped", "photons_thinned", "results_unsent"):
+            self.drops[name] = 0
+
+    def do_start(self, background: bytes | None, first_id: int) -> None:
+        """Begin with this background, numbering tracks from `first_id`."""
+        self._background = Background.from_bytes(background, "background") if background else None
+        self._last_id = first_id - 1
+        self._replaces_another = first_id > 0
+
+    def step(self) -> None:
+        """Localize the oldest revolution that is not yet stale."""
+        arrived = waiting(self._jobs, 0.0 if self._waiting else STEP_S)
+        self._waiting += [decode(parts)[1] for parts in arrived]
+        if not self._waiting:
+            return
+        behind_s = (self._waiting[-1]["end_unix_ns"] - self._waiting[0]["end_unix_ns"]) / 1e9
+        if behind_s > self.plan.settings.supervision.backlog_s:
+            self.drops["frames_skipped"] += len(self._waiting) - 1
+            del self._waiting[:-1]
+        self._localize(self._waiting.pop(0))
+
+    def _localize(self, body: Body) -> None:
+        if body["search"] != self._search_keys:
+            self._search, self._search_keys = Search(**body["search"]), body["search"]
+        job = Job(self._read_frame(body), self._search, body["orders"])
+        if self._back is None or body["run"] != self._run:
+            background = self._back.background if self._back else self._background
+            self._back, self._run = BackEnd(job.search, background, self._last_id + 1), body["run"]
+            if self._replaces_another:
+                self._back.adopt(job.orders)
+            self._replaces_another = False
+        result = self._back.step(job)
+        positions = {key: body[key] for key in ("run", "frame", "time_s", "end_unix_ns")}
+        positions["tracks"] = [vars(track) for track in result.tracks]
+        self.drops["results_unsent"] += not offer(self._outbox, POSITIONS, positions)
+        self.passed_on(body["end_unix_ns"])
+        self.drops["photons_thinned"] += result.thinned
+        self._last_id = max([self._last_id, *(track.id for track in result.tracks)])
+        if (captured := self._back.take_captured()) is not None:
+            self.link.post("captured", background=captured.to_bytes())
+
+    def details(self) -> Body:
+        """Give the localizer's warnings, and what a successor needs to avoid reusing an id."""
+        return {"warnings": self._back.warnings() if self._back else [], "last_id": self._last_id}
+
+    def close(self) -> None:
+        """Finish the last revolutions."""
+        deadline_s = time.perf_counter() + _FINISH_S
+        while time.perf_counter() < deadline_s and (self._waiting or self._jobs.poll(20)):
+            self.step()
+
+
+WORKER = LocalizeWorker

@@ -1,0 +1,34 @@
+"""The process behind a driver that needs one, such as the simulator.
+
+Sends: whatever topics the service makes, to the publisher.
+"""
+
+from c2nlos_daemon.plugins import make_service
+from c2nlos_daemon.processes.worker import Worker
+from c2nlos_daemon.sockets import offer
+
+
+class ServiceWorker(Worker):
+    """Runs a `Service`."""
+
+    def prepare(self) -> None:
+        """Start the service."""
+        self._service = make_service(self.plan.settings)
+        self._outbox = self.sender(self.plan.outbox_address)
+        self.drops["service_messages"] = 0
+
+    def do_start(self) -> None:
+        """Nothing to do: a service is ready once made."""
+
+    def step(self) -> None:
+        """Let it work, and pass on what it says."""
+        for topic, body in self._service.step():
+            self.counts["messages"] += 1
+            self.drops["service_messages"] += not offer(self._outbox, topic, body)
+
+    def close(self) -> None:
+        """Stop it."""
+        self._service.close()
+
+
+WORKER = ServiceWorker

@@ -1,0 +1,285 @@
+"""The supervisor: starts the processes in order, restarts any that fail, and stops them cleanly."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import zmq.asyncio
+
+from c2nlos.errors import C2nlosError
+from c2nlos.messages import Body
+from c2nlos.requests import Request
+from c2nlos.settings import Settings
+from c2nlos_daemon.child import TICK_S, Child
+from c2nlos_daemon.control_server import ControlServer
+from c2nlos_daemon.crew import Crew
+from c2nlos_daemon.log import log_path, logging_to_file
+from c2nlos_daemon.preflight import preflight
+from c2nlos_daemon.state import new_run_id
+from c2nlos_daemon.status import StatusKeeper
+from c2nlos_daemon.storage import unused
+from c2nlos_daemon.system import staying_awake, stopping_on_signals
+from c2nlos_daemon.verbs import Verbs
+
+log = logging.getLogger(__name__)
+
+_STATUS_S = 0.25
+_HEALTHY_S = 30.0
+_SLOW_START_S = 5.0
+_LONGEST_BACKOFF_S = 8.0
+_ID_MARGIN = 100  # More tracks than a localizer can have begun since its last report.
+
+
+class Supervisor:
+    """One run of the daemon. Constructing it checks all that can be checked without a process."""
+
+    def __init__(
+        self, settings: Settings, record: Path | None = None, duration_s: float | None = None
+    ) -> None:
+        self._state = preflight(settings, record)
+        self._duration_s = duration_s
+        self._stop_asked = False
+        self._fault: BaseException | None = None
+        self._lost_recording: str | None = None
+        self._first_id = 0
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    def stop(self) -> None:
+        """Ask `run` to end. Safe from any thread or a signal handler."""
+        self._stop_asked = True
+
+    def run(self, on_bound: Callable[[], None] | None = None) -> None:
+        """Run until stopped, and raise what went wrong. `on_bound` is called once it can answer."""
+        with (
+            logging_to_file(self._state.settings),
+            staying_awake(),
+            stopping_on_signals(self.stop),
+            # Windows' default loop cannot watch a ZeroMQ socket.
+            asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
+        ):
+            runner.run(self._run(on_bound))
+            if self._fault is not None:
+                log.debug("Stopped by a fault: %s", self._fault)
+                raise self._fault
+            if self._lost_recording:
+                raise C2nlosError(self._lost_recording)
+
+    async def _run(self, on_bound: Callable[[], None] | None) -> None:
+        settings = self._state.settings
+        context = zmq.asyncio.Context()
+        try:
+            control = ControlServer(context, settings.network)
+            self._crew = crew = Crew(context, settings)
+            self._verbs = Verbs(crew, self._state)
+            self._status = StatusKeeper(crew, self._state)
+            self._stopped = asyncio.Event()
+            for chore in (crew.listen(self._on_news), crew.watch(), self._publish_status()):
+                self._begin(chore)
+            self._begin(control.serve(self._obey))
+            working = self._begin(self._work())
+            try:
+                if on_bound is not None:
+                    on_bound()
+                while not self._stop_asked:
+                    await asyncio.sleep(TICK_S)
+            finally:
+                working.cancel()
+                await asyncio.wait([working])
+                await self._shut_down()
+            await control.finish()
+        finally:
+            for task in self._tasks:
+                task.cancel()
+            await asyncio.gather(*self._tasks, return_exceptions=True)
+            context.destroy()
+
+    def _begin(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """Run `work` alongside. If it fails, the daemon stops."""
+
+        def ended(task: asyncio.Task[None]) -> None:
+            self._tasks.discard(task)
+            if not task.cancelled() and (error := task.exception()):
+                self._fault = self._fault or error
+                self.stop()
+
+        task = asyncio.create_task(work)
+        task.add_done_callback(ended)
+        self._tasks.add(task)
+        return task
+
+    async def _work(self) -> None:
+        crew, state = self._crew, self._state
+        children = crew.children.values()
+        for child in children:
+            crew.launch(child, state.settings)
+        notice = asyncio.get_running_loop().call_later(
+            _SLOW_START_S, log.info, "Warming up. The first run compiles, which can take a minute."
+        )
+        try:
+            await asyncio.gather(*(child.ready() for child in children))
+        finally:
+            notice.cancel()
+        for child in children:
+            await self._start(child)
+        network = state.settings.network
+        log.info("Publishing on %s, with control on %s", network.publish, network.control)
+        log.info("Logging to %s", log_path(state.settings))
+        if crew.galvo is not None:
+            await self._verbs.resume()
+        state.phase = "scanning"
+        if self._duration_s is not None:
+            asyncio.get_running_loop().call_later(self._duration_s, self.stop)
+        keepers = [asyncio.create_task(self._keep(child)) for child in children]
+        try:
+            await asyncio.gather(*keepers)
+        finally:
+            for keeper in keepers:
+                keeper.cancel()
+
+    async def _start(self, child: Child) -> None:
+        state = self._state
+        await child.ready()
+        if child is self._crew.ingest:
+            notes = {}
+            if child.restarts:
+                state.run = new_run_id()
+                if state.recording and state.recording.exists():
+                    notes = {"follows": state.recording.name, "gap": "The reader was restarted."}
+                    state.recording = unused(state.recording)
+            record = str(state.recording) if state.recording else None
+            attachments = state.attachments
+            await child.call(
+                "start", run=state.run, attachments=attachments, record=record, notes=notes
+            )
+            child.tell("want", topics=state.wanted)
+            if record:
+                log.info("Recording to %s", record)
+        elif child is self._crew.localize:
+            background = state.attachments.get("background")
+            await child.call("start", background=background, first_id=self._first_id)
+        else:
+            await child.call("start")
+        child.health = "ok"
+
+    async def _keep(self, child: Child) -> None:
+        """Restart `child` whenever it is lost, waiting longer each time, or give up."""
+        state = self._state
+        in_a_row = 0
+        while True:
+            since_s = time.monotonic()
+            reason = str(await child.lost()).rstrip(".")
+            in_a_row = 1 if time.monotonic() - since_s > _HEALTHY_S else in_a_row + 1
+            child.health = "restarting"
+            await child.end()
+            if in_a_row > state.settings.supervision.max_restarts:
+                raise C2nlosError(
+                    f"Giving up on the {child.name} process after {in_a_row} failures in a row. "
+                    f"The last: {reason}. See {log_path(state.settings)}"
+                )
+            state.alarms[child.name] = f"Restarting the {child.name} process: {reason}."
+            log.warning("%s", state.alarms[child.name])
+            self._on_lost(child, reason)
+            await asyncio.sleep(min(0.125 * (2 ** (in_a_row - 1) - 1), _LONGEST_BACKOFF_S))
+            child.restarts += 1
+            self._crew.launch(child, state.settings)
+            try:
+                await self._start(child)
+            except C2nlosError as error:
+                child.fail(error)
+                continue
+            del state.alarms[child.name]
+            log.info("The %s process is running again.", child.name)
+            if child.name == state.settings.devices.scanner == "sim":
+                await self._resume_simulated_mirrors()
+
+    def _on_lost(self, child: Child, reason: str) -> None:
+        crew = self._crew
+        if child is crew.galvo and self._state.phase == "scanning":
+            self._verbs.mirror_fault(reason)
+        if child in (crew.ingest, crew.localize):
+            self._verbs.abandon_capture(reason)
+        if child is crew.localize:
+            self._first_id = max(self._first_id, child.report.get("last_id", 0)) + _ID_MARGIN
+        if child is crew.ingest and self._state.recording:
+            self._state.alarms["recording"] = (
+                f"{self._state.recording} ended when the reader was lost, and the recording goes "
+                "on, after a gap, in a new file beside it."
+            )
+
+    async def _resume_simulated_mirrors(self) -> None:
+        """A new simulator has no laser to wait for, so it need not wait for `resume`."""
+        async with self._verbs.turn:
+            if self._state.phase in ("scanning", "fault"):
+                self._state.phase = "fault"
+                for _ in range(2):  # The first try may be what finds the old connection dead.
+                    with suppress(C2nlosError):
+                        await self._verbs.resume()
+
+    def _on_news(self, kind: str, news: Body) -> None:
+        state = self._state
+        if kind == "wanted":
+            state.wanted = news["topics"]
+            if self._crew.ingest.health == "ok":
+                self._crew.ingest.tell("want", topics=state.wanted)
+        elif kind == "mirror_fault":
+            self._verbs.mirror_fault(news["reason"])
+        elif kind == "captured":
+            self._begin(self._verbs.keep_background(news["background"]))
+        elif kind == "replayed":
+            state.settings = state.settings.changed(news["changes"])
+        elif kind == "report" and news.get("recording") and state.recording:
+            state.recording = Path(news["recording"]["path"])
+        elif kind == "recording_closed":
+            self._on_recording_closed(news)
+        elif kind == "ended":
+            self.stop()
+
+    def _on_recording_closed(self, news: Body) -> None:
+        state = self._state
+        if news["error"]:
+            state.alarms["recording"] = news["error"]
+            log.warning("%s", news["error"])
+            self._lost_recording = news["error"]
+        else:
+            log.info("Recorded %d records in %s", news["records"], news["path"])
+        if news["error"] or not news["with_process"]:
+            state.recording = None
+        self._verbs.settle("recording_closed", news)
+
+    async def _obey(self, request: Request) -> Body:
+        if request.verb == "status":
+            return {"status": self._status.current()}
+        if request.verb == "stop":
+            self.stop()
+            await self._stopped.wait()
+            return {}
+        return await self._verbs.obey(request)
+
+    async def _publish_status(self) -> None:
+        while True:
+            await self._crew.publish(self._status.current())
+            await asyncio.sleep(_STATUS_S)
+
+    async def _shut_down(self) -> None:
+        """Stop the laser's end first, so that each stage can finish what the last one sent."""
+        crew, state = self._crew, self._state
+        was_running, state.phase = state.phase != "starting", "stopping"
+        self._verbs.abandon_capture("the daemon stopped")
+        await crew.publish(self._status.current())
+        for child in reversed(crew.children.values()):
+            await child.end()
+            if child is crew.galvo and was_running and not child.closed:
+                # It died holding the mirrors. Another closes the shutter and parks them.
+                crew.launch(child, state.settings)
+                try:
+                    await self._start(child)
+                except C2nlosError as error:
+                    log.warning("Block the beam: the mirrors could not be parked. %s", error)
+                await child.end()
+        if was_running:
+            log.info("Stopped.")
+        self._stopped.set()
