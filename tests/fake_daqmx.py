@@ -183,8 +183,7 @@ class FakeDaqmx:
     def create_do_chan(self, task, lines, name, grouping):
         self._add(task, DO, lines)
 
-    def create_co_pulse_chan_ticks(self, task, counter, name, clock, idle, delay, low, high):
-        name, clock = sorted((name, clock))  # Releases of nidaqmx differ in their order.
+    def create_co_pulse_chan_ticks(self, task, counter, clock, name, idle, delay, low, high):
         need(min(delay, low, high) >= 2, -200077, "Too few ticks.")
         assert idle == Level.LOW.value
         self._add(task, CO, counter)

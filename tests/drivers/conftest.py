@@ -5,6 +5,7 @@ import pytest
 import fake_phlib
 from c2nlos.settings import Settings
 from c2nlos_daemon.drivers import picoharp_setup
+from c2nlos_daemon.standalone import service_running
 
 
 @pytest.fixture(scope="session")
@@ -40,3 +41,16 @@ def daqmx(monkeypatch):
 @pytest.fixture
 def shuttered():
     return Settings().changed({"daq.shutter_output": "port1/line0"})
+
+
+@pytest.fixture(scope="module")
+def simulator():
+    """Settings that reach a simulator process, which has a still object."""
+    changes = {
+        "devices": {"tagger": "sim", "scanner": "sim"},
+        "wall.yaw_deg": 20,
+        "simulator.scene": "still",
+        "supervision.hang_s": 30,
+    }
+    with service_running(Settings().changed(changes)) as settings:
+        yield settings

@@ -70,9 +70,19 @@ def test_every_setting_reaches_the_device_and_the_meters_get_their_time(make, st
     tagger.open()
     stream = tagger.start()
     expected = {
-        **{"binning": 3, "offset": 12_000, "divider": 4, "sync_offset": -700, "multistop": 0},
-        **{"sync_level": 250, "sync_zero": 7, "detector_level": 50, "detector_zero": 13},
-        **{"edges": 0, "enabled": 0b1010, "holdoff": 500, "run_ms": 100 * 3600 * 1000},
+        "binning": 3,
+        "offset": 12_000,
+        "divider": 4,
+        "sync_offset": -700,
+        "multistop": 0,
+        "sync_level": 250,
+        "sync_zero": 7,
+        "detector_level": 50,
+        "detector_zero": 13,
+        "edges": 0,
+        "enabled": 0b1010,
+        "holdoff": 500,
+        "run_ms": 100 * 3600 * 1000,
     }
     assert {name: standin[name] for name in expected} == expected
     assert (stream.sync_rate_hz, stream.device) == (10e6, "PicoHarp 300 1020300")

@@ -78,13 +78,14 @@ def _set_up(library: Phlib, index: int, serial: str, settings: Settings) -> Unit
     model, _, version = library.call("GetHardwareInfo", index)
     (features,) = library.call("GetFeatures", index)
     _, binning_steps = library.call("GetBaseResolution", index)
-    markers = {settings.scan.marker, *wanted.extra_markers}
+    inputs = {1, 2, 3} if version.startswith("1.") else {1, 2, 3, 4}
+    markers = {settings.scan.marker, *wanted.extra_markers} & inputs
     if wanted.binning >= binning_steps:
         raise InputError(
             f"picoharp.binning is {wanted.binning}, but this device goes up to "
             f"{binning_steps - 1}. Lower it."
         )
-    if 4 in markers and version.startswith("1."):
+    if settings.scan.marker not in inputs:
         raise InputError(
             f"This PicoHarp is hardware version {version}, which has no marker input 4. Use "
             "input 1, 2 or 3, and set scan.marker to match."

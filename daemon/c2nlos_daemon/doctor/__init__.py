@@ -1,0 +1,1 @@
+"""The checks of `c2nlos doctor`."""

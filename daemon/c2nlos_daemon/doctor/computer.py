@@ -1,0 +1,74 @@
+"""Checks that need no device."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from c2nlos.calibration.file import apply_calibration
+from c2nlos.errors import InputError
+from c2nlos.settings import Settings
+from c2nlos.waveform import circle_waveform
+from c2nlos_daemon.doctor.findings import Finding
+from c2nlos_daemon.plugins import has_scanner, service_name
+from c2nlos_daemon.preflight import check_ports
+from c2nlos_daemon.storage import free_mb
+
+_MB_PER_HOUR = 4 * 500e3 * 3600 / 1e6  # Four bytes a record, at a usual rate.
+
+
+def calibration(settings: Settings) -> tuple[Finding, Settings]:
+    """Apply the calibration if that is possible."""
+    if not settings.calibration:
+        if service_name(settings) == "sim" or not has_scanner(settings):
+            return Finding("calibration", "ok", "None; the settings are taken as true."), settings
+        text = "None yet, so positions may be off by tens of centimetres. Run `c2nlos calibrate`."
+        return Finding("calibration", "warn", text), settings
+    try:
+        return Finding("calibration", "ok", settings.calibration), apply_calibration(settings)
+    except InputError as error:
+        return Finding("calibration", "FAIL", str(error)), settings
+
+
+def circle(settings: Settings) -> str:
+    """Describe the circle, or raise if the mirrors cannot draw it."""
+    peak_v = np.abs(circle_waveform(settings).volts).max()
+    return (
+        f"Radius {settings.scan.radius_m:g} m at {settings.scan.rate_hz:g} Hz takes "
+        f"{peak_v:.2f} V of the {settings.mirrors.limit_v:g} V allowed."
+    )
+
+
+def ports(settings: Settings) -> Finding:
+    """Try to bind both public addresses."""
+    try:
+        check_ports(settings)
+    except InputError as error:
+        return Finding("ports", "FAIL", f"{error} The settings have them under [network].")
+    network = settings.network
+    return Finding("ports", "ok", f"{network.publish} and {network.control} are free.")
+
+
+def disk(settings: Settings) -> Finding:
+    """Check that recordings could be written, without making their folder."""
+    storage, folder = settings.storage, Path(settings.storage.folder).absolute()
+    cure = "Make room, or change storage.folder."
+    try:
+        nearest = next((place for place in (folder, *folder.parents) if place.exists()), folder)
+        room_mb = free_mb(nearest / "any")
+        with tempfile.TemporaryFile(dir=nearest):
+            pass
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        return Finding(
+            "disk", "FAIL", f"Cannot write in {folder}: {reason}. Change storage.folder."
+        )
+    text = (
+        f"{room_mb / 1000:.1f} GB free for {folder}: {room_mb / _MB_PER_HOUR:.1f} hours at "
+        "500,000 counts a second."
+    )
+    if room_mb <= storage.stop_free_mb:
+        return Finding("disk", "FAIL", f"{text} {cure}")
+    if room_mb <= storage.warn_free_mb:
+        return Finding("disk", "warn", f"{text} {cure}")
+    return Finding("disk", "ok", text)

@@ -1,0 +1,164 @@
+import socket
+from types import SimpleNamespace
+
+import pytest
+
+from bench import Light, install_example_plugin
+from c2nlos.settings import Settings
+from c2nlos_daemon.ports import free_addresses
+from c2nlos_sim.rig import SimulatedRig
+from c2nlos_sim.virtual import VirtualScanner, VirtualTagger
+
+SHUTTER = "port1/line0"
+
+
+@pytest.fixture
+def doctor(cli, tmp_path, monkeypatch):
+    """Run it on these settings and free ports; return the exit code and the lines by check."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("c2nlos_clients.viewer.display.display_problem", lambda: None)
+
+    def run(toml, *flags, addresses=None):
+        publish, control = addresses or free_addresses(2)
+        network = f"network = {{publish = '{publish}', control = '{control}'}}\n"
+        (tmp_path / "rig.toml").write_text(network + toml, encoding="utf-8")
+        code, out, err = cli("doctor", "--config", "rig.toml", *flags)
+        assert "Traceback" not in err
+        lines = {line[6:23].strip(): (line[:6].strip(), line[23:]) for line in out.splitlines()}
+        assert len(lines) == len(out.splitlines())
+        assert code == any(verdict == "FAIL" for verdict, _ in lines.values())
+        return lines
+
+    return run
+
+
+@pytest.fixture
+def bench(doctor, standin, daqmx):
+    """Run it on both real drivers, over a simulated rig that has these `truth` settings."""
+
+    def run(toml="", *flags, truth=None, shutter=SHUTTER, **more):
+        quiet = {"scene": "empty", "wall_cps": 100e3, "ambient_cps": 10e3, **(truth or {})}
+        settings = Settings().changed({"simulator": quiet, "wall.yaw_deg": 20})
+        rig = SimulatedRig(settings)
+        rig.shutter(not shutter)
+        daqmx.rig = VirtualScanner(rig)
+        Light(standin, settings, lambda window: VirtualTagger(rig, window))
+        wiring = f"picoharp.library = '{standin.path}'\ndaq.shutter_output = '{shutter}'\n"
+        return doctor(f"{wiring}wall.yaw_deg = 20\n{toml}", *flags, **more)
+
+    return run
+
+
+def not_ok(lines):
+    return {check: verdict for check, (verdict, _) in lines.items() if verdict != "ok"}
+
+
+def test_a_sound_rig_passes_and_is_left_parked(bench, daqmx):
+    lines = bench("", "--move")
+    assert not_ok(lines) == {"calibration": "warn"}
+    assert len(lines) == 15
+    assert lines["markers"][1].startswith("130.04")
+    assert "10.0000 MHz" in lines["sync rate"][1]
+    assert len(daqmx.played) > 2 and not daqmx.lines[SHUTTER] and not daqmx.held_v.any()
+
+
+def test_nothing_moves_unless_asked(bench, daqmx):
+    lines = bench()
+    assert not_ok(lines) == {"calibration": "warn", "markers": "skip", "wall return": "skip"}
+    assert "--move" in lines["markers"][1]
+    assert daqmx.played == [] and not daqmx.lines[SHUTTER]
+
+
+def test_without_a_shutter_the_still_spot_shows_the_wall(bench, daqmx):
+    lines = bench(shutter="", truth={"delay_ns": 5})
+    # Light takes 13.3 ns to a wall 2 m away and back.
+    assert lines["wall return"][0] == "ok" and lines["wall return"][1].startswith("18.")
+    assert daqmx.played == []
+
+
+@pytest.mark.parametrize(
+    ("toml", "truth", "device", "check", "verdict", "words"),
+    [
+        ("", {}, {"laser_hz": 0}, "sync rate", "FAIL", "Switch the laser on"),
+        ("", {}, {"count_hz": 0}, "count rate", "FAIL", "detector_level_mv"),
+        ("", {}, {"count_hz": 900_000}, "count rate", "warn", "Pile-up"),
+        ("", {}, {"features": 1}, "tagger", "FAIL", "paid options"),
+        ("", {}, {"laser_hz": 11_000_000}, "markers", "FAIL", "mirrors turn at 130.039"),
+        ("", {"marker_loss": 1}, {}, "markers", "FAIL", "daq.marker_output"),
+        ("", {"marker_loss": 0.05}, {}, "markers", "warn", "lost markers"),
+        ("scan.marker = 3", {}, {}, "markers", "FAIL", "set scan.marker = 1"),
+        ("", {"delay_ns": 50}, {}, "wall return", "FAIL", "0.0 to 32.8 ns"),
+        ("", {"delay_ns": 10}, {}, "wall return", "warn", "search volume reaches beyond"),
+        ("daq.device = 'Dev7'", {}, {}, "scanner", "FAIL", "finds Dev1"),
+        ("daq.marker_output = 'ctr9'", {}, {}, "stream", "FAIL", "pinout"),
+        ("scan.radius_m = 1.5", {}, {}, "circle", "FAIL", "largest radius"),
+        ("calibration = 'gone.toml'", {}, {}, "calibration", "FAIL", "c2nlos calibrate"),
+    ],
+)
+def test_each_fault_gets_its_own_line_and_cure(
+    bench, standin, daqmx, toml, truth, device, check, verdict, words
+):
+    standin.set(**device)
+    lines = bench(toml, "--move", truth=truth)
+    assert lines[check][0] == verdict and words in lines[check][1]
+    assert [name for name, said in not_ok(lines).items() if said == "FAIL"] in ([], [check])
+    assert len(lines) == 15
+    assert not daqmx.lines.get(SHUTTER) and not daqmx.held_v.any()
+
+
+@pytest.mark.parametrize(("times", "verdict"), [(1, "warn"), (3, "FAIL")])
+def test_a_broken_stream_is_tried_again(bench, standin, times, verdict):
+    standin.fail("PH_ReadFiFo", -37, times)
+    lines = bench()
+    assert lines["stream"][0] == verdict and "USB" in lines["stream"][1]
+
+
+def test_an_interruption_parks_the_mirrors(bench, daqmx, monkeypatch):
+    def interrupt(*_):
+        assert daqmx.lines[SHUTTER]
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("c2nlos_daemon.doctor.light.listen", interrupt)
+    with pytest.raises(AssertionError, match="130"):  # The exit code.
+        bench("", "--move")
+    assert not daqmx.lines[SHUTTER] and not daqmx.held_v.any()
+
+
+def test_a_port_in_use_fails_and_the_scanner_is_left_alone(bench, daqmx):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        address = f"tcp://127.0.0.1:{taken.getsockname()[1]}"
+        lines = bench("", "--move", addresses=(address, *free_addresses(1)))
+    assert lines["ports"][0] == "FAIL" and address in lines["ports"][1]
+    assert lines["scanner"][0] == "skip" and daqmx.lines == {}
+
+
+def test_with_no_hardware_the_computer_is_still_checked(doctor, tmp_path, monkeypatch):
+    monkeypatch.setattr("c2nlos_clients.viewer.display.display_problem", lambda: "No [b]display.")
+    lines = doctor("picoharp.library = 'absent.dll'\ndevices.scanner = 'acme'")
+    assert "picoquant.com" in lines["tagger library"][1]
+    assert "nidaq, sim" in lines["scanner library"][1]
+    assert [lines[check][0] for check in ("ports", "disk", "markers")] == ["ok", "ok", "skip"]
+    assert lines["Qt"] == ("warn", "No [b]display.")
+    assert [path.name for path in tmp_path.iterdir()] == ["rig.toml"]
+
+
+@pytest.mark.parametrize(
+    ("folder", "free_mb", "verdict"),
+    [("a/b", 1000, "warn"), ("a/b", 100, "FAIL"), ("rig.toml/a", 1e6, "FAIL")],
+)
+def test_the_disk(doctor, monkeypatch, folder, free_mb, verdict):
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=free_mb * 1e6))
+    toml = f"devices = {{tagger = 'acme', scanner = 'none'}}\nstorage.folder = '{folder}'"
+    found, text = doctor(toml)["disk"]
+    assert found == verdict and "storage.folder" in text
+
+
+def test_the_simulator_passes(doctor):
+    lines = doctor("simulator.wall_cps = 2e5\nsupervision.hang_s = 30", "--sim", "--move")
+    assert not_ok(lines) in ({}, {"stream": "warn"})  # A loaded machine may overrun its FIFO once.
+
+
+def test_the_manuals_plug_in_passes(doctor, tmp_path, monkeypatch):
+    lines = doctor(install_example_plugin(tmp_path, monkeypatch), "--move")
+    assert not_ok(lines) == {"calibration": "warn"}
+    assert lines["wall return"][1].startswith("5.0 to 5.0 ns")
