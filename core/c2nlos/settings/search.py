@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from c2nlos.settings.base import Section, Span
 
 MAX_REACH_M = 10.0
+MAX_OBJECTS = 16
 
 
 class Search(Section):
@@ -20,7 +21,7 @@ class Search(Section):
     """Search volume out from the wall."""
     false_alarm_rate: float = Field(default=1e-3, ge=1e-9, le=0.1)
     """Sensitivity: false detections allowed per empty revolution."""
-    max_objects: int = Field(default=8, ge=1, le=16)
+    max_objects: int = Field(default=8, ge=1, le=MAX_OBJECTS)
     """Most objects reported at once."""
     max_photons: int = Field(default=8000, ge=500, le=200_000)
     """Most photons used from one revolution. Denser revolutions are thinned evenly, and counted."""
