@@ -1,7 +1,7 @@
 """Listen to the time tagger for a moment, and judge what it gives."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 

@@ -102,6 +102,8 @@ def _light(
     is_usual = _LASER_HZ[0] * 0.99 <= laser_hz <= _LASER_HZ[1] * 1.01
     yield judged("sync rate", f"{laser_hz / 1e6:.4f} MHz.", [None if is_usual else unusual])
 
+    if scanner:
+        scanner.close()  # `Mirrors` opens it for itself.
     warm_up()  # Before the shutter opens, and before the FIFO starts to fill.
     try:
         with ExitStack() as stack:

@@ -59,7 +59,7 @@ class NiDaqScanner:
             # Loading a task that is never started proves the outputs free, and displaces a circle
             # that a killed process left in the device's memory.
             with explained("taking its analogue outputs"), ExitStack() as briefly:
-                tasks.single_pass(briefly, self._daq, np.tile(self._guess_v[:, None], 2), 1000.0)
+                tasks.single_pass(briefly, self._daq, np.tile(self._guess_v[:, None], 16), 1e3)
             self._holding = holding.pop_all()
         self._held_v = None
         self._can_measure = self._must_verify = self._daq.read_back
@@ -79,9 +79,12 @@ class NiDaqScanner:
             self._must_verify = False
             found_v = self._measure()
             if found_v is not None and np.abs(found_v - self._held_v).max() > _AGREE_V:
-                self._stop_measuring(
-                    f"they read {found_v.round(2)} V when set to {self._held_v.round(2)} V. Check "
-                    "them for a short circuit"
+                self._can_measure = False
+                log.warning(
+                    "The DAQ's outputs read %s V after a ramp to %s V, so the mirrors may jump. "
+                    "Check for a short circuit, and that the outputs hold when nothing plays.",
+                    found_v.round(2),
+                    self._held_v.round(2),
                 )
 
     def loop(self, volts: Floats, sample_rate_hz: float) -> float:
@@ -192,7 +195,3 @@ class NiDaqScanner:
             log.warning("The DAQ's outputs are not steady, so the next ramp may begin with a jump.")
             return None
         return np.asarray(readings_v.mean(axis=1))
-
-    def _stop_measuring(self, reason: str) -> None:
-        self._can_measure = False
-        log.warning("The DAQ's outputs will not be read back any more: %s.", reason)

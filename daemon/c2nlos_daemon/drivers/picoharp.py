@@ -83,11 +83,11 @@ class PicoHarp:
         (rate_hz,) = self._call("GetCountRate", 0)
         known_hz = self._stream.sync_rate_hz if self._stream else 0.0
         # A reading that nothing confirms may have caught the laser going off.
-        if self._stream is None or (self._stray_hz and _agree(rate_hz, self._stray_hz)):
+        if self._stream is None or self._has_settled(rate_hz):
             if not rate_hz:
                 raise DeviceError(_NO_SYNC)
             self._stream = StreamInfo(
-                sync_rate_hz=known_hz if _agree(rate_hz, known_hz) else float(rate_hz),
+                sync_rate_hz=known_hz if _agree(rate_hz, known_hz, _SAME_RATE) else float(rate_hz),
                 resolution_s=unit.resolution_s,
                 offset_s=self._settings.picoharp.offset_ps * 1e-12,
                 device=unit.name,
@@ -177,11 +177,15 @@ class PicoHarp:
         (rate_hz,) = self._call("GetCountRate", 0)
         self._sync_checked_s = time.perf_counter()
         strays = abs(rate_hz / expected_hz - 1) > self._settings.picoharp.sync_tolerance
-        if self._stray_hz and _agree(rate_hz, self._stray_hz):
+        if self._has_settled(rate_hz):
             what = f"changed to {rate_hz / 1e6:.4g} MHz" if strays else "was lost and is back"
             raise StreamBrokenError(f"The laser's sync {what}.")
         if strays or self._stray_hz is not None:
             self._stray_hz = rate_hz
+
+    def _has_settled(self, rate_hz: float) -> bool:
+        """Tell whether a sync that strayed now reads the same twice."""
+        return _agree(rate_hz, self._stray_hz or 0.0, self._settings.picoharp.sync_tolerance / 4)
 
     def _read_block(self, count: int) -> Words:
         unit = self._opened()
@@ -200,6 +204,6 @@ class PicoHarp:
         return buffer if filled == count else buffer[:filled].copy()
 
 
-def _agree(a_hz: float, b_hz: float) -> bool:
+def _agree(a_hz: float, b_hz: float, fraction: float) -> bool:
     # A 0.1 s gate and a divider of 8 make the meter count in steps of 80 Hz.
-    return b_hz > 0 and abs(a_hz - b_hz) <= _SAME_RATE * b_hz + 80
+    return b_hz > 0 and abs(a_hz - b_hz) <= fraction * b_hz + 80
