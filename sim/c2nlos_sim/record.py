@@ -37,8 +37,8 @@ def simulate(
         )
     if path.suffix.lower() != ".ptu":
         raise InputError(f"{path} would be a PicoQuant recording. End its name with .ptu.")
-    settings = apply_calibration(settings).changed(
-        {"devices.tagger": "sim", "devices.scanner": "sim"}
+    settings = apply_calibration(
+        settings.changed({"devices.tagger": "sim", "devices.scanner": "sim"})
     )
     attachments = {}
     if settings.calibration:

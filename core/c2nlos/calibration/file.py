@@ -1,17 +1,22 @@
 """The calibration file: versioned TOML that replaces what the settings believe about the rig."""
 
 import json
+import logging
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from pydantic import Field
 
 from c2nlos.calibration.truth import pin_truth
 from c2nlos.errors import InputError
+from c2nlos.response import Response
 from c2nlos.settings import Settings
 from c2nlos.settings.base import Section
 from c2nlos.settings.rig import Gain, Harmonics, Lag, Wall
 from c2nlos.settings.text import load_toml
+from c2nlos.units import RANGE_M_PER_S
+
+log = logging.getLogger(__name__)
 
 CALIBRATION_VERSION = 1
 
@@ -42,6 +47,16 @@ class MeasuredResponse(Section):
     start_m: float
     bin_m: float
     shares: tuple[float, ...]
+
+    @classmethod
+    def of(cls, response: Response) -> Self:
+        """Lay a response out for the file."""
+        return cls(
+            fwhm_ps=response.fwhm_m / RANGE_M_PER_S * 1e12,
+            start_m=response.start_m,
+            bin_m=response.bin_m,
+            shares=tuple(response.shares.tolist()),
+        )
 
 
 class Residuals(Section):
@@ -84,6 +99,8 @@ class Calibration(Section):
                 f"{source} measured the mirrors at {self.rate_hz:g} Hz, but scan.rate_hz is "
                 f"{settings.scan.rate_hz:g}. Set it back, or run `c2nlos calibrate` again."
             )
+        if self.simulated and settings.devices.tagger.strip().lower() not in ("sim", "replay"):
+            log.warning("%s was made on the simulator, and is wrong for a real rig.", source)
         changes = {
             f"{name}.{key}": value
             for name in ("wall", "mirrors", "picoharp")
@@ -100,10 +117,16 @@ class Calibration(Section):
         tables: dict[str, Any] = self.model_dump()
         for key, value in tables.items():
             if isinstance(value, dict):
-                lines += ["", f"[{key}]", *(f"{k} = {json.dumps(v)}" for k, v in value.items())]
+                lines += ["", f"[{key}]", *(f"{k} = {_typed(v)}" for k, v in value.items())]
             else:
-                lines.append(f"{key} = {json.dumps(value)}")
+                lines.append(f"{key} = {_typed(value)}")
         return "\n".join(lines) + "\n"
+
+
+def _typed(value: object) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_typed, value))}]"
+    return json.dumps(float(f"{value:.6g}") if isinstance(value, float) else value)
 
 
 def load_calibration(path: Path) -> Calibration:

@@ -1,0 +1,140 @@
+"""`c2nlos calibrate`: measure the rig from the wall's return."""
+
+import json
+import os
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from c2nlos.errors import InputError
+from c2nlos_clients import options
+from c2nlos_clients.terminal import progress_bar, say
+
+app = typer.Typer()
+
+_BEFORE = (
+    "The beam will move over the circle's area for about half a minute. Put on laser goggles, "
+    "clear the beam's path, take bright hidden objects away, and let the mirrors warm up."
+)
+
+
+@app.command(rich_help_panel=options.SET_UP)
+def calibrate(
+    rig: Annotated[
+        Path | None, typer.Argument(metavar="[RIG.toml]", help="The rig's settings.")
+    ] = None,
+    config: options.Config = None,
+    sim: Annotated[bool, typer.Option("--sim", help="Use the simulator as the hardware.")] = False,
+    radius_m: Annotated[
+        float | None, typer.Option("--radius", metavar="M", help="Radius of the circle.")
+    ] = None,
+    distance_m: Annotated[
+        float | None,
+        typer.Option(
+            "--distance", metavar="M", help="By tape, from the mirrors to the spot lit at 0 V."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.toml", help="Where to write it. An earlier one is kept."),
+    ] = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Ask no questions.")] = False,
+) -> None:
+    """Measure the wall, the mirrors and the timing, from photons alone."""
+    from c2nlos.calibration import report
+    from c2nlos.calibration.verdicts import PoorFitError
+    from c2nlos_clients.run_settings import run_settings
+    from c2nlos_daemon.calibrate.procedure import Procedure
+    from c2nlos_daemon.calibrate.session import open_bench, require_rig
+
+    if rig and config and rig != config:
+        raise InputError(f"Both {rig} and --config {config} were given. Give one settings file.")
+    config = rig or config
+    if distance_m is not None:
+        _check_distance(distance_m)
+    settings = run_settings(config, {"scan.radius_m": radius_m}, sim)
+    require_rig(settings)
+    simulated = settings.devices.tagger.strip().lower() == "sim"
+    out = _destination(out, settings.calibration, config, sim)
+    asks = not yes and sys.stdin is not None and sys.stdin.isatty()
+    if not simulated:
+        say(_BEFORE, "yellow")
+        if asks:
+            typer.confirm("Start?", default=True, abort=True, err=True)
+    try:
+        with open_bench(settings) as bench, ExitStack() as bar:
+            progress = bar.enter_context(progress_bar("Calibrating"))
+
+            def ask_tape(doubt: str) -> float:
+                bar.close()  # It would draw over the question.
+                return _ask_distance(doubt)
+
+            procedure = Procedure(settings, bench, distance_m, ask_tape if asks else None, progress)
+            calibration = procedure.run()
+    except PoorFitError as error:
+        picture = report.save_refusal(str(error), procedure.evidence, out)
+        raise PoorFitError(f"{error}\nNo calibration was written. See {picture}.") from None
+    print(report.summary(calibration), flush=True)
+    kept = report.save(calibration, procedure.evidence, out)
+    say(f"Wrote {out} and {out.with_suffix('.png')}.", "green")
+    if kept:
+        say(f"The earlier calibration is kept as {kept}.")
+    say("If the scanner stands on the other side from that shown, flip mirrors.direction.")
+    if radius_m is not None:
+        say("The calibration does not set the radius: a run takes it from [scan] or --radius.")
+    say(_how_to_use(out, settings.calibration, config, sim))
+
+
+def _check_distance(distance_m: float) -> float:
+    if not 0.2 <= distance_m <= 30:
+        raise InputError(f"The distance is {distance_m:g}. Give metres, from 0.2 to 30.")
+    return distance_m
+
+
+def _ask_distance(doubt: str) -> float:
+    say(f"{doubt} The shutter is closed.")
+    while True:
+        typed = typer.prompt("Metres from the mirrors to the spot they light at 0 V", err=True)
+        try:
+            return _check_distance(float(typed.lower().replace(",", ".").strip(" m")))
+        except (ValueError, InputError):
+            say("Type a number of metres from 0.2 to 30, such as 1.85.")
+
+
+def _destination(out: Path | None, named: str | None, config: Path | None, rehearsal: bool) -> Path:
+    """Choose the file, and find out now, not after the scan, if it cannot be written."""
+    from c2nlos.files.output import replacing
+    from c2nlos.settings.loading import config_folder
+
+    if out is None:
+        # A rehearsal on the simulator must not displace a real rig's calibration.
+        if named and not rehearsal:
+            out = Path(named)
+        else:
+            folder = config.parent if config else Path()
+            if folder.resolve() == config_folder().resolve():  # Lost at the next upgrade.
+                folder = Path()
+            out = folder / ("calibration-sim.toml" if rehearsal else "calibration.toml")
+    if out.suffix.lower() != ".toml" or out.is_dir():
+        raise InputError(f"A calibration is a TOML file, so {out} will not do. Name a .toml file.")
+    if config and out.exists() and out.samefile(config):
+        raise InputError(f"{out} is the settings file. Write the calibration to another.")
+    trial = out.with_name(f"{out.stem}.{os.getpid()}.toml")
+    with replacing(trial):
+        pass
+    trial.unlink()
+    return out
+
+
+def _how_to_use(out: Path, named: str | None, config: Path | None, sim: bool) -> str:
+    run = f"`c2nlos run {config or 'rig.toml'}{' --sim' if sim else ''}`"
+    if named and Path(named).resolve() == out.resolve():
+        return f"{config} names it already, so {run} will use it."
+    beside = out.resolve().parent == (config.resolve().parent if config else Path.cwd().resolve())
+    path = json.dumps(out.name if beside else out.resolve().as_posix(), ensure_ascii=False)
+    place = f"at the top of {config}, above any [section]" if config else "in a new file rig.toml"
+    instead = ", in place of the one there" if named else ""
+    return f"To use it, put this line {place}{instead}, then {run}:\n\n    calibration = {path}\n"

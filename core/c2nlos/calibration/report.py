@@ -1,0 +1,63 @@
+"""Tell the user what a calibration found, and save it without losing an earlier one."""
+
+import itertools
+import shutil
+from datetime import datetime
+from pathlib import Path
+
+from c2nlos.calibration.file import Calibration
+from c2nlos.calibration.picture import draw
+from c2nlos.calibration.verdicts import Evidence
+from c2nlos.files.output import replacing
+from c2nlos.geometry import scanner_position
+
+
+def summary(calibration: Calibration) -> str:
+    """Return the result and its residuals as a few lines."""
+    wall, mirrors, window = calibration.wall, calibration.mirrors, calibration.picoharp
+    residuals = calibration.residuals
+    x_m, y_m, z_m = scanner_position(wall)
+    lines = {
+        "Wall": f"{wall.distance_m:.3f} m away (+/- {residuals.distance_mm:.1f} mm), "
+        f"yaw {wall.yaw_deg:.2f} and pitch {wall.pitch_deg:.2f} degrees",
+        "Scanner": f"{abs(x_m):.2f} m {'right' if x_m >= 0 else 'left'} of the centre as you face "
+        f"the wall, {abs(y_m):.2f} m {'above' if y_m >= 0 else 'below'} it, {z_m:.2f} m out",
+        "Lag": f"{mirrors.lag_us[0]:.1f} us in x, {mirrors.lag_us[1]:.1f} us in y",
+        "Gain": f"{mirrors.gain[0]:.4f} in x, {mirrors.gain[1]:.4f} in y, at "
+        f"{calibration.rate_hz:g} Hz and {mirrors.volts_per_degree:.4g} V a degree",
+        "Response": f"{calibration.response.fwhm_ps:.0f} ps wide at half height",
+        "Window": f"{4 * 2**window.binning} ps bins, offset {window.offset_ps / 1000:g} ns, sync "
+        f"offset {window.sync_offset_ps / 1000:g} ns, for a delay of {calibration.delay_ns:.2f} ns",
+        "Residuals": f"{residuals.wall_mm:.2f} mm on the plane, {residuals.mirrors_mm:.2f} mm at "
+        f"speed, {residuals.circle_mm:.2f} mm on the circle of {calibration.radius_m:g} m",
+    }
+    return "\n".join(f"{name:<11}{text}" for name, text in lines.items())
+
+
+def save(calibration: Calibration, evidence: Evidence, path: Path) -> Path | None:
+    """Write the file and its picture, and return where an earlier file was kept, if any."""
+    picture, kept = path.with_suffix(".png"), None
+    for earlier in (picture, path):
+        kept = _keep(earlier) if earlier.exists() else None
+    with replacing(path) as scratch:
+        scratch.write_text(calibration.to_toml(), encoding="utf-8")
+    with replacing(picture) as scratch:
+        draw(evidence, f"Calibration of {calibration.made.replace('T', ' ')}", scratch)
+    return kept
+
+
+def save_refusal(reason: str, evidence: Evidence, path: Path) -> Path:
+    """Draw what was measured before a refusal, beside `path`, and return the picture's name."""
+    picture = path.with_suffix(".refused.png")
+    with replacing(picture) as scratch:
+        draw(evidence, f"Refused: {reason}", scratch)
+    return picture
+
+
+def _keep(path: Path) -> Path:
+    stamp = datetime.fromtimestamp(path.stat().st_mtime).strftime("%Y%m%d-%H%M%S")
+    names = (f"{path.stem}-{stamp}{f'-{n}' if n > 1 else ''}" for n in itertools.count(1))
+    kept = next(free for name in names if not (free := path.with_stem(name)).exists())
+    with replacing(kept) as scratch:
+        shutil.copy2(path, scratch)
+    return kept

@@ -1,0 +1,43 @@
+"""Least squares that shrugs off outliers and says how sure it is."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from c2nlos.arrays import Floats
+
+# No real wall or timing electronics is known better than this, however many photons there are.
+LEAST_ERROR_M = 2e-5
+
+
+def solve(
+    misfit: Callable[[Floats], Floats],
+    start: Floats,
+    prior: Floats,
+    prior_sigma: Floats,
+    bounds: tuple[Floats | float, Floats | float] = (-np.inf, np.inf),
+) -> tuple[Floats, Floats]:
+    """Return the best parameters and their standard deviations.
+
+    `misfit` gives residuals in units of their errors. Where they scatter more than that, the
+    errors are taken to be larger, and the Gaussian prior counts for more.
+    """
+    best = start
+    for _ in range(3):
+        scatter = max(1.0, 1.48 * float(np.median(np.abs(misfit(best)))))
+
+        def residuals(values: Floats, scatter: float = scatter) -> Floats:
+            scaled = misfit(values) / scatter
+            softened = np.sign(scaled) * 3 * np.sqrt(np.log1p((scaled / 3) ** 2))
+            return np.concatenate([softened, (values - prior) / prior_sigma])
+
+        found = least_squares(residuals, best, bounds=bounds, x_scale="jac", max_nfev=40, ftol=1e-5)
+        best = found.x
+    return best, np.sqrt(np.abs(np.diag(np.linalg.pinv(found.jac.T @ found.jac, rcond=1e-18))))
+
+
+def typical_m(residuals_m: Floats) -> float:
+    """Return the root mean square, leaving out the worst tenth. NaN counts as infinitely bad."""
+    sizes = np.sort(np.nan_to_num(np.abs(residuals_m), nan=np.inf, posinf=np.inf))
+    return float(np.sqrt(np.mean(sizes[: len(sizes) - len(sizes) // 10] ** 2)))

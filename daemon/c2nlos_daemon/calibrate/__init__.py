@@ -1,0 +1,1 @@
+"""Measure a rig through its drivers, for `c2nlos calibrate`."""

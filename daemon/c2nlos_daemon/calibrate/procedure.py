@@ -1,0 +1,265 @@
+"""The steps of a calibration, from knowing nothing to a checked circle."""
+
+import logging
+import math
+from collections.abc import Callable
+from datetime import datetime
+
+import numpy as np
+
+from c2nlos.arrays import Floats
+from c2nlos.calibration import mirror_fit, peaks, verdicts, windows
+from c2nlos.calibration.file import (
+    Calibration,
+    MeasuredMirrors,
+    MeasuredResponse,
+    Residuals,
+    Window,
+)
+from c2nlos.calibration.peaks import Histogram, Peak
+from c2nlos.calibration.solving import typical_m
+from c2nlos.calibration.verdicts import Evidence, PoorFitError
+from c2nlos.calibration.wall_fit import Spots, WallFit, fit_wall, grid_points, survey_points
+from c2nlos.geometry import wall_volts
+from c2nlos.ingest.wall_response import measure_response
+from c2nlos.response import Response
+from c2nlos.settings import Settings
+from c2nlos.settings.rig import Mirrors, Wall
+from c2nlos.waveform import Waveform, circle_waveform, largest_radius_m
+from c2nlos_daemon.calibrate.bench import Bench
+
+log = logging.getLogger(__name__)
+
+_MEASUREMENTS = 13 + 48 + 3 * 8  # A sweep takes about as long as three spots.
+_FIRST_LOOK_S = 0.3
+_SPOT_PHOTONS = 20_000
+_SWEEP_PHOTONS = 150_000
+_GATE_M = 0.15
+_NEAREST_WALL_M = 0.2
+
+
+class Procedure:
+    """One calibration. It learns from photons, and from the settings only where to begin.
+
+    `tape_m` is the measured distance from the mirrors to the spot at 0 V. `ask_tape` is called
+    with the reason if that is needed and was not given.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        bench: Bench,
+        tape_m: float | None = None,
+        ask_tape: Callable[[str], float] | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> None:
+        self.evidence = Evidence()
+        self._settings, self._bench = settings, bench
+        self._tape_m, self._ask_tape, self._progress = tape_m, ask_tape, progress
+        self._done = 0
+        self._may_shift = True
+        self._period_m = self._wall_cps = self._kernel_m = 1.0
+
+    def run(self) -> Calibration:
+        """Measure the rig, or raise `PoorFitError`."""
+        log.info("1/5 Looking for the wall's return over the whole laser period.")
+        rough = self._survey()
+        log.info("2/5 Measuring the instrument's response.")
+        self._place_window(rough, self._circle(rough.wall, rough.mirrors)[0], whole_volume=False)
+        response = self._response(rough)
+        log.info("3/5 Scanning a grid for the wall's plane.")
+        wall = self._plane(rough)
+        log.info("4/5 Swinging each mirror at speed, for its gain and lag.")
+        mirrors = self._mirrors(wall)
+        log.info("5/5 Checking the circle, in the window chosen for the search volume.")
+        radius_m, circle = self._circle(wall.wall, mirrors)
+        window = self._place_window(wall, radius_m, whole_volume=True)
+        sweep = self._sweeps({"circle": circle})[0]
+        self.evidence.circle = mirror_fit.trace_of(sweep, wall, mirrors, self._kernel_m)
+        residuals = Residuals(
+            wall_mm=typical_m(wall.residuals_m) * 1e3,
+            distance_mm=wall.distance_sigma_m * 1e3,
+            mirrors_mm=verdicts.require_traces(self.evidence.traces) * 1e3,
+            circle_mm=verdicts.require_traces([self.evidence.circle]) * 1e3,
+        )
+        for warning in sorted(self._bench.warnings):
+            log.warning("%s", warning)
+        if radius_m < self._settings.scan.radius_m:
+            log.warning(
+                "The mirrors cannot draw a circle of %g m on this wall. Set radius_m = %g under "
+                "[scan], or move them back and calibrate again.",
+                self._settings.scan.radius_m,
+                radius_m,
+            )
+        return Calibration(
+            made=datetime.now().astimezone().isoformat(timespec="seconds"),
+            simulated=self._settings.devices.tagger.strip().lower() == "sim",
+            rate_hz=self._settings.scan.rate_hz,
+            radius_m=radius_m,
+            delay_ns=wall.delay_m % self._period_m / windows.M_PER_PS / 1000,
+            wall=Wall(**wall.wall.model_dump()),
+            mirrors=MeasuredMirrors(
+                **{key: getattr(mirrors, key) for key in MeasuredMirrors.model_fields}
+            ),
+            picoharp=window,
+            residuals=residuals,
+            response=MeasuredResponse.of(response),
+        )
+
+    def _survey(self) -> WallFit:
+        settings, bench = self._settings, self._bench
+        sync_offset_ps = settings.picoharp.sync_offset_ps
+        guess = settings.wall.model_copy(
+            update={"distance_m": self._tape_m or settings.wall.distance_m}
+        )
+        radius_m, _ = self._circle(guess, settings.mirrors)
+        volts = wall_volts(survey_points(radius_m), guess, settings.mirrors)
+        # The laser's rate is known only once a stream runs. Most lasers need no second opening.
+        bench.use_window(Window(binning=3, offset_ps=0, sync_offset_ps=sync_offset_ps))
+        self._period_m = bench.spot(volts[:, 0], 0.02).period_m
+        bench.use_window(windows.whole_period(self._period_m, sync_offset_ps))
+        self.evidence.survey = bench.spot(volts[:, 0], _FIRST_LOOK_S)
+        photons = max((peak.photons for peak in peaks.find_peaks(self.evidence.survey)), default=0)
+        self._wall_cps = (photons or _SPOT_PHOTONS) / _FIRST_LOOK_S
+        histograms = self._spots(volts, self._dwell_s(_SPOT_PHOTONS, 1.0))
+        found = peaks.pick_walls(histograms, radius_m**2 / 2 / guess.distance_m)
+        seen = [(peak, each) for peak, each in zip(found, histograms, strict=True) if peak]
+        if seen:
+            self._wall_cps = float(np.median([peak.photons / h.duration_s for peak, h in seen]))
+            fwhm_m = float(np.median([peak.fwhm_m for peak, _ in seen]))
+            self._kernel_m = peaks.kernel_for(fwhm_m, histograms[0].bin_m)
+        first_m = seen[0][0].at_m if seen else 0.0
+        spots = self._located(volts, histograms, found, np.full(len(found), first_m))
+        verdicts.require_motion(spots, _NEAREST_WALL_M, settings.mirrors)
+        self.evidence.wall = fit_wall(spots, guess, settings.mirrors, None)
+        # A distance that the photons leave open must not widen the scan.
+        if self.evidence.wall.distance_sigma_m > 0.1 * self.evidence.wall.wall.distance_m:
+            self.evidence.wall = fit_wall(spots, guess, settings.mirrors, guess.distance_m)
+        return self.evidence.wall
+
+    def _place_window(self, fit: WallFit, radius_m: float, whole_volume: bool) -> Window:
+        """Open the finest window for the wall, or the volume too, and see the return in it."""
+        span_m = windows.wall_span_m(fit, radius_m, self._settings.search if whole_volume else None)
+        sync_offset_ps = self._settings.picoharp.sync_offset_ps
+        if span_m[1] - span_m[0] > self._period_m and whole_volume:
+            log.warning(
+                "The laser pulses again before light is back from the far end of the search "
+                "volume. Shorten search.z_m, or slow the laser."
+            )
+        while True:
+            window = windows.choose_window(span_m, self._period_m, sync_offset_ps, self._may_shift)
+            self._bench.use_window(window)
+            centre = self._bench.spot(np.zeros(2), self._dwell_s(2000, 1.0))
+            if _peak_near(centre, fit.delay_m + fit.wall.distance_m):
+                return window
+            if window.sync_offset_ps == sync_offset_ps:
+                raise PoorFitError(
+                    "The wall's return is no longer where it was found. Check that nothing moves "
+                    "in the beam, and that the laser's sync and the detector's cable are sound."
+                )
+            log.warning("The time tagger does not obey a sync offset, so its bins will be wider.")
+            self._may_shift = False
+
+    def _response(self, rough: WallFit) -> Response:
+        histogram = self._bench.spot(np.zeros(2), self._dwell_s(_SWEEP_PHOTONS, 3.0))
+        if peak := _peak_near(histogram, rough.delay_m + rough.wall.distance_m):
+            offsets_m = peaks.wrapped(histogram.centres_m - peak.at_m, self._period_m)
+            order = np.argsort(offsets_m)
+            kept = order[(offsets_m[order] > -0.15) & (offsets_m[order] < 0.1 + 12 * peak.fwhm_m)]
+            start_m = float(offsets_m[kept[0]]) - histogram.bin_m / 2
+            counts = histogram.counts[kept]
+            if measured := measure_response(counts, start_m, histogram.bin_m, peak.fwhm_m):
+                self.evidence.response = measured[0]
+                self._kernel_m = peaks.kernel_for(measured[0].fwhm_m, histogram.bin_m)
+                return measured[0]
+        raise PoorFitError("The wall's return comes and goes. Check that nothing is in the beam.")
+
+    def _plane(self, rough: WallFit) -> WallFit:
+        mirrors = self._settings.mirrors
+        radius_m, _ = self._circle(rough.wall, mirrors)
+        volts = wall_volts(grid_points(radius_m), rough.wall, mirrors)
+        histograms = self._spots(volts, self._dwell_s(_SPOT_PHOTONS, 1.0))
+        expected_m = rough.delays_m(volts)
+        found = list(map(_peak_near, histograms, expected_m))
+        spots = self._located(volts, histograms, found, expected_m)
+        while True:
+            fit = verdicts.fit_with_scale(spots, rough.wall, mirrors, self._tape_m)
+            self.evidence.wall = fit
+            verdicts.require_plane(fit)
+            if self._tape_m or not (doubt := verdicts.weak_distance(fit)):
+                return fit
+            if self._ask_tape is None:
+                raise PoorFitError(
+                    f"{doubt} Measure from the mirrors to the spot they light at 0 V, and give "
+                    "that as --distance M; or use a larger --radius."
+                )
+            self._tape_m = self._ask_tape(doubt)
+
+    def _mirrors(self, wall: WallFit) -> Mirrors:
+        ideal = {"gain": (1.0, 1.0), "lag_us": (0.0, 0.0), "harmonics": ()}
+        _, circle = self._circle(wall.wall, wall.mirrors.model_copy(update=ideal))
+        sweeps = self._sweeps(mirror_fit.probes(circle), share=0.4)
+        guess = mirror_fit.guess_mirrors(sweeps, wall, self._kernel_m)
+        fit = mirror_fit.fit_mirrors(sweeps, wall, guess, self._kernel_m, harmonics=1)
+        self.evidence.traces = fit.traces
+        mirrors = verdicts.require_mirrors(fit)
+        _, circle = self._circle(wall.wall, mirrors)
+        sweeps = self._sweeps(mirror_fit.single_axes(circle) | {"both": circle})
+        fit = mirror_fit.fit_mirrors(sweeps, wall, mirrors, self._kernel_m, mirror_fit.HARMONICS)
+        self.evidence.traces = fit.traces
+        verdicts.require_precision(fit)
+        return verdicts.require_mirrors(fit)
+
+    def _circle(self, wall: Wall, mirrors: Mirrors) -> tuple[float, Waveform]:
+        """Return the chosen circle, or the largest that the mirrors can draw, and its radius."""
+        believed = self._settings.model_copy(update={"wall": wall, "mirrors": mirrors})
+        if (radius_m := largest_radius_m(believed)) < believed.scan.radius_m and radius_m > 0.021:
+            # A millimetre spare, so that the radius still fits once the file has rounded it all.
+            scan = believed.scan.model_copy(update={"radius_m": round(radius_m - 0.001, 3)})
+            believed = believed.model_copy(update={"scan": scan})
+        return believed.scan.radius_m, circle_waveform(believed)
+
+    def _dwell_s(self, photons: float, most_s: float) -> float:
+        return min(max(photons / self._wall_cps, 0.02), most_s)
+
+    def _spots(self, volts: Floats, duration_s: float) -> list[Histogram]:
+        histograms = []
+        for volts_xy in volts.T:
+            histograms.append(self._bench.spot(volts_xy, duration_s))
+            self._advance(1)
+        self._bench.rest()
+        return histograms
+
+    def _sweeps(self, patterns: dict[str, Waveform], share: float = 1.0) -> list[mirror_fit.Sweep]:
+        sweeps = []
+        for name, waveform in patterns.items():
+            duration_s = self._dwell_s(share * _SWEEP_PHOTONS, 5.0)
+            sweeps.append(self._bench.sweep(name, waveform, duration_s))
+            self._advance(3)
+        self._bench.rest()
+        return sweeps
+
+    def _located(
+        self, volts: Floats, histograms: list[Histogram], found: list[Peak | None], near_m: Floats
+    ) -> Spots:
+        """Measure every return with one kernel, in the laser period nearest to `near_m`."""
+        delays_m, errors_m = np.array(
+            [
+                peaks.refine(histogram, peak.at_m, self._kernel_m) if peak else (math.nan, math.inf)
+                for histogram, peak in zip(histograms, found, strict=True)
+            ]
+        ).T
+        spots = Spots(volts, near_m + peaks.wrapped(delays_m - near_m, self._period_m), errors_m)
+        verdicts.require_spots(spots, sum(histogram.counts.sum() for histogram in histograms))
+        return spots
+
+    def _advance(self, measurements: int) -> None:
+        self._done += measurements
+        if self._progress:
+            self._progress(min(self._done / _MEASUREMENTS, 1.0))
+
+
+def _peak_near(histogram: Histogram, expected_m: float) -> Peak | None:
+    found = peaks.find_peaks(histogram)
+    apart_m = peaks.wrapped(np.array([p.at_m for p in found]) - expected_m, histogram.period_m)
+    return next((p for p, apart in zip(found, apart_m, strict=True) if abs(apart) < _GATE_M), None)

@@ -1,0 +1,36 @@
+"""Run a calibration on the drivers that the settings name."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from c2nlos.errors import InputError
+from c2nlos.settings import Settings
+from c2nlos_daemon.calibrate.bench import Bench
+from c2nlos_daemon.mirrors import Mirrors
+from c2nlos_daemon.plugins import has_scanner, make_scanner, make_tagger, require_libraries
+from c2nlos_daemon.standalone import service_running
+
+
+def require_rig(settings: Settings) -> None:
+    """Refuse drivers that cannot be calibrated, or whose libraries are missing."""
+    if not has_scanner(settings) or settings.devices.tagger.strip().lower() == "replay":
+        raise InputError(
+            "Calibration must move the mirrors and see the result. Name a real time tagger and "
+            "scanner in [devices], or use --sim."
+        )
+    require_libraries(settings)
+
+
+@contextmanager
+def open_bench(settings: Settings) -> Iterator[Bench]:
+    """Take the devices, and park the mirrors however the block ends."""
+    with (
+        service_running(settings) as reaching,
+        Mirrors(make_scanner(reaching), reaching) as mirrors,
+        closing(Bench(reaching, mirrors, make_tagger)) as bench,
+    ):
+        try:
+            yield bench
+        except BaseException:
+            mirrors.close()  # The shutter first: the tagger may be slow to let go.
+            raise
