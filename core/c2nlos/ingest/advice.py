@@ -12,6 +12,11 @@ from c2nlos.stream import StreamInfo
 from c2nlos.units import RANGE_M_PER_S
 
 PILE_UP_SHARE = 0.05
+DOUBTFUL_WALL = (
+    "The return taken for the wall does not move with the mirrors, and a bright one that does "
+    "comes later. If the first is a reflection in the optics, gate it out, or give the beam's "
+    "slant as wall.yaw_deg or by `c2nlos calibrate`."
+)
 
 
 def no_frames(scan: Scan, markers: Mapping[int, int], is_silent: bool) -> str:

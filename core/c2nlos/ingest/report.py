@@ -44,6 +44,9 @@ def faults(ingest: Ingest, events: Sequence[Event]) -> list[str]:
         drops["frames_without_time_zero"] = 0
     if counted := [f"{words}: {drops[key]:,}" for key, words in _DROPS.items() if drops[key]]:
         found.append("; ".join(counted).capitalize() + ".")
+    if drops["frames_without_time_zero"] > ingest.counts()["frames"] / 2:
+        no_wall = advice.no_wall(ingest.settings.scan, ingest.inputs()[0], ingest.stream)
+        found.append(f"For most of the recording: {no_wall}")
     count_rate_hz = ingest.counts()["photons"] / max(ingest.time_s, 1e-3)
     if piled := advice.pile_up(count_rate_hz, ingest.stream):
         found.append(piled)

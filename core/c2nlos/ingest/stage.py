@@ -115,6 +115,8 @@ class Ingest:
     def set_up_warnings(self) -> list[str]:
         """Return those of the warnings that concern how the rig is set up."""
         found = [advice.several_channels(self.settings.scan, self.inputs()[0])]
+        if self._zero.is_doubtful:
+            found.append(advice.DOUBTFUL_WALL)
         if (zero_m := self._zero.sectors_m) is not None:
             found.append(advice.wall_outside(zero_m, self.window))
             found.append(advice.beyond_window(self.settings, float(self._far_m.min())))

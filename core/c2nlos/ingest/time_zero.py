@@ -64,6 +64,11 @@ class TimeZero:
         """Time zero at the middle of each sector, as a delay. None while it is unknown."""
         return self._curve.sectors_m + self._meter.peak_m if self._curve else None
 
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether the return in use may be a reflection in the optics, and not the wall's."""
+        return self._curve is not None and self._curve.is_doubtful
+
     def forget(self) -> None:
         """Learn it anew. The response is kept, as the instrument is the same."""
         self._curve = None

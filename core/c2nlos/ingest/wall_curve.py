@@ -77,6 +77,7 @@ class WallCurve:
 
     def __init__(self, window: Window, sinusoid_m: Floats, kernel_m: float) -> None:
         self.kernel_m = kernel_m  # Half width.
+        self.is_doubtful = False  # Another return might have been the wall's.
         self._window = window
         self._state = np.zeros(_TERMS + 1)
         self._state[:3] = sinusoid_m
@@ -113,6 +114,9 @@ class WallCurve:
         nodes_m = _AT_NODES @ self._state
         cycle_m = self._window.cycle_m
         _weigh(*photons, nodes_m, cycle_m, self.lead_m, self.kernel_m, residual_m, sums)
+        if not cycle_m and self._state[0] > 2 * self.kernel_m > nodes_m.min():
+            # Where the curve dips out of the window, the half that is left would pull it late.
+            sums[:_CORE, self.sectors_m < self.kernel_m] = 0
         return Balance(residual_m, sums, sums.sum(axis=1).tolist())
 
     def refit(self, photons: Photons, steps: int = 1) -> None:

@@ -18,7 +18,9 @@ _FLANK = 5  # Cells from a ridge to where the light beside it is measured.
 _MAX_CURVES = 4
 _SIGNIFICANCE = 6.0
 _LEAST_COVERAGE = 0.55
-_FARTHEST_OBJECT_M = 6.0
+_NEAREST_OBJECT_M, _FARTHEST_OBJECT_M = 0.25, 6.0
+_RIVAL = 0.2  # Of the wall's brightness. Objects seldom reach it.
+_WIDEST_KERNEL_M = 0.3  # A return over about 1.3 ns wide is no wall.
 
 _STEP_M = 0.0005
 _KERNELS_M = np.geomspace(0.003, 0.4, 36)
@@ -61,9 +63,21 @@ class WallSearch:
             if wall is None:
                 return None
         for ridge in ridges:
-            is_worth_fitting = wall is None or (ridge is not wall and self._outranks(ridge, wall))
-            if is_worth_fitting and (curve := self._fit(ridge, photons)):
+            if wall is not None:
+                # A wall already in use is given up only for a clearly better one.
+                share = ridge.photons / wall.photons / (2 if known else 1)
+                if ridge is wall or not self._outranks(ridge, wall, share):
+                    continue
+            if found:
+                # The brighter curve would draw the fit to itself wherever the two come close.
+                is_clear = np.abs(found.weigh(photons).residual_m) > found.kernel_m
+                photons = Photons(photons.turn[is_clear], photons.delay_m[is_clear])
+            if curve := self._fit(ridge, photons):
                 wall, found = ridge, curve
+        if found and wall and self.swing_m is None and not self._moves(wall):
+            found.is_doubtful = any(
+                self._moves(ridge) and ridge.photons > _RIVAL * wall.photons for ridge in ridges
+            )
         return found
 
     @property
@@ -84,13 +98,13 @@ class WallSearch:
         ridges: list[_Ridge] = []
         for _ in range(_MAX_CURVES):
             sinusoid = np.zeros(3)
-            excess, total = _take_ridge(
+            excess, total, photons_on = _take_ridge(
                 counts, contrast, self.window.is_cyclic, _TRIPLES, _SOLVERS, _BASIS, sinusoid
             )
             brightest = ridges[0].photons if ridges else 0.0
             if excess < max(_SIGNIFICANCE**2, 4.5 * math.sqrt(2 * total - excess), brightest / 50):
                 break
-            ridges.append(_Ridge(sinusoid * self._cell_m, excess))
+            ridges.append(_Ridge(sinusoid * self._cell_m, photons_on))
         return sorted(ridges, key=lambda ridge: -ridge.photons)
 
     def _after_m(self, sinusoid_m: Floats, other_m: Floats) -> float:
@@ -102,26 +116,37 @@ class WallSearch:
         apart_m = math.hypot(*(ridge.sinusoid_m[1:] - sinusoid_m[1:]))
         return abs(self._after_m(ridge.sinusoid_m, sinusoid_m)) + apart_m < _FLANK * self._cell_m
 
-    def _outranks(self, rival: _Ridge, wall: _Ridge) -> bool:
-        """Tell whether `rival` is more likely to be the wall than `wall` is.
+    def _moves(self, ridge: _Ridge) -> bool:
+        return ridge.swing_m > 0.7 * self._cell_m
 
-        Objects come after the wall, on average by at least the radius, and may be brighter.
-        Reflections in the optics and a gate's edge do not move with the mirrors.
+    def _could_be_object(self, ridge: _Ridge, wall: _Ridge) -> bool:
+        """Tell whether a point well out from `wall` would give `ridge`."""
+        after_m = self._after_m(ridge.sinusoid_m, wall.sinusoid_m)
+        swing_m = math.hypot(*(ridge.sinusoid_m[1:] - wall.sinusoid_m[1:]))
+        sideways_m = after_m * min(swing_m / self.radius_m, 0.9)
+        depth_m2 = after_m**2 + swing_m**2 - self.radius_m**2 - sideways_m**2
+        return after_m > swing_m and depth_m2 > _NEAREST_OBJECT_M**2
+
+    def _outranks(self, rival: _Ridge, wall: _Ridge, share: float) -> bool:
+        """Tell whether `rival`, at `share` times its brightness, has a better claim than `wall`.
+
+        Objects come after the wall and may be brighter. Reflections in the optics and a gate's
+        edge may be brighter too, but do not move with the mirrors.
         """
-        share = rival.photons / wall.photons
-        after_m = self._after_m(rival.sinusoid_m, wall.sinusoid_m)
-        rival_moves, wall_moves = rival.swing_m > self._cell_m, wall.swing_m > self._cell_m
         should_move = None if self.swing_m is None else self.swing_m > 2 * self._cell_m
-        could_be_object = after_m < -0.9 * self.radius_m and not (
-            self.window.is_cyclic and after_m + self.window.cycle_m < _FARTHEST_OBJECT_M
+        # With a fast laser, what seems earlier may be an object lit by the pulse before.
+        is_order_known = not self.window.is_cyclic or (
+            self._after_m(rival.sinusoid_m, wall.sinusoid_m) + self.window.cycle_m
+            > _FARTHEST_OBJECT_M
         )
-        if could_be_object:
-            if rival_moves or should_move is False:
+        if is_order_known and self._could_be_object(wall, rival):
+            if self._moves(rival) or should_move is False:
                 return share > 0.03
-            return share > 0.25 and not (should_move and wall_moves)
-        if rival_moves and not wall_moves:
-            return share > (0.25 if should_move or after_m < 0.9 * self.radius_m else 10)
-        return share > 2 and after_m < 0.9 * self.radius_m and rival_moves == wall_moves
+            return share > _RIVAL and not (should_move and self._moves(wall))
+        is_explained = self._could_be_object(rival, wall)
+        if self._moves(rival) and not self._moves(wall) and should_move is not False:
+            return share > (5 if is_explained and not should_move else _RIVAL)
+        return share > 2 and not is_explained and self._moves(rival) == self._moves(wall)
 
     def _fit(self, ridge: _Ridge, photons: Photons) -> WallCurve | None:
         """Close in on a ridge, and keep it if it is a peak on most of the circle."""
@@ -135,6 +160,8 @@ class WallSearch:
             curve.refit(photons, 2 if is_settled else 1)
             if is_settled:
                 break
+        if curve.kernel_m > max(_WIDEST_KERNEL_M, least_m):
+            return None
         balance = curve.weigh(photons)
         is_clear = balance.excess > _SIGNIFICANCE * math.sqrt(balance.variance)
         return curve if is_clear and balance.coverage > _LEAST_COVERAGE else None
@@ -184,10 +211,10 @@ def _take_ridge(
     solvers: Floats,
     basis: Floats,
     best: Floats,
-) -> tuple[float, float]:
+) -> tuple[float, float, float]:
     """Put the best sinusoid through the slices' peaks in `best`, in cells, and blank it out.
 
-    Returns its excess and its total of photons.
+    Returns the contrast and the counts along it, and the contrast along the crest beside it.
     """
     cells = counts.shape[1]
     peaks = np.zeros((_SLICES, 2))
@@ -222,14 +249,27 @@ def _take_ridge(
             best_score = score
             for term in range(3):
                 best[term] = trial[term]
-    excess = total = 0.0
+    excess = total = crest = 0.0
+    for term in range(3):
+        trial[term] = best[term]
     for row in range(_SLICES):
-        middle = int(np.floor(best[0] + best[1] * basis[row, 1] + best[2] * basis[row, 2]))
+        centre = trial[0] + trial[1] * basis[row, 1] + trial[2] * basis[row, 2]
+        middle = int(np.floor(centre))
+        top = weight = moment = 0.0
         for step in range(1 - _FLANK, _FLANK):
             cell = (middle + step) % cells if is_cyclic else middle + step
             if 0 <= cell < cells:
+                value = contrast[row, cell]
                 if step == 0:
-                    excess += contrast[row, cell]
+                    excess += value
                     total += counts[row, cell]
+                if abs(step) <= 3 and value > 0:
+                    top = max(top, value)
+                    weight += value**2
+                    moment += value**2 * (middle + step + 0.5 - centre)
                 contrast[row, cell] = 0.0
-    return excess, total
+        crest += top
+        if weight > 0:
+            for term in range(3):
+                best[term] += moment / weight * basis[row, term] * (2 if term else 1) / _SLICES
+    return excess, total, crest
