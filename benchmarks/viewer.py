@@ -18,6 +18,7 @@ from PyQt5.QtCore import QEvent, QEventLoop, QObject, QTimer
 from c2nlos_clients.viewer import app
 from c2nlos_clients.viewer.display import display_problem
 from c2nlos_clients.viewer.docks import LAYOUTS
+from c2nlos_clients.viewer.worker import give_way
 from c2nlos_daemon.ports import free_addresses
 
 
@@ -94,6 +95,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder, subprocess.Popen(command) as daemon:
         os.environ["C2NLOS_VIEWER_LAYOUT"] = str(Path(folder, "viewer.json"))
         try:
+            give_way()
             qt = app.start_qt()
             window = app.live_window(publish, control)
             window.open("tracking", tuple(options.size))
@@ -103,9 +105,8 @@ def main():
         finally:
             daemon.terminate()
 
-    print(
-        f"Scene {options.scene}, {options.size[0]} x {options.size[1]}, {options.duration:g} s each\n"
-    )
+    width, height = options.size
+    print(f"Scene {options.scene}, {width} x {height}, {options.duration:g} s in each layout\n")
     headings = [
         "Layout",
         "New pictures a second",

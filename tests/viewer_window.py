@@ -49,7 +49,7 @@ def spin(duration_s):
     loop.exec_()
 
 
-def until(condition, timeout_s=90.0):
+def until(condition, timeout_s=25.0):
     """Run the event loop until a condition holds, and return its value."""
     deadline = time.monotonic() + timeout_s
     while not (value := condition()):

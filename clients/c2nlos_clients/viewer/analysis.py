@@ -10,13 +10,11 @@ import logging
 import os
 import sys
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import msgpack
 import numpy as np
-import psutil
 
 from c2nlos import messages
 from c2nlos.arrays import Floats
@@ -25,6 +23,7 @@ from c2nlos.offline import track_jobs
 from c2nlos.pipeline import FrontEnd
 from c2nlos_clients.terminal import StderrHandler
 from c2nlos_clients.viewer.spool import PROGRESS
+from c2nlos_clients.viewer.worker import give_way
 from c2nlos_sim.record import truth_path
 
 _log = logging.getLogger(__name__)
@@ -136,8 +135,7 @@ def main() -> None:
     path, config, radius_m = json.loads(sys.argv[1])
     logging.basicConfig(handlers=[StderrHandler()])
     logging.getLogger("c2nlos").setLevel(logging.INFO)
-    with suppress(psutil.Error):
-        psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 5))
+    give_way(6)
     try:
         narrate(Path(path), config, radius_m, sys.stdout.buffer)
     except OSError:  # The viewer has gone; Windows has no BrokenPipeError for this.

@@ -16,7 +16,7 @@ from c2nlos_clients.viewer.memory import LayoutName, memory_path
 from c2nlos_clients.viewer.playback import Playback
 from c2nlos_clients.viewer.remote import Remote
 from c2nlos_clients.viewer.window import Window
-from c2nlos_clients.viewer.worker import THREAD_NAME
+from c2nlos_clients.viewer.worker import THREAD_NAME, give_way
 
 _log = logging.getLogger(__name__)
 
@@ -73,6 +73,7 @@ def run(
             window.close()
             app.quit()
 
+    give_way()
     hook, sys.excepthook = sys.excepthook, survive
     watch = QTimer()
     watch.timeout.connect(heed_stop)

@@ -25,7 +25,7 @@ SPOOL_BYTES = 128 * 2**20  # Two are kept. Each holds about an hour of one objec
 
 _ALWAYS = frozenset({messages.STATUS, messages.POSITIONS, messages.TRUTH})
 _EVERYTHING = frozenset(KEPT_S)
-_BATCH_S = 0.012
+_BATCH_S = 0.015
 _REDIAL_S = 2.0
 _STATES = {
     "starting": ("STARTING", theme.ACCENT, "The daemon is starting."),

@@ -1,4 +1,4 @@
-"""Lines, dots and plain-text labels over a plot, all painted by one long-lived item."""
+"""A plot's picture, lines, dots and plain-text labels, all painted by one long-lived item."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,13 +8,14 @@ import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike
 from PyQt5.QtCore import QPointF, QRectF, Qt
-from PyQt5.QtGui import QColor, QPainter, QPen, QPolygonF, QTransform
+from PyQt5.QtGui import QColor, QImage, QPainter, QPen, QPolygonF, QTransform
 
 from c2nlos.arrays import Floats
 from c2nlos_clients.viewer import theme
 
 Point = tuple[float, float]
 _ARROW_PX = 7.0
+_BOLD_PX = ((-0.35, -0.35), (0.35, -0.2), (0.0, 0.4))
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class Line:
 
     points: ArrayLike
     colour: str
-    width_px: float = 1.0
+    bold: bool = False
     pairs: bool = False  # Join the points two by two, as for a grid.
     fill: str | None = None
     arrow: bool = False
@@ -68,10 +69,12 @@ def _polygon(pixels: Floats) -> QPolygonF:
 
 
 class Overlay(pg.GraphicsObject):  # type: ignore[misc]
-    """Paints `marks` in order."""
+    """Paints `image` over `image_bounds`, and then `marks` in order."""
 
     def __init__(self) -> None:
         super().__init__()
+        self.image: QImage | None = None
+        self.image_bounds = QRectF()
         self.marks: Sequence[Mark] = ()
         self._font = theme.font(11)
         self._bounds = QRectF()
@@ -93,6 +96,8 @@ class Overlay(pg.GraphicsObject):  # type: ignore[misc]
 
     def paint(self, painter: QPainter, *_: object) -> None:
         """Paint in pixels, so that widths and text ignore the zoom."""
+        if self.image is not None:
+            painter.drawImage(self.image_bounds, self.image)
         to_pixels = painter.worldTransform()
         painter.setWorldTransform(QTransform())
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
@@ -113,19 +118,25 @@ class Overlay(pg.GraphicsObject):  # type: ignore[misc]
 def _paint_line(painter: QPainter, line: Line, pixels: Floats) -> None:
     if len(pixels) < 2:
         return
-    painter.setPen(_pen(line.colour, line.width_px))
+    polygon = _polygon(pixels)
+    painter.setPen(_pen(line.colour, 1.0))
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing, not (line.pairs or line.fill))
     if line.pairs:
-        painter.drawLines(_polygon(pixels))
+        painter.drawLines(polygon)
     elif line.fill:
         painter.setBrush(QColor(line.fill))
-        painter.drawPolygon(_polygon(pixels))
+        painter.drawPolygon(polygon)
     else:
-        painter.drawPolyline(_polygon(pixels))
+        # Qt draws hairlines many times faster than thick lines, so a bold line is several.
+        for shift_px in _BOLD_PX if line.bold else ((0, 0),):
+            painter.drawPolyline(polygon.translated(*shift_px))
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     if line.arrow and (length := np.hypot(*(pixels[-1] - pixels[-2]))) > 1.5 * _ARROW_PX:
         along = (pixels[-1] - pixels[-2]) * _ARROW_PX / length
-        across = np.array([along[1], -along[0]]) / 2
+        across = np.array([along[1], -along[0]]) / 2.8
         head = pixels[-1] + np.array([across - along, (0, 0), -across - along])
-        painter.drawPolyline(_polygon(head))
+        painter.setBrush(QColor(line.colour))
+        painter.drawPolygon(_polygon(head))
 
 
 def _paint_dot(painter: QPainter, dot: Dot, centre: QPointF) -> None:

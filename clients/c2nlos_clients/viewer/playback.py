@@ -23,7 +23,7 @@ from c2nlos_clients.viewer.store import KEPT_S, Store
 from c2nlos_clients.viewer.worker import spawn
 
 _ALWAYS = frozenset({messages.STATUS, messages.POSITIONS, messages.TRUTH})
-_STEP_S = 0.012
+_STEP_S = 0.015
 
 
 class Playback:

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
-from PyQt5.QtCore import QEvent, QRectF, pyqtSignal
-from PyQt5.QtGui import QMouseEvent, QPainter
+from PyQt5.QtCore import QEvent, QRectF, Qt, pyqtSignal
+from PyQt5.QtGui import QImage, QMouseEvent, QPainter, qRgb
 from PyQt5.QtWidgets import QGraphicsItem
 
 from c2nlos.arrays import Floats
@@ -38,9 +38,9 @@ def shade(fractions: NDArray[np.floating]) -> NDArray[np.uint8]:
 
 
 @cache
-def _colours(name: str) -> NDArray[np.uint8]:
+def _colours(name: str) -> list[int]:
     scale = pg.ColorMap([0, 1], ["black", "white"]) if name == "grey" else pg.colormap.get(name)
-    return np.asarray(scale.getLookupTable(nPts=256, alpha=False), np.uint8)
+    return [qRgb(*rgb) for rgb in scale.getLookupTable(nPts=256, alpha=False).tolist()]
 
 
 class Plot(pg.PlotWidget):  # type: ignore[misc]
@@ -48,13 +48,11 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
 
     pointed = pyqtSignal(str)  # The coordinates under the mouse.
 
-    def __init__(
-        self, x_title: str, y_title: str, *, square: bool = False, smooth: bool = False
-    ) -> None:
+    def __init__(self, x_title: str, y_title: str, *, square: bool = False) -> None:
         super().__init__(background=theme.PANEL, enableMenu=False)
         self.picture: Picture | None = None
         self.overlay = Overlay()
-        self._image = pg.ImageItem(axisOrder="row-major", levels=None)
+        self._colour_map = theme.COLOUR_MAPS[0]
         self._home: tuple[Span, Span] = ((0.0, 1.0), (0.0, 1.0))
         self._zoomed = False
         self._titles = ("", "")
@@ -64,10 +62,10 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.box.sigRangeChangedManually.connect(self._note_zoom)
         self.box.sigRangeChanged.connect(self._follow_range)
         self.box.sigResized.connect(self._keep_home)
-        for item in (self._image, self.overlay):
-            self.box.addItem(item, ignoreBounds=True)
+        self.box.addItem(self.overlay, ignoreBounds=True)
+        self.viewport().setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.hideButtons()
-        self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, smooth)
+        self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
         self.plotItem.layout.setContentsMargins(4, 6, 14, 3)
         for side in ("bottom", "left"):
             axis = self.getAxis(side)
@@ -84,7 +82,6 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.getAxis("bottom").setHeight(34)
         self.getAxis("bottom").setStyle(hideOverlappingLabels=False)
         self.set_titles(x_title, y_title)
-        self.set_colour_map(theme.COLOUR_MAPS[0])
         self.setMinimumSize(120, 60)
 
     @property
@@ -107,17 +104,22 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
 
     def set_colour_map(self, name: str) -> None:
         """Choose among `theme.COLOUR_MAPS`."""
-        self._image.setLookupTable(_colours(name))
+        self._colour_map = name
+        self.show_picture(self.picture)
 
     def show_picture(self, picture: Picture | None) -> None:
         """Replace the picture."""
-        self.picture = picture
-        if picture is None:
-            self._image.clear()
-            return
-        (left, right), (low, high) = picture.x, picture.y
-        self._image.setImage(picture.shades, autoLevels=False)
-        self._image.setRect(QRectF(left, low, right - left, high - low))
+        self.picture, self.overlay.image = picture, None
+        if picture is not None:
+            (left, right), (low, high) = picture.x, picture.y
+            rows, columns = picture.shades.shape
+            raw = picture.shades.tobytes()
+            indexed = QImage(raw, columns, rows, columns, QImage.Format.Format_Indexed8)
+            indexed.setColorTable(_colours(self._colour_map))
+            # Qt scales this format several times faster than an indexed one.
+            self.overlay.image = indexed.convertToFormat(QImage.Format.Format_RGB32)
+            self.overlay.image_bounds = QRectF(left, low, right - left, high - low)
+        self.overlay.update()
 
     def set_home(self, x: Span, y: Span) -> None:
         """Set the ranges that are shown unless the user has zoomed."""

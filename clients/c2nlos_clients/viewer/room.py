@@ -1,5 +1,6 @@
 """The hidden room as lines in three dimensions, for the flat views and the 3D one alike."""
 
+from functools import lru_cache
 from itertools import combinations, product
 
 import numpy as np
@@ -53,6 +54,7 @@ def by_id(rows: Floats) -> dict[int, Floats]:
     return {int(each): rows[rows[:, ID] == each] for each in np.unique(rows[:, ID])}
 
 
+@lru_cache(maxsize=1)  # Three docks draw them.
 def trails_m(snapshot: Snapshot) -> dict[int, Floats]:
     """Return [n, 3] for each track of the last few seconds, oldest point first."""
     recent = by_id(snapshot.recent(snapshot.history, TRAIL_S))

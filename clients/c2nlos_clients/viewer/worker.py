@@ -4,7 +4,10 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Generic, TypeVar
+
+import psutil
 
 from c2nlos.errors import C2nlosError
 
@@ -19,6 +22,13 @@ def spawn(work: Callable[[], object]) -> threading.Thread:
     thread = threading.Thread(target=work, name=THREAD_NAME, daemon=True)
     thread.start()
     return thread
+
+
+def give_way(niceness: int = 3) -> None:
+    """Lower this process's priority, so that it never takes the processor from a daemon."""
+    process = psutil.Process()
+    with suppress(psutil.Error):
+        process.nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", max(process.nice(), niceness)))
 
 
 def explain(error: Exception) -> str:

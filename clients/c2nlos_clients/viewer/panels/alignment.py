@@ -113,7 +113,7 @@ class WallPanel(_AlignmentPanel):
         self.say("" if known.any() else "The wall's return has not been found.")
         timing, brightness = self.plots
         curve = np.column_stack([angles_deg, return_ns])[known]
-        timing.overlay.show_marks([Line(curve, theme.LASER, 2)])
+        timing.overlay.show_marks([Line(curve, theme.LASER, bold=True)])
         if known.any():
             timing.fit((0, 360), curve[:, 1].min(), curve[:, 1].max(), 0.05)
         curve = np.column_stack([angles_deg, rates])
@@ -121,7 +121,7 @@ class WallPanel(_AlignmentPanel):
         brightness.overlay.show_marks(
             [
                 Line(area, "transparent", fill=theme.faded(theme.CAUTION, 0.12)),
-                Line(curve, theme.CAUTION, 2),
+                Line(curve, theme.CAUTION, bold=True),
             ]
         )
         top = brightness.visible[1][1]

@@ -52,7 +52,7 @@ class HoughPanel(Panel):
 
     def __init__(self) -> None:
         super().__init__()
-        self.plot = self.add_plot(Plot("Phase (°)", "Amplitude (m²)", smooth=True))
+        self.plot = self.add_plot(Plot("Phase (°)", "Amplitude (m²)"))
         self.plot.show_degrees(-180)
         self._worker: Latest[tuple[Picture | None, list[Mark]]] = Latest(share=0.12)
         self.say("Preparing…")

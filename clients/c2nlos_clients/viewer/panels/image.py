@@ -74,7 +74,7 @@ class ImagePanel(Panel):
         self.controls.addWidget(self.focus_mm, 30)
         self.controls.addWidget(self._depth)
         self._exposure_s = self.add_slider("Exposure", _EXPOSURES_S, 1.0, describe_exposure)
-        self.plot = self.add_plot(Plot("x (m)", "y (m)", square=True, smooth=True))
+        self.plot = self.add_plot(Plot("x (m)", "y (m)", square=True))
         self.images = 0
         self._camera = _Camera()
         self._worker: Latest[tuple[Picture | None, float]] = Latest(share=0.4)

@@ -16,11 +16,6 @@ from c2nlos_clients.viewer.store import Snapshot
 _MARGIN = 0.07
 
 
-def rectangle(across: Floats, along: Floats) -> Floats:
-    """Return the closed outline over two [low, high] spans."""
-    return np.column_stack([across[[0, 1, 1, 0, 0]], along[[0, 0, 1, 1, 0]]])
-
-
 class _Plan(Panel):
     """x, and one of the other axes."""
 
@@ -61,9 +56,10 @@ class _Plan(Panel):
     def _draw_rig(self, search: Search, radius_m: float) -> None:
         bounds_m = room.bounds_m(search, radius_m)[self._axes]
         across, along = np.array([search.x_m, search.y_m, search.z_m])[self._axes]
+        outline = room.volume_edges_m(search)[:, self._axes]
         self._fixed = [
             Line(room.grid_m(across, along), theme.GRID, pairs=True),
-            Line(rectangle(across, along), theme.RULE),
+            Line(outline, theme.RULE, pairs=True),
             *self.wall(bounds_m, radius_m),
         ]
         (left, right), (low, high) = bounds_m + _MARGIN * np.ptp(bounds_m[1]) * np.array([-1, 1])
@@ -79,7 +75,7 @@ class _Plan(Panel):
         return [
             *(body if track.extent_m > 0.01 else []),
             Line(at_m + room.ellipse_m(covariance_m2), theme.faded(colour, 0.8)),
-            Line([at_m, ahead_m], colour, 1.5, arrow=True),
+            Line([at_m, ahead_m], colour, bold=True, arrow=True),
             Dot((at_m[0], at_m[1]), colour, 4.5),
             Label(
                 (at_m[0], at_m[1]),
@@ -90,10 +86,12 @@ class _Plan(Panel):
         ]
 
 
-def _trail(points: Floats, colour: str, parts: int = 4) -> list[Mark]:
+def _trail(points: Floats, colour: str, parts: int = 5) -> list[Mark]:
     cuts = np.linspace(0, len(points) - 1, parts + 1).astype(int)
     return [
-        Line(points[cuts[i] : cuts[i + 1] + 1], theme.faded(colour, 0.85 * (i + 1) / parts), 1.6)
+        Line(
+            points[cuts[i] : cuts[i + 1] + 1], theme.faded(colour, 0.6 * (i + 1) / parts), bold=True
+        )
         for i in range(parts)
     ]
 
@@ -110,10 +108,10 @@ class AbovePanel(_Plan):
 
     def wall(self, bounds_m: Floats, radius_m: float) -> list[Mark]:
         """Draw the wall edge on."""
-        left, right = bounds_m[0]
+        (left, right), circle = bounds_m[0], [(-radius_m, 0), (radius_m, 0)]
         return [
-            Line([(left, 0), (right, 0)], theme.MUTED, 3),
-            Line([(-radius_m, 0), (radius_m, 0)], theme.LASER, 3),
+            *(Line([(left, 0), (right, 0)], theme.MUTED, pairs=True, lift_px=i) for i in range(3)),
+            *(Line(circle, theme.LASER, pairs=True, lift_px=i) for i in range(3)),
             Label((left, 0), "wall", offset_px=(0, -9)),
         ]
 

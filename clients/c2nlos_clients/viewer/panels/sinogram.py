@@ -21,6 +21,7 @@ _ANGLES = 180
 _FINEST_M = 0.0025
 _EXPOSURES_S = (0.0, 0.015, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0, 2.0, MAX_EXPOSURE_S)
 _GAINS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
+_GAMMA = shade(np.linspace(0, 1, 256) ** 0.75)
 _CURVE_DEG = np.linspace(0, 360, 61)
 
 
@@ -51,7 +52,7 @@ class SinogramPanel(Panel):
         self._fitted = self.add_switch("Fit", room.FIT_TIP, on=True)
         self._exposure_s = self.add_slider("Exposure", _EXPOSURES_S, 0.06, describe_exposure)
         self._gain = self.add_slider("Gain", _GAINS, 1.0, lambda _: "")
-        self.plot = self.add_plot(Plot("Angle (°)", "Range (m)", smooth=True))
+        self.plot = self.add_plot(Plot("Angle (°)", "Range (m)"))
         self.plot.show_degrees()
         self.plot.box.setMouseEnabled(x=False)
         self.plot.box.setLimits(yMin=0, yMax=1000, minYRange=0.05)
@@ -123,7 +124,7 @@ class SinogramPanel(Panel):
         low, half_step_deg = bins.start - bins.width / 2, 180 / bins.angles
         wrapped = np.concatenate([counts, counts[:1]]).T
         picture = Picture(
-            shade((wrapped * (gain / self._white)) ** 0.75),
+            _GAMMA.take(shade(wrapped * np.float32(gain / self._white))),
             (-half_step_deg, 360 + half_step_deg),
             (low, low + bins.count * bins.width),
         )

@@ -38,7 +38,7 @@ class TimelinePanel(Panel):
         """Draw the last few seconds, with the present at 0."""
         span_s, most = self._span_s(), max(int(self.plots[0].box.width()), 50)
         series: list[tuple[str, Floats]] = [
-            (theme.faded(theme.TEXT, 0.25), room.thinned(rows, most // 2))
+            (theme.faded(theme.TEXT, 0.15), room.thinned(rows, most // 2))
             for rows in room.by_id(snapshot.recent(snapshot.truth, span_s)).values()
         ]
         series += [
@@ -48,9 +48,8 @@ class TimelinePanel(Panel):
         for axis, plot in enumerate(self.plots, XYZ.start):
             plot.overlay.show_marks(
                 [
-                    Line(rows[:, [TIME, axis]] - (snapshot.time_s, 0), colour, lift_px=lift_px)
+                    Line(rows[:, [TIME, axis]] - (snapshot.time_s, 0), colour, bold=True)
                     for colour, rows in series
-                    for lift_px in (-0.3, 0.3)  # Qt is slow to stroke a jagged line that is thick.
                 ]
             )
             if series:
