@@ -49,6 +49,7 @@ class Grid:
     y_m: Floats
     bin_m: float
     start_m: float = 0.0
+    is_counts: bool = True
 
     @property
     def ranges_m(self) -> Floats:

@@ -67,7 +67,7 @@ def load_grid(path: str | os.PathLike[str], options: CaptureOptions = _NO_OPTION
         opened = _open(file, options)
         if not opened.capture.is_grid:
             raise InputError(f"It {refusal}")
-        return opened.sampler().grid()
+        return opened.sampler().grid(opened.is_counts)
 
 
 def describe_capture(

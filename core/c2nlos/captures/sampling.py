@@ -83,7 +83,7 @@ class Sampler:
             sum(self.histograms(i, j) * u * w for i, u in sides[0] for j, w in sides[1])
         )
 
-    def grid(self) -> Grid:
+    def grid(self, is_counts: bool) -> Grid:
         """Return all the points, summed in blocks if there are more than `MAX_GRID_SIDE` a side."""
         (x_m, across), (y_m, up) = map(_blocks, self.span_m, self.capture.values.shape)
         values = np.zeros((len(y_m), len(x_m), self.bins), np.float32)
@@ -91,7 +91,7 @@ class Sampler:
             for i in members:
                 histograms = self.histograms(i, up.ravel())
                 values[:, column] += histograms.reshape(*up.shape, -1).sum(axis=1)
-        return Grid(values, x_m, y_m, self.bin_m, self.start_m)
+        return Grid(values, x_m, y_m, self.bin_m, self.start_m, is_counts)
 
 
 def _blocks(span_m: float, count: int) -> tuple[Floats, Ints]:

@@ -1,0 +1,106 @@
+"""Tell the hidden scene's light from the wall's tail and the ambient level beneath it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import binary_dilation, find_objects, label, uniform_filter1d
+
+from c2nlos.arrays import Floats, Floats32
+
+NEAREST_M = 0.12  # Nearer light is the wall's own.
+_SMOOTH_M = 0.02
+_PRIOR_COUNTS = 20.0  # A row's own levels are trusted once it has about this many counts.
+
+
+@dataclass(frozen=True, eq=False)
+class Backdrop:
+    """Light that is not from the scene, as `levels[row] @ shapes`, and where the scene's light is.
+
+    `bands` are runs of columns that stand clear of the backdrop, strongest first.
+    """
+
+    levels: Floats32  # [rows, 2]
+    shapes: Floats32  # [2, bins] The wall's tail and the flat ambient level.
+    first: int  # Columns before this are to be ignored.
+    bands: list[slice]
+
+    def counts(self, columns: slice = slice(None)) -> Floats32:
+        """Expected counts as [row, column]."""
+        return self.levels @ self.shapes[:, columns]
+
+    def removed_from(self, counts: Floats32) -> Floats32:
+        """Return the scene's own light, which noise leaves negative in places."""
+        excess = counts - self.counts()
+        excess[:, : self.first] = 0
+        return excess
+
+
+def find_backdrop(counts: Floats32, ranges_m: Floats, exposure: Floats) -> Backdrop:
+    """Fit the backdrop of `counts[row, range]`. `exposure[row]` is how long each was watched."""
+    bins, bin_m = len(ranges_m), ranges_m[1] - ranges_m[0]
+    window = 2 * round(_SMOOTH_M / bin_m / 2) + 1
+    total = counts.sum(axis=0).astype(np.float64)
+    first = min(int(np.searchsorted(ranges_m, NEAREST_M)), bins - 2)
+    lit, last = first + np.flatnonzero(total[first:] > 0), bins
+    if len(lit) > (bins - first) / 2:  # Then empty ends are blanked or gated, rather than dark.
+        first, last = int(lit[0]), int(lit[-1]) + 1
+    profile = np.maximum(uniform_filter1d(total[first:last], window, mode="nearest"), 0)
+    floor = _floor(profile, window)
+    under = np.exp(_lower_hull(np.log(np.maximum(profile, floor) + 1e-3))) - 1e-3
+    under = np.maximum(np.minimum.accumulate(under), floor)
+    bands = _bands(profile, under, ranges_m[first:last], window)
+
+    quiet = np.zeros(bins, bool)
+    quiet[first:last] = True
+    for band in bands:
+        quiet[first + max(band.start - window, 0) : first + band.stop + 2 * window] = False
+    shapes = np.zeros((2, bins))
+    shapes[0, first:last], shapes[1, first:last] = under - floor, floor
+    share = exposure / exposure.sum()
+    in_tail = shapes[0] > shapes[1]
+    levels = np.column_stack([share, share])
+    for part, columns in ((1, quiet & ~in_tail), (0, quiet & in_tail)):
+        seen = counts @ columns.astype(np.float32)
+        sums = shapes @ columns
+        seen = np.maximum(seen - levels[:, 1 - part] * sums[1 - part], 0)
+        levels[:, part] = share * (seen + _PRIOR_COUNTS) / (share * sums[part] + _PRIOR_COUNTS)
+    bands = [slice(first + band.start, first + band.stop) for band in bands]
+    return Backdrop(levels.astype(np.float32), shapes.astype(np.float32), first, bands)
+
+
+def _floor(profile: Floats, window: int) -> float:
+    floor = float(np.percentile(profile, 10))
+    for _ in range(3):  # A low percentile lies under the mean of the noise, so climb to that.
+        floor = float(profile[profile <= floor + 2.5 * np.sqrt((floor + 0.3) / window)].mean())
+    return floor
+
+
+def _lower_hull(values: Floats) -> Floats:
+    """Return the highest convex curve beneath `values`. Decaying tails are convex in the log."""
+    heights: list[float] = values.tolist()
+    corners: list[int] = []
+    for i, height in enumerate(heights):
+        while len(corners) > 1:
+            a, b = corners[-2:]
+            if (heights[b] - heights[a]) * (i - a) < (height - heights[a]) * (b - a):
+                break
+            corners.pop()
+        corners.append(i)
+    return np.interp(np.arange(len(values)), corners, values[corners])
+
+
+def _bands(profile: Floats, under: Floats, ranges_m: Floats, window: int) -> list[slice]:
+    excess = profile - under
+    noise = np.sqrt((under + 0.5) / window)
+    # A shoulder on the wall's tail stands above the hull too, but only an object makes light rise.
+    lowest = np.maximum(np.minimum.accumulate(profile), under)
+    rises: NDArray[np.bool_] = profile > 1.05 * lowest + 2 * noise
+    brightness = excess * ranges_m**2
+    clear = (excess > 2 * noise) & (brightness > 0.02 * brightness[rises].max(initial=0))
+    found = []
+    for (band,) in find_objects(label(binary_dilation(clear, np.ones(window)))[0]):
+        light = excess[band].sum()
+        if rises[band].any() and light > 6 * np.sqrt(under[band].sum() + 4):
+            found.append((-light, band.start, band))
+    return [band for *_, band in sorted(found)]

@@ -1,0 +1,179 @@
+"""Make a 2D image by any method: choose the object, focus on it, and reconstruct."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from c2nlos.arrays import Floats32
+from c2nlos.captures.options import require_within
+from c2nlos.errors import InputError
+from c2nlos.imaging import focus, motion, radon
+from c2nlos.imaging.following import Followed
+from c2nlos.imaging.linear import linear_inverse
+from c2nlos.imaging.plane import Plane, PlaneModel
+from c2nlos.imaging.poisson import PoissonFit
+from c2nlos.imaging.results import Image
+from c2nlos.imaging.target import Target, choose_target, evened
+from c2nlos.imaging.views import Views
+from c2nlos.sinogram import Sinogram
+
+MAX_PIXELS = 1024
+_LINEAR_WEIGHT = 3e-3
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class ImageOptions:
+    """How to make an image. Whatever is None is found from the data."""
+
+    method: Literal["poisson", "radon", "linear"] = "poisson"
+    depth_m: float | None = None
+    """Of the middle of the image. The plane is then level unless `tilt` is given."""
+    tilt: tuple[float, float] | None = None
+    """Metres of depth per metre of x, and of y."""
+    centre_m: tuple[float, float] | None = None
+    width_m: float | None = None
+    pixels: int | None = None
+    """Along each side: 360 for radon, and otherwise 128."""
+    smoothing: float = 1.0
+    """Scales the regularization of poisson and linear."""
+    sphere_m: float | Literal["mean"] | None = None
+    """Radon only. `mean` is the paper's rule, and None the sphere through the object in focus."""
+    ram_lak: bool = False
+    undistort: bool = False
+
+    def __post_init__(self) -> None:
+        if self.method not in ("poisson", "radon", "linear"):
+            raise InputError(f"--method is {self.method!r}. Choose poisson, radon or linear.")
+        require_within("--depth", self.depth_m, focus.SHALLOWEST_M, 20, "metres")
+        require_within("--width", self.width_m, 0.02, 20, "metres")
+        require_within(
+            "--pixels", self.pixels, 8, MAX_PIXELS if self.method == "radon" else 512, ""
+        )
+        require_within("--smoothing", self.smoothing, 0, 1000, "")
+        for slope in self.tilt or ():
+            require_within("--tilt", slope, -2, 2, "metres per metre")
+        for place_m in self.centre_m or ():
+            require_within("--centre", place_m, -20, 20, "metres")
+        if self.sphere_m != "mean":
+            require_within("--sphere", self.sphere_m, focus.SHALLOWEST_M, 20, "metres")
+        if self.method != "radon" and (self.sphere_m or self.ram_lak or self.undistort):
+            raise InputError("--sphere, --ram-lak and --undistort need --method radon.")
+        if self.sphere_m and self.depth_m:
+            raise InputError("--sphere and --depth both set the focus. Give one of them.")
+
+
+_DEFAULTS = ImageOptions()
+
+
+def make_image(
+    source: Sinogram | Followed,
+    options: ImageOptions = _DEFAULTS,
+    progress: Callable[[float], None] | None = None,
+) -> Image:
+    """Image the strongest object, or the one nearest to the depth given."""
+    report = progress or (lambda _: None)
+    views = Views.of(source) if isinstance(source, Sinogram) else source.views
+    hint_m = options.sphere_m if isinstance(options.sphere_m, int | float) else options.depth_m
+    target = choose_target(views, hint_m)
+    if target.spread_m > 0.4 * target.centre_m[2]:
+        _log.warning(
+            "The light is spread too widely to come from one flat object, so do not trust the "
+            "image. The scene may be deep or cluttered: try `c2nlos volume`."
+        )
+    if isinstance(source, Followed):
+        target = _steadied(target, source.anchor)
+    report(0.1)
+    plane = _focused(target, options, lambda done: report(0.1 + 0.7 * done))
+    report(0.8)
+    if options.method == "radon":
+        sinogram = (
+            motion.as_sinogram(target, source.radius_m)
+            if isinstance(source, Followed)
+            else target.sinogram(source.radius_m)
+        )
+        image = _radon_image(sinogram, target, plane, options)
+    else:
+        plane = _as_asked(plane, options)
+        model = PlaneModel(target, plane, options.pixels or 128)
+        if options.method == "linear":
+            weight = options.smoothing * _LINEAR_WEIGHT
+            image = plane.image(linear_inverse(model, _evenly_lit(model), weight))
+        else:
+            fit = PoissonFit(model)
+            fit.run(200, options.smoothing)
+            image = plane.image(fit.albedo())
+    report(1.0)
+    return replace(image, time_s=source.time_s) if isinstance(source, Followed) else image
+
+
+def _focused(target: Target, options: ImageOptions, report: Callable[[float], None]) -> Plane:
+    # A sphere has no tilt to choose.
+    tilt = options.tilt or ((0.0, 0.0) if options.depth_m or options.sphere_m else None)
+    if options.depth_m is None:
+        return focus.autofocus(target, tilt, report)
+    plane = replace(focus.rough_plane(target), depth_m=options.depth_m, tilt=tilt or (0.0, 0.0))
+    plane = replace(focus.framed(target, _as_asked(plane, options)), depth_m=options.depth_m)
+    return focus.climb(PlaneModel(target, plane, 48, 90), plane, 0.0, optics=True)[1]
+
+
+def _as_asked(plane: Plane, options: ImageOptions) -> Plane:
+    x_m, y_m = options.centre_m or (plane.x_m, plane.y_m)
+    plane = plane.reframed(x_m, y_m, options.width_m or plane.width_m)
+    return replace(plane, depth_m=options.depth_m or plane.depth_m)
+
+
+def _steadied(target: Target, anchor: int) -> Target:
+    """Correct the track against the image, and the image against the track, in turn."""
+    plane = focus.autofocus(target, (0.0, 0.0))
+    for round_ in range(10):
+        model = PlaneModel(target, plane, 48, 180)
+        if round_ % 3 == 2:
+            plane = focus.climb(model, plane, focus.depth_step_m(target) / 3, 0.15)[1]
+            model.aim(plane)
+        fit = PoissonFit(model)
+        fit.run(36, smoothing=1)
+        image = fit.image.reshape(48, 48)
+        target = motion.shifted(target, motion.track_errors(target, plane, image, anchor))
+    return target
+
+
+def _evenly_lit(model: PlaneModel) -> Floats32:
+    """Return the scene's light with each row's gain divided out, as least squares needs."""
+    fit = PoissonFit(model)
+    fit.run(36, smoothing=1)
+    gains = np.maximum(fit.gains / fit.gains.mean(), 0.2)
+    return np.asarray(model.excess / gains[:, None], np.float32)
+
+
+def _radon_image(sinogram: Sinogram, target: Target, plane: Plane, options: ImageOptions) -> Image:
+    if options.sphere_m == "mean":
+        band = np.zeros_like(sinogram.values)
+        band[:, target.columns] = sinogram.values[:, target.columns]
+        sphere_m = radon.mean_sphere_m(replace(sinogram, values=band))
+    else:
+        sphere_m = options.sphere_m or _sphere_through(target, plane)
+    plane = _as_asked(plane, options)
+    if options.sphere_m:
+        depth_m = math.sqrt(max(sphere_m**2 - plane.x_m**2 - plane.y_m**2, 0))
+        plane = replace(plane, depth_m=depth_m)
+    _log.info("Imaging the sphere of radius %.3f m.", sphere_m)
+    sinogram = replace(sinogram, values=evened(sinogram.values, sinogram.ranges_m, target.columns))
+    x_m, y_m = plane.axes(options.pixels or 360)
+    backproject = radon.undistorted if options.undistort else radon.inverse_radon
+    values = backproject(sinogram, sphere_m, x_m, y_m, options.ram_lak)
+    return Image(values, x_m, y_m, plane.depth_m)
+
+
+def _sphere_through(target: Target, plane: Plane) -> float:
+    """Root mean square distance of what is in focus on the plane."""
+    fit = PoissonFit(PlaneModel(target, plane, 48, 90))
+    fit.run(40, smoothing=1)
+    x_m, y_m = np.meshgrid(*plane.axes(48))
+    squares = x_m**2 + y_m**2 + plane.depth_at(x_m, y_m) ** 2
+    return math.sqrt(np.average(squares, weights=fit.albedo().astype(np.float64) ** 2 + 1e-30))

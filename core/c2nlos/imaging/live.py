@@ -1,0 +1,184 @@
+"""A running image of the strongest object, still or moving, quick enough for a display."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from c2nlos.arrays import Floats
+from c2nlos.estimate import Track
+from c2nlos.frame import Frame
+from c2nlos.imaging import focus, kernels, motion
+from c2nlos.imaging.plane import Plane, PlaneModel
+from c2nlos.imaging.poisson import PoissonFit
+from c2nlos.imaging.results import Image
+from c2nlos.imaging.target import Target, find_targets
+
+_STINT_S = 0.1
+_MOST_STINTS = 12
+_PIXELS = 56
+_SEARCH_EVERY = 20  # Images between looks at all depths.
+
+
+@dataclass(eq=False)
+class _Held:
+    stint: motion.Stint
+    error_m: Floats = field(default_factory=lambda: np.zeros(3))  # Of the track, as imaging shows.
+
+
+class LiveImager:
+    """Keeps the last `window_s` of photons, aligned on the strongest track.
+
+    `image` improves focus, framing and alignment a little on each call, so call it steadily. The
+    plane is level. Use an imager from one thread only.
+    """
+
+    def __init__(self, window_s: float = 1.0) -> None:
+        self.window_s = window_s
+        self._held: deque[_Held] = deque()
+        self._pending: list[tuple[Frame, Track | None]] = []
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget the photons, the object and the focus."""
+        self._held.clear()
+        self._pending.clear()
+        self._last: Frame | None = None
+        self._track_id: int | None = None
+        self._plane: Plane | None = None  # Relative to the object's place.
+        self._calls = 0
+
+    def add(self, frame: Frame, tracks: Sequence[Track] = ()) -> None:
+        """Take one revolution and its tracks. Frames may be skipped, and tracks left out."""
+        last = self._last
+        if last and (
+            frame.radius_m != last.radius_m or not 0 < frame.time_s - last.time_s < self.window_s
+        ):
+            self.clear()
+        self._last = frame
+        if frame.usable:
+            self._pending.append((frame, self._followed(tracks)))
+        stint_s = max(_STINT_S, self.window_s / _MOST_STINTS)
+        if (
+            self._pending
+            and frame.time_s + 1.5 * frame.period_s > self._pending[0][0].time_s + stint_s
+        ):
+            self._close_stint()
+        while self._held and self._held[0].stint.time_s < frame.time_s - self.window_s:
+            self._held.popleft()
+
+    def _followed(self, tracks: Sequence[Track]) -> Track | None:
+        # The object in view keeps its place until another is twice as bright.
+        best = max(tracks, key=lambda t: t.photons * (1 + (t.id == self._track_id)), default=None)
+        if best is not None:
+            self._track_id = best.id
+        return best
+
+    def _close_stint(self) -> None:
+        pending, self._pending = self._pending, []
+        time_s = float(np.mean([frame.time_s for frame, _ in pending]))
+        seen = [(frame.time_s - time_s, t) for frame, t in pending if t and t.id == self._track_id]
+        before = self._held[-1] if self._held else None
+        position_m, velocity_m_s = before.stint.position_m if before else None, np.zeros(3)
+        if seen:
+            velocity_m_s = np.mean([track.velocity_m_s for _, track in seen], axis=0)
+            position_m = np.mean([t.position_m - velocity_m_s * since for since, t in seen], axis=0)
+            last_m = before.stint.position_m if before else None
+            if last_m is None or np.linalg.norm(position_m - last_m) > 0.5:  # Another object.
+                self._held.clear()
+                self._plane = before = None
+        stint = motion.Stint(pending[-1][0], time_s, position_m)
+        for frame, _ in pending:
+            passed_m = (
+                None if position_m is None else position_m + velocity_m_s * (frame.time_s - time_s)
+            )
+            stint.add(frame, passed_m, velocity_m_s)
+        self._held.append(_Held(stint, before.error_m) if before else _Held(stint))
+
+    def image(self, depth_m: float | None = None) -> Image | None:
+        """Image the object where it last was, at `depth_m` or in focus. None if none shows."""
+        if not self._held:
+            return None
+        stints = [held.stint for held in self._held]
+        tracked = stints[-1].position_m is not None
+        places_m = np.zeros((len(stints), 3))
+        far_m = motion.FARTHEST_M
+        if tracked:
+            places_m = np.array([np.add(h.stint.position_m, h.error_m) for h in self._held])
+            far_m = float(np.linalg.norm(places_m, axis=1).max()) + stints[-1].radius_m + 0.8
+        here_m = places_m[-1]
+        targets = find_targets(motion.stint_views(stints, places_m - here_m, far_m))
+        if not targets:
+            self._plane = None
+            return None
+        target = targets[0]
+        if tracked:
+            target = min(targets, key=lambda t: float(np.linalg.norm(here_m - t.centre_m)))
+
+        plane = self._refocused(target, here_m)
+        fit = PoissonFit(PlaneModel(target, plane, _PIXELS, 48))
+        fit.run(24, smoothing=1)
+        values = fit.albedo()
+        if tracked and len(stints) > 1:
+            coarse = fit.image.reshape(_PIXELS // 2, 2, -1, 2).sum(axis=(1, 3))
+            errors_m = motion.track_errors(target, plane, coarse, len(stints) - 1)
+            for held, error_m in zip(self._held, errors_m, strict=True):
+                held.error_m = held.error_m + error_m
+        self._plane = _moved(_eased(plane, focus.frame_around(plane, values)), -here_m)
+        if depth_m is not None:
+            plane = replace(plane, depth_m=max(depth_m, focus.SHALLOWEST_M))
+            fit.model.aim(plane)
+            fit = PoissonFit(fit.model)
+            fit.run(24, smoothing=1)
+            values = fit.albedo()
+        return replace(plane.image(values), time_s=stints[-1].time_s)
+
+    def _refocused(self, target: Target, here_m: Floats) -> Plane:
+        rough = focus.rough_plane(target)
+        plane = _moved(self._plane, here_m) if self._plane else rough
+        lost = np.hypot(plane.x_m - rough.x_m, plane.y_m - rough.y_m) > plane.width_m / 3
+        plane = rough if lost else plane
+        model = PlaneModel(target, plane, 24, 48)
+        step_m = focus.depth_step_m(target)
+        if plane is rough or self._calls % _SEARCH_EVERY == 0:
+            depths_m = [plane.depth_m, *(rough.depth_m + step_m * np.arange(-2, 5)).tolist()]
+            planes = [replace(plane, depth_m=max(z, focus.SHALLOWEST_M)) for z in depths_m]
+            plane = max(planes, key=lambda p: focus.likelihood(model, p, 12))
+        self._calls += 1
+        step_m /= 2
+        near, middle, far = (
+            focus.likelihood(model, replace(plane, depth_m=plane.depth_m + k * step_m), 12)
+            for k in (-1, 0, 1)
+        )
+        bend = 2 * middle - near - far
+        steps = np.clip((far - near) / (2 * bend), -2, 2) if bend > 0 else np.sign(far - near)
+        return replace(
+            plane, depth_m=max(plane.depth_m + float(steps) * step_m, focus.SHALLOWEST_M)
+        )
+
+
+def _moved(plane: Plane, by_m: Floats) -> Plane:
+    x_m, y_m, depth_m = (by_m + np.array([plane.x_m, plane.y_m, plane.depth_m])).tolist()
+    return replace(plane, x_m=x_m, y_m=y_m, depth_m=depth_m)
+
+
+def _eased(old: Plane, new: Plane) -> Plane:
+    """Go part of the way to a new framing, so that the picture does not jitter."""
+    ends = np.array([(plane.x_m, plane.y_m, plane.width_m) for plane in (old, new)])
+    x_m, y_m, width_m = (0.7 * ends[0] + 0.3 * ends[1]).tolist()
+    return old.reframed(x_m, y_m, min(width_m, 4.0))
+
+
+def warm_up() -> None:
+    """Compile the kernels, so that the first image does not wait for them."""
+    one, rows = np.ones(1, np.float32), np.ones((1, 1), np.float32)
+    geometry = (
+        np.ones((3, 1), np.float32),
+        np.zeros((1, 3), np.float32),
+        (0.0, 1.0, 1.0, 4.0),
+        one,
+        0,
+    )
+    kernels.transport(one.copy(), rows.copy(), False, *geometry)
+    kernels.poisson_pass(one.copy(), one.copy(), one.copy(), rows, rows, 1, *geometry)

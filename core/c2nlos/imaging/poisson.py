@@ -1,0 +1,66 @@
+"""Maximum likelihood on a plane, with the response, a backdrop and a free gain for each spot."""
+
+import numpy as np
+
+from c2nlos.arrays import Floats32
+from c2nlos.imaging import kernels
+from c2nlos.imaging.plane import PlaneModel
+
+_PHOTONS_PER_SUBSET = 1000
+_SMOOTHING = 0.06
+
+
+class PoissonFit:
+    """Expectation maximization over ordered subsets of the rows, from a flat image."""
+
+    def __init__(self, model: PlaneModel) -> None:
+        self.model = model
+        rows = len(model.counts)
+        self.image = np.ones(model.pixels**2, np.float32)
+        self.gains = (model.counts.sum(axis=1) / np.float32(self.image.size)) + np.float32(1e-9)
+        self._sensitivity = np.ones_like(self.image)
+        self._subsets = max(min(round(model.photons / _PHOTONS_PER_SUBSET), rows // 9, 12), 1)
+
+    def run(self, updates: int, smoothing: float = 0.0) -> float:
+        """Update the image about so many times. Return the log-likelihood over the backdrop's.
+
+        `smoothing` weighs total variation against photon noise: 1 suits most scenes.
+        """
+        model, gained = self.model, 0.0
+        for _ in range(max(round(updates / self._subsets), 2)):
+            state = (self.image, self.gains, self._sensitivity)
+            data = (model.counts, model.backdrop, self._subsets)
+            gained = kernels.poisson_pass(*state, *data, *model.geometry)
+            if smoothing:
+                self._smooth(smoothing * _SMOOTHING * self._subsets)
+        return gained
+
+    def _smooth(self, weight: float) -> None:
+        # The root of a count has the same noise everywhere, so one weight suits all of the image.
+        per_unit = np.float32(self.photons().sum() / self.image.sum()) + np.float32(1e-20)
+        root = np.sqrt(self.image * per_unit).reshape(self.model.pixels, -1)
+        self.image[:] = np.maximum(denoise(root, weight).ravel() ** 2 / per_unit, 1e-6)
+
+    def albedo(self) -> Floats32:
+        """Return the image as [y, x], dimmed where so little light returns that it is a guess."""
+        usual = self.photons().sum() / self.image.sum() + np.float32(1e-20)
+        trust = np.minimum(self._sensitivity / (0.7 * usual), 1) ** 2
+        return np.asarray(self.image * trust * usual, np.float32).reshape(self.model.pixels, -1)
+
+    def photons(self) -> Floats32:
+        """Return the counts that each pixel accounts for, as [y, x]."""
+        return (self.image * self._sensitivity).reshape(self.model.pixels, -1)
+
+
+def denoise(image: Floats32, weight: float, steps: int = 8) -> Floats32:
+    """Approach the minimum of half the squared change plus `weight` times total variation."""
+    flow = np.zeros((2, *image.shape), np.float32)
+    slope, result = np.zeros_like(flow), image
+    for _ in range(steps):
+        slope[0, :-1], slope[1, :, :-1] = np.diff(result, axis=0), np.diff(result, axis=1)
+        flow += np.float32(0.2) * slope
+        flow /= np.maximum(np.sqrt(flow[0] ** 2 + flow[1] ** 2) / np.float32(weight), 1)
+        result = image + flow[0] + flow[1]
+        result[1:] -= flow[0, :-1]
+        result[:, 1:] -= flow[1, :, :-1]
+    return result

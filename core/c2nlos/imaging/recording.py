@@ -1,0 +1,78 @@
+"""Read any capture for imaging, following the object if it is a recording of one that moves."""
+
+import itertools
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from c2nlos.captures.load import load_sinogram, require_recording_options
+from c2nlos.captures.options import CaptureOptions
+from c2nlos.errors import InputError
+from c2nlos.files.recording import is_recording
+from c2nlos.imaging.following import LONGEST_S, Followed, follow, strongest_path
+from c2nlos.sinogram import Sinogram
+
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def _said_once() -> Iterator[None]:
+    """A recording is read twice, and what is amiss with it should be logged only once."""
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in said
+        said.add(record.getMessage())
+        return new
+
+    loggers = [logging.getLogger(f"c2nlos.{n}") for n in ("offline", "files.recording_settings")]
+    for logger in loggers:
+        logger.addFilter(is_new)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(is_new)
+
+
+@_said_once()
+def load_for_imaging(
+    path: str | Path,
+    options: CaptureOptions | None = None,
+    moving: bool | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Sinogram | Followed:
+    """Return a still scene's sinogram, or a moving object's photons aligned on its track.
+
+    With `moving` None, the strongest track in a recording's first `LONGEST_S` decides.
+    """
+    path, options = Path(path), options or CaptureOptions()
+    report = progress or (lambda _: None)
+    recorded = path.is_file() and is_recording(path)
+    if moving and not recorded:
+        raise InputError(f"--moving needs a recording (.ptu or .pt3), and {path} is not one.")
+    if moving is False or not recorded:
+        return load_sinogram(path, options, progress)
+
+    # The localizer is slow to load, and only recordings need it.
+    from c2nlos.offline import read_frames, track_recording
+
+    require_recording_options(path, options)
+    source = (path, options.config, options.radius_m)
+    results = track_recording(*source, progress=lambda done: report(0.7 * done))
+    early = itertools.takewhile(lambda pair: pair[0].time_s < LONGEST_S, results)
+    route = strongest_path((frame.time_s, result.tracks) for frame, result in early)
+    if route is not None and (moving or route.moves):
+        frames = read_frames(*source, progress=lambda done: report(0.7 + 0.3 * done))
+        if (followed := follow(frames, route)) is not None:
+            _log.info(
+                "Following a moving object from %.2f to %.2f s, and showing it where it was at "
+                "%.2f s (--still sums the recording as it is).",
+                *followed.span_s,
+                followed.time_s,
+            )
+            return followed
+    if moving:
+        raise InputError(f"{path} has no track to follow. See what `c2nlos track` finds in it.")
+    return load_sinogram(path, options, lambda done: report(0.7 + 0.3 * done))

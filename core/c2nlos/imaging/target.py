@@ -1,0 +1,175 @@
+"""Pick out one object's light, and say roughly where the object is."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy.sparse
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import gaussian_filter1d
+
+from c2nlos.arrays import Floats, Floats32, Ints
+from c2nlos.errors import InputError
+from c2nlos.imaging.backdrop import Backdrop, find_backdrop
+from c2nlos.imaging.views import Views
+from c2nlos.sinogram import Sinogram
+
+_FINEST_BIN_M = 0.0013
+_MARGIN_M = 0.03
+_SHALLOWEST_M = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The columns of `views` that hold one band of light, and that band's moments."""
+
+    views: Views
+    backdrop: Backdrop
+    columns: slice
+    centre_m: tuple[float, float, float]
+    spread_m: float  # Standard deviation across the wall, along any one direction.
+    photons: float
+    _merges: dict[int | None, tuple[Floats32, Floats32, Floats]] = field(
+        default_factory=dict, init=False
+    )
+
+    def sinogram(self, radius_m: float) -> Sinogram:
+        """Return the light of a still scene, all of it, without the backdrop."""
+        views = self.views
+        excess = self.backdrop.removed_from(views.counts)
+        return Sinogram(excess, radius_m, views.bin_m, views.start_m, views.response, False)
+
+    def merged(self, rows: int | None) -> tuple[Floats32, Floats32, Floats]:
+        """Return the band's counts, backdrop and spots, with near spots summed to about `rows`.
+
+        Spots that cover an area rather than a circle get twice as many.
+        """
+        if rows not in self._merges:
+            spots_m = self.views.spots_m
+            counts, backdrop = (
+                self.views.counts[:, self.columns],
+                self.backdrop.counts(self.columns),
+            )
+            if rows is not None and len(spots_m) >= 2 * rows:
+                groups = _neighbourhoods(spots_m, rows)
+                weights = self.views.exposure
+                sums = [np.bincount(groups, weights * column) for column in spots_m.T]
+                spots_m = np.column_stack(sums) / np.bincount(groups, weights)[:, None]
+                counts = self.summed(counts, groups, spots_m)
+                backdrop = self.summed(backdrop, groups, spots_m)
+            self._merges[rows] = (counts, backdrop, spots_m)
+        return self._merges[rows]
+
+    def summed(self, values: Floats32, groups: Ints, spots_m: Floats) -> Floats32:
+        """Add row `i` to row `groups[i]`, moved in range to where `spots_m` would see the centre."""
+        seen_m = np.linalg.norm(self.views.spots_m - self.centre_m, axis=1)
+        wanted_m = np.linalg.norm(spots_m - self.centre_m, axis=1)[groups]
+        shifts = np.rint((seen_m - wanted_m) / self.views.bin_m).astype(int)
+        reach = int(np.abs(shifts).max())
+        padded = np.pad(values, ((0, 0), (reach, reach)), mode="edge")
+        rows = np.arange(len(values))
+        moved = sliding_window_view(padded, values.shape[1], axis=1)[rows, reach + shifts]
+        adder = scipy.sparse.csr_array((np.ones(len(rows), np.float32), (groups, rows)))
+        return np.asarray(adder @ moved)
+
+
+def _neighbourhoods(spots_m: Floats, rows: int) -> Ints:
+    """Number the spots so that near ones share a number."""
+    if np.ptp(np.linalg.norm(spots_m, axis=1)) < 1e-6 and len(np.unique(spots_m, axis=0)) == len(
+        spots_m
+    ):
+        return np.arange(len(spots_m)) * rows // len(spots_m)
+    cell_m = 0.01
+    while True:
+        # A step off the wall's plane changes the view far less than a step along it.
+        cells = np.floor(spots_m / (cell_m, cell_m, 3 * cell_m) + 0.5).astype(np.int64)
+        names, groups = np.unique(cells @ (1 << 40, 1 << 20, 1), return_inverse=True)
+        if len(names) <= 2 * rows:
+            # Shuffled, so that every subset of rows has views from all sides.
+            return np.random.default_rng(0).permutation(len(names))[groups]
+        cell_m *= max(math.sqrt(len(names) / (2 * rows)), 1.15)
+
+
+def evened(excess: Floats32, ranges_m: Floats, columns: slice) -> Floats32:
+    """Scale the rows of a circle so that all hold the same light, as their ranges lead one to expect.
+
+    How brightly a spot returns varies with the wall and the beam's slant, several times over.
+    """
+    light = excess[:, columns] @ ranges_m[columns] ** 4
+    light = gaussian_filter1d(light, max(len(light) / 90, 0.5), mode="wrap")
+    if not light.mean() > 0:
+        return excess
+    return (excess / np.maximum(light / light.mean(), 0.2)[:, None]).astype(np.float32)
+
+
+def choose_target(views: Views, depth_m: float | None) -> Target:
+    """Return the strongest target, or the nearest to `depth_m`, where there need be no light."""
+    if targets := find_targets(views):
+        return min(targets, key=lambda t: abs(t.centre_m[2] - depth_m)) if depth_m else targets[0]
+    views = views.binned(_FINEST_BIN_M)
+    backdrop = find_backdrop(views.counts, views.ranges_m, views.exposure)
+    columns = slice(backdrop.first, views.counts.shape[1])
+    if depth_m is None or not views.counts[:, columns].any():
+        raise no_light(views)
+    return Target(views, backdrop, columns, (0.0, 0.0, depth_m), 0.2, 1.0)
+
+
+def no_light(views: Views, far_m: float | None = None) -> InputError:
+    """The error for a capture in which nothing stands out."""
+    return InputError(
+        "No hidden object stands out from the background within "
+        f"{min(far_m or math.inf, views.ranges_m[-1]):.2f} m of the wall. Check the bin width and "
+        "time zero with `c2nlos info`, or collect more light."
+    )
+
+
+def find_targets(views: Views) -> list[Target]:
+    """Return a target for each band of ranges with light in it, strongest first."""
+    views = views.binned(_FINEST_BIN_M)
+    backdrop = find_backdrop(views.counts, views.ranges_m, views.exposure)
+    targets = [measure_target(views, backdrop, band) for band in backdrop.bands]
+    # A band that fits no place in front of the wall is a reflection within the instrument.
+    return [target for target in targets if target.centre_m[2] > _SHALLOWEST_M] or targets
+
+
+def measure_target(views: Views, backdrop: Backdrop, band: slice) -> Target:
+    """Locate a band by its moments: squared range is linear in the position of the spot."""
+    excess = (views.counts[:, band] - backdrop.counts(band)).astype(np.float64)
+    delay_m = blur_m2 = 0.0
+    if views.response is not None:
+        # Little of the far tail falls within the band.
+        offsets_m = np.minimum(views.response.offsets_m, 4 * views.response.fwhm_m)
+        delay_m = float(views.response.shares @ offsets_m)
+        blur_m2 = float(views.response.shares @ (offsets_m - delay_m) ** 2)
+    squares = (views.ranges_m[band] - delay_m) ** 2
+    light, first, second = (excess @ squares**power for power in range(3))
+    spots_m, photons = views.spots_m, max(float(light.sum()), 1e-9)
+    # Even out the rows' brightness as far as their noise allows.
+    weight = 1 / (np.maximum(light, 0) / views.exposure + 2 * photons / views.exposure.sum())
+    design = np.column_stack([np.ones(len(spots_m)), -2 * spots_m[:, :2]])
+    normal = design.T @ (design * (weight * light)[:, None])
+    known = (spots_m**2).sum(axis=1)
+    nearest_m, farthest_m = np.sqrt(squares[[0, -1]])
+    depth_m = (nearest_m + farthest_m) / 2
+    for _ in range(3):  # Spots off the wall's plane make the fit depend a little on depth.
+        fixed = known - 2 * spots_m[:, 2] * depth_m
+        solution = np.linalg.lstsq(normal, design.T @ (weight * (first - fixed * light)))[0]
+        x_m, y_m = np.clip(solution[1:], -farthest_m, farthest_m)
+        mean = design @ solution + fixed
+        variance = weight @ (
+            second - 2 * mean * first + mean**2 * light - 4 * mean * blur_m2 * light
+        )
+        lever = 4 * (weight * light) @ ((spots_m[:, 0] - x_m) ** 2 + (spots_m[:, 1] - y_m) ** 2)
+        spread_m2 = float(np.clip(variance / max(lever, 1e-12), 0.01**2, farthest_m**2 / 4))
+        depth_m = math.sqrt(
+            max(solution[0] - x_m**2 - y_m**2 - 2 * spread_m2, _SHALLOWEST_M**2 / 2)
+        )
+    margin = math.ceil(_MARGIN_M / views.bin_m)
+    before = [other.stop for other in backdrop.bands if other.stop <= band.start]
+    after = [other.start for other in backdrop.bands if other.start >= band.stop]
+    columns = slice(
+        max(band.start - margin, backdrop.first, *before),
+        min(band.stop + 2 * margin, views.counts.shape[1], *after),
+    )
+    centre_m = (float(x_m), float(y_m), depth_m)
+    return Target(views, backdrop, columns, centre_m, math.sqrt(spread_m2), photons)

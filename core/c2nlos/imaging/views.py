@@ -1,0 +1,88 @@
+"""Histograms seen from known spots: the one input of every reconstruction on a plane."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from c2nlos.arrays import Floats, Floats32
+from c2nlos.response import Response
+from c2nlos.sinogram import Sinogram
+
+_MOST_PSEUDO_COUNTS = 1e8
+
+
+@dataclass(frozen=True, eq=False)
+class Views:
+    """Counts against spot and range, with `counts[i, j]` centred on `start_m + j * bin_m`.
+
+    For a still scene the spots lie on the circle. In the frame of a moving object they lie wherever
+    its motion carried them, also off the wall's plane, and differ in how long they were watched.
+    """
+
+    counts: Floats32
+    spots_m: Floats  # [rows, 3]
+    exposure: Floats  # [rows], in any unit.
+    start_m: float
+    bin_m: float
+    response: Response | None
+
+    @classmethod
+    def of(cls, sinogram: Sinogram) -> "Views":
+        """View a sinogram, scaled if need be so that its noise is like that of counts."""
+        counts = sinogram.values if sinogram.is_counts else as_counts(sinogram.values)
+        spots_m, exposure = circle_m(sinogram.radius_m, len(counts)), np.ones(len(counts))
+        return cls(counts, spots_m, exposure, sinogram.start_m, sinogram.bin_m, sinogram.response)
+
+    @property
+    def ranges_m(self) -> Floats:
+        """Centre of each column."""
+        return self.start_m + self.bin_m * np.arange(self.counts.shape[1], dtype=np.float64)
+
+    def binned(self, bin_m: float) -> "Views":
+        """Sum whole columns into bins no wider than `bin_m`."""
+        size = max(min(int(bin_m / self.bin_m), self.counts.shape[1] // 8), 1)
+        return replace(
+            self,
+            counts=sum_columns(self.counts, size),
+            start_m=self.start_m + (size - 1) * self.bin_m / 2,
+            bin_m=size * self.bin_m,
+        )
+
+
+def circle_m(radius_m: float, count: int) -> Floats:
+    """Return the spots [count, 3] of a sinogram's rows."""
+    angles = np.arange(count) * (2 * np.pi / count)
+    return radius_m * np.column_stack([np.cos(angles), np.sin(angles), np.zeros(count)])
+
+
+def sum_columns(values: Floats32, size: int) -> Floats32:
+    """Sum each `size` neighbours along the last axis, and drop what is left over."""
+    if size == 1:
+        return values
+    end = values.shape[-1] // size * size
+    total = values[..., 0:end:size].copy()
+    for offset in range(1, size):
+        total += values[..., offset:end:size]
+    return total
+
+
+def as_counts(values: Floats32) -> Floats32:
+    """Scale intensities [rows, bins] so that their variance is about their mean.
+
+    Data with a background taken off gets one put back, since counts cannot be negative.
+    """
+    top = float(np.abs(values).max())
+    if top == 0:
+        return values
+    # Neighbouring spots see nearly the same light, so what differs between them is noise.
+    sample = values[:, :: values.size // 2**18 + 1].astype(np.float64) / top
+    variance = np.diff(sample, 2, axis=0) ** 2 / 6
+    below = sample[sample < -1e-6]
+    offset = -float(np.percentile(below, 1)) if len(below) else 0.0
+    level = uniform_filter1d(sample, 3, axis=0)[1:-1] + offset
+    lit = level > 1e-9
+    per_count = float(np.minimum(variance[lit] / level[lit], 1).mean()) if lit.any() else 0.0
+    total = (sample.mean() + offset) * values.size
+    scale = 1 / max(per_count, total / _MOST_PSEUDO_COUNTS, 1e-9)
+    return np.maximum((values / np.float32(top) + np.float32(offset)) * np.float32(scale), 0)
