@@ -77,7 +77,7 @@ static int put(char *out, int length, const char *format, int number) {
 }
 
 static void fill_fifo(void) {
-    if (source && !expired && waiting <= FIFO_DEPTH) waiting += source(fifo + waiting, FIFO_DEPTH);
+    if (source && !expired) waiting += source(fifo + waiting, FIFO_DEPTH);
     if (waiting >= FIFO_DEPTH) flags |= 2; /* One bit of the two, to catch a test for equality. */
 }
 
@@ -214,7 +214,8 @@ int PH_ReadFiFo(int index, unsigned int *buffer, int count, int *filled) {
     if (flags & 3) refuse(__func__, "after an overrun", 0);
     double deadline_ms = now_ms() + watchdog_ms;
     struct timespec pause = {0, 1000000};
-    for (fill_fifo(); waiting < count && now_ms() < deadline_ms; fill_fifo()) nanosleep(&pause, NULL);
+    if (waiting < count) fill_fifo();
+    for (; waiting < count && now_ms() < deadline_ms; fill_fifo()) nanosleep(&pause, NULL);
     last_count = count;
     *filled = waiting < count ? waiting : count;
     memset(buffer, 0xEE, count * sizeof *buffer);
