@@ -27,6 +27,22 @@ def ramp(start_v: Floats, end_v: Floats, duration_s: float) -> Floats:
     return np.outer(start_v, 1 - done) + np.outer(end_v, done)
 
 
+def park_position(settings: Settings) -> Floats:
+    """Return the volts at which the mirrors rest, or refuse ones past the limit."""
+    return _within_limit(settings.mirrors.park_v, settings.mirrors.limit_v, "mirrors.park_v")
+
+
+def _within_limit(volts: Sequence[float] | Floats, limit_v: float, what: str) -> Floats:
+    checked = np.ascontiguousarray(volts, dtype=np.float64)
+    peak_v = np.abs(checked).max()
+    if not peak_v <= limit_v:
+        raise InputError(
+            f"{what} needs {peak_v:.3g} V, but mirrors.limit_v allows {limit_v:g} V. Bring it "
+            "nearer to 0 V."
+        )
+    return checked
+
+
 class Mirrors:
     """Moves the mirrors without a jump, within their limits, and parks them whatever happens.
 
@@ -37,7 +53,7 @@ class Mirrors:
     def __init__(self, scanner: Scanner, settings: Settings) -> None:
         self._scanner = scanner
         self._settings = settings.mirrors
-        self._park_v = self._within_limit(settings.mirrors.park_v, "mirrors.park_v")
+        self._park_v = park_position(settings)
         self._is_open = False
         self._parked = False
         self._pointing = False
@@ -83,7 +99,7 @@ class Mirrors:
 
     def point(self, volts_xy: Sequence[float] | Floats) -> None:
         """Hold the beam on one spot with the shutter open, for calibration."""
-        target_v = self._within_limit(volts_xy, "The point")
+        target_v = _within_limit(volts_xy, self._settings.limit_v, "The point")
         with self._moving():
             # It stays open from point to point, which spares a mechanical shutter.
             if not self._pointing:
@@ -115,16 +131,6 @@ class Mirrors:
         finally:
             self._is_open = False
             self._scanner.close()
-
-    def _within_limit(self, volts: Sequence[float] | Floats, what: str) -> Floats:
-        checked = np.ascontiguousarray(volts, dtype=np.float64)
-        peak_v = np.abs(checked).max()
-        if not peak_v <= self._settings.limit_v:
-            raise InputError(
-                f"{what} needs {peak_v:.3g} V, but mirrors.limit_v allows "
-                f"{self._settings.limit_v:g} V. Bring it nearer to 0 V."
-            )
-        return checked
 
     def _ramp_to(self, target_v: Floats, hop: bool = False) -> None:
         limit_v = self._settings.limit_v

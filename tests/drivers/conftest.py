@@ -40,7 +40,7 @@ def daqmx(monkeypatch):
 
 @pytest.fixture
 def shuttered():
-    return Settings().changed({"daq.shutter_output": "port1/line0"})
+    return Settings().changed({"daq.shutter_output": "port1/line0", "daq.shutter_ms": 0})
 
 
 @pytest.fixture(scope="module")

@@ -56,15 +56,17 @@ def not_ok(lines):
 def test_a_sound_rig_passes_and_is_left_parked(bench, daqmx):
     lines = bench("", "--move")
     assert not_ok(lines) == {"calibration": "warn"}
-    assert len(lines) == 15
-    assert lines["markers"][1].startswith("130.04")
-    assert "10.0000 MHz" in lines["sync rate"][1]
+    assert len(lines) == 16
+    assert "130.039 Hz" in lines["mirrors"][1] and lines["markers"][1].startswith("130.04")
+    assert lines["sync rate"][1] == "10.0000 MHz, from PicoHarp 300 1020300."
     assert len(daqmx.played) > 2 and not daqmx.lines[SHUTTER] and not daqmx.held_v.any()
 
 
 def test_nothing_moves_unless_asked(bench, daqmx):
     lines = bench()
-    assert not_ok(lines) == {"calibration": "warn", "markers": "skip", "wall return": "skip"}
+    assert not_ok(lines) == {"calibration": "warn"} | dict.fromkeys(
+        ("mirrors", "markers", "wall return"), "skip"
+    )
     assert "--move" in lines["markers"][1]
     assert daqmx.played == [] and not daqmx.lines[SHUTTER]
 
@@ -81,7 +83,7 @@ def test_without_a_shutter_the_still_spot_shows_the_wall(bench, daqmx):
     [
         ("", {}, {"laser_hz": 0}, "sync rate", "FAIL", "Switch the laser on"),
         ("", {}, {"count_hz": 0}, "count rate", "FAIL", "detector_level_mv"),
-        ("", {}, {"count_hz": 900_000}, "count rate", "warn", "Pile-up"),
+        ("", {}, {"count_hz": 1_500_000}, "count rate", "warn", "Pile-up"),
         ("", {}, {"features": 1}, "tagger", "FAIL", "paid options"),
         ("", {}, {"laser_hz": 11_000_000}, "markers", "FAIL", "mirrors turn at 130.039"),
         ("", {"marker_loss": 1}, {}, "markers", "FAIL", "daq.marker_output"),
@@ -90,7 +92,8 @@ def test_without_a_shutter_the_still_spot_shows_the_wall(bench, daqmx):
         ("", {"delay_ns": 50}, {}, "wall return", "FAIL", "0.0 to 32.8 ns"),
         ("", {"delay_ns": 10}, {}, "wall return", "warn", "search volume reaches beyond"),
         ("daq.device = 'Dev7'", {}, {}, "scanner", "FAIL", "finds Dev1"),
-        ("daq.marker_output = 'ctr9'", {}, {}, "stream", "FAIL", "pinout"),
+        ("daq.marker_output = 'ctr9'", {}, {}, "mirrors", "FAIL", "pinout"),
+        ("mirrors.park_v = [6, 0]", {}, {}, "circle", "FAIL", "park_v"),
         ("scan.radius_m = 1.5", {}, {}, "circle", "FAIL", "largest radius"),
         ("calibration = 'gone.toml'", {}, {}, "calibration", "FAIL", "c2nlos calibrate"),
     ],
@@ -102,8 +105,50 @@ def test_each_fault_gets_its_own_line_and_cure(
     lines = bench(toml, "--move", truth=truth)
     assert lines[check][0] == verdict and words in lines[check][1]
     assert [name for name, said in not_ok(lines).items() if said == "FAIL"] in ([], [check])
-    assert len(lines) == 15
+    assert len(lines) == 16
     assert not daqmx.lines.get(SHUTTER) and not daqmx.held_v.any()
+
+
+def test_the_mirrors_can_be_tried_with_the_laser_off(bench, standin, daqmx):
+    standin.set(laser_hz=0)
+    lines = bench("", "--move", "--duration", "0.2")
+    assert [lines[check][0] for check in ("sync rate", "mirrors")] == ["FAIL", "ok"]
+    assert daqmx.marker and not daqmx.lines[SHUTTER] and not daqmx.held_v.any()
+
+
+def test_the_duration_is_obeyed_or_refused(bench, cli):
+    assert bench("", "--duration", "0.3")["stream"][1].endswith("in 0.3 s.")
+    code, out, err = cli("doctor", "--duration", "nan")
+    assert (code, out) == (2, "") and "--duration" in err
+
+
+def test_a_fault_in_mid_scan_is_not_blamed_on_the_tagger(bench, daqmx):
+    daqmx.faults["is_task_done"] = -200621
+    lines = bench("", "--move")
+    assert lines["mirrors"][0] == "FAIL" and "on_board_memory" in lines["mirrors"][1]
+    assert [lines[check][0] for check in ("stream", "markers")] == ["ok", "skip"]
+
+
+def test_outputs_that_do_not_hold_are_reported(bench, daqmx):
+    daqmx.read_error_v = 0.5
+    verdict, text = bench("", "--move")["mirrors"]
+    assert verdict == "warn" and "outputs hold" in text
+
+
+def test_mirrors_that_ignore_their_volts_are_noticed(bench, monkeypatch):
+    loop = SimulatedRig.loop
+    monkeypatch.setattr(SimulatedRig, "loop", lambda rig, volts, hz: loop(rig, 0 * volts, hz))
+    lines = bench("", "--move")
+    assert lines["markers"][0] == "ok"
+    assert lines["wall return"][0] == "warn" and "driver boards" in lines["wall return"][1]
+
+
+@pytest.mark.parametrize(("lag_us", "verdict"), [(300, "ok"), (0, "warn")])
+def test_a_calibration_that_no_longer_holds_is_noticed(bench, monkeypatch, lag_us, verdict):
+    monkeypatch.setattr("c2nlos_daemon.doctor.computer.apply_calibration", lambda given: given)
+    toml = f"calibration = 'as-below.toml'\nmirrors.lag_us = [{lag_us}, {lag_us}]"
+    found, text = bench(toml, "--move", truth={"lag_us": (300, 300)})["wall return"]
+    assert found == verdict and ("from the calibration" in text) == (verdict == "warn")
 
 
 @pytest.mark.parametrize(("times", "verdict"), [(1, "warn"), (3, "FAIL")])

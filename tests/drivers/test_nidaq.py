@@ -1,6 +1,7 @@
 """The DAQ driver under the real nidaqmx classes, mostly through `Mirrors` as the daemon uses it."""
 
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -121,6 +122,18 @@ def test_without_read_back_it_still_parks_and_jumps_at_most_one_radius(daqmx, wh
     assert largest_step_v(daqmx) <= np.abs(circle.volts).max() + 0.05
     assert {"off": "", "busy": "with a jump", "wrong": "short circuit"}[why] in caplog.text
     assert ("read_analog_f64" in daqmx.calls) == (why != "off")
+
+
+def test_the_circle_goes_on_until_the_shutter_has_had_time_to_close(daqmx, shuttered, monkeypatch):
+    settings, waits = shuttered.changed({"daq.shutter_ms": 35}), []
+
+    def sleep(duration_s):
+        waits.append((round(duration_s, 6), daqmx.lines[SHUTTER], daqmx.circle is not None))
+
+    monkeypatch.setattr("c2nlos_daemon.drivers.nidaq.time", SimpleNamespace(sleep=sleep))
+    with mirrors_of(settings) as mirrors:
+        mirrors.scan(circle_waveform(settings))
+    assert waits == [(0.035, False, False), (0.035, True, True), (0.035, False, True)]
 
 
 def test_a_shutter_that_opens_on_low(daqmx, shuttered):

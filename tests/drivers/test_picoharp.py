@@ -1,14 +1,17 @@
 import logging
 import time
 from contextlib import ExitStack, closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from c2nlos.errors import DeviceError, InputError, MissingLibraryError, StreamBrokenError
 from c2nlos.settings import Settings
+from c2nlos.stream import Event
 from c2nlos_daemon.drivers import phlib, picoharp, picoharp_setup
 from c2nlos_daemon.drivers.picoharp import PicoHarp
+from c2nlos_daemon.reader import Block, Reader
 from live import wait_for
 
 ABSENT, PRESENT, BUSY = range(3)
@@ -236,6 +239,31 @@ def test_a_new_laser_rate_is_taken_up(running, standin):
     assert restart(running).sync_rate_hz == 5e6
 
 
+def test_a_fast_laser_that_comes_on_late_does_not_pass_for_a_slow_one(make, standin):
+    standin.set(laser_hz=0)
+    tagger = make()
+    tagger.open()
+    standin.set(laser_hz=40_000_000)  # Undivided, the dead time leaves 10 MHz of it.
+    assert (tagger.start().sync_rate_hz, standin["divider"]) == (40e6, 4)
+    standin.set(laser_hz=0)
+    read_until(tagger, lambda: tagger._stray_hz == 0)
+    standin.set(laser_hz=80_000_000)
+    breaks(tagger, "sync")
+    assert (restart(tagger).sync_rate_hz, standin["divider"]) == (80e6, 8)
+
+
+def test_a_sync_that_never_reads_the_same_is_refused(make, standin, monkeypatch):
+    def wander(duration_s):
+        time.sleep(duration_s)
+        standin.set(laser_hz=standin["laser_hz"] - 500_000)
+
+    monkeypatch.setattr(picoharp_setup, "time", SimpleNamespace(sleep=wander))
+    tagger = make()
+    tagger.open()
+    with pytest.raises(DeviceError, match="unsteady"):
+        tagger.start()
+
+
 def test_a_silent_device_is_restarted(running, standin, monkeypatch):
     monkeypatch.setattr(picoharp, "_SILENCE_S", 0.1)
     standin.light.read = lambda: np.empty(0, np.uint32)
@@ -268,8 +296,40 @@ def test_an_unplugged_device_can_be_closed_and_opened_again(running, standin):
         running.read()
     running.close()
     standin.fail("*", 0, times=0)
+    standin.set(laser_hz=10_000_010)  # One count more in the meter's gate is not a new laser.
     running.open()
-    restart(running)
+    assert restart(running).sync_rate_hz == 10e6
+
+
+def test_a_start_that_fails_is_still_stopped(make, standin):
+    tagger = make()
+    tagger.open()
+    standin.fail("PH_StartMeas", -29)
+    with pytest.raises(DeviceError, match="StartMeas"):
+        tagger.start()
+    calls = standin["calls"]
+    tagger.close()
+    assert standin["calls"] == calls + 2  # PH_StopMeas and PH_CloseDevice.
+
+
+def test_the_daemons_reader_carries_one_stream_across_a_pulled_cable(make, standin):
+    def take():
+        item = reader.items.get(timeout=60)
+        assert not isinstance(item, Exception), item
+        reader.taken += len(item.words) if isinstance(item, Block) else 0
+        return item
+
+    reader = Reader(make(), None)
+    try:
+        wait_for(lambda: isinstance(take(), Block))
+        standin.set(laser_hz=10_000_010)
+        standin.fail("*", -29, times=6)
+        while not isinstance(gap := take(), Event):
+            pass
+        assert gap.kind == "gap" and "USB cable" in gap.data["reason"]
+        wait_for(lambda: isinstance(take(), Block))
+    finally:
+        reader.stop(60)
 
 
 def test_a_hardware_fault_logs_the_devices_report(running, standin, caplog):

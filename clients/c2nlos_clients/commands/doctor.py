@@ -30,16 +30,17 @@ def doctor(
     config: options.Config = None,
     move: Annotated[
         bool,
-        typer.Option(
-            "--move", help="Scan for a second, shutter open, to check markers and the wall."
-        ),
+        typer.Option("--move", help="Scan, shutter open, to check mirrors, markers and the wall."),
     ] = False,
+    duration: Annotated[
+        float, typer.Option(metavar="S", help="Seconds to listen, and to scan.")
+    ] = 1.0,
     sim: Annotated[bool, typer.Option("--sim", help="Examine the simulator.")] = False,
     radius: options.Radius = None,
 ) -> None:
     """Check the computer and the rig, and give the cure for each fault. Exit 1 if any fails."""
     from c2nlos.settings.loading import config_folder
-    from c2nlos_clients.run_settings import run_settings
+    from c2nlos_clients.run_settings import check_duration, run_settings
     from c2nlos_clients.viewer.display import display_problem
     from c2nlos_daemon.doctor.findings import Finding, judged
     from c2nlos_daemon.doctor.rig import examine
@@ -47,6 +48,7 @@ def doctor(
 
     if rig and config and rig != config:
         raise InputError(f"Both {rig} and --config {config} were given. Give one settings file.")
+    check_duration(duration)
     path = rig or config
     settings = run_settings(path, {"scan.radius_m": radius}, sim)
     out, verdicts = Console(), Counter[str]()
@@ -59,7 +61,7 @@ def doctor(
 
     defaults = f"The defaults. For your rig, copy and edit {config_folder() / 'rig.toml'}"
     show(Finding("settings", "ok", str(path or defaults)))
-    with stopping_on_signals(_interrupt), closing(examine(settings, move)) as findings:
+    with stopping_on_signals(_interrupt), closing(examine(settings, move, duration)) as findings:
         for finding in findings:
             show(finding)
     problem = display_problem()

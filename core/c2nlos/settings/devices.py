@@ -61,7 +61,7 @@ class PicoHarp(Section):
     multistop: bool = True
     """Count more than one photon after each divided sync pulse."""
     marker_edge: Literal["rising", "falling"] = "rising"
-    """The edge that makes a marker."""
+    """The edge that makes a marker. `falling` is for a line that is inverted on its way."""
     extra_markers: tuple[Annotated[int, Field(ge=1, le=4)], ...] = ()
     """Marker inputs to record besides `scan.marker`. The rest are switched off."""
     marker_holdoff_ns: int = Field(default=100_000, ge=0, le=210_480)
@@ -96,6 +96,8 @@ class Daq(Section):
     """A digital line such as `port1/line0`. Empty if there is no shutter."""
     shutter_open_level: Literal["high", "low"] = "high"
     """The level that opens the shutter."""
+    shutter_ms: float = Field(default=20.0, ge=0, le=1000)
+    """Time that the shutter takes to open or close. The circle goes on until it has closed."""
     on_board_memory: bool = True
     """Repeat the circle from the device's memory where it fits, so that USB cannot starve it."""
     read_back: bool = True

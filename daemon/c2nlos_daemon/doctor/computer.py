@@ -10,6 +10,7 @@ from c2nlos.errors import InputError
 from c2nlos.settings import Settings
 from c2nlos.waveform import circle_waveform
 from c2nlos_daemon.doctor.findings import Finding
+from c2nlos_daemon.mirrors import park_position
 from c2nlos_daemon.plugins import has_scanner, service_name
 from c2nlos_daemon.preflight import check_ports
 from c2nlos_daemon.storage import free_mb
@@ -31,8 +32,9 @@ def calibration(settings: Settings) -> tuple[Finding, Settings]:
 
 
 def circle(settings: Settings) -> str:
-    """Describe the circle, or raise if the mirrors cannot draw it."""
+    """Describe the circle, or raise if the mirrors cannot draw it or cannot park."""
     peak_v = np.abs(circle_waveform(settings).volts).max()
+    park_position(settings)
     return (
         f"Radius {settings.scan.radius_m:g} m at {settings.scan.rate_hz:g} Hz takes "
         f"{peak_v:.2f} V of the {settings.mirrors.limit_v:g} V allowed."

@@ -8,20 +8,24 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from c2nlos.devices import Tagger
+from c2nlos.arrays import Floats
+from c2nlos.devices import Tagger, TaggerHealth
 from c2nlos.errors import StreamBrokenError
 from c2nlos.frame import Frame
+from c2nlos.geometry import beam_lengths
 from c2nlos.ingest import advice
 from c2nlos.ingest.stage import Ingest
 from c2nlos.settings import Settings
+from c2nlos.units import RANGE_M_PER_S
 from c2nlos_daemon.doctor.findings import Finding, judged
 
-_LISTEN_S = 1.0
+_POLL_S = 0.1
 _LEAST_TURNS = 20
 _PATIENCE_S = 10.0
 _TRIES = 3
 _RATE_TOLERANCE = 0.01
 _PEAK_WIDTH_S = 200e-12
+_SAME_WALL_M = 0.015
 
 
 @dataclass(frozen=True)
@@ -29,25 +33,31 @@ class Heard:
     """A short stream, framed as the daemon would."""
 
     ingest: Ingest
-    frames: list[Frame]
+    periods_s: list[float]
+    last_frame: Frame | None
+    health: TaggerHealth
     breaks: list[str]
 
 
-def listen(tagger: Tagger, settings: Settings, poll: Callable[[], None]) -> Heard:
-    """Read about a second without a break, calling `poll` now and then."""
+def listen(
+    tagger: Tagger, settings: Settings, duration_s: float, poll: Callable[[], None] | None
+) -> Heard:
+    """Read `duration_s` without a break, calling `poll` now and then."""
+    wanted_s = max(duration_s, _LEAST_TURNS / settings.scan.rate_hz)
     breaks: list[str] = []
     while True:
-        ingest, frames = Ingest(settings, tagger.start()), []
-        wanted_s = max(_LISTEN_S, _LEAST_TURNS / settings.scan.rate_hz)
-        polled_s = began_s = time.monotonic()
+        ingest, periods_s, frame = Ingest(settings, tagger.start()), [], None
+        poll_s = time.monotonic()
+        end_s = poll_s + wanted_s + _PATIENCE_S
         try:
             with suppress(EOFError):
-                while ingest.time_s < wanted_s and polled_s < began_s + wanted_s + _PATIENCE_S:
-                    frames += ingest.feed(tagger.read())
-                    if time.monotonic() > polled_s + 0.1:
+                while ingest.time_s < wanted_s and (now_s := time.monotonic()) < end_s:
+                    for frame in ingest.feed(tagger.read()):
+                        periods_s.append(frame.period_s)
+                    if poll and now_s > poll_s:
                         poll()
-                        polled_s = time.monotonic()
-            return Heard(ingest, frames, breaks)
+                        poll_s = now_s + _POLL_S
+            return Heard(ingest, periods_s, frame, tagger.health(), breaks)
         except StreamBrokenError as error:
             breaks.append(str(error))
             if len(breaks) == _TRIES:
@@ -56,9 +66,15 @@ def listen(tagger: Tagger, settings: Settings, poll: Callable[[], None]) -> Hear
             tagger.stop()
 
 
-def count_rate(heard: Heard, metered_hz: float | None, is_lit: bool) -> Finding:
+def stream(heard: Heard) -> Finding:
+    """Report breaks in the stream, and the tagger's own warnings."""
+    text = f"{heard.ingest.counts()['records']:,} records in {heard.ingest.time_s:.1f} s."
+    return judged("stream", text, [*dict.fromkeys(heard.breaks), *heard.health.warnings])
+
+
+def count_rate(heard: Heard, is_lit: bool) -> Finding:
     """Judge the count rate. The meter, where there is one, also sees outside the window."""
-    ingest = heard.ingest
+    ingest, metered_hz = heard.ingest, heard.health.count_rate_hz
     recorded_hz = ingest.counts()["photons"] / ingest.time_s if ingest.time_s else 0.0
     rate_hz = recorded_hz if metered_hz is None else metered_hz
     if not rate_hz:
@@ -77,12 +93,12 @@ def count_rate(heard: Heard, metered_hz: float | None, is_lit: bool) -> Finding:
 def markers(heard: Heard, scan_hz: float | None) -> Finding:
     """Judge the markers, against the rate of our own mirrors if `scan_hz` is given."""
     scan, by_input = heard.ingest.settings.scan, heard.ingest.inputs()[1]
-    if not heard.frames:
+    if not heard.periods_s:
         text = advice.no_frames(scan, by_input, is_silent=scan.marker not in by_input)
         if not by_input:
             text += " It runs from daq.marker_output to the marker input that scan.marker names."
         return Finding("markers", "FAIL", text)
-    rate_hz = 1 / float(np.median([frame.period_s for frame in heard.frames]))
+    rate_hz = 1 / float(np.median(heard.periods_s))
     text = f"{rate_hz:.3f} a second on input {scan.marker}."
     if scan_hz and abs(rate_hz / scan_hz - 1) > _RATE_TOLERANCE:
         cure = "Check that the cable carries this scanner's marker, and that the sync is clean."
@@ -96,18 +112,38 @@ def markers(heard: Heard, scan_hz: float | None) -> Finding:
     return judged("markers", text, [faults and f"There were {faults}. {cure}"])
 
 
-def wall(heard: Heard) -> Finding:
-    """Judge the wall's return round the whole circle."""
+def wall(heard: Heard, frame: Frame) -> Finding:
+    """Judge the wall's return round the whole circle, as of `frame`."""
     ingest, seen = heard.ingest, heard.ingest.alignment()
-    if not heard.frames[-1].usable:
+    if not frame.usable:
         text = advice.no_wall(ingest.settings.scan, ingest.inputs()[0], ingest.stream)
         return Finding("wall return", "FAIL", text)
-    times_ns = (seen["wall_s"] + seen["offset_s"]) * 1e9
+    times_s = np.unwrap(seen["wall_s"], period=1 / ingest.stream.sync_rate_hz) + seen["offset_s"]
     text = (
-        f"{times_ns.min():.1f} to {times_ns.max():.1f} ns after the pulse, {_window(ingest)}; "
-        f"objects can be seen out to {heard.frames[-1].far_m.min():.1f} m."
+        f"{times_s.min() * 1e9:.1f} to {times_s.max() * 1e9:.1f} ns after the pulse, "
+        f"{_window(ingest)}; objects can be seen out to {frame.far_m.min():.1f} m."
     )
-    return judged("wall return", text, [*ingest.set_up_warnings()])
+    misfit = _wall_misfit(times_s * RANGE_M_PER_S, frame.start_angle_rad, ingest.settings)
+    return judged("wall return", text, [misfit, *ingest.set_up_warnings()])
+
+
+def _wall_misfit(delays_m: Floats, start_angle_rad: float, settings: Settings) -> str | None:
+    """Compare the return, sector by sector, with the geometry. Markers show only the command."""
+    angles = start_angle_rad + 2 * np.pi * (np.arange(len(delays_m)) + 0.5) / len(delays_m)
+    points_m = settings.scan.radius_m * np.array([np.cos(angles), np.sin(angles)])
+    expected_m = beam_lengths(points_m, settings.wall)
+    if np.ptp(delays_m) < _SAME_WALL_M < np.ptp(expected_m) / 4:
+        return (
+            "The return stands still, though on a wall this slanted it would follow the mirrors. "
+            "Check that their driver boards are on and have not tripped, and the slant in [wall]."
+        )
+    misfit_m = np.ptp(delays_m - expected_m) / 2
+    if settings.calibration and misfit_m > _SAME_WALL_M:
+        return (
+            f"Round the circle it is up to {misfit_m * 100:.0f} cm from the calibration. Check "
+            "that both mirrors turn; if anything was moved, run `c2nlos calibrate` again."
+        )
+    return None
 
 
 def still_wall(heard: Heard) -> Finding | None:

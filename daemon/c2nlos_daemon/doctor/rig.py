@@ -1,30 +1,29 @@
 """Examine a whole rig, in the order in which its parts depend on each other."""
 
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from typing import TypeVar
 
-from c2nlos.devices import Device, Scanner, Tagger
+from c2nlos.devices import Device, Tagger
 from c2nlos.errors import C2nlosError
 from c2nlos.settings import Settings
-from c2nlos.waveform import circle_waveform
 from c2nlos_daemon.doctor import computer
 from c2nlos_daemon.doctor.findings import Finding, attempt, judged, skipped
-from c2nlos_daemon.mirrors import Mirrors
+from c2nlos_daemon.doctor.motion import Trial
 from c2nlos_daemon.plugins import has_scanner, make_scanner, make_tagger
 from c2nlos_daemon.standalone import service_running
 
 Driver = TypeVar("Driver", bound=Device)
 
-_LIGHT_CHECKS = ("sync rate", "stream", "count rate", "markers", "wall return")
+_LIGHT_CHECKS = ("stream", "count rate", "markers", "wall return")
 _LASER_HZ = (1e6, 84e6)
 
 
-def examine(settings: Settings, move: bool = False) -> Generator[Finding, None, None]:
+def examine(settings: Settings, move: bool, duration_s: float) -> Generator[Finding, None, None]:
     """Yield one finding for each check. The mirrors move, and the shutter opens, only if `move`."""
     finding, settings = computer.calibration(settings)
     yield finding
-    hindrance = None if move else "Add --move to scan for a second. That opens the shutter."
+    hindrance = None if move else "Add --move to scan for a moment. That opens the shutter."
     if has_scanner(settings):
         yield (finding := attempt("circle", lambda: computer.circle(settings)))
         hindrance = hindrance if finding.verdict == "ok" else "Needs a circle that can be drawn."
@@ -36,21 +35,31 @@ def examine(settings: Settings, move: bool = False) -> Generator[Finding, None, 
         settings = settings.changed({"picoharp.extra_markers": (1, 2, 3, 4)})
         settings = stack.enter_context(service_running(settings))
         tagger = yield from _opened("tagger", lambda: make_tagger(settings), settings, stack)
-        scanner = None
-        if not has_scanner(settings):
-            hindrance = None
-            yield Finding("scanner", "ok", "None: something else drives the mirrors.")
-        else:
+        motion: Trial | Finding = Finding("mirrors", "ok", "Something else drives them.")
+        if has_scanner(settings):
             # Opening a scanner closes its shutter, which would spoil a running measurement.
             busy = None if ports.verdict == "ok" else "Left alone, as a daemon may be using it."
             scanner = yield from _opened(
                 "scanner", lambda: make_scanner(settings), settings, stack, busy
             )
-            hindrance = hindrance if scanner else "Needs the scanner."
-        if tagger is None:
-            yield from skipped(_LIGHT_CHECKS, "Needs the tagger.")
-        else:
-            yield from _light(settings, tagger, None if hindrance else scanner, hindrance)
+            if scanner is None:
+                motion = Finding("mirrors", "skip", "Needs the scanner.")
+            elif hindrance:
+                motion = Finding("mirrors", "skip", hindrance)
+            else:
+                motion = Trial(scanner, settings)
+
+        yield (sync := _sync_rate(tagger))
+        if tagger and sync.verdict != "FAIL":
+            yield from _light(settings, tagger, motion, duration_s)
+            return
+        # The mirrors can be tried with the laser off, which is the safe way to begin.
+        if isinstance(motion, Trial):
+            with motion.scanning():
+                motion.wait(duration_s)
+            motion = motion.finding()
+        yield motion
+        yield from skipped(_LIGHT_CHECKS, "Needs the laser's sync." if tagger else sync.text)
 
 
 def _opened(
@@ -84,47 +93,50 @@ def _opened(
     return driver
 
 
+def _sync_rate(tagger: Tagger | None) -> Finding:
+    if tagger is None:
+        return Finding("sync rate", "skip", "Needs the tagger.")
+    try:
+        stream = tagger.start()
+        tagger.stop()
+    except C2nlosError as error:
+        return Finding("sync rate", "FAIL", str(error))
+    text = f"{stream.sync_rate_hz / 1e6:.4f} MHz, from {stream.device or 'the tagger'}."
+    unusual = f"That is not {_LASER_HZ[0] / 1e6:g} to {_LASER_HZ[1] / 1e6:g} MHz: check the cable."
+    is_usual = _LASER_HZ[0] * 0.99 <= stream.sync_rate_hz <= _LASER_HZ[1] * 1.01
+    return judged("sync rate", text, [None if is_usual else unusual])
+
+
 def _light(
-    settings: Settings, tagger: Tagger, scanner: Scanner | None, hindrance: str | None
+    settings: Settings, tagger: Tagger, motion: Trial | Finding, duration_s: float
 ) -> Iterator[Finding]:
-    """Check the signals: while `scanner` scans, or else as they are."""
+    """Check the signals during a trial scan, or else as they are; `motion` then says why."""
     from c2nlos.ingest.stage import warm_up
     from c2nlos_daemon.doctor import light
 
-    try:
-        laser_hz = tagger.start().sync_rate_hz
-        tagger.stop()
-    except C2nlosError as error:
-        yield Finding("sync rate", "FAIL", str(error))
-        yield from skipped(_LIGHT_CHECKS[1:], "Needs the laser's sync.")
-        return
-    unusual = f"That is not {_LASER_HZ[0] / 1e6:g} to {_LASER_HZ[1] / 1e6:g} MHz: check the cable."
-    is_usual = _LASER_HZ[0] * 0.99 <= laser_hz <= _LASER_HZ[1] * 1.01
-    yield judged("sync rate", f"{laser_hz / 1e6:.4f} MHz.", [None if is_usual else unusual])
-
-    if scanner:
-        scanner.close()  # `Mirrors` opens it for itself.
+    trial = motion if isinstance(motion, Trial) else None
     warm_up()  # Before the shutter opens, and before the FIFO starts to fill.
-    try:
-        with ExitStack() as stack:
-            mirrors = stack.enter_context(Mirrors(scanner, settings)) if scanner else None
-            scan_hz = mirrors.scan(circle_waveform(settings)) if mirrors else None
-            heard = light.listen(tagger, settings, mirrors.poll if mirrors else lambda: None)
-            health = tagger.health()
-    except C2nlosError as error:
-        yield Finding("stream", "FAIL", str(error))
-        yield from skipped(_LIGHT_CHECKS[2:], "Needs the stream.")
+    with trial.scanning() if trial else nullcontext():
+        try:
+            heard = light.listen(tagger, settings, duration_s, trial.poll if trial else None)
+        except C2nlosError as error:
+            heard, fault = None, str(error)
+    yield (mirrors := motion.finding() if isinstance(motion, Trial) else motion)
+    if heard is None:
+        yield Finding("stream", "FAIL", fault)
+        yield from skipped(_LIGHT_CHECKS[1:], "Needs the stream.")
         return
 
-    text = f"{heard.ingest.counts()['records']:,} records in {heard.ingest.time_s:.1f} s."
-    yield judged("stream", text, [*heard.breaks, *health.warnings])
-    yield light.count_rate(heard, health.count_rate_hz, is_lit=not hindrance)
-    if hindrance:
-        yield Finding("markers", "skip", hindrance)
-        yield light.still_wall(heard) or Finding("wall return", "skip", hindrance)
+    has_scanned = mirrors.verdict in ("ok", "warn")
+    yield light.stream(heard)
+    yield light.count_rate(heard, is_lit=has_scanned)
+    if not has_scanned:
+        why = "Needs the mirrors." if trial else mirrors.text
+        yield Finding("markers", "skip", why)
+        yield (not trial and light.still_wall(heard)) or Finding("wall return", "skip", why)
         return
-    yield light.markers(heard, scan_hz)
-    if heard.frames:
-        yield light.wall(heard)
+    yield light.markers(heard, trial.rate_hz if trial else None)
+    if heard.last_frame:
+        yield light.wall(heard, heard.last_frame)
     else:
         yield Finding("wall return", "skip", "Needs the markers.")

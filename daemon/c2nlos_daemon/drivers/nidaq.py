@@ -1,6 +1,7 @@
 """Mirrors, marker and shutter on an NI X Series device, such as the USB-6343."""
 
 import logging
+import time
 from contextlib import ExitStack, suppress
 from typing import Any
 
@@ -28,7 +29,7 @@ class NiDaqScanner:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._daq = settings.daq
-        self._is_open = False
+        self._is_open = self._is_lit = False
         self._holding, self._looping = ExitStack(), ExitStack()
         self._shutter: Any = None
         self._running: tuple[Any, ...] = ()
@@ -55,6 +56,8 @@ class NiDaqScanner:
                 with explained("closing the shutter"):
                     line = f"{self._daq.device}/{self._daq.shutter_output}"
                     self._shutter = tasks.static_line(holding, line, self._level(False))
+                self._is_lit = True  # For all that we know.
+                self._let_shutter_move(False)
             self._check_rate(self._settings.scan.rate_hz * self._settings.mirrors.samples_per_turn)
             # Loading a task that is never started proves the outputs free, and displaces a circle
             # that a killed process left in the device's memory.
@@ -111,11 +114,12 @@ class NiDaqScanner:
         return float(self._held_v[0]), float(self._held_v[1])
 
     def shutter(self, is_open: bool) -> None:
-        """Drive the shutter's line, if there is one."""
+        """Drive the shutter's line, if there is one, and wait for the blade to move."""
         self._require_open()
         if self._shutter is not None:
             with explained(f"{'opening' if is_open else 'closing'} the shutter"):
                 self._shutter.write(self._level(is_open))
+            self._let_shutter_move(is_open)
 
     def poll(self) -> None:
         """Ask after the running tasks, which is the only way that their faults come out."""
@@ -159,6 +163,12 @@ class NiDaqScanner:
 
     def _level(self, is_open: bool) -> bool:
         return is_open == (self._daq.shutter_open_level == "high")
+
+    def _let_shutter_move(self, is_open: bool) -> None:
+        # Otherwise the beam would stand still, or ramp, through a shutter that is half closed.
+        if is_open != self._is_lit:
+            self._is_lit = is_open
+            time.sleep(self._daq.shutter_ms * 1e-3)
 
     def _check_rate(self, rate_hz: float) -> None:
         # NI-DAQmx accepts the rate of one channel for two, and then fails in mid-scan.

@@ -8,11 +8,11 @@ from c2nlos.errors import DeviceError
 
 _CURES = (
     (
-        (-50103, -89137, -200022),
+        (-50103, -89137, -200022, -200587),
         "Another program holds it. Close NI MAX's test panels, LabVIEW and any other c2nlos.",
     ),
     (
-        (-50405, -88709, -88705, -201003, -200220),
+        (-50405, -50808, -88705, -88708, -88709, -88710, -200045, -200220, -200324, -201003),
         "Check its power and USB cable, and turn off USB power saving.",
     ),
     (
@@ -27,7 +27,7 @@ _CURES = (
         "It cannot route the marker's clock. Try another daq.marker_output: port0/line0 or ctr0.",
     ),
     (
-        (-200077, -200452),
+        (-200077, -200341, -200452),
         'It does not take this set-up. Try daq.marker_output = "ctr0", daq.on_board_memory = '
         "false, or a lower mirrors.samples_per_turn.",
     ),

@@ -22,13 +22,16 @@ _LONGEST_RUN_MS = 360_000_000
 _FIFO_FULL = 0x0003
 _SYSTEM_ERROR = 0x0100
 _SYNC_CHECK_S = 0.11  # Just over the meter's gate, so that each reading is a new one.
-_SAME_RATE = 1e-4
 _SILENCE_S = 2.0
 _MOST_FAILED_READS = 5
 
 _NO_SYNC = (
     "The PicoHarp sees no laser sync. Switch the laser on, check the cable to channel 0, and set "
     "picoharp.sync_level_mv to half the depth of the pulse."
+)
+_UNSTEADY = (
+    "The laser's sync is unsteady. Check its cable and picoharp.sync_level_mv, or if the laser "
+    "itself wanders, raise picoharp.sync_tolerance."
 )
 _WARNINGS = {
     0x001: _NO_SYNC,
@@ -60,6 +63,8 @@ class PicoHarp:
         self._pacer: ReadPacer | None = None  # Only while measuring.
         self._stray_hz: float | None = None  # The last reading, once the sync has strayed.
         self._sync_checked_s = self._heard_s = 0.0
+        self._laser_hz = 0.0  # As last announced. It outlives `close`.
+        self._needs_stop = False
         self._failed_reads = 0
 
     def missing(self) -> list[str]:
@@ -74,24 +79,22 @@ class PicoHarp:
         """Take the device, set its inputs, and wait for its meters."""
         if self._unit is None:
             self._unit = setup.open_unit(Phlib(self._settings.picoharp.library), self._settings)
-            self._stream, self._failed_reads = None, 0
+            self._stream, self._stray_hz, self._failed_reads = None, None, 0
 
     def start(self) -> StreamInfo:
         """Begin a stream. The first needs the laser's sync; a restart can wait for it."""
         self.stop()
         unit = self._opened()
         (rate_hz,) = self._call("GetCountRate", 0)
-        known_hz = self._stream.sync_rate_hz if self._stream else 0.0
         # A reading that nothing confirms may have caught the laser going off.
         if self._stream is None or self._has_settled(rate_hz):
-            if not rate_hz:
-                raise DeviceError(_NO_SYNC)
             self._stream = StreamInfo(
-                sync_rate_hz=known_hz if _agree(rate_hz, known_hz, _SAME_RATE) else float(rate_hz),
+                sync_rate_hz=self._take_up_sync(rate_hz),
                 resolution_s=unit.resolution_s,
                 offset_s=self._settings.picoharp.offset_ps * 1e-12,
                 device=unit.name,
             )
+        self._needs_stop = True  # A start whose reply is lost may still have begun.
         self._call("StartMeas", _LONGEST_RUN_MS)
         now_s = self._sync_checked_s = self._heard_s = time.perf_counter()
         self._stray_hz = None
@@ -128,15 +131,13 @@ class PicoHarp:
         if unknown := bits & ~sum(_WARNINGS):
             warnings.append(" ".join(self._call("GetWarningsText", unknown)[0].split()))
         if sync_hz and self._stray_hz is not None:
-            warnings.append(
-                "The laser's sync is unsteady. Check its cable and picoharp.sync_level_mv."
-            )
+            warnings.append(_UNSTEADY)
         return TaggerHealth(float(sync_hz), float(count_hz), tuple(filter(None, warnings)))
 
     def stop(self) -> None:
         """End the stream."""
-        if self._pacer is not None:
-            self._pacer = None
+        if self._needs_stop:
+            self._pacer, self._needs_stop = None, False
             self._call("StopMeas")
 
     def close(self) -> None:
@@ -155,6 +156,22 @@ class PicoHarp:
     def _call(self, name: str, *inputs: int) -> list[Any]:
         unit = self._opened()
         return unit.library.call(name, unit.index, *inputs)
+
+    def _take_up_sync(self, rate_hz: float) -> float:
+        """Return the rate to announce, given a reading, once the divider is known to suit it."""
+        unit, wanted = self._opened(), self._settings.picoharp
+        # The laser may have come on, or come back faster, since the divider was chosen.
+        if rate_hz and (self._stream or not _agree(rate_hz, unit.sync_hz, wanted.sync_tolerance)):
+            divided_hz = setup.fit_divider(unit.library, unit.index, wanted.sync_divider)
+            (rate_hz,) = self._call("GetCountRate", 0)
+            if rate_hz and not _agree(rate_hz, divided_hz, wanted.sync_tolerance):
+                raise DeviceError(_UNSTEADY)
+        if not rate_hz:
+            raise DeviceError(_NO_SYNC)
+        # The meter's last digits flicker, and any new figure would end the run.
+        if not _agree(rate_hz, self._laser_hz, wanted.sync_tolerance / 4):
+            self._laser_hz = float(rate_hz)
+        return self._laser_hz
 
     def _check_flags(self) -> None:
         (flags,) = self._call("GetFlags")

@@ -28,6 +28,7 @@ class Unit:
     index: int
     name: str
     resolution_s: float
+    sync_hz: float  # When it was opened.
     warnings: tuple[str, ...]
 
 
@@ -92,7 +93,7 @@ def _set_up(library: Phlib, index: int, serial: str, settings: Settings) -> Unit
         )
 
     library.call("Calibrate", index)
-    library.call("SetSyncDiv", index, _DIVIDERS[-1])
+    library.call("SetSyncDiv", index, _DIVIDERS[-1])  # First, as in the vendor's examples.
     library.call("SetInputCFD", index, 0, wanted.sync_level_mv, wanted.sync_zero_cross_mv)
     library.call("SetInputCFD", index, 1, wanted.detector_level_mv, wanted.detector_zero_cross_mv)
     library.call("SetSyncOffset", index, wanted.sync_offset_ps)
@@ -104,17 +105,24 @@ def _set_up(library: Phlib, index: int, serial: str, settings: Settings) -> Unit
     library.call("SetMarkerEnable", index, *(int(marker in markers) for marker in (1, 2, 3, 4)))
     library.call("SetMarkerHoldoffTime", index, wanted.marker_holdoff_ns)
 
-    # Undivided, a fast laser would lose pulses in the dead time and pass for a slower one.
-    time.sleep(_METER_S)
-    (sync_hz,) = library.call("GetCountRate", index, 0)
-    library.call("SetSyncDiv", index, _divider(sync_hz, wanted.sync_divider))
-    time.sleep(_METER_S)
+    sync_hz = fit_divider(library, index, wanted.sync_divider)
 
     name = f"{model} {serial}"
     log.debug("Opened %s, hardware %s, PHLib %s.", name, version, library.version)
     no_markers = "This PicoHarp says that it has no marker inputs. Ask PicoQuant about the option."
     warnings = () if features & _HAS_MARKERS else (no_markers,)
-    return Unit(library, index, name, resolution_ps * 1e-12, warnings)
+    return Unit(library, index, name, resolution_ps * 1e-12, sync_hz, warnings)
+
+
+def fit_divider(library: Phlib, index: int, wanted: int | str) -> float:
+    """Set the sync divider for the laser's rate, wait for the meters, and return that rate."""
+    # Undivided, a fast laser would lose pulses in the dead time and pass for a slower one.
+    library.call("SetSyncDiv", index, _DIVIDERS[-1])
+    time.sleep(_METER_S)
+    (sync_hz,) = library.call("GetCountRate", index, 0)
+    library.call("SetSyncDiv", index, _divider(sync_hz, wanted))
+    time.sleep(_METER_S)
+    return float(sync_hz)
 
 
 def _divider(sync_hz: float, wanted: int | str) -> int:

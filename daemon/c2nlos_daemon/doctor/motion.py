@@ -1,0 +1,76 @@
+"""Scan for a moment, and judge how the scanner behaved."""
+
+import logging
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from logging.handlers import BufferingHandler
+
+from c2nlos.devices import Scanner
+from c2nlos.errors import C2nlosError
+from c2nlos.settings import Settings
+from c2nlos.waveform import circle_waveform
+from c2nlos_daemon.doctor.findings import Finding, judged
+from c2nlos_daemon.mirrors import Mirrors
+
+_POLL_S = 0.1
+
+
+class Trial:
+    """One scan. Its faults are kept for `finding`, so that none is blamed on the tagger."""
+
+    def __init__(self, scanner: Scanner, settings: Settings) -> None:
+        self.rate_hz = 0.0
+        self._scanner, self._settings = scanner, settings
+        self._mirrors: Mirrors | None = None  # Only while scanning.
+        self._faults: list[str] = []
+        self._log = BufferingHandler(sys.maxsize)
+
+    @contextmanager
+    def scanning(self) -> Iterator[None]:
+        """Scan if possible, and park on leaving."""
+        self._scanner.close()  # `Mirrors` opens it for itself.
+        logging.getLogger().addHandler(self._log)
+        try:
+            with closing(Mirrors(self._scanner, self._settings)) as mirrors:
+                with self._noting_faults():
+                    mirrors.open()
+                    self.rate_hz = mirrors.scan(circle_waveform(self._settings))
+                    self._mirrors = mirrors
+                yield
+                self.poll()
+                with self._noting_faults():
+                    mirrors.park()
+        finally:
+            self._mirrors = None
+            logging.getLogger().removeHandler(self._log)
+
+    def poll(self) -> None:
+        """Look for a fault in the background."""
+        if self._mirrors:
+            with self._noting_faults():
+                self._mirrors.poll()
+
+    def wait(self, duration_s: float) -> None:
+        """Keep scanning with nothing to listen to."""
+        end_s = time.monotonic() + duration_s
+        while self._mirrors and time.monotonic() < end_s:
+            time.sleep(_POLL_S)
+            self.poll()
+
+    def finding(self) -> Finding:
+        """Report the first fault, and what the drivers warned of."""
+        warned = (r.getMessage() for r in self._log.buffer if r.levelno == logging.WARNING)
+        warnings: list[str | None] = [*dict.fromkeys(warned)]
+        if self._faults:
+            return judged("mirrors", "", [self._faults[0], *warnings], "FAIL")
+        return judged("mirrors", f"Driven at {self.rate_hz:.3f} Hz, then parked.", warnings)
+
+    @contextmanager
+    def _noting_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except C2nlosError as error:
+            self._faults.append(str(error))
+            self._mirrors = None
