@@ -1,6 +1,8 @@
 """Frames a second, processor time and memory of the real viewer on a simulated daemon.
 
 Needs a display; without one, run it under `xvfb-run -s "-screen 0 1920x1080x24"`.
+For ten minutes of memory: --layouts tracking --duration 600
+For the manual's pictures: --size 1440 810 --duration 8 --pictures docs/images
 """
 
 import argparse
@@ -9,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +20,19 @@ from PyQt5.QtCore import QEvent, QEventLoop, QObject, QTimer
 
 from c2nlos_clients.viewer import app
 from c2nlos_clients.viewer.display import display_problem
-from c2nlos_clients.viewer.docks import LAYOUTS
-from c2nlos_clients.viewer.worker import give_way
 from c2nlos_daemon.ports import free_addresses
+
+SCENES = {"tracking": "crossing", "alignment": "crossing", "imaging": "letter"}
+HEADINGS = [
+    "Layout, scene",
+    "New pictures a second (target: sinogram 30, image 10)",
+    "Gap, 99th percentile (ms)",
+    "Age on screen, median (ms)",
+    "Drawing (CPU ms a frame)",
+    "Whole viewer (% of a core)",
+    "Revolutions published (target: all)",
+    "Memory in each fifth (MB)",
+]
 
 
 class Paints(QObject):
@@ -28,7 +41,7 @@ class Paints(QObject):
     def __init__(self, plot):
         super().__init__()
         self.plot, self.last, self.times_s = plot, None, []
-        plot.viewport().installEventFilter(self)
+        plot.canvas.installEventFilter(self)
 
     def eventFilter(self, _, event):
         if event.type() == QEvent.Paint and self.plot.picture is not self.last:
@@ -43,9 +56,24 @@ def spin(duration_s):
     loop.exec_()
 
 
-def measure(window, layout, duration_s):
-    """Return a row of the table."""
-    window.switch_layout(layout)
+@contextmanager
+def window_on(scene):
+    """Yield a window with no saved layout, on a daemon of its own."""
+    publish, control = free_addresses(2)
+    command = [sys.executable, "-m", "c2nlos_clients", "run", "--sim", "--scene", scene]
+    command += ["--publish", publish, "--control", control]
+    with tempfile.TemporaryDirectory() as folder, subprocess.Popen(command) as daemon:
+        os.environ["C2NLOS_VIEWER_LAYOUT"] = str(Path(folder, "viewer.json"))
+        window = app.live_window(publish, control)
+        try:
+            yield window
+        finally:
+            window.close()
+            daemon.terminate()
+
+
+def measure(window, duration_s):
+    """Return the figures of a row of the table."""
     pictured = [window.docks[n] for n in ("sinogram", "hough", "image") if window.docks[n].on_show]
     deadline_s = time.monotonic() + 300
     while window.strip.state.text() != "LIVE" or not all(d.panel.plot.picture for d in pictured):
@@ -54,69 +82,57 @@ def measure(window, layout, duration_s):
         spin(0.2)
     spin(5)
 
+    def counters():
+        newest = window.feed.store.snapshot().positions
+        times_s = time.perf_counter(), time.thread_time(), time.process_time()
+        return np.array([*times_s, window.ticks, newest.seq, newest.frame])
+
     paints = {dock.objectName(): Paints(dock.panel.plot) for dock in pictured}
-    first, began_s, cpu_s = (
-        window.feed.store.snapshot().positions,
-        time.perf_counter(),
-        time.process_time(),
-    )
-    memory_mb, ages_ms = [], []
-    while time.perf_counter() < began_s + duration_s:
+    before, memory_mb, ages_ms = counters(), [], []
+    while time.perf_counter() < before[0] + duration_s:
         spin(0.25)
-        drawn = window.docks["sinogram"].panel.drawn
-        if drawn and drawn.positions:
+        if drawn := window.docks["sinogram"].panel.drawn:
             ages_ms.append((time.time_ns() - drawn.positions.end_unix_ns) / 1e6)
         memory_mb.append(psutil.Process().memory_info().rss / 1e6)
-    last, took_s = window.feed.store.snapshot().positions, time.perf_counter() - began_s
+    took_s, drawing_s, cpu_s, ticks, published, revolutions = counters() - before
     return [
-        layout,
         ", ".join(f"{name} {len(each.times_s) / took_s:.1f}" for name, each in paints.items()),
         f"{1000 * np.percentile(np.diff(paints['sinogram'].times_s), 99):.0f}",
         f"{np.median(ages_ms):.0f}",
-        f"{100 * (time.process_time() - cpu_s) / took_s:.0f}",
-        f"{last.seq - first.seq} of {last.frame - first.frame}",
-        " ".join(f"{part.mean():.1f}" for part in np.array_split(np.array(memory_mb), 5)),
+        f"{1000 * drawing_s / ticks:.1f}",
+        f"{100 * cpu_s / took_s:.0f}",
+        f"{published:.0f} of {revolutions:.0f}",
+        ", ".join(f"{part.mean():.1f}" for part in np.array_split(np.array(memory_mb), 5)),
     ]
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--duration", type=float, default=20, help="seconds in each layout")
-    parser.add_argument("--layouts", nargs="+", choices=list(LAYOUTS), default=list(LAYOUTS))
-    parser.add_argument("--scene", default="crossing")
+    parser.add_argument("--layouts", nargs="+", choices=list(SCENES), default=list(SCENES))
+    parser.add_argument("--scene", help="one scene for every layout")
     parser.add_argument("--size", type=int, nargs=2, default=(1920, 1080), metavar=("W", "H"))
+    parser.add_argument("--pictures", type=Path, metavar="FOLDER", help="save each window here")
     options = parser.parse_args()
     if problem := display_problem():
         sys.exit(problem)
 
-    publish, control = free_addresses(2)
-    command = [sys.executable, "-m", "c2nlos_clients", "run", "--sim", "--scene", options.scene]
-    command += ["--publish", publish, "--control", control]
-    with tempfile.TemporaryDirectory() as folder, subprocess.Popen(command) as daemon:
-        os.environ["C2NLOS_VIEWER_LAYOUT"] = str(Path(folder, "viewer.json"))
-        try:
-            give_way()
-            qt = app.start_qt()
-            window = app.live_window(publish, control)
-            window.open("tracking", tuple(options.size))
-            rows = [measure(window, layout, options.duration) for layout in options.layouts]
-            window.close()
-            qt.quit()
-        finally:
-            daemon.terminate()
+    qt, rows = app.start_qt(), []
+    for layout in options.layouts:
+        scene = options.scene or SCENES[layout]
+        with window_on(scene) as window:
+            window.open(layout, tuple(options.size))
+            rows.append([f"{layout}, {scene}", *measure(window, options.duration)])
+            if options.pictures:
+                options.pictures.mkdir(parents=True, exist_ok=True)
+                name = "viewer.png" if layout == "tracking" else f"viewer-{layout}.png"
+                window.grab().save(str(options.pictures / name))
+    qt.quit()
 
-    width, height = options.size
-    print(f"Scene {options.scene}, {width} x {height}, {options.duration:g} s in each layout\n")
-    headings = [
-        "Layout",
-        "New pictures a second",
-        "Gap, 99th percentile (ms)",
-        "Age on screen, median (ms)",
-        "Viewer's CPU (% of a core)",
-        "Revolutions published",
-        "Memory in each fifth (MB)",
-    ]
-    for row in (headings, ["---"] * len(headings), *rows):
+    print("{} x {} pixels, {:g} s in each layout\n".format(*options.size, options.duration))
+    for row in (HEADINGS, ["---"] * len(HEADINGS), *rows):
         print("|", " | ".join(row), "|")
 
 

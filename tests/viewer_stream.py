@@ -47,7 +47,8 @@ def frame(index, points_m, radius_m=0.5, photons=200, start_angle_rad=0.0):
 
 def positions(index, tracks, run="a"):
     times = {"time_s": (index + 0.5) * PERIOD_S, "end_unix_ns": 0, "sent_unix_ns": 0}
-    return {"run": run, "seq": index, "frame": index, "tracks": list(map(asdict, tracks))} | times
+    stamps = {"v": 1, "run": run, "seq": index, "frame": index}
+    return stamps | times | {"tracks": list(map(asdict, tracks))}
 
 
 def truth(index, points_m):

@@ -40,14 +40,14 @@ def test_the_sinogram_shows_photons_at_their_range_between_the_tracks_rails(scri
     panel = window.docks["sinogram"].panel
     panel.choose({"Resampled": power == 2, "Curves": False})
     plot = panel.plot
-    until(lambda: plot.picture and plot.picture.shades.any() and not plot.overlay.marks)
+    until(lambda: plot.picture and plot.picture.shades.any() and not plot.canvas.marks)
     per_px = np.ptp(plot.visible[1]) / plot.box.height()
     for angle_deg in ANGLES_DEG:
         expected = true_range_m(angle_deg, 0.35) ** power
         assert brightest_y(plot, angle_deg) == pytest.approx(expected, abs=4 * per_px)
 
     panel.choose({"Curves": True})
-    until(lambda: plot.overlay.marks)
+    until(lambda: plot.canvas.marks)
     rails = painted(plot, track_colour(2), tolerance=70)
     for angle_deg in ANGLES_DEG:
         column, row = pixel_of(plot, angle_deg, true_range_m(angle_deg, 0.35) ** power)
@@ -76,7 +76,7 @@ def test_the_plans_show_position_trail_velocity_uncertainty_and_truth(scripted):
     window = scripted()
     for step in range(40):
         window.feed.play([stream.track(1, (-1.0 + 0.025 * step, 0.7, 2.5))], 1, photons=1)
-    now = stream.track(1, (0.0, 0.7, 2.5), (0.0, -2.0, 2.0), sigma_m=(0.03, 0.002, 0.002))
+    now = stream.track(1, (0.0, 0.7, 2.5), (0.0, -2.0, 2.0), sigma_m=(0.2, 0.01, 0.01))
     window.feed.play([now], 1, photons=1)
     window.feed.store.take(messages.TRUTH, stream.truth(40, [(-1.0, -1.0, 1.0)]))
     ticks(window)
@@ -85,7 +85,7 @@ def test_the_plans_show_position_trail_velocity_uncertainty_and_truth(scripted):
         assert distance_px(plot, colour, 0.0, up) <= 1
         assert distance_px(plot, colour, -0.15, up, 70) <= 2  # The trail.
         assert distance_px(plot, colour, 0.0, ahead, 70) <= 2  # Half a second of velocity.
-        assert distance_px(plot, colour, 0.6, up, 90) <= 3  # Twenty standard deviations.
+        assert distance_px(plot, colour, 0.6, up, 90) <= 3  # Three standard deviations.
         assert distance_px(plot, colour, 1.0, up, 90) > 15
         assert 5 <= distance_px(plot, theme.TEXT, -1.0, true_up, 40) <= 9
     above, front = (window.docks[name].panel.plot for name in ("above", "front"))
@@ -160,7 +160,7 @@ def test_hidden_docks_ask_for_nothing_and_draw_nothing(scripted):
     window.feed.play([stream.track(0, POINT_M)])
     ticks(window)
     assert window.feed.wanted == {"positions"}
-    assert not window.docks["sinogram"].panel.plot.overlay.marks
+    assert not window.docks["sinogram"].panel.plot.canvas.marks
     assert window.docks["3d"].panel._probe is None  # It is behind a tab.
     press(window, "Ctrl+2")
     until(lambda: "alignment" in window.feed.wanted)

@@ -68,10 +68,10 @@ def order(window, keys, name):
 
 def test_every_dock_shows_the_simulated_point_where_it_is(window, tmp_path):
     panels = {name: dock.panel for name, dock in window.docks.items()}
-    until(lambda: panels["hough"].plot.overlay.marks and len(window._newest().frames) > 60)
+    until(lambda: panels["hough"].plot.canvas.marks and len(window._newest().frames) > 60)
     press(window, "Space")
     panels["sinogram"].choose({"Exposure": 5, "Curves": 0})
-    until(lambda: not panels["sinogram"].plot.overlay.marks)
+    until(lambda: not panels["sinogram"].plot.canvas.marks)
     ticks(window)
     x, y, z = STILL_M
     found = window.frozen.positions.tracks[0]
@@ -107,7 +107,7 @@ def test_every_dock_shows_the_simulated_point_where_it_is(window, tmp_path):
     ticks(window)
     histogram, wall = panels["histogram"].plot, panels["wall"].plots[0]
     trace = painted(histogram, theme.ACCENT, 100)
-    wall_ns = np.mean(wall.overlay.marks[0].points[:, 1])
+    wall_ns = np.mean(wall.canvas.marks[0].points[:, 1])
     assert trace[trace[:, 1].argmin(), 0] == pytest.approx(
         pixel_of(histogram, wall_ns, 0)[0], abs=4
     )
@@ -187,10 +187,14 @@ def test_keys_for_control_do_not_stop_a_plain_stream_and_junk_is_named(publisher
     window = show(live_window(publisher.last_endpoint.decode(), keys=tmp_path / "keys"))
     good = messages.encode(messages.POSITIONS, stream.positions(0, []))
     until(lambda: publisher.send_multipart(good) or state(window) == "LIVE")
-    for junk in ([b"status", b"\xc1"], messages.encode(messages.POSITIONS, {"run": "a"})):
-        window.feed._foreign_s = -np.inf
-        ticks(window, 7)
-        until(lambda junk=junk: publisher.send_multipart(junk) or state(window) == "UNREADABLE")
+
+    def refuses(parts, words):
+        until(lambda: publisher.send_multipart(parts) or words in window.banner.text.text())
+        return state(window) == "UNREADABLE"
+
+    assert refuses([b"status", b"\xc1"], "cannot read")
+    assert refuses(messages.encode(messages.STATUS, stream.status(v=2)), "protocol 2. Upgrade")
+    assert refuses(messages.encode(messages.POSITIONS, {"v": 1, "run": "a"}), "cannot read")
 
 
 def test_after_a_stall_it_draws_the_present_and_not_a_backlog(window):

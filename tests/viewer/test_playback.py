@@ -48,7 +48,7 @@ def test_a_recording_plays_scrubs_steps_and_exports(recording, show, tmp_path, c
     until(lambda: window.strip.state.text() == "READING")
     press(window, "Up")
     assert playback.speed == 2
-    until(lambda: window.strip.state.text() == "STOPPED", 200)
+    until(lambda: window.strip.state.text() == "PAUSED", 200)
     assert playback.time_s == playback.duration_s == pytest.approx(1.5, abs=0.03)
     assert "Pause" not in window.menus.actions
 

@@ -14,7 +14,7 @@ from c2nlos_clients.viewer import store
 from c2nlos_clients.viewer.exposure import Bins, RunningSum, newest
 from c2nlos_clients.viewer.live import judge
 from c2nlos_clients.viewer.panels.alignment import with_prefix
-from c2nlos_clients.viewer.room import ELLIPSE_SIGMAS, ellipse_m
+from c2nlos_clients.viewer.room import ellipse_m
 from c2nlos_clients.viewer.transport import clock
 from c2nlos_clients.viewer.worker import Latest
 from live import wait_for
@@ -62,6 +62,17 @@ def test_a_new_run_or_radius_is_not_mixed_with_the_old():
     assert (len(kept.snapshot().history), kept.snapshot().frames) == (1, ())
 
 
+def test_tracks_in_view_together_never_share_a_colour_and_keep_their_own():
+    kept = store.Store()
+    for index, ids in enumerate([(0,), (0, 8), (8, 16, 1), (8,)]):
+        tracks = [stream.track(each, (0, 0, 2)) for each in ids]
+        before = kept.snapshot().colours
+        kept.take(messages.POSITIONS, stream.positions(index, tracks))
+        colours = kept.snapshot().colours
+        assert len({colours[each] for each in ids}) == len(ids)
+        assert before.items() <= colours.items()
+
+
 def test_settings_added_by_a_later_daemon_are_ignored():
     kept = store.Store()
     kept.take(messages.STATUS, stream.status(search={"z_m": [1, 2], "novelty": 1}))
@@ -100,9 +111,9 @@ def test_the_condition_follows_the_age_of_each_topic(state, ages_s, word, fresh)
 
 def test_the_ellipse_is_a_contour_of_the_covariance():
     covariance_m2 = np.array([[9e-6, -4e-6], [-4e-6, 3e-6]])
-    outline_m = ellipse_m(covariance_m2)
+    outline_m = ellipse_m(9e-6, -4e-6, 3e-6)
     sigmas = np.sqrt(np.einsum("ni,ij,nj->n", outline_m, np.linalg.inv(covariance_m2), outline_m))
-    assert sigmas == pytest.approx(ELLIPSE_SIGMAS)
+    assert sigmas == pytest.approx(1)
 
 
 def test_figures_round_as_people_write_them():

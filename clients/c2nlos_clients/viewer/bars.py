@@ -120,7 +120,7 @@ def _summarize(status: Status) -> dict[str, tuple[str, str, str]]:
     rates_hz, latency_ms = status["rates_hz"], status["latency_ms"]
     dropped = sum(status["drops"].values())
     shown = {
-        "rate": (f"{rates_hz.get('frames', 0):.0f} turns/s", theme.TEXT, "Revolutions a second"),
+        "rate": (f"{rates_hz.get('frames', 0):.0f} rev/s", theme.TEXT, "Revolutions a second"),
         "counts": (f"{with_prefix(rates_hz.get('counts', 0))} counts/s", theme.MUTED, ""),
         "drops": (
             f"{dropped:,} dropped" if dropped else "No drops",

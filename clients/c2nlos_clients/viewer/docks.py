@@ -60,7 +60,7 @@ LAYOUTS = {
         },
     ),
     "imaging": _Split(
-        _ACROSS, {"image": 45, _Split(_DOWN, {"sinogram": 42, _PLANS: 43, "tracks": 15}): 55}
+        _ACROSS, {"image": 45, _Split(_DOWN, {"sinogram": 38, _PLANS: 44, "tracks": 18}): 55}
     ),
 }
 
@@ -93,9 +93,8 @@ class Dock(QDockWidget):
     def on_show(self) -> bool:
         """Whether any of it can be seen: it is not closed, behind a tab or minimized."""
         window = self.window()
-        behind_tab = (
-            not self.isFloating() and self.geometry().right() < 0
-        )  # Qt parks it off-screen.
+        # Qt parks a dock that is behind a tab off-screen.
+        behind_tab = not self.isFloating() and self.geometry().right() < 0
         return self.isVisible() and not behind_tab and not (window and window.isMinimized())
 
 

@@ -23,7 +23,7 @@ def newest(frames: Sequence[Frame], exposure_s: float) -> list[Frame]:
 def describe_exposure(exposure_s: float) -> str:
     """Write an exposure for a slider's label."""
     if exposure_s == 0:
-        return "1 turn"
+        return "1 rev"
     return f"{exposure_s * 1000:.0f} ms" if exposure_s < 1 else f"{exposure_s:g} s"
 
 

@@ -63,7 +63,7 @@ class LiveFeed:
         self._topics = _ALWAYS
         self._spools: list[Spool] = []
         self._run = ""
-        self._foreign_s = -float("inf")
+        self._unreadable = ("", -float("inf"))  # Why, and when.
         self._closed = threading.Event()
         Subscriber(address, (), keys).close()  # Bad keys raise here, not on the thread.
         self._thread = spawn(lambda: self._connect(keys))
@@ -75,8 +75,8 @@ class LiveFeed:
     def condition(self) -> Condition:
         """Judge the stream now."""
         now_s = time.monotonic()
-        if now_s - self._foreign_s < DISCONNECTED_S:
-            headline = f"{self.name} sends what this viewer cannot read. Is it a c2nlos daemon?"
+        headline, then_s = self._unreadable
+        if now_s - then_s < DISCONNECTED_S:
             return Condition("UNREADABLE", theme.ALARM, headline, _EVERYTHING)
         ages_s = {topic: now_s - then_s for topic, then_s in self.store.arrived_s.copy().items()}
         return judge(self.name, self.store.snapshot().status, ages_s)
@@ -116,9 +116,16 @@ class LiveFeed:
                     heard_s = time.monotonic()
             except (InputError, LookupError, TypeError, ValueError):
                 _log.debug("An unreadable message", exc_info=True)
-                self._foreign_s = heard_s = time.monotonic()
+                heard_s = time.monotonic()
+                self._refuse("sends what this viewer cannot read. Is it a c2nlos daemon?")
+
+    def _refuse(self, why: str) -> None:
+        self._unreadable = (f"{self.name} {why}", time.monotonic())
 
     def _take(self, topic: str, body: Body) -> None:
+        if body["v"] > messages.PROTOCOL_VERSION:
+            self._refuse(f"speaks protocol {body['v']}. Upgrade c2nlos on this computer.")
+            return
         if topic in self._topics:
             self.store.take(topic, body)
         if topic == messages.POSITIONS:

@@ -1,21 +1,25 @@
-"""A plot's picture, lines, dots and plain-text labels, all painted by one long-lived item."""
+"""A plot's picture, lines, dots and plain-text labels, all painted by one long-lived widget."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
-import pyqtgraph as pg
 from numpy.typing import ArrayLike
 from PyQt5.QtCore import QPointF, QRectF, Qt
-from PyQt5.QtGui import QColor, QImage, QPainter, QPen, QPolygonF, QTransform
+from PyQt5.QtGui import QColor, QImage, QPainter, QPaintEvent, QPen, QPolygonF, QTransform
+from PyQt5.QtWidgets import QWidget
 
 from c2nlos.arrays import Floats
 from c2nlos_clients.viewer import theme
 
 Point = tuple[float, float]
 _ARROW_PX = 7.0
-_BOLD_PX = ((-0.35, -0.35), (0.35, -0.2), (0.0, 0.4))
+_ARROW_HEAD_PX = _ARROW_PX * np.array([-1 + 0.36j, 0, -1 - 0.36j])
+# Qt draws hairlines many times faster than thick lines, so a bold line is several.
+HAIRLINE: Sequence[Point] = ((0, 0),)
+BOLD: Sequence[Point] = ((-0.35, -0.25), (0.35, -0.25), (0.0, 0.4))
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +28,10 @@ class Line:
 
     points: ArrayLike
     colour: str
-    bold: bool = False
+    strokes_px: Sequence[Point] = HAIRLINE  # It is drawn once at each of these offsets.
     pairs: bool = False  # Join the points two by two, as for a grid.
     fill: str | None = None
     arrow: bool = False
-    lift_px: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -63,56 +66,58 @@ def _pen(colour: str, width_px: float) -> QPen:
 
 
 def _polygon(pixels: Floats) -> QPolygonF:
-    polygon: QPolygonF = pg.functions.create_qpolygonf(len(pixels))
-    pg.functions.ndarray_from_qpolygonf(polygon)[:] = pixels
+    polygon = QPolygonF(len(pixels))
+    memory: Any = polygon.data()
+    memory.setsize(pixels.nbytes)
+    np.ndarray(pixels.shape, np.float64, memory)[:] = pixels
     return polygon
 
 
-class Overlay(pg.GraphicsObject):  # type: ignore[misc]
-    """Paints `image` over `image_bounds`, and then `marks` in order."""
+class Canvas(QWidget):
+    """Paints `image` over `image_bounds`, and then `marks` in order.
 
-    def __init__(self) -> None:
-        super().__init__()
+    It lies over a plot's box as an opaque widget, so that new data does not repaint the axes.
+    """
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
         self.image: QImage | None = None
         self.image_bounds = QRectF()
         self.marks: Sequence[Mark] = ()
-        self._font = theme.font(11)
-        self._bounds = QRectF()
+        self.ground = QColor(theme.PANEL)
+        self.to_pixels = QTransform()
+        self.setFont(theme.font(11))
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
 
     def show_marks(self, marks: Sequence[Mark]) -> None:
-        """Replace what is painted."""
+        """Replace the marks."""
         if marks or self.marks:
             self.marks = marks
             self.update()
 
-    def cover(self, bounds: QRectF) -> None:
-        """Follow the plot's visible range."""
-        self.prepareGeometryChange()
-        self._bounds = bounds
-
-    def boundingRect(self) -> QRectF:
-        """Tell Qt where this item paints."""
-        return self._bounds
-
-    def paint(self, painter: QPainter, *_: object) -> None:
-        """Paint in pixels, so that widths and text ignore the zoom."""
-        if self.image is not None:
-            painter.drawImage(self.image_bounds, self.image)
-        to_pixels = painter.worldTransform()
-        painter.setWorldTransform(QTransform())
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        painter.setFont(self._font)
-        scale = np.array([to_pixels.m11(), to_pixels.m22()])
-        shift = np.array([to_pixels.dx(), to_pixels.dy()])
-        for mark in self.marks:
-            if isinstance(mark, Line):
-                _paint_line(
-                    painter, mark, np.asarray(mark.points) * scale + shift - (0, mark.lift_px)
-                )
-            elif isinstance(mark, Dot):
-                _paint_dot(painter, mark, to_pixels.map(QPointF(*mark.at)))
-            else:
-                _paint_label(painter, mark, to_pixels.map(QPointF(*mark.at)))
+    def paintEvent(self, _: QPaintEvent | None) -> None:
+        """Paint marks in pixels, so that widths and text ignore the zoom."""
+        to_pixels, area = self.to_pixels, QRectF(self.rect())
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), self.ground)
+            if self.image is not None:
+                painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+                painter.setWorldTransform(to_pixels)
+                painter.drawImage(self.image_bounds, self.image)
+                painter.resetTransform()
+            scale = np.array([to_pixels.m11(), to_pixels.m22()])
+            shift = np.array([to_pixels.dx(), to_pixels.dy()])
+            taken: list[QRectF] = []
+            for mark in self.marks:
+                if isinstance(mark, Line):
+                    _paint_line(painter, mark, np.asarray(mark.points) * scale + shift)
+                elif isinstance(mark, Dot):
+                    taken.append(_paint_dot(painter, mark, to_pixels.map(QPointF(*mark.at))))
+            for label in (mark for mark in self.marks if isinstance(mark, Label)):
+                anchor = to_pixels.map(QPointF(*label.at))
+                if area.adjusted(-2, -2, 2, 2).contains(anchor):
+                    taken.append(_paint_label(painter, label, anchor, area, taken))
 
 
 def _paint_line(painter: QPainter, line: Line, pixels: Floats) -> None:
@@ -121,37 +126,42 @@ def _paint_line(painter: QPainter, line: Line, pixels: Floats) -> None:
     polygon = _polygon(pixels)
     painter.setPen(_pen(line.colour, 1.0))
     painter.setRenderHint(QPainter.RenderHint.Antialiasing, not (line.pairs or line.fill))
-    if line.pairs:
-        painter.drawLines(polygon)
-    elif line.fill:
+    if line.fill:
         painter.setBrush(QColor(line.fill))
         painter.drawPolygon(polygon)
-    else:
-        # Qt draws hairlines many times faster than thick lines, so a bold line is several.
-        for shift_px in _BOLD_PX if line.bold else ((0, 0),):
-            painter.drawPolyline(polygon.translated(*shift_px))
-    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-    if line.arrow and (length := np.hypot(*(pixels[-1] - pixels[-2]))) > 1.5 * _ARROW_PX:
-        along = (pixels[-1] - pixels[-2]) * _ARROW_PX / length
-        across = np.array([along[1], -along[0]]) / 2.8
-        head = pixels[-1] + np.array([across - along, (0, 0), -across - along])
+        return
+    draw = painter.drawLines if line.pairs else painter.drawPolyline
+    for shift_px in line.strokes_px:
+        draw(polygon.translated(*shift_px))
+    if line.arrow and abs(along := complex(*(pixels[-1] - pixels[-2]))) > 1.5 * _ARROW_PX:
+        head = complex(*pixels[-1]) + along / abs(along) * _ARROW_HEAD_PX
         painter.setBrush(QColor(line.colour))
-        painter.drawPolygon(_polygon(head))
+        painter.drawPolygon(_polygon(head.view(np.float64).reshape(-1, 2)))
 
 
-def _paint_dot(painter: QPainter, dot: Dot, centre: QPointF) -> None:
+def _paint_dot(painter: QPainter, dot: Dot, centre: QPointF) -> QRectF:
+    box = QRectF(-dot.radius_px, -dot.radius_px, 2 * dot.radius_px, 2 * dot.radius_px)
+    box.translate(centre)
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     painter.setPen(_pen(dot.colour, 1.5) if dot.hollow else _pen(theme.PANEL, 1.0))
     painter.setBrush(QColor("transparent" if dot.hollow else dot.colour))
-    painter.drawEllipse(centre, dot.radius_px, dot.radius_px)
+    painter.drawEllipse(box)
+    return box
 
 
-def _paint_label(painter: QPainter, label: Label, anchor: QPointF) -> None:
-    right, down = label.offset_px
+def _paint_label(
+    painter: QPainter, label: Label, anchor: QPointF, area: QRectF, taken: Sequence[QRectF]
+) -> QRectF:
+    """Paint on the side asked for, or on another if that is taken or would be cut off."""
     width = painter.fontMetrics().horizontalAdvance(label.text)
-    if right < 0:
-        right -= width
+    right, down = label.offset_px
+    sides = [(x, y) for y in (down, -down) for x in (right, -right)]
+    for x, y in [*sides, sides[0]]:
+        place = QRectF(x if x >= 0 else x - width, y - 7, width, 14).translated(anchor)
+        if area.contains(place) and not any(map(place.intersects, taken)):
+            break
     if label.backed:
-        patch = QRectF(right - 3, down - 8, width + 6, 16).translated(anchor)
-        painter.fillRect(patch, QColor(theme.faded(theme.WINDOW, 0.75)))
+        painter.fillRect(place.adjusted(-3, -1, 3, 1), QColor(theme.faded(theme.WINDOW, 0.75)))
     painter.setPen(_pen(label.colour, 1.0))
-    painter.drawText(anchor + QPointF(right, down + 4), label.text)
+    painter.drawText(place.bottomLeft() - QPointF(0, 3), label.text)
+    return place

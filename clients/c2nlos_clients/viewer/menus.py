@@ -54,7 +54,7 @@ def add_buttons(bar: QToolBar, actions: list[QAction], role: str = "") -> None:
     """Put actions on a toolbar."""
     for action in actions:
         button = QToolButton()
-        button.setProperty("role", role)
+        button.setProperty("role", role or action.property("role"))
         button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         button.setDefaultAction(action)
         bar.addWidget(button)
@@ -82,6 +82,9 @@ class DaemonMenu:
         }  # fmt: skip
         self._verbs["background"].setIconText("Background")
         self._verbs["settings"].setIconText("Settings")
+        self._verbs["record"].setIconText("Record")
+        self._verbs["record"].setCheckable(True)
+        self._verbs["record"].setProperty("role", "record")
         self.buttons = [action for name, action in self._verbs.items() if name != "clear"]
 
     @property
@@ -95,6 +98,7 @@ class DaemonMenu:
         self._recording = bool(status and status["recording"])
         self._verbs["pause"].setText("Resume" if self._halted else "Pause")
         self._verbs["record"].setText("Stop recording" if self._recording else "Record")
+        self._verbs["record"].setChecked(self._recording)
         for name, action in self._verbs.items():
             # Parking the mirrors must not depend on the stream.
             possible = self.read_only is None and (status is not None or name == "pause")
@@ -150,7 +154,7 @@ class PlaybackMenu:
 
     def __init__(self, menus: Menus, playback: Playback) -> None:
         self._playback = playback
-        self._play = menus.add("Playback", "Play", "Space", playback.toggle, "Play or stop")
+        self._play = menus.add("Playback", "Play", "Space", playback.toggle, "Play or pause")
         self._loop = menus.add("Playback", "Loop", "L", self._set_looping)
         self._loop.setCheckable(True)
         self.transport = Transport(playback, self._play, self._loop)
@@ -167,7 +171,7 @@ class PlaybackMenu:
 
     def refresh(self) -> None:
         """Follow the playback."""
-        self._play.setText("Stop" if self._playback.playing else "Play")
+        self._play.setText("Pause" if self._playback.playing else "Play")
         self.transport.refresh()
 
     def _set_looping(self) -> None:

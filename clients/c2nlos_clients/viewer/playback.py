@@ -99,7 +99,7 @@ class Playback:
             if not self.read_s:
                 headline = f"Opening {self.name}. The first run after installing takes longer."
             return Condition("READING", theme.ACCENT, headline, frozenset(KEPT_S))
-        return Condition("PLAYING" if self.playing else "STOPPED", theme.ACCENT)
+        return Condition("PLAYING" if self.playing else "PAUSED", theme.ACCENT)
 
     def export(self, path: Path) -> str:
         """Write the tracks of the whole file, waiting until it has been read."""
@@ -122,7 +122,7 @@ class Playback:
                     if parts[0] == PROGRESS.encode():
                         report = messages.decode(parts)[1]
                         self.read_s, self.read_fraction = time_s, report["fraction"]
-                        self.error = report.get("error")
+                        self.error = report["error"]
                     else:
                         self._spool.add(time_s, parts)
             except OSError as error:

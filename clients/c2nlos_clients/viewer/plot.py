@@ -6,13 +6,12 @@ from functools import cache
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
-from PyQt5.QtCore import QEvent, QRectF, Qt, pyqtSignal
-from PyQt5.QtGui import QImage, QMouseEvent, QPainter, qRgb
-from PyQt5.QtWidgets import QGraphicsItem
+from PyQt5.QtCore import QEvent, QRectF, pyqtSignal
+from PyQt5.QtGui import QColor, QImage, QMouseEvent, QTransform, qRgb
 
 from c2nlos.arrays import Floats
 from c2nlos_clients.viewer import theme
-from c2nlos_clients.viewer.marks import Overlay
+from c2nlos_clients.viewer.marks import Canvas
 
 Span = tuple[float, float]
 
@@ -51,7 +50,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
     def __init__(self, x_title: str, y_title: str, *, square: bool = False) -> None:
         super().__init__(background=theme.PANEL, enableMenu=False)
         self.picture: Picture | None = None
-        self.overlay = Overlay()
+        self.canvas = Canvas(self.viewport())
         self._colour_map = theme.COLOUR_MAPS[0]
         self._home: tuple[Span, Span] = ((0.0, 1.0), (0.0, 1.0))
         self._zoomed = False
@@ -62,11 +61,9 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.box.sigRangeChangedManually.connect(self._note_zoom)
         self.box.sigRangeChanged.connect(self._follow_range)
         self.box.sigResized.connect(self._keep_home)
-        self.box.addItem(self.overlay, ignoreBounds=True)
-        self.viewport().setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self.box.geometryChanged.connect(self._follow_range)
         self.hideButtons()
-        self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
-        self.plotItem.layout.setContentsMargins(4, 6, 14, 3)
+        self.plotItem.layout.setContentsMargins(4, 8, 16, 3)
         for side in ("bottom", "left"):
             axis = self.getAxis(side)
             axis.setPen(theme.RULE)
@@ -75,9 +72,6 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             axis.setStyle(tickFont=theme.font(11), tickLength=3, maxTickLevel=1, maxTextLevel=1)
             axis.label.setFont(theme.font(11))
             axis.setTickDensity(0.7)
-            # Text is most of the cost of a repaint, but a cached copy blurs at fractional scales.
-            for item in (axis, axis.label) if self.devicePixelRatioF().is_integer() else ():
-                item.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
         self.getAxis("left").setWidth(52)
         self.getAxis("bottom").setHeight(34)
         self.getAxis("bottom").setStyle(hideOverlappingLabels=False)
@@ -109,23 +103,29 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
 
     def show_picture(self, picture: Picture | None) -> None:
         """Replace the picture."""
-        self.picture, self.overlay.image = picture, None
+        self.picture, self.canvas.image = picture, None
         if picture is not None:
+            self.canvas.ground = QColor(_colours(self._colour_map)[0])
             (left, right), (low, high) = picture.x, picture.y
             rows, columns = picture.shades.shape
             raw = picture.shades.tobytes()
             indexed = QImage(raw, columns, rows, columns, QImage.Format.Format_Indexed8)
             indexed.setColorTable(_colours(self._colour_map))
             # Qt scales this format several times faster than an indexed one.
-            self.overlay.image = indexed.convertToFormat(QImage.Format.Format_RGB32)
-            self.overlay.image_bounds = QRectF(left, low, right - left, high - low)
-        self.overlay.update()
+            self.canvas.image = indexed.convertToFormat(QImage.Format.Format_RGB32)
+            self.canvas.image_bounds = QRectF(left, low, right - left, high - low)
+        self.canvas.update()
 
     def set_home(self, x: Span, y: Span) -> None:
         """Set the ranges that are shown unless the user has zoomed."""
         if (x, y) != self._home:
             self._home = x, y
             self._keep_home()
+
+    def frame(self, x: Span, y: Span) -> None:
+        """Set the home ranges, but let the axes stand if they are nearly right."""
+        if np.abs(np.subtract((x, y), self._home)).max() > 0.03 * (x[1] - x[0]):
+            self.set_home(x, y)
 
     def fit(self, x: Span, low: float, high: float, least_span: float) -> None:
         """Keep `low` to `high` in view, moving the y axis as seldom as possible."""
@@ -160,7 +160,14 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self._zoomed = True
 
     def _follow_range(self) -> None:
-        self.overlay.cover(self.box.viewRect())
+        (left, right), (low, high) = self.visible
+        box = self.mapFromScene(self.box.mapRectToScene(self.box.rect())).boundingRect()
+        width, height = box.width() - 1, box.height() - 1
+        top, bottom = (low, high) if self.box.yInverted() else (high, low)
+        scale = QTransform.fromScale(width / (right - left), height / (bottom - top))
+        self.canvas.to_pixels = scale.translate(-left, -top)
+        self.canvas.setGeometry(box.x(), box.y(), width, height)
+        self.canvas.update()
 
     def _keep_home(self) -> None:
         if not self._zoomed:

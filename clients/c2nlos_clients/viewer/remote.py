@@ -43,7 +43,7 @@ class Remote:
         if not is_loopback(self._feed.name):
             raise C2nlosError("The daemon is on another computer. Give --control and --keys.")
         status = self._feed.store.snapshot().status
-        if not status or not status.get("control"):
+        if not status:
             raise C2nlosError("No daemon has named its control socket yet.")
         address = reachable(normalize_address(status["control"]))
         control = Control(address, self._keys)

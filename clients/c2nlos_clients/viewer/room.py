@@ -1,5 +1,6 @@
 """The hidden room as lines in three dimensions, for the flat views and the 3D one alike."""
 
+import math
 from functools import lru_cache
 from itertools import combinations, product
 
@@ -11,7 +12,6 @@ from c2nlos_clients.viewer.store import FRAME, ID, XYZ, Snapshot
 
 TRAIL_S = 3.0
 ARROW_S = 0.5  # A velocity arrow ends where the object would be after this long.
-ELLIPSE_SIGMAS = 20  # Millimetres would not show on a plan of a room.
 FIT_TIP = "Show only the ranges where there have been tracks, not the whole search volume"
 
 _TURN = np.linspace(0, 2 * np.pi, 41)
@@ -79,7 +79,9 @@ def ranges_m(snapshot: Snapshot, *, fitted: bool) -> tuple[float, float]:
     )
 
 
-def ellipse_m(covariance_m2: Floats) -> Floats:
-    """Return [n, 2]: the outline of a 2 x 2 covariance at `ELLIPSE_SIGMAS`, about the origin."""
-    variances, directions = np.linalg.eigh(np.nan_to_num(covariance_m2))
-    return np.asarray(ELLIPSE_SIGMAS * (UNIT_CIRCLE * np.sqrt(variances.clip(0, 1))) @ directions.T)
+def ellipse_m(xx_m2: float, xy_m2: float, yy_m2: float) -> Floats:
+    """Return [n, 2]: a 2 x 2 covariance's outline at one standard deviation, about the origin."""
+    across_m = math.sqrt(max(xx_m2, 1e-18))
+    shared_m = xy_m2 / across_m
+    cholesky = [[across_m, shared_m], [0, math.sqrt(max(yy_m2 - shared_m**2, 0))]]
+    return np.asarray(UNIT_CIRCLE @ cholesky)

@@ -15,6 +15,7 @@ from c2nlos.frame import Frame
 from c2nlos.messages import Body, FrameReader, Positions, Status
 from c2nlos.settings.rig import Scan
 from c2nlos.settings.search import Search
+from c2nlos_clients.viewer import theme
 
 HISTORY_S = 30.0
 MAX_EXPOSURE_S = 4.0
@@ -45,6 +46,7 @@ class Snapshot:
     status: Status | None
     radius_m: float
     search: Search
+    colours: Mapping[int, str]  # Of every track in `history`.
 
     @property
     def positions(self) -> Positions | None:
@@ -107,6 +109,7 @@ class Store:
         self._history, self._truth = _Rows(), _Rows()
         self._frames: deque[Frame] = deque()
         self._photons = 0
+        self._colours: dict[int, str] = {}
         self._alignment: deque[Body] = deque(maxlen=ALIGNMENT_REPORTS)
 
     def take(self, topic: str, body: Body) -> None:
@@ -150,6 +153,7 @@ class Store:
                     self._status,
                     self._radius_m,
                     self._search,
+                    self._colours,
                 )
             return self._snapshot
 
@@ -158,9 +162,19 @@ class Store:
             self._begin_run()
         objects = [(track.id, *track.position_m) for track in positions.tracks]
         self._history.add(positions.frame, positions.time_s, objects)
+        if any(track.id not in self._colours for track in positions.tracks):
+            self._colour_newcomers([track.id for track in positions.tracks])
         self._latest.append(positions)
         while self._latest[0].time_s < positions.time_s - MAX_EXPOSURE_S:
             self._latest.popleft()
+
+    def _colour_newcomers(self, in_view: Sequence[int]) -> None:
+        remembered = np.unique(self._history.rows[:, ID]).astype(int).tolist()
+        colours = {each: self._colours[each] for each in remembered if each in self._colours}
+        for each in in_view:
+            if each not in colours:
+                colours[each] = theme.track_colour(each, [colours.get(other) for other in in_view])
+        self._colours = colours
 
     def _take_truth(self, body: Body) -> None:
         rows = self._truth.rows

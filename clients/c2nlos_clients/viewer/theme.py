@@ -1,9 +1,11 @@
 """Colours and styling. The track colours are Okabe and Ito's, lightened for a dark ground."""
 
 import html
+import math
+from collections.abc import Container
 
-from PyQt5.QtCore import Qt
-from PyQt5.QtGui import QColor, QFont, QPalette
+from PyQt5.QtCore import QPointF, Qt
+from PyQt5.QtGui import QColor, QFont, QIcon, QPainter, QPalette, QPen, QPixmap, QPolygonF
 from PyQt5.QtWidgets import QApplication, QLabel, QSizePolicy
 
 WINDOW = "#0b0e13"
@@ -47,8 +49,9 @@ QToolButton[role="tab"] {{
 }}
 QToolButton[role="tab"]:hover {{ color: {TEXT}; }}
 QToolButton[role="tab"]:checked {{ color: {TEXT}; border-bottom-color: {ACCENT}; }}
+QToolButton[role="record"]:checked {{ background: {ALARM}; color: {WINDOW}; }}
 QToolButton[role="small"] {{ padding: 1px 3px; }}
-QToolButton[role="close"] {{ background: none; color: {RULE}; padding: 0 4px; }}
+QToolButton[role="close"] {{ background: none; color: #66727f; padding: 0 4px; }}
 QToolButton[role="close"]:hover {{ color: {TEXT}; }}
 QComboBox, QDoubleSpinBox {{
     background: {RAISED}; color: {TEXT}; border: none; border-radius: 4px; padding: 5px 8px;
@@ -65,6 +68,7 @@ QSlider::handle:horizontal {{
     background: {TEXT}; width: 11px; margin: -4px 0; border-radius: 5px;
 }}
 QTableView {{ background: {PANEL}; border: none; }}
+QPlainTextEdit {{ background: {PANEL}; color: {MUTED}; border: none; }}
 QHeaderView {{ background: {PANEL}; }}
 QHeaderView::section {{
     background: {PANEL}; color: {MUTED}; border: none; border-bottom: 1px solid {RAISED};
@@ -78,9 +82,10 @@ QToolTip {{ background: {RAISED}; color: {TEXT}; border: 1px solid {RULE}; paddi
 """
 
 
-def track_colour(track_id: int) -> str:
-    """Return the colour that a track has in every dock."""
-    return _TRACKS[track_id % len(_TRACKS)]
+def track_colour(track_id: int, in_use: Container[str | None] = ()) -> str:
+    """Return the colour that goes with an id, or the next one that is free."""
+    colours = [_TRACKS[(track_id + step) % len(_TRACKS)] for step in range(len(_TRACKS))]
+    return next((colour for colour in colours if colour not in in_use), colours[0])
 
 
 def faded(colour: str, opacity: float) -> str:
@@ -136,3 +141,19 @@ def apply_theme(app: QApplication) -> None:
             palette.setColor(each, QColor(colour))
     app.setPalette(palette)
     app.setStyleSheet(_STYLE)
+    app.setWindowIcon(_icon())
+
+
+def _icon() -> QIcon:
+    """Draw a sinusoid inside the scan's circle."""
+    picture = QPixmap(64, 64)
+    picture.fill(Qt.GlobalColor.transparent)
+    with QPainter(picture) as painter:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setBrush(QColor(PANEL))
+        painter.setPen(QPen(QColor(LASER), 5))
+        painter.drawEllipse(3, 3, 58, 58)
+        painter.setPen(QPen(QColor(ACCENT), 6))
+        wave = [QPointF(32 + x, 32 + 11 * math.sin(x * math.pi / 18)) for x in range(-18, 19)]
+        painter.drawPolyline(QPolygonF(wave))
+    return QIcon(picture)

@@ -22,7 +22,7 @@ from c2nlos_clients.viewer.playback import Playback
 from c2nlos_clients.viewer.remote import Remote
 from c2nlos_clients.viewer.store import Snapshot
 
-TICK_MS = 32
+TICK_MS = 30
 _HEALTH_EVERY = 6
 _COMPLAINT_S = 10.0
 

@@ -54,6 +54,11 @@ class Latest(Generic[_Result]):
         self._changed = threading.Condition()
         self._thread: threading.Thread | None = None
 
+    @property
+    def idle(self) -> bool:
+        """Whether no job is waiting."""
+        return self._job is None
+
     def offer(self, job: Callable[[], _Result]) -> None:
         """Replace the job that is waiting, if any."""
         self._thread = self._thread or spawn(self._run)

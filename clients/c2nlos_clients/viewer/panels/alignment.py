@@ -7,18 +7,18 @@ from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
 from c2nlos import messages
 from c2nlos.arrays import Floats
 from c2nlos_clients.viewer import theme
-from c2nlos_clients.viewer.marks import Label, Line, Mark
+from c2nlos_clients.viewer.marks import BOLD, Label, Line, Mark
 from c2nlos_clients.viewer.panels.base import Panel
 from c2nlos_clients.viewer.plot import Plot
 from c2nlos_clients.viewer.store import Snapshot
 
 
-def with_prefix(value: float) -> str:
-    """Write a rate to three or four figures, as in 412 k."""
+def with_prefix(value: float, figures: int = 3) -> str:
+    """Write a rate as in 41.2 k, with no more decimals than give `figures` figures."""
     for size, prefix in ((1e6, " M"), (1e3, " k"), (1, "")):
         if value >= size * 0.9995:
-            figures = max(2 - int(np.log10(value / size / 0.9995)), 0) if prefix else 0
-            return f"{value / size:.{figures}f}{prefix}"
+            decimals = max(figures - 1 - int(np.log10(value / size / 0.9995)), 0) if prefix else 0
+            return f"{value / size:.{decimals}f}{prefix}"
     return "0"
 
 
@@ -40,10 +40,9 @@ class HistogramPanel(_AlignmentPanel):
         super().__init__()
         self.plot = self.add_plot(Plot("Time after the sync pulse (ns)", "Counts/s in a bin"))
         self.plot.getAxis("left").setLogMode(False, True)
-        self.plot.getAxis("left").setStyle(maxTickLevel=0, maxTextLevel=0)
         self.plot.box.setMouseEnabled(y=False)
         self.plot.box.sigXRangeChanged.connect(self.invalidate)
-        self._top = 1.0
+        self._top = 0.0
 
     def draw(self, snapshot: Snapshot) -> None:
         """Draw the histogram, averaged down to the pixels there are, and mark the wall."""
@@ -60,6 +59,8 @@ class HistogramPanel(_AlignmentPanel):
         peak = float(np.log10(max(rates.max(), 1)))
         if not self._top - 1.6 < peak < self._top - 0.1:
             self._top = np.ceil(2 * peak + 0.7) / 2
+            decades = [(y, with_prefix(10**y, 1)) for y in range(int(self._top) + 1)]
+            self.plot.getAxis("left").setTicks([decades])
         floor = -0.3
         self.plot.box.setLimits(xMin=start_ns, xMax=end_ns, minXRange=min(10, len(rates)) * bin_ns)
         self.plot.set_home((start_ns, end_ns), (floor, self._top))
@@ -70,10 +71,10 @@ class HistogramPanel(_AlignmentPanel):
         means = rates[first : end - (end - first) % group].reshape(-1, group).mean(axis=1)
         times_ns = start_ns + bin_ns * (first + group * (np.arange(len(means)) + 0.5))
         points = np.column_stack([times_ns, np.log10(np.maximum(means, 10**floor))])
-        decades = [(x, y) for y in range(int(self._top) + 1) for x in (start_ns, end_ns)]
-        self.plot.overlay.show_marks(
+        grid = [(x, y) for y in range(int(self._top) + 1) for x in (start_ns, end_ns)]
+        self.plot.canvas.show_marks(
             [
-                Line(decades, theme.GRID, pairs=True),
+                Line(grid, theme.GRID, pairs=True),
                 *self._wall(_wall_ns(last), floor),
                 Line(points, theme.ACCENT),
             ]
@@ -113,15 +114,15 @@ class WallPanel(_AlignmentPanel):
         self.say("" if known.any() else "The wall's return has not been found.")
         timing, brightness = self.plots
         curve = np.column_stack([angles_deg, return_ns])[known]
-        timing.overlay.show_marks([Line(curve, theme.LASER, bold=True)])
+        timing.canvas.show_marks([Line(curve, theme.LASER, BOLD)])
         if known.any():
             timing.fit((0, 360), curve[:, 1].min(), curve[:, 1].max(), 0.05)
         curve = np.column_stack([angles_deg, rates])
         area = np.concatenate([[(angles_deg[0], 0)], curve, [(angles_deg[-1], 0)]])
-        brightness.overlay.show_marks(
+        brightness.canvas.show_marks(
             [
                 Line(area, "transparent", fill=theme.faded(theme.CAUTION, 0.12)),
-                Line(curve, theme.CAUTION, bold=True),
+                Line(curve, theme.CAUTION, BOLD),
             ]
         )
         top = brightness.visible[1][1]

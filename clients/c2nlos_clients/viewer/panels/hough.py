@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from c2nlos import messages
-from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.exposure import newest
 from c2nlos_clients.viewer.marks import Dot, Label, Mark
 from c2nlos_clients.viewer.panels.base import Panel
@@ -14,6 +13,7 @@ from c2nlos_clients.viewer.store import Snapshot
 from c2nlos_clients.viewer.worker import Latest
 
 _EXPOSURE_S = 0.03
+_SEAM_DEG = -90  # Straight down, where objects seldom are.
 
 
 def _vote(snapshot: Snapshot) -> tuple[Picture | None, list[Mark]]:
@@ -28,19 +28,21 @@ def _vote(snapshot: Snapshot) -> tuple[Picture | None, list[Mark]]:
     marks: list[Mark] = []
     for track in snapshot.positions.tracks if snapshot.positions else ():
         amplitude_m2, phase_rad, offset_m2 = sinusoid_of(track.position_m, snapshot.radius_m)
-        peak, colour = (float(np.degrees(phase_rad)), amplitude_m2), theme.track_colour(track.id)
-        side_px = -15 if peak[0] > 90 else 15
+        peak = (float(np.degrees(phase_rad) - _SEAM_DEG) % 360 + _SEAM_DEG, amplitude_m2)
+        colour = snapshot.colours[track.id]
         marks += [
             Dot(peak, colour, 11, hollow=True),
-            Label(
-                peak, f"{track.id}: offset {offset_m2:.2f} m²", colour, (side_px, -16), backed=True
-            ),
+            Label(peak, f"{track.id}: offset {offset_m2:.2f} m²", colour, (14, -19), backed=True),
         ]
     # The votes are cast on a coarser grid than the picture's, whose cells would show as tiles.
     votes = gaussian_filter(space.values, 1.6, mode=("nearest", "wrap"))
     floor = np.median(votes)
-    shades = shade((votes - floor) / max(votes.max() - floor, 1e-9))
-    return Picture(shades, edges(np.degrees(space.phase_rad)), edges(space.amplitude_m2)), marks
+    heights = np.maximum(votes - floor, 0) / max(votes.max() - floor, 1e-9)
+    phase_deg = np.degrees(space.phase_rad)
+    cut = int(np.searchsorted(phase_deg, _SEAM_DEG))
+    left_deg = edges(phase_deg[cut:])[0]
+    shades = shade(np.roll(heights**1.3, -cut, axis=1))
+    return Picture(shades, (left_deg, left_deg + 360), edges(space.amplitude_m2)), marks
 
 
 class HoughPanel(Panel):
@@ -53,7 +55,7 @@ class HoughPanel(Panel):
     def __init__(self) -> None:
         super().__init__()
         self.plot = self.add_plot(Plot("Phase (°)", "Amplitude (m²)"))
-        self.plot.show_degrees(-180)
+        self.plot.show_degrees(_SEAM_DEG)
         self._worker: Latest[tuple[Picture | None, list[Mark]]] = Latest(share=0.12)
         self.say("Preparing…")
 
@@ -66,9 +68,9 @@ class HoughPanel(Panel):
         if result := self._worker.collect():
             picture, marks = result
             self.plot.show_picture(picture)
-            self.plot.overlay.show_marks(marks)
+            self.plot.canvas.show_marks(marks)
             if picture:
-                self.plot.set_home((-180, 180), (0, picture.y[1]))
+                self.plot.set_home((_SEAM_DEG, _SEAM_DEG + 360), (0, picture.y[1]))
         if result or self._worker.error:
             self.say(self._worker.error or "")
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from c2nlos.imaging.live import LiveImager
 
 _EXPOSURES_S = (0.12, 0.25, 0.5, 1.0, 2.0, MAX_EXPOSURE_S)
+_POLISHES = 12
 
 
 class _Camera:
@@ -31,9 +32,8 @@ class _Camera:
     def __call__(
         self, snapshot: Snapshot, exposure_s: float, depth_m: float | None
     ) -> tuple[Picture | None, float]:
-        from c2nlos.imaging.live import (
-            LiveImager,
-        )  # Loads numba, which the window must not wait on.
+        # This loads numba, which the window must not wait on.
+        from c2nlos.imaging.live import LiveImager
 
         tracks = {each.frame: each.tracks for each in snapshot.latest}
         # The newest photons may have overtaken their positions.
@@ -75,10 +75,19 @@ class ImagePanel(Panel):
         self.controls.addWidget(self._depth)
         self._exposure_s = self.add_slider("Exposure", _EXPOSURES_S, 1.0, describe_exposure)
         self.plot = self.add_plot(Plot("x (m)", "y (m)", square=True))
-        self.images = 0
+        self._polishes = 0
         self._camera = _Camera()
         self._worker: Latest[tuple[Picture | None, float]] = Latest(share=0.4)
         self.say("Preparing…")
+
+    def refresh(self, snapshot: Snapshot, tick: int) -> None:
+        """Draw as any panel does, and a few times more if time stands still, to finish focusing."""
+        if snapshot is not self.drawn:
+            self._polishes = _POLISHES
+        elif self._polishes and self._worker.idle:
+            self._polishes -= 1
+            self.invalidate()
+        super().refresh(snapshot, tick)
 
     def draw(self, snapshot: Snapshot) -> None:
         """Ask for an image of the newest photons."""
@@ -97,8 +106,7 @@ class ImagePanel(Panel):
         self.plot.show_picture(picture)
         self.say("" if picture else "There is nothing to image.")
         if picture:
-            self.images += 1
-            self.plot.set_home(picture.x, picture.y)
+            self.plot.frame(picture.x, picture.y)
             if self.autofocus.isChecked():
                 self.focus_mm.setValue(round(1000 * depth_m))
 

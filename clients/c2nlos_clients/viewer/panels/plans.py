@@ -1,5 +1,6 @@
 """The room from above and from the front."""
 
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -8,12 +9,14 @@ from c2nlos.arrays import Floats
 from c2nlos.estimate import Track
 from c2nlos.settings.search import Search
 from c2nlos_clients.viewer import room, theme
-from c2nlos_clients.viewer.marks import Dot, Label, Line, Mark
+from c2nlos_clients.viewer.marks import BOLD, Dot, Label, Line, Mark
 from c2nlos_clients.viewer.panels.base import Panel
 from c2nlos_clients.viewer.plot import Plot
 from c2nlos_clients.viewer.store import Snapshot
 
 _MARGIN = 0.07
+_FADE = (0.2, 0.4, 0.6, 0.8)
+_THICK = ((0, 0), (0, -1), (0, -2))
 
 
 class _Plan(Panel):
@@ -27,9 +30,10 @@ class _Plan(Panel):
         self.plot.box.setLimits(minXRange=0.01, maxXRange=200)
         self.setToolTip(
             f"Dot: the track, trailing {room.TRAIL_S:g} s. Arrow: the next {room.ARROW_S:g} s.\n"
-            f"Outline: {room.ELLIPSE_SIGMAS} standard deviations. Disc: the object's extent.\n"
+            "Outline: the uncertainty, in standard deviations. Disc: the object's extent.\n"
             "White ring: the simulator's truth."
         )
+        self._sigmas = self.add_slider("Outline", (1, 3, 10, 30, 100), 3, "{:g} SD".format)
         self._axes = [0, self.upright]
         self._rig: tuple[Search, float] | None = None
         self._fixed: list[Mark] = []
@@ -45,13 +49,13 @@ class _Plan(Panel):
             self._draw_rig(*self._rig)
         marks = list(self._fixed)
         for track_id, trail_m in room.trails_m(snapshot).items():
-            marks += _trail(trail_m[:, self._axes], theme.track_colour(track_id))
+            marks += _trail(trail_m[:, self._axes], snapshot.colours[track_id])
         if positions := snapshot.positions:
             for true_m in snapshot.true_positions_m(positions.frame):
                 marks.append(Dot((true_m[0], true_m[self.upright]), theme.TEXT, 7.5, hollow=True))
             for track in positions.tracks:
-                marks += self._track(track)
-        self.plot.overlay.show_marks(marks)
+                marks += self._track(track, snapshot.colours[track.id])
+        self.plot.canvas.show_marks(marks)
 
     def _draw_rig(self, search: Search, radius_m: float) -> None:
         bounds_m = room.bounds_m(search, radius_m)[self._axes]
@@ -65,34 +69,29 @@ class _Plan(Panel):
         (left, right), (low, high) = bounds_m + _MARGIN * np.ptp(bounds_m[1]) * np.array([-1, 1])
         self.plot.set_home((left, right), (low, high))
 
-    def _track(self, track: Track) -> list[Mark]:
-        colour = theme.track_colour(track.id)
-        at_m = np.array(track.position_m)[self._axes]
-        ahead_m = at_m + room.ARROW_S * np.array(track.velocity_m_s)[self._axes]
-        covariance_m2 = np.reshape(track.covariance_m2, (3, 3))[np.ix_(self._axes, self._axes)]
-        body_m = at_m + track.extent_m * room.UNIT_CIRCLE
-        body = [Line(body_m, "transparent", fill=theme.faded(colour, 0.2))]
+    def _track(self, track: Track, colour: str) -> list[Mark]:
+        up, covariance_m2 = self.upright, track.covariance_m2
+        at_m = track.position_m[0], track.position_m[up]
+        step_m = room.ARROW_S * track.velocity_m_s[0], room.ARROW_S * track.velocity_m_s[up]
+        outline_m = room.ellipse_m(covariance_m2[0], covariance_m2[up], covariance_m2[4 * up])
+        marks: list[Mark] = []
+        if track.extent_m > 0.01:
+            body_m = track.extent_m * room.UNIT_CIRCLE + at_m
+            marks.append(Line(body_m, "transparent", fill=theme.faded(colour, 0.25)))
         return [
-            *(body if track.extent_m > 0.01 else []),
-            Line(at_m + room.ellipse_m(covariance_m2), theme.faded(colour, 0.8)),
-            Line([at_m, ahead_m], colour, bold=True, arrow=True),
-            Dot((at_m[0], at_m[1]), colour, 4.5),
-            Label(
-                (at_m[0], at_m[1]),
-                str(track.id),
-                colour,
-                (-9 if ahead_m[0] > at_m[0] + 0.05 else 9, -11),
-            ),
+            *marks,
+            Line(self._sigmas() * outline_m + at_m, theme.faded(colour, 0.8)),
+            Line([at_m, np.add(at_m, step_m)], colour, BOLD, arrow=True),
+            Dot(at_m, colour, 4.5),
+            Label(at_m, str(track.id), colour, (-9 if step_m[0] > 0.05 else 9, -11)),
         ]
 
 
-def _trail(points: Floats, colour: str, parts: int = 5) -> list[Mark]:
-    cuts = np.linspace(0, len(points) - 1, parts + 1).astype(int)
+def _trail(points: Floats, colour: str) -> list[Mark]:
+    cuts = [(len(points) - 1) * part // len(_FADE) for part in range(len(_FADE) + 1)]
     return [
-        Line(
-            points[cuts[i] : cuts[i + 1] + 1], theme.faded(colour, 0.6 * (i + 1) / parts), bold=True
-        )
-        for i in range(parts)
+        Line(points[first : last + 1], theme.faded(colour, opacity), BOLD)
+        for (first, last), opacity in zip(pairwise(cuts), _FADE, strict=True)
     ]
 
 
@@ -110,9 +109,9 @@ class AbovePanel(_Plan):
         """Draw the wall edge on."""
         (left, right), circle = bounds_m[0], [(-radius_m, 0), (radius_m, 0)]
         return [
-            *(Line([(left, 0), (right, 0)], theme.MUTED, pairs=True, lift_px=i) for i in range(3)),
-            *(Line(circle, theme.LASER, pairs=True, lift_px=i) for i in range(3)),
-            Label((left, 0), "wall", offset_px=(0, -9)),
+            Line([(left, 0), (right, 0)], theme.MUTED, _THICK, pairs=True),
+            Line(circle, theme.LASER, _THICK, pairs=True),
+            Label((left, 0), "wall", offset_px=(-6, -1)),
         ]
 
 

@@ -124,11 +124,11 @@ class Room3dPanel(Panel):
     def _draw_tracks(self, snapshot: Snapshot) -> None:
         lines, dots = [], []
         for track_id, trail_m in room.trails_m(snapshot).items():
-            colours = _rgba(theme.track_colour(track_id), len(trail_m))
+            colours = _rgba(snapshot.colours[track_id], len(trail_m))
             colours[:, 3] = np.linspace(0.05, 1, len(trail_m))
             lines.append((_segments(trail_m), _segments(colours)))
         for track in snapshot.positions.tracks if snapshot.positions else ():
-            colour, at_m = theme.track_colour(track.id), np.array(track.position_m)
+            colour, at_m = snapshot.colours[track.id], np.array(track.position_m)
             floor_m = (at_m[0], min(snapshot.search.y_m[0], -snapshot.radius_m), at_m[2])
             ahead_m = at_m + room.ARROW_S * np.array(track.velocity_m_s)
             lines.append((np.array([at_m, floor_m]), _rgba(theme.faded(colour, 0.25), 2)))

@@ -9,7 +9,7 @@ from c2nlos import messages
 from c2nlos.arrays import Floats, Floats32
 from c2nlos.estimate import Track
 from c2nlos.frame import Frame
-from c2nlos_clients.viewer import room, theme
+from c2nlos_clients.viewer import room
 from c2nlos_clients.viewer.exposure import Bins, RunningSum, describe_exposure, newest
 from c2nlos_clients.viewer.marks import Label, Line, Mark
 from c2nlos_clients.viewer.panels.base import Panel
@@ -82,7 +82,7 @@ class SinogramPanel(Panel):
         """Show a picture together with the curves of its own moment."""
         if result := self._worker.collect():
             self.plot.show_picture(result[0])
-            self.plot.overlay.show_marks(result[1])
+            self.plot.canvas.show_marks(result[1])
         self.say(self._worker.error or "")
 
     def release(self) -> None:
@@ -98,18 +98,19 @@ class SinogramPanel(Panel):
     ) -> list[Mark]:
         # A moving object's photons centre on where it was half way through a short exposure.
         middle_s = (frames[0].time_s + frames[-1].time_s) / 2 if frames else snapshot.time_s
-        since_s = np.clip(middle_s - snapshot.time_s, -0.15, 0.15)
+        since_s = min(max(middle_s - snapshot.time_s, -0.15), 0.15)
         marks: list[Mark] = []
-        rail_px = np.clip(self.plot.box.height() / 60, 3, 8)
-        for track in tracks:
+        rail_px = min(max(self.plot.box.height() / 60, 3), 8)
+        for place, track in enumerate(sorted(tracks, key=lambda each: each.id)):
             position_m = np.add(track.position_m, since_s * np.array(track.velocity_m_s))
             heights = curve_m(position_m, snapshot.radius_m, _CURVE_DEG) ** power
-            colour = theme.track_colour(track.id)
+            colour = snapshot.colours[track.id]
             points = np.column_stack([_CURVE_DEG, heights])
+            x_deg, y = points[(2 + 4 * place) % len(points)]
             marks += [
                 # Two rails, so that the photons that a curve fits can be seen between them.
-                *(Line(points, colour, lift_px=lift_px) for lift_px in (-rail_px, rail_px)),
-                Label((360, heights[-1]), str(track.id), colour, (-6, -rail_px - 11), backed=True),
+                Line(points, colour, ((0, -rail_px), (0, rail_px))),
+                Label((x_deg, y), str(track.id), colour, (-1, -rail_px - 11), backed=True),
             ]
         return marks
 

@@ -5,7 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QColor
-from PyQt5.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
+from PyQt5.QtWidgets import (
+    QAbstractItemView,
+    QHeaderView,
+    QPlainTextEdit,
+    QSizePolicy,
+    QTableWidget,
+    QTableWidgetItem,
+)
 
 from c2nlos import messages
 from c2nlos_clients.viewer import theme
@@ -13,6 +20,8 @@ from c2nlos_clients.viewer.panels.base import Panel
 from c2nlos_clients.viewer.store import FRAME, ID, XYZ, Snapshot
 
 _ERROR_SPAN_S = 0.25
+_PADDING_PX = 6
+_ROW_PX = 20
 
 
 class _Table(Panel):
@@ -39,10 +48,10 @@ class _Table(Panel):
         table.setVerticalHeader(rows)
         table.setHorizontalHeader(self.columns)
         rows.setMinimumSectionSize(16)
-        rows.setDefaultSectionSize(20)
+        rows.setDefaultSectionSize(_ROW_PX)
         rows.hide()
         self.body.setContentsMargins(8, 0, 8, 2)
-        self.body.addWidget(table)
+        self.body.addWidget(table, 9)
 
     def fill(self, rows: Sequence[tuple[str, Sequence[str]]]) -> None:
         """Show a colour and cells for each row."""
@@ -61,9 +70,11 @@ class _Table(Panel):
         """Give each column its heading's width and an equal share of the rest."""
         shown = [c for c in range(self.columns.count()) if not self.columns.isSectionHidden(c)]
         least = [max(self.columns.sectionSizeHint(column), 48) for column in shown]
-        spare = max(self.columns.width() - sum(least), 0) // len(shown)
+        spare = self.columns.width() - sum(least)
+        # Headings are padded, so they can give a little before the table has to scroll.
+        share = max(spare // len(shown), -_PADDING_PX)
         for column, width in zip(shown, least, strict=True):
-            self.columns.resizeSection(column, width + spare)
+            self.columns.resizeSection(column, width + share)
 
 
 def mean_error_m(snapshot: Snapshot, track_id: int) -> float | None:
@@ -112,7 +123,7 @@ class TracksPanel(_Table):
                 f"{track.photons:.0f}",
                 "" if error_m is None else f"{1000 * error_m:.1f}",
             ]
-            rows.append((theme.track_colour(track.id), cells))
+            rows.append((snapshot.colours[track.id], cells))
         self.table.setColumnHidden(self.table.columnCount() - 1, not len(snapshot.truth))
         self.fill(rows)
         self.say("" if tracks or not snapshot.positions else "Nothing is in view.")
@@ -142,10 +153,12 @@ class HealthPanel(_Table):
                 "Latency (ms)": "Median and 99th percentile, from the end of a revolution",
             }
         )
-        self.details = theme.label(colour=theme.MUTED)
-        self.details.setWordWrap(True)
-        self.details.setContentsMargins(4, 2, 4, 4)
-        self.body.addWidget(self.details)
+        self.details = QPlainTextEdit()
+        self.details.setReadOnly(True)
+        self.details.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.details.setMinimumHeight(24)
+        self.details.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.body.addWidget(self.details, 1)
 
     def draw(self, snapshot: Snapshot) -> None:
         """List the processes."""
@@ -165,4 +178,9 @@ class HealthPanel(_Table):
             rows.append((theme.GOOD if process["health"] == "ok" else theme.CAUTION, cells))
         self.fill(rows)
         drops = f"Dropped: {list_drops(status['drops']) or 'nothing'}."
-        self.details.setText("\n".join([drops, *status["warnings"]]))
+        self.table.setMaximumHeight(self.columns.height() + _ROW_PX * len(rows) + 2)
+        text = "\n".join([drops, *status["warnings"]])
+        if text != self.details.toPlainText() and (scroll := self.details.verticalScrollBar()):
+            line = scroll.value()
+            self.details.setPlainText(text)
+            scroll.setValue(line)

@@ -4,21 +4,21 @@ import numpy as np
 from PyQt5.QtGui import QResizeEvent
 from PyQt5.QtWidgets import QBoxLayout
 
-from c2nlos.arrays import Floats
 from c2nlos_clients.viewer import room, theme
-from c2nlos_clients.viewer.marks import Line
+from c2nlos_clients.viewer.marks import BOLD, HAIRLINE, Line
 from c2nlos_clients.viewer.panels.base import Panel
 from c2nlos_clients.viewer.plot import Plot
 from c2nlos_clients.viewer.store import HISTORY_S, TIME, XYZ, Snapshot
 
 _LEAST_SPAN_M = 0.01
+_TRUTH_COLOUR = theme.faded(theme.TEXT, 0.5)
 
 
 class TimelinePanel(Panel):
     """x, y and z of every track, over the simulator's truth. Side by side in a wide dock."""
 
     title = "Position against time"
-    every = 2
+    every = 3
 
     def __init__(self) -> None:
         super().__init__()
@@ -37,23 +37,20 @@ class TimelinePanel(Panel):
     def draw(self, snapshot: Snapshot) -> None:
         """Draw the last few seconds, with the present at 0."""
         span_s, most = self._span_s(), max(int(self.plots[0].box.width()), 50)
-        series: list[tuple[str, Floats]] = [
-            (theme.faded(theme.TEXT, 0.15), room.thinned(rows, most // 2))
-            for rows in room.by_id(snapshot.recent(snapshot.truth, span_s)).values()
-        ]
-        series += [
-            (theme.track_colour(track_id), room.thinned(rows, most))
-            for track_id, rows in room.by_id(snapshot.recent(snapshot.history, span_s)).items()
-        ]
+        truth = room.by_id(snapshot.recent(snapshot.truth, span_s)).values()
+        truth_rows = [room.thinned(rows, most // 2) for rows in truth]
+        tracks = room.by_id(snapshot.recent(snapshot.history, span_s))
+        series = [(rows, _TRUTH_COLOUR, HAIRLINE) for rows in truth_rows]
+        series += [(room.thinned(r, most), snapshot.colours[i], BOLD) for i, r in tracks.items()]
         for axis, plot in enumerate(self.plots, XYZ.start):
-            plot.overlay.show_marks(
+            plot.canvas.show_marks(
                 [
-                    Line(rows[:, [TIME, axis]] - (snapshot.time_s, 0), colour, bold=True)
-                    for colour, rows in series
+                    Line(rows[:, [TIME, axis]] - (snapshot.time_s, 0), colour, strokes_px)
+                    for rows, colour, strokes_px in series
                 ]
             )
             if series:
-                values_m = np.concatenate([rows[:, axis] for _, rows in series])
+                values_m = np.concatenate([rows[:, axis] for rows, *_ in series])
                 plot.fit((-span_s, 0), values_m.min(), values_m.max(), _LEAST_SPAN_M)
             else:
                 plot.set_home((-span_s, 0), plot.visible[1])
