@@ -32,7 +32,7 @@ def oldest_ms(standin: fake_phlib.StandIn, read_ms: float, duration_s: float) ->
             while first_s < duration_s:
                 words = tagger.read()
                 ages_s.append(time.perf_counter() - began_s - first_s)
-                wraps += np.count_nonzero(words == fake_phlib.OVERFLOW)
+                wraps += int(np.count_nonzero(words == fake_phlib.OVERFLOW))
                 if len(words):
                     first_s = (wraps * 65536 + int(words[-1]) % 65536) / rate_hz
                 standin.light.sent.clear()

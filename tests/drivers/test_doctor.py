@@ -1,9 +1,11 @@
 import socket
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from bench import Light, install_example_plugin
+from c2nlos.calibration.file import load_calibration
 from c2nlos.settings import Settings
 from c2nlos_daemon.ports import free_addresses
 from c2nlos_sim.rig import SimulatedRig
@@ -44,7 +46,7 @@ def bench(doctor, standin, daqmx):
         daqmx.rig = VirtualScanner(rig)
         Light(standin, settings, lambda window: VirtualTagger(rig, window))
         wiring = f"picoharp.library = '{standin.path}'\ndaq.shutter_output = '{shutter}'\n"
-        return doctor(f"{wiring}wall.yaw_deg = 20\n{toml}", *flags, **more)
+        return doctor(f"{wiring}daq.shutter_ms = 0\nwall.yaw_deg = 20\n{toml}", *flags, **more)
 
     return run
 
@@ -102,7 +104,7 @@ def test_each_fault_gets_its_own_line_and_cure(
     bench, standin, daqmx, toml, truth, device, check, verdict, words
 ):
     standin.set(**device)
-    lines = bench(toml, "--move", truth=truth)
+    lines = bench(toml, "--move", "--duration", "0.4", truth=truth)
     assert lines[check][0] == verdict and words in lines[check][1]
     assert [name for name, said in not_ok(lines).items() if said == "FAIL"] in ([], [check])
     assert len(lines) == 16
@@ -143,12 +145,23 @@ def test_mirrors_that_ignore_their_volts_are_noticed(bench, monkeypatch):
     assert lines["wall return"][0] == "warn" and "driver boards" in lines["wall return"][1]
 
 
-@pytest.mark.parametrize(("lag_us", "verdict"), [(300, "ok"), (0, "warn")])
-def test_a_calibration_that_no_longer_holds_is_noticed(bench, monkeypatch, lag_us, verdict):
-    monkeypatch.setattr("c2nlos_daemon.doctor.computer.apply_calibration", lambda given: given)
-    toml = f"calibration = 'as-below.toml'\nmirrors.lag_us = [{lag_us}, {lag_us}]"
-    found, text = bench(toml, "--move", truth={"lag_us": (300, 300)})["wall return"]
-    assert found == verdict and ("from the calibration" in text) == (verdict == "warn")
+def test_a_rig_calibrated_through_the_real_drivers_passes_until_it_is_knocked(bench, cli, daqmx):
+    wall = {"distance_m": 1.8, "yaw_deg": 28, "pitch_deg": -10}
+    truth = {"wall": wall, "lag_us": (220, 310), "gain": (0.9, 0.97), "delay_ns": 64}
+    truth["wall_cps"] = 400e3
+    bench("picoharp.binning = 3", truth=truth)
+    code, _, err = cli("calibrate", "rig.toml", "--yes")
+    assert code == 0, err
+    assert not daqmx.lines[SHUTTER] and not daqmx.held_v.any()
+    found = load_calibration(Path("calibration.toml"))
+    assert found.wall.model_dump() == pytest.approx(wall, rel=0.03)
+    assert found.mirrors.lag_us == pytest.approx(truth["lag_us"], abs=10)
+
+    toml = "calibration = 'calibration.toml'"
+    assert not_ok(bench(toml, "--move", truth=truth)) == {}
+    wall["yaw_deg"] += 4
+    verdict, text = bench(toml, "--move", truth=truth)["wall return"]
+    assert verdict == "warn" and "from the calibration" in text
 
 
 @pytest.mark.parametrize(("times", "verdict"), [(1, "warn"), (3, "FAIL")])
@@ -185,6 +198,12 @@ def test_with_no_hardware_the_computer_is_still_checked(doctor, tmp_path, monkey
     assert [lines[check][0] for check in ("ports", "disk", "markers")] == ["ok", "ok", "skip"]
     assert lines["Qt"] == ("warn", "No [b]display.")
     assert [path.name for path in tmp_path.iterdir()] == ["rig.toml"]
+
+
+def test_a_background_that_a_run_would_refuse_fails(doctor):
+    toml = "background = 'gone.npz'\ndevices = {tagger = 'acme', scanner = 'none'}"
+    verdict, text = doctor(toml)["background"]
+    assert verdict == "FAIL" and "gone.npz" in text
 
 
 @pytest.mark.parametrize(

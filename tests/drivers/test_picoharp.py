@@ -1,4 +1,5 @@
 import logging
+import shutil
 import time
 from contextlib import ExitStack, closing
 from types import SimpleNamespace
@@ -349,6 +350,11 @@ def test_a_library_that_is_absent_or_unusable_is_named(tmp_path):
     (tmp_path / "broken.dll").write_text("not a library")
     assert "will not load" in missing(tmp_path / "broken.dll")
     assert "no PH_GetLibraryVersion" in missing(np._core._multiarray_umath.__file__)
+
+
+def test_the_library_may_be_named_by_its_folder(phlib_file, tmp_path):
+    shutil.copy(phlib_file, tmp_path / phlib.library_candidates()[0])
+    assert phlib.Phlib(str(tmp_path)).version == "3.0"
 
 
 def test_the_library_has_its_own_name_on_each_system():

@@ -41,7 +41,7 @@ class PicoHarp(Section):
     serial: str = ""
     """Which PicoHarp to use. Needed only where there are several."""
     library: str | None = None
-    """PHLib's file. Unset, it is looked for where PicoQuant installs it."""
+    """PHLib's file, or its folder. Unset, it is looked for where PicoQuant installs it."""
     binning: int = Field(default=1, ge=0, le=7)
     """Bin width is 4 ps times 2 to this power. A calibration replaces it."""
     offset_ps: int = Field(default=0, ge=0, le=1_000_000_000)

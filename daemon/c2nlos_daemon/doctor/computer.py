@@ -31,6 +31,14 @@ def calibration(settings: Settings) -> tuple[Finding, Settings]:
         return Finding("calibration", "FAIL", str(error)), settings
 
 
+def background(path: str) -> str:
+    """Raise unless the background capture can be read."""
+    from c2nlos.localize.background import load_background
+
+    load_background(Path(path))
+    return path
+
+
 def circle(settings: Settings) -> str:
     """Describe the circle, or raise if the mirrors cannot draw it or cannot park."""
     peak_v = np.abs(circle_waveform(settings).volts).max()

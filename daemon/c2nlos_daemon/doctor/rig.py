@@ -23,6 +23,8 @@ def examine(settings: Settings, move: bool, duration_s: float) -> Generator[Find
     """Yield one finding for each check. The mirrors move, and the shutter opens, only if `move`."""
     finding, settings = computer.calibration(settings)
     yield finding
+    if background := settings.background:
+        yield attempt("background", lambda: computer.background(background))
     hindrance = None if move else "Add --move to scan for a moment. That opens the shutter."
     if has_scanner(settings):
         yield (finding := attempt("circle", lambda: computer.circle(settings)))

@@ -87,7 +87,12 @@ def library_candidates(
 
 
 def _load(path: str | None) -> ctypes.CDLL:
-    candidates = [path] if path else library_candidates()
+    candidates = library_candidates()
+    if path and Path(path).is_dir():
+        names = dict.fromkeys(Path(candidate).name for candidate in candidates)
+        candidates = [str(Path(path, name)) for name in names]
+    elif path:
+        candidates = [path]
     problem = f"is not installed (looked for {' and '.join(candidates)})"
     for candidate in candidates:
         try:
