@@ -68,3 +68,17 @@ def sinogram(
         light = np.random.default_rng(1).poisson(light)
     response = Response.gaussian(80)
     return Sinogram(light.astype(np.float32), radius_m, bin_m, 0.0, response, photons is not None)
+
+
+def letter_scene(centre, velocity_m_s=None, photons=900):
+    """A scene file for the simulator: the F about `centre`, or setting off from there."""
+    x, y = np.meshgrid(np.arange(-0.145, 0.15, 0.01), np.arange(0.195, -0.2, -0.01))
+    rows = ["".join(row) for row in np.where(in_letter(x, y), "#", ".")]
+    lines = [
+        '[[object]]\nshape = "plate"\nsize_m = [0.3, 0.4]',
+        f"position_m = {list(centre)}\nphotons = {photons}\nrows = {rows}",
+    ]
+    if velocity_m_s is not None:
+        end = (centre + 10 * np.array(velocity_m_s)).tolist()
+        lines.append(f"route = {{through_m = [{end}], speed_m_s = {np.linalg.norm(velocity_m_s)}}}")
+    return "\n".join(lines) + "\n"

@@ -4,13 +4,15 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import typer
 
 from c2nlos.captures.options import CaptureOptions
 from c2nlos.errors import InputError
 from c2nlos_clients.options import Config, Radius
+
+_Word = TypeVar("_Word", bound=Literal["peak", "mean"])
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -36,18 +38,20 @@ def _gather(
     tof: Annotated[Path | None, _option("--tof", "FILE", "The file that holds tofgrid.")] = None,
     frame: Annotated[int | None, _option("--frame", "N", "Frame of a video, from 0.")] = None,
 ) -> CaptureOptions:
-    return CaptureOptions(radius, config, bin_ps, size, variable, axes, _bin(zero_bin), tof, frame)
+    zero = number_or("peak", "--zero-bin", zero_bin)
+    return CaptureOptions(radius, config, bin_ps, size, variable, axes, zero, tof, frame)
 
 
-def _bin(typed: str | None) -> float | Literal["peak"] | None:
+def number_or(word: _Word, option: str, typed: str | None) -> float | _Word | None:
+    """Read an option that takes a number or one word."""
     if typed is None:
         return None
-    if typed.strip().lower() == "peak":
-        return "peak"
+    if typed.strip().lower() == word:
+        return word
     try:
         return float(typed)
     except ValueError:
-        raise InputError(f"--zero-bin is {typed!r}, and should be a number or `peak`.") from None
+        raise InputError(f"{option} is {typed!r}, and should be a number or `{word}`.") from None
 
 
 def takes_capture(command: Callable[..., None]) -> Callable[..., None]:

@@ -8,6 +8,7 @@ from c2nlos.arrays import Floats, Floats32
 from c2nlos.jit import compiled
 
 _COLUMNS_AT_ONCE = 8
+_Delays = NDArray[np.uint32]
 
 
 class Cone:
@@ -31,41 +32,66 @@ class Cone:
         self.volume_shape, self.rows_shape = (len(y_m), len(x_m), depths), (len(spots_m), bins)
         squares = (y_m[:, None, None] - spots_m[:, 1]) ** 2 + (x_m[:, None] - spots_m[:, 0]) ** 2
         delays = np.rint(squares.reshape(-1, len(spots_m)) / bin_m2) + lead
-        self._delays = np.clip(delays, -depths, bins).astype(np.int32)
+        # Histograms are padded by a whole column at each end, so that no delay needs a check.
+        self._starts = (np.clip(delays, -depths, bins) + depths).astype(np.uint32)
+        self._measured = slice(depths, depths + bins)
+        self._padded_shape = (len(spots_m), bins + 2 * depths)
 
     def forward(self, volume: Floats32) -> Floats32:
         """Return the histograms [spot, squared range] that a volume gives."""
-        rows = np.zeros(self.rows_shape, np.float32)
-        columns = np.ascontiguousarray(volume, np.float32).reshape(len(self._delays), -1)
-        _delay_and_sum(columns, rows, self._delays, False)
-        return rows
+        padded = np.zeros(self._padded_shape, np.float32)
+        columns = np.ascontiguousarray(volume, np.float32).reshape(len(self._starts), -1)
+        _project(columns, self._starts, padded)
+        return padded[:, self._measured]
 
     def adjoint(self, rows: Floats32) -> Floats32:
         """Backproject histograms into a volume."""
-        columns = np.zeros((len(self._delays), self.volume_shape[2]), np.float32)
-        _delay_and_sum(columns, np.ascontiguousarray(rows, np.float32), self._delays, True)
+        padded = np.zeros(self._padded_shape, np.float32)
+        padded[:, self._measured] = rows
+        columns = np.zeros((len(self._starts), self.volume_shape[2]), np.float32)
+        _backproject(padded, self._starts, columns)
         return columns.reshape(self.volume_shape)
 
 
 @compiled
-def _delay_and_sum(
-    columns: Floats32, rows: Floats32, delays: NDArray[np.int32], backwards: bool
-) -> None:
-    depths, bins = columns.shape[1], rows.shape[1]
+def _project(columns: Floats32, starts: _Delays, rows: Floats32) -> None:
+    # The priors keep most voxels at zero, so only the lit stretch of each column is added.
+    lit = np.zeros((len(columns), 2), np.uint32)
+    for column in range(len(columns)):
+        low, high = 0, columns.shape[1]
+        while high > 0 and columns[column, high - 1] == 0:
+            high -= 1
+        while low < high and columns[column, low] == 0:
+            low += 1
+        if low < high:  # Whole vectors are quicker than a ragged end.
+            low = max(high - (high - low + 31) // 32 * 32, 0)
+        lit[column, 0], lit[column, 1] = low, high - low
     # A few columns and one histogram fit the fastest cache together.
     for first in range(0, len(columns), _COLUMNS_AT_ONCE):
         for row in range(len(rows)):
             for column in range(first, min(first + _COLUMNS_AT_ONCE, len(columns))):
-                delay = delays[column, row]
-                skip = max(-delay, 0)
-                count = np.uint32(max(min(depths, bins - delay) - skip, 0))
-                depth, bin_ = np.uint32(skip), np.uint32(skip + delay)
-                if backwards:
-                    for k in range(count):
-                        columns[column, depth + k] += rows[row, bin_ + k]
-                else:
-                    for k in range(count):
-                        rows[row, bin_ + k] += columns[column, depth + k]
+                depth = lit[column, 0]
+                start = starts[column, row] + depth
+                for k in range(lit[column, 1]):
+                    rows[row, start + k] += columns[column, depth + k]
+
+
+@compiled
+def _backproject(rows: Floats32, starts: _Delays, columns: Floats32) -> None:
+    depths, fours = np.uint32(columns.shape[1]), len(rows) // 4 * 4
+    for first in range(0, len(columns), _COLUMNS_AT_ONCE):
+        last = min(first + _COLUMNS_AT_ONCE, len(columns))
+        for row in range(0, fours, 4):  # Storing a sum costs more than making it.
+            for column in range(first, last):
+                a, b = starts[column, row], starts[column, row + 1]
+                c, d = starts[column, row + 2], starts[column, row + 3]
+                for k in range(depths):
+                    pair = rows[row, a + k] + rows[row + 1, b + k]
+                    columns[column, k] += pair + rows[row + 2, c + k] + rows[row + 3, d + k]
+        for row in range(fours, len(rows)):
+            for column in range(first, last):
+                for k in range(depths):
+                    columns[column, k] += rows[row, starts[column, row] + k]
 
 
 class Filter:
@@ -86,21 +112,3 @@ class Filter:
     def _apply(rows: Floats32, transfer: NDArray[np.complex64]) -> Floats32:
         bins = rows.shape[1]
         return np.asarray(scipy.fft.irfft(scipy.fft.rfft(rows, 2 * bins) * transfer)[:, :bins])
-
-
-def difference(volume: Floats32, axis: int) -> Floats32:
-    """Return each voxel's step to its next neighbour along an axis: one fewer than the voxels."""
-    ahead, behind = _neighbours(axis)
-    return volume[ahead] - volume[behind]
-
-
-def add_difference_adjoint(steps: Floats32, axis: int, volume: Floats32) -> None:
-    """Add the transpose of `difference`, applied to `steps`, to `volume`."""
-    ahead, behind = _neighbours(axis)
-    volume[ahead] += steps
-    volume[behind] -= steps
-
-
-def _neighbours(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
-    before = (slice(None),) * axis
-    return (*before, slice(1, None)), (*before, slice(None, -1))

@@ -17,7 +17,7 @@ from c2nlos.imaging.linear import linear_inverse
 from c2nlos.imaging.plane import Plane, PlaneModel
 from c2nlos.imaging.poisson import PoissonFit
 from c2nlos.imaging.results import Image
-from c2nlos.imaging.target import Target, choose_target, evened
+from c2nlos.imaging.target import Target, choose_target, row_gains
 from c2nlos.imaging.views import Views
 from c2nlos.sinogram import Sinogram
 
@@ -163,7 +163,8 @@ def _radon_image(sinogram: Sinogram, target: Target, plane: Plane, options: Imag
         depth_m = math.sqrt(max(sphere_m**2 - plane.x_m**2 - plane.y_m**2, 0))
         plane = replace(plane, depth_m=depth_m)
     _log.info("Imaging the sphere of radius %.3f m.", sphere_m)
-    sinogram = replace(sinogram, values=evened(sinogram.values, sinogram.ranges_m, target.columns))
+    gains = row_gains(sinogram.values, sinogram.ranges_m, target.columns)
+    sinogram = replace(sinogram, values=sinogram.values / gains[:, None])
     x_m, y_m = plane.axes(options.pixels or 360)
     backproject = radon.undistorted if options.undistort else radon.inverse_radon
     values = backproject(sinogram, sphere_m, x_m, y_m, options.ram_lak)

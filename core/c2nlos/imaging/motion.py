@@ -5,7 +5,7 @@ is cut into short stints, each a small sinogram, and each stint's circle is give
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg

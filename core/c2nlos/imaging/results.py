@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from c2nlos.arrays import Floats, Floats32
 
 
@@ -20,6 +22,13 @@ class Image:
     tilt: tuple[float, float] = (0.0, 0.0)
     time_s: float | None = None  # When a moving object was where it is shown.
 
+    def summary(self) -> str:
+        """Say where the plane is."""
+        text = f"Depth {self.depth_m:.3f} m"
+        if max(map(abs, self.tilt)) >= 0.005:
+            text += f", tilt {self.tilt[0]:z.2f} in x and {self.tilt[1]:z.2f} in y"
+        return text if self.time_s is None else f"{text}, at {self.time_s:.2f} s"
+
 
 @dataclass(frozen=True, eq=False)
 class Volume:
@@ -29,3 +38,13 @@ class Volume:
     x_m: Floats
     y_m: Floats
     z_m: Floats
+
+    @property
+    def brightest_m(self) -> tuple[float, float, float]:
+        """The x, y and z of the brightest voxel."""
+        z, y, x = np.unravel_index(self.values.argmax(), self.values.shape)
+        return float(self.x_m[x]), float(self.y_m[y]), float(self.z_m[z])
+
+    def summary(self) -> str:
+        """Say where the brightest voxel is."""
+        return "Brightest at x {:z.3f}, y {:z.3f}, z {:.3f} m".format(*self.brightest_m)

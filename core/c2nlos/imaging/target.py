@@ -90,16 +90,15 @@ def _neighbourhoods(spots_m: Floats, rows: int) -> Ints:
         cell_m *= max(math.sqrt(len(names) / (2 * rows)), 1.15)
 
 
-def evened(excess: Floats32, ranges_m: Floats, columns: slice) -> Floats32:
-    """Scale the rows of a circle so that all hold the same light, as their ranges lead one to expect.
+def row_gains(excess: Floats32, ranges_m: Floats, columns: slice) -> Floats32:
+    """Return how bright each row of a circle is, against what its ranges lead one to expect.
 
     How brightly a spot returns varies with the wall and the beam's slant, several times over.
     """
     light = excess[:, columns] @ ranges_m[columns] ** 4
     light = gaussian_filter1d(light, max(len(light) / 90, 0.5), mode="wrap")
-    if not light.mean() > 0:
-        return excess
-    return (excess / np.maximum(light / light.mean(), 0.2)[:, None]).astype(np.float32)
+    gains = np.maximum(light / light.mean(), 0.2) if light.mean() > 0 else np.ones(len(light))
+    return np.asarray(gains, np.float32)
 
 
 def choose_target(views: Views, depth_m: float | None) -> Target:

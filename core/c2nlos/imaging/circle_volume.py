@@ -1,0 +1,173 @@
+"""Set up the 3D problem for one circle, and solve it."""
+
+import math
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numpy as np
+import scipy.fft
+
+from c2nlos.arrays import Floats, Floats32
+from c2nlos.imaging.admm import Admm, Chain, operator_norm
+from c2nlos.imaging.cone import Cone, Filter
+from c2nlos.imaging.lightcone import to_depths, to_squares
+from c2nlos.imaging.results import Volume
+from c2nlos.imaging.target import Target, find_targets, no_light, row_gains
+from c2nlos.imaging.views import Views
+from c2nlos.response import Response
+from c2nlos.sinogram import Sinogram
+
+_MOST_ANGLES = 180
+_MOST_BANDS = 4
+_Rows = TypeVar("_Rows", Floats, Floats32)
+P = dict(sp=0.02, tv=0.01, tz=0.2, ns=1.0, nt=0.5, hp=1, bin=1.0, g=0.5)
+
+
+def circle_volume(
+    sinogram: Sinogram,
+    *,
+    pixels: int = 64,
+    bins: int = 512,
+    width_m: float | None = None,
+    far_m: float | None = None,
+    iterations: int = 150,
+    sparsity: float = 1.0,
+    smoothing: float = 1.0,
+    progress: Callable[[float], None] | None = None,
+) -> Volume:
+    """Recover a volume of `pixels` by `pixels` by at most `bins` from a single circle.
+
+    It spans the circle and the objects found, or `width_m` about the origin, and their depths up
+    to `far_m`. `sparsity` and `smoothing` scale the two priors. Bands of light that do not meet
+    are solved apart, so that a bright object does not set the priors for a faint one.
+    """
+    views = Views.of(sinogram)
+    targets = [t for t in find_targets(views) if far_m is None or t.centre_m[2] < far_m]
+    if not targets:
+        raise no_light(views, far_m)
+    targets = [t for t in targets[:_MOST_BANDS] if t.photons > 0.02 * targets[0].photons]
+    x_m, y_m = _across(targets, sinogram.radius_m, pixels, width_m)
+    spans_m = [_depth_span(target, far_m or math.inf) for target in targets]
+    parts = []
+    for number, (target, span_m) in enumerate(zip(targets, spans_m, strict=True)):
+        band = _Band(target, sinogram.radius_m, x_m, y_m, span_m, bins)
+        solver = band.solver(sparsity, smoothing)
+        for done in range(iterations):
+            solver.step()
+            if progress:
+                progress((number + (done + 1) / iterations) / len(targets))
+        parts.append((solver.volume * band.unit, band.edges_m2))
+
+    step_m = min(np.diff(np.sqrt(edges_m2)).mean() for _, edges_m2 in parts)
+    near_m, last_m = float(np.min(spans_m)), float(np.max(spans_m))
+    depths = min(max(round((last_m - near_m) / step_m), 4), bins)
+    z_m = np.linspace(near_m, last_m, 2 * depths + 1)[1::2]
+    values = np.sum([to_depths(part, edges_m2, z_m) for part, edges_m2 in parts], axis=0)
+    return Volume(values, x_m, y_m, z_m)
+
+
+class _Band:
+    """One band of light as a least-squares problem in squared range."""
+
+    def __init__(
+        self,
+        target: Target,
+        radius_m: float,
+        x_m: Floats,
+        y_m: Floats,
+        span_m: tuple[float, float],
+        bins: int,
+    ) -> None:
+        views, (near_m, far_m) = target.views, span_m
+        first_m, last_m = views.ranges_m[target.columns][[0, -1]]
+        # Bins finer than the delay between neighbouring columns would resolve nothing more.
+        blur_m2 = radius_m * (x_m[1] - x_m[0])
+        bin_m2 = max((far_m**2 - near_m**2) / bins, P["bin"] * blur_m2, last_m * views.bin_m)
+        depths = max(math.ceil((far_m**2 - near_m**2) / bin_m2), 4)
+        self.edges_m2 = near_m**2 + bin_m2 * np.arange(depths + 1)
+        # Beyond the band there is none of this object's light, as far as was measured.
+        count = math.ceil((min(1.3 * last_m, views.ranges_m[-1]) ** 2 - near_m**2) / bin_m2)
+        count = scipy.fft.next_fast_len(min(max(count, 8), 4 * bins), real=True)
+
+        middle_m = math.hypot(*target.centre_m, radius_m)
+        edges_m2 = near_m**2 + bin_m2 * np.arange(count + 1)
+        data, noise = (
+            _fewer_rows(to_squares(rows, views.ranges_m, edges_m2))
+            for rows in _light_and_noise(target, middle_m)
+        )
+        spots_m = _fewer_rows(views.spots_m)
+
+        # Backprojection dwells on low frequencies. Weighting the residual against them makes the
+        # problem far better conditioned, and leaves an exact fit exact.
+        frequency = scipy.fft.rfftfreq(2 * count)
+        weighting = np.sqrt(frequency + P["hp"] / count)
+        weighting *= np.exp(-2 * (np.pi * frequency * P["g"] * max(blur_m2 / bin_m2, 1)) ** 2)
+        response = _transfer(views.response, 2 * middle_m / bin_m2, frequency)
+        cone = Cone(spots_m, x_m, y_m, bin_m2, depths, count)
+        self._shape, self._operator = cone.volume_shape, Chain(cone, Filter(weighting * response))
+        self._operator.scale = 1 / operator_norm(self._operator, self._shape)
+        top = np.float32(np.abs(data).max() + 1e-20)
+        self._data, self._noise = (Filter(weighting).forward(r / top) for r in (data, noise))
+        # Bands are put together as if they were retroreflectors, which keeps far noise down.
+        self.unit = np.float32(top * self._operator.scale * middle_m**2)
+
+    def solver(self, sparsity: float, smoothing: float) -> Admm:
+        """Weigh the priors by the light's strength and by its noise."""
+        # With a sparsity of `empty` or more, the solution would be all zero.
+        empty = float(self._operator.adjoint(self._data).max())
+        noise = float(self._operator.adjoint(self._noise).std())
+        across = smoothing * (P["tv"] * empty + P["nt"] * noise)
+        shrink = min(sparsity * (P["sp"] * empty + P["ns"] * noise), 0.7 * empty)
+        self.ratio = noise / empty
+        # Surfaces that send light back face the wall, so they are thin along z.
+        variation = (across, across, P["tz"] * across)
+        return Admm(self._operator, self._data, self._shape, shrink, variation)
+
+
+def _light_and_noise(target: Target, middle_m: float) -> tuple[Floats32, Floats32]:
+    """Return a band as the model has it, equally bright from every spot, and noise like its own."""
+    views, columns = target.views, target.columns
+    excess = target.backdrop.removed_from(views.counts)
+    weights = np.zeros_like(excess)
+    weights[:, columns] = (views.ranges_m[columns] / middle_m) ** 4
+    weights /= row_gains(excess, views.ranges_m, columns)[:, None]
+    noise = np.sqrt(views.counts) * np.random.default_rng(0).standard_normal(
+        excess.shape, np.float32
+    )
+    return excess * weights, noise * weights
+
+
+def _fewer_rows(rows: _Rows) -> _Rows:
+    starts = np.linspace(0, len(rows), min(len(rows), _MOST_ANGLES), endpoint=False).astype(int)
+    sizes = np.diff(starts, append=len(rows))[:, None].astype(rows.dtype)
+    return cast(_Rows, np.add.reduceat(rows, starts) / sizes)
+
+
+def _depth_span(target: Target, far_m: float) -> tuple[float, float]:
+    first_m, last_m = target.views.ranges_m[target.columns][[0, -1]]
+    depth_m, spread_m = target.centre_m[2], target.spread_m
+    near_m = max(min(first_m, depth_m - 1.5 * spread_m) - 0.06, 0.05)
+    return near_m, max(min(far_m, last_m, depth_m + 3 * spread_m + 0.1), near_m + 0.05)
+
+
+def _across(
+    targets: list[Target], radius_m: float, pixels: int, width_m: float | None
+) -> tuple[Floats, Floats]:
+    """Return the voxels' centres in x and y."""
+    corners_m = [(-radius_m, -radius_m), (radius_m, radius_m)]
+    for target in targets:
+        x_m, y_m, z_m = target.centre_m
+        reach_m = min(2.5 * target.spread_m + 0.05, z_m)
+        corners_m += [(x_m - reach_m, y_m - reach_m), (x_m + reach_m, y_m + reach_m)]
+    low_m, high_m = np.min(corners_m, axis=0), np.max(corners_m, axis=0)
+    middle_m = np.zeros(2) if width_m else (low_m + high_m) / 2
+    offsets_m = np.linspace(-0.5, 0.5, pixels) * (width_m or (high_m - low_m).max())
+    return middle_m[0] + offsets_m, middle_m[1] + offsets_m
+
+
+def _transfer(response: Response | None, bins_per_m: float, frequency: Floats) -> Floats:
+    """Transform of the response, stretched to squared range as at the middle of the scene."""
+    if response is None:
+        return np.ones(len(frequency))
+    phases = np.outer(frequency, response.offsets_m * bins_per_m)
+    return np.asarray(np.exp(-2j * np.pi * phases) @ response.shares)

@@ -1,0 +1,63 @@
+"""Labelled pictures of images and volumes, in metres, with x to the right and y up."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from c2nlos.arrays import Floats, Floats32
+from c2nlos.imaging.results import Image, Volume
+
+_LONGEST_TITLE = 60
+
+
+def image_figure(image: Image, title: str) -> Figure:
+    """Draw an image."""
+    figure = _figure((6.4, 5.8), title)
+    axes = figure.subplots()
+    shown = show(axes, image.values, ("x", image.x_m), ("y", image.y_m))
+    axes.set_title(image.summary(), fontsize="medium")
+    figure.colorbar(shown, ax=axes, label="Relative brightness", shrink=0.8)
+    return figure
+
+
+def volume_figure(volume: Volume, title: str) -> Figure:
+    """Draw a volume's brightest voxels along each axis."""
+    figure = _figure((13, 4.8), title)
+    x, y, z = ("x", volume.x_m), ("y", volume.y_m), ("z", volume.z_m)
+    views = {
+        "Front": (volume.values.max(axis=0), x, y),
+        "Top": (volume.values.max(axis=1), x, z),
+        "Side": (volume.values.max(axis=2).T, z, y),
+    }
+    panels = figure.subplots(1, 3)
+    for axes, (name, view) in zip(panels, views.items(), strict=True):
+        shown = show(axes, *view)
+        axes.set_title(name, fontsize="medium")
+        axes.set_aspect("equal" if name == "Front" else "auto")
+    figure.colorbar(shown, ax=panels, label="Relative brightness", shrink=0.8)
+    return figure
+
+
+def show(
+    axes: Axes, values: Floats32, across: tuple[str, Floats], up: tuple[str, Floats]
+) -> AxesImage:
+    """Draw `values[up, across]`, given each axis's name and pixel centres."""
+    # A few hot pixels would leave the rest dark, but they may also be all there is.
+    top = max(float(np.percentile(values, 99.8)), 0.5 * float(values.max()), 1e-30)
+    axes.set(xlabel=f"{across[0]} (m)", ylabel=f"{up[0]} (m)")
+    extent = (*_ends(across[1]), *_ends(up[1]))
+    return axes.imshow(values / top, "inferno", vmin=0, vmax=1, origin="lower", extent=extent)
+
+
+def _ends(centres: Floats) -> tuple[float, float]:
+    half = (centres[1] - centres[0]) / 2
+    return centres[0] - half, centres[-1] + half
+
+
+def _figure(size: tuple[float, float], title: str) -> Figure:
+    figure = Figure(figsize=size, dpi=110, layout="constrained")
+    title = "".join(letter if letter.isprintable() else "?" for letter in title)
+    cut = "…" + title[-_LONGEST_TITLE:] if len(title) > _LONGEST_TITLE else title
+    figure.suptitle(cut, parse_math=False)
+    return figure
