@@ -42,6 +42,15 @@ def collect(stream, timeout_s=60.0, **wanted):
     return seen
 
 
+def from_now(stream, timeout_s=60.0):
+    """Yield the positions of revolutions that are still to come, passing over any backlog."""
+    after_ns, deadline = time.time_ns(), time.monotonic() + timeout_s
+    while True:
+        (body,) = collect(stream, deadline - time.monotonic(), positions=1)["positions"]
+        if body["end_unix_ns"] > after_ns:
+            yield body
+
+
 def running(processes):
     """Those that have not ended. An orphan that nothing reaps has ended too."""
     alive = []
@@ -114,3 +123,20 @@ def live_daemon(tmp_path, toml="", args=("--sim",), env=None, wait=True, keys=No
             with suppress(psutil.NoSuchProcess):
                 member.kill()
         process.wait()
+
+
+def hit(daemon, name, blow):
+    """Strike a process, and return the status once another has taken its place."""
+    restarts = daemon.status()["processes"][name]["restarts"]
+    getattr(daemon.worker(name), blow)()
+
+    def replaced(status):
+        process = status["processes"][name]
+        return process["restarts"] > restarts and process["health"] == "ok"
+
+    return daemon.wait_status(replaced)
+
+
+def fresh_positions(stream):
+    """Wait until the object is tracked in a revolution that is still to come."""
+    return next(body for body in from_now(stream) if body["tracks"])

@@ -40,9 +40,8 @@ def run_settings(
 def _replaying(
     path: Path | str | None, config: Path | None, flags: dict[str, Any]
 ) -> dict[str, Any]:
-    from c2nlos.offline import recording_settings
-
     from c2nlos.files.recording import open_recording
+    from c2nlos.offline import recording_settings
 
     if path is None:
         return flags

@@ -1,19 +1,22 @@
 """Check everything that can be checked before a process starts or a mirror moves."""
 
+import logging
 from pathlib import Path
 
 import zmq
-from c2nlos.localize.background import Background, load_background
 
 from c2nlos.calibration.file import apply_calibration
 from c2nlos.errors import InputError
 from c2nlos.files.recording import open_recording
+from c2nlos.localize.background import Background, load_background
 from c2nlos.settings import Settings
 from c2nlos.waveform import circle_waveform
 from c2nlos_daemon.plugins import has_scanner, require_libraries
 from c2nlos_daemon.sockets import bind
 from c2nlos_daemon.state import RunState
 from c2nlos_daemon.storage import claim
+
+log = logging.getLogger(__name__)
 
 
 def preflight(settings: Settings, record: Path | None) -> RunState:
@@ -51,7 +54,10 @@ def _replay_state(settings: Settings) -> RunState:
     if not settings.devices.replay_file:
         raise InputError("The replay tagger needs a file. Use `c2nlos run --replay FILE`.")
     path = Path(settings.devices.replay_file)
-    state = RunState(settings, dict(open_recording(path).attachments))
+    recording = open_recording(path)
+    for warning in recording.warnings:
+        log.warning("%s", warning)
+    state = RunState(settings, dict(recording.attachments))
     if "background" in state.attachments:
         Background.from_bytes(state.attachments["background"], str(path))
         state.background_name = "from the recording"

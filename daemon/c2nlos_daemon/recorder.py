@@ -19,7 +19,7 @@ from c2nlos.files.ptu_writer import PtuWriter
 from c2nlos.messages import RecordingStatus
 from c2nlos.settings import Settings
 from c2nlos.stream import Event, StreamInfo
-from c2nlos_daemon.storage import free_mb, unused
+from c2nlos_daemon.storage import free_mb, next_part
 
 log = logging.getLogger(__name__)
 
@@ -160,7 +160,7 @@ class Recorder:
 
     def _continue_in_new_file(self, full: PtuWriter, event: Event) -> None:
         full.close()
-        follows, self.path = self.path.name, unused(self.path)
+        follows, self.path = self.path.name, next_part(self.path)
         self._open({"follows": follows}).note(event)
         log.info("The list of events in %s is full. Recording on in %s", follows, self.path)
 

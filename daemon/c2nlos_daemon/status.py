@@ -44,10 +44,10 @@ class StatusKeeper:
             drops.update(process["drops"])
         self._lost_s |= {name: now_s for name in _LOSSES if drops[name] > self._drops[name]}
         self._drops = drops
-        heard = [w for c in children.values() if not c.error for w in c.report.get("warnings", ())]
-        if state.phase != "scanning":
-            # Parked mirrors make no markers and light no wall, which is no news.
-            heard = [w for w in heard if not re.search(r"marker|wall|photons? (arrive|reach)", w)]
+        # Parked mirrors make no markers and light no wall, which is no news.
+        kinds = ("warnings", "scan_warnings") if state.phase == "scanning" else ("warnings",)
+        reports = [child.report for child in children.values() if not child.error]
+        heard = [text for report in reports for kind in kinds for text in report.get(kind, ())]
         heard += [
             _LOSSES[name] for name, at_s in self._lost_s.items() if now_s < at_s + _LOSS_SHOWN_S
         ]

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import shutil
 import time
 from pathlib import Path
@@ -19,6 +20,13 @@ def unused(path: Path) -> Path:
     """Return `path`, or else the first of `NAME-2`, `NAME-3` and so on that does not exist."""
     others = (path.with_stem(f"{path.stem}-{n}") for n in itertools.count(2))
     return next(name for name in itertools.chain([path], others) if not os.path.lexists(name))
+
+
+def next_part(path: Path) -> Path:
+    """Name the file that carries a recording on: `NAME-part2`, `NAME-part3` and so on."""
+    stem = re.sub(r"-part\d+$", "", path.stem)
+    parts = (path.with_stem(f"{stem}-part{n}") for n in itertools.count(2))
+    return next(name for name in parts if not os.path.lexists(name))
 
 
 def claim(path: Path, storage: Storage) -> Path:

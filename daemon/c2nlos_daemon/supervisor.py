@@ -10,7 +10,7 @@ from typing import Any
 
 import zmq.asyncio
 
-from c2nlos.errors import C2nlosError
+from c2nlos.errors import C2nlosError, InputError
 from c2nlos.messages import Body
 from c2nlos.requests import Request
 from c2nlos.settings import Settings
@@ -21,7 +21,7 @@ from c2nlos_daemon.log import log_path, logging_to_file
 from c2nlos_daemon.preflight import preflight
 from c2nlos_daemon.state import new_run_id
 from c2nlos_daemon.status import StatusKeeper
-from c2nlos_daemon.storage import unused
+from c2nlos_daemon.storage import next_part
 from c2nlos_daemon.system import staying_awake, stopping_on_signals
 from c2nlos_daemon.verbs import Verbs
 
@@ -149,7 +149,7 @@ class Supervisor:
                 state.run = new_run_id()
                 if state.recording and state.recording.exists():
                     notes = {"follows": state.recording.name, "gap": "The reader was restarted."}
-                    state.recording = unused(state.recording)
+                    state.recording = next_part(state.recording)
             record = str(state.recording) if state.recording else None
             attachments = state.attachments
             await child.call(
@@ -236,6 +236,8 @@ class Supervisor:
         elif kind == "recording_closed":
             self._on_recording_closed(news)
         elif kind == "ended":
+            if news["unusable"]:
+                self._fault = InputError(f"Nothing could be tracked. {news['unusable']}")
             self.stop()
 
     def _on_recording_closed(self, news: Body) -> None:

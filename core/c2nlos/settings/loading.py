@@ -13,6 +13,8 @@ _PATH_KEYS = (
     "storage.folder",
     "storage.log_file",
     "picoharp.library",
+    "devices.replay_file",
+    "simulator.words_file",
 )
 
 

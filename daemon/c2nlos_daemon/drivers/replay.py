@@ -97,10 +97,8 @@ def _timed(recording: Recording) -> Iterator[tuple[float, Words | Event]]:
     start_s = due_s = 0.0
     for item in recording.playback(_BLOCK_RECORDS):
         if not isinstance(item, Event):
-            decoded = decoder.decode(item)
-            for syncs in (decoded.sync, decoded.marker_sync):
-                if len(syncs):
-                    due_s = max(due_s, start_s + int(syncs[-1]) / stream.sync_rate_hz)
+            last_sync = int(decoder.records(item).sync[-1])
+            due_s = max(due_s, start_s + last_sync / stream.sync_rate_hz)
         elif item.kind == "gap":
             decoder, start_s = Decoder(stream.record_type), due_s
         yield due_s, item

@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from c2nlos.ingest.stage import warm_up
-from c2nlos.pipeline import FrontEnd, Job
 
 from c2nlos.errors import DeviceError, InputError
+from c2nlos.ingest.report import why_unusable
+from c2nlos.ingest.stage import warm_up
 from c2nlos.messages import ALIGNMENT, PHOTONS, Body, frame_body
+from c2nlos.pipeline import FrontEnd, Job
 from c2nlos.stream import Event, EventKind, StreamInfo
 from c2nlos_daemon.clock import HostClock
 from c2nlos_daemon.plugins import make_tagger
@@ -159,7 +160,7 @@ class IngestWorker(Worker):
                 raise item
             if self._front is not None:
                 self._send(self._front.finish())
-            self.link.post("ended")
+                self.link.post("ended", unusable=why_unusable(self._front.ingest))
 
     def _send(self, jobs: list[Job]) -> None:
         for job in jobs:
@@ -194,12 +195,13 @@ class IngestWorker(Worker):
         self.drops["records_untracked"] = reader.unprocessed
         health, recorder = reader.health, self._recorder
         meters = {"sync": health.sync_rate_hz, "counts": health.count_rate_hz}
-        warnings = [reader.trouble] if reader.trouble else front.ingest.warnings()
+        trouble = [reader.trouble] if reader.trouble else []
         unclosed = [*self._closing, recorder] if recorder else self._closing
         self.drops["records_unrecorded"] = self._lost_before + sum(r.lost for r in unclosed)
         return {
             "rates_hz": {name: rate for name, rate in meters.items() if rate is not None},
-            "warnings": [*health.warnings, *warnings, *(recorder.warnings() if recorder else ())],
+            "warnings": [*health.warnings, *trouble, *(recorder.warnings() if recorder else ())],
+            "scan_warnings": [] if trouble else front.ingest.warnings(),
             "recording": recorder.status() if recorder else None,
         }
 

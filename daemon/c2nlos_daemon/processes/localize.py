@@ -8,11 +8,10 @@ import time
 
 from c2nlos.backend import BackEnd
 from c2nlos.localize.background import Background
-from c2nlos.pipeline import Job
-from c2nlos.tracking.localizer import warm_up
-
 from c2nlos.messages import POSITIONS, Body, FrameReader, decode
+from c2nlos.pipeline import Job
 from c2nlos.settings.search import Search
+from c2nlos.tracking.localizer import warm_up
 from c2nlos_daemon.processes.worker import STEP_S, Worker
 from c2nlos_daemon.sockets import offer, waiting
 
@@ -62,7 +61,7 @@ class LocalizeWorker(Worker):
         if self._back is None or body["run"] != self._run:
             background = self._back.background if self._back else self._background
             self._back, self._run = BackEnd(job.search, background, self._last_id + 1), body["run"]
-            if self._replaces_another:
+            if self._replaces_another and job.orders["kind"] == "capture":
                 self._back.adopt(job.orders)
             self._replaces_another = False
         result = self._back.step(job)

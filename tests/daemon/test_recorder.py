@@ -1,0 +1,162 @@
+"""The reader and the recorder against a disk and a tagger that misbehave."""
+
+import errno
+import threading
+
+import numpy as np
+import pytest
+
+from c2nlos.devices import TaggerHealth
+from c2nlos.errors import DeviceError, StreamBrokenError
+from c2nlos.files.ptu_writer import PtuWriter
+from c2nlos.files.recording import open_recording
+from c2nlos.settings import Settings
+from c2nlos.stream import Event, StreamInfo
+from c2nlos_daemon import reader as reader_module
+from c2nlos_daemon import recorder as recorder_module
+from c2nlos_daemon.clock import HostClock
+from c2nlos_daemon.reader import Block, Reader
+from c2nlos_daemon.recorder import Header, Recorder
+from live import wait_for
+
+STREAM = StreamInfo(10e6, 8e-12)
+BLOCKS = [np.arange(n * 1000, n * 1000 + 1000, dtype=np.uint32) for n in range(20)]
+
+
+class Scripted:
+    """A tagger that returns or raises each item of a script, and then ends."""
+
+    def __init__(self, script):
+        self.script, self.calls = list(script), []
+
+    def read(self):
+        item = self.script.pop(0) if self.script else EOFError()
+        if isinstance(item, Exception):
+            raise item
+        return item
+
+    def health(self):
+        return TaggerHealth()
+
+    def open(self):
+        self.calls.append("open")
+
+    def start(self):
+        self.calls.append("start")
+        return STREAM
+
+    def stop(self):
+        self.calls.append("stop")
+
+    def close(self):
+        self.calls.append("close")
+
+
+@pytest.fixture
+def recorder(tmp_path):
+    made = Recorder(tmp_path / "run.ptu", lambda: Header(Settings()))
+    yield made
+    made.finish()
+    assert made.done(60)
+
+
+@pytest.fixture
+def disk(monkeypatch):
+    """An event that every write waits for."""
+    ready, write = threading.Event(), PtuWriter.write
+    monkeypatch.setattr(PtuWriter, "write", lambda *given: ready.wait(60) and write(*given))
+    return ready
+
+
+def drain(reader):
+    items = [reader.items.get(timeout=60)]
+    while not isinstance(items[-1], Exception):
+        reader.taken += len(items[-1].words) if isinstance(items[-1], Block) else 0
+        items.append(reader.items.get(timeout=60))
+    return items
+
+
+def closed(recorder):
+    recorder.finish()
+    assert recorder.done(60)
+    recording = open_recording(recorder.path)
+    return recording, np.concatenate([BLOCKS[0][:0], *recording.blocks()])
+
+
+def test_a_stalled_disk_stalls_nothing_and_loses_nothing(recorder, disk):
+    items = drain(Reader(Scripted(BLOCKS), recorder))
+    assert (len(items), recorder.records) == (len(BLOCKS) + 2, 0)
+    disk.set()
+    np.testing.assert_array_equal(closed(recorder)[1], np.concatenate(BLOCKS))
+
+
+def test_what_a_hopeless_disk_loses_is_counted_and_marked(recorder, disk, monkeypatch):
+    monkeypatch.setattr(recorder_module, "MAX_WAITING_RECORDS", 4500)
+    drain(Reader(Scripted(BLOCKS), recorder))
+    disk.set()
+    recording, words = closed(recorder)
+    assert (len(words), recorder.lost) == (5000, 15_000)
+    assert [(event.kind, event.record) for event in recording.events] == [("gap", 5000)]
+    assert "15000 records are missing" in recorder.warnings()[-1]
+
+
+def test_a_stalled_decoder_costs_the_recording_nothing(recorder, monkeypatch):
+    monkeypatch.setattr(reader_module, "MAX_WAITING_RECORDS", 4500)
+    tagger = Scripted(BLOCKS)
+    reader = Reader(tagger, recorder)
+    wait_for(lambda: "close" in tagger.calls)
+    assert reader.unprocessed == 15_000
+    assert len(closed(recorder)[1]) == 20_000
+
+
+@pytest.mark.parametrize(
+    ("fault", "cure"),
+    [(StreamBrokenError("Overrun."), ["stop"]), (DeviceError("Unplugged."), ["close", "open"])],
+)
+def test_a_break_is_cured_and_marked_at_its_place(recorder, fault, cure):
+    tagger = Scripted([*BLOCKS[:3], fault, BLOCKS[3]])
+    items = drain(Reader(tagger, recorder))
+    assert tagger.calls == ["open", "start", *cure, "start", "close"]
+    (gap,) = closed(recorder)[0].events
+    assert (gap.kind, gap.record, gap.data["reason"]) == ("gap", 3000, str(fault))
+    assert items[4].data == gap.data
+
+
+def test_a_filling_disk_warns_and_then_closes_the_file_whole(recorder, monkeypatch):
+    monkeypatch.setattr(recorder_module, "free_mb", lambda _: 1500.0)
+    recorder.put(STREAM)
+    recorder.put(BLOCKS[0])
+    assert "1500 MB left" in wait_for(recorder.warnings)[0]
+    monkeypatch.setattr(recorder_module, "free_mb", lambda _: 150.0)
+    assert "nearly full" in wait_for(lambda: recorder.error)
+    recording, words = closed(recorder)
+    assert (len(words), recording.warnings) == (1000, [])
+
+
+def test_a_failed_disk_is_reported(recorder, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.EIO, "Input/output error")
+
+    monkeypatch.setattr(PtuWriter, "write", fail)
+    drain(Reader(Scripted(BLOCKS), recorder))
+    assert "Input/output error" in wait_for(lambda: recorder.error)
+
+
+def test_more_events_than_a_header_holds_go_on_in_a_new_file(recorder, tmp_path):
+    recorder.put(STREAM)
+    for _ in range(300):
+        recorder.put(Event("note", {"text": "x" * 1000}))
+    recorder.put(BLOCKS[0])
+    last, words = closed(recorder)
+    assert (len(words), "follows" in last.notes) == (1000, True)
+    assert sum(len(open_recording(path).events) for path in tmp_path.glob("*.ptu")) == 300
+
+
+@pytest.mark.parametrize("start_s", [0, 360_000])
+def test_the_host_clock_is_followed_through_drift_and_late_blocks(start_s):
+    rng, clock = np.random.default_rng(0), HostClock()
+    epoch_ns = 1_800_000_000 * 10**9
+    for stream_s in start_s + np.arange(0, 20, 0.002):
+        true_ns = epoch_ns + round(stream_s * 1.0001e9)
+        clock.saw(stream_s, true_ns + round(rng.exponential(2e6)))
+    assert abs(clock.unix_ns(stream_s) - true_ns) < 250_000

@@ -1,0 +1,110 @@
+"""Kill and freeze real processes. How long recovery takes is for benchmarks/recovery.py."""
+
+import numpy as np
+
+from c2nlos.files.recording import open_recording
+from c2nlos_clients import Subscriber
+from live import PATIENT, collect, fresh_positions, hit, live_daemon, running, wait_for
+
+WATCHFUL = '[supervision]\nhang_s = 2\nmax_restarts = 20\n[simulator]\nwords_file = "sent.bin"\n'
+
+
+def words_in(path):
+    return np.concatenate(list(open_recording(path).blocks()))
+
+
+def rig_state(daemon):
+    with Subscriber(daemon.publish, "rig") as stream:
+        return collect(stream, rig=1)["rig"][0]
+
+
+def test_the_recording_loses_nothing_when_later_stages_die_or_freeze(tmp_path):
+    with (
+        live_daemon(tmp_path, WATCHFUL, ["--sim", "--record", "run.ptu"]) as daemon,
+        Subscriber(daemon.publish) as stream,
+    ):
+        ids = {fresh_positions(stream)["tracks"][0]["id"]}
+        for blow in ("kill", "suspend"):
+            for name in ("localize", "publish"):
+                hit(daemon, name, blow)
+                ids.add(fresh_positions(stream)["tracks"][0]["id"])
+            status = hit(daemon, "galvo", blow)
+            assert status["state"] == "fault"
+            assert "resume" in status["warnings"][0]
+            rig = rig_state(daemon)
+            assert (rig["shutter_open"], rig["looping"], rig["volts"]) == (False, False, [0, 0])
+            daemon.ctl.resume()
+            fresh_positions(stream)
+        assert len(ids) >= 3  # A new localizer never reuses an id.
+        assert stream.missed > 0
+        daemon.ctl.stop()
+    recording = open_recording(tmp_path / "run.ptu")
+    recorded = words_in(recording.path)
+    assert not [event for event in recording.events if event.kind == "gap"]
+    assert (tmp_path / "sent.bin").read_bytes().startswith(recorded.tobytes())
+    (log,) = tmp_path.rglob("c2nlos*.log")
+    assert log.read_text().count("Restarting the") == 6
+    assert log.read_text().count("hung") >= 3
+
+
+def test_losing_the_reader_or_its_source_is_marked_and_the_recording_goes_on(tmp_path):
+    with (
+        live_daemon(tmp_path, WATCHFUL, ["--sim", "--record", "run.ptu"]) as daemon,
+        Subscriber(daemon.publish) as stream,
+    ):
+        bodies = [fresh_positions(stream)]
+        for name in ("ingest", "sim"):
+            for blow in ("kill", "suspend"):
+                hit(daemon, name, blow)
+                bodies.append(fresh_positions(stream))
+        status = daemon.status()
+        daemon.ctl.stop()
+    assert len({body["run"] for body in bodies}) == 3
+    assert bodies[2]["frame"] < bodies[3]["frame"] < bodies[4]["frame"]
+    assert status["drops"]["stream_gaps"] == 2
+    names = ["run.ptu", "run-part2.ptu", "run-part3.ptu"]
+    first, second, third = (open_recording(tmp_path / name) for name in names)
+    assert [second.notes["follows"], third.notes["follows"]] == names[:2]
+    assert min(first.records, second.records) > 0
+    gaps = [event for event in third.events if event.kind == "gap"]
+    assert [gap.data["lost_s"] > 0.1 for gap in gaps] == [True, True]
+
+
+def test_it_gives_up_with_a_reason_and_parks_the_mirrors(tmp_path):
+    toml = PATIENT + "max_restarts = 1\n"
+    with live_daemon(tmp_path, toml) as daemon:
+        hit(daemon, "galvo", "kill")
+        family = daemon.family()
+        daemon.worker("galvo").kill()
+        assert daemon.process.wait(60) == 1
+        wait_for(lambda: not running(family))
+    assert "Giving up on the galvo process after 2 failures in a row" in daemon.messages
+    assert "Traceback" not in daemon.messages
+
+
+def test_orphans_close_the_recording_and_exit(tmp_path):
+    with live_daemon(tmp_path, PATIENT, ["--sim", "--record", "run.ptu"]) as daemon:
+        daemon.wait_status(lambda status: status["recording"]["records"])
+        family = daemon.family()
+        daemon.process.kill()
+        wait_for(lambda: not running(family))
+    recording = open_recording(tmp_path / "run.ptu")
+    assert recording.records > 0
+    assert recording.warnings == []
+    assert "Traceback" not in daemon.messages
+
+
+def test_a_late_localizer_skips_to_the_newest_frame_and_counts_it(tmp_path):
+    toml = "[supervision]\nhang_s = 60\n"
+    with live_daemon(tmp_path, toml) as daemon:
+
+        def frames_in(status):
+            return status["processes"]["ingest"]["counts"].get("frames", 0)
+
+        localizer = daemon.worker("localize")
+        localizer.suspend()
+        before = frames_in(daemon.status())
+        daemon.wait_status(lambda status: frames_in(status) > before + 100)
+        localizer.resume()
+        status = daemon.wait_status(lambda status: status["drops"]["frames_skipped"] > 50)
+    assert any("skipping" in warning for warning in status["warnings"])

@@ -1,0 +1,33 @@
+"""What all the commands share."""
+
+import pytest
+import typer.main
+
+from c2nlos import __version__
+from c2nlos_clients.cli import build_app
+
+COMMANDS = sorted(typer.main.get_command(build_app()).commands)
+WITH_A_RIG = ["demo", "run", "track", "locate", "info", "image", "volume", "simulate", "calibrate"]
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help(cli, command):
+    code, out, _ = cli(command, "--help")
+    assert code == 0
+    assert f"c2nlos {command}" in out
+
+
+@pytest.mark.parametrize("command", [*WITH_A_RIG, "doctor"])
+def test_every_command_that_reads_a_rig_or_a_capture_takes_config_and_radius(command):
+    parameters = typer.main.get_command(build_app()).commands[command].params
+    assert {"--config", "--radius"} <= {flag for each in parameters for flag in each.opts}
+
+
+def test_version(cli):
+    assert cli("--version")[:2] == (0, f"c2nlos {__version__}\n")
+
+
+def test_a_users_text_is_printed_as_typed(cli):
+    code, out, err = cli("run", "[red]rig[/] :smile:.toml")
+    assert (code, out) == (2, "")
+    assert "[red]rig[/] :smile:.toml" in err
