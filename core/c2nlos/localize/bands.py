@@ -17,7 +17,7 @@ _FINEST_M = 0.0006
 
 # A small object's ranges spread evenly about its centre. A large one has a sharp front and a long
 # back, because range grows with the square of the distance from its nearest point.
-_SKEW_FROM_M = 0.02
+BULKY_M = 0.02
 _SKEW_SHARE = 0.75
 _FRONT = 0.55
 
@@ -28,6 +28,7 @@ class Bands:
     `table[level, i]` holds, at the offset `start_m + i * step_m` from the curve, the density per
     metre and its derivatives by offset and by level. `limits[level]` holds the first and last `i`
     in use, and the Fisher information of one photon about the curve's range, per square metre.
+    `lags_m[level]` is how far the middle of the object's light lies behind the curve.
     """
 
     def __init__(self, response: Response) -> None:
@@ -40,13 +41,15 @@ class Bands:
         self.top_level = max(2, round(self.level_of(_WIDEST_M)))
 
         depth_m = np.array([[self.depth_m(level)] for level in range(self.top_level + 1)])
-        skew = _SKEW_SHARE * depth_m**2 / (depth_m**2 + _SKEW_FROM_M**2)
+        skew = _SKEW_SHARE * depth_m**2 / (depth_m**2 + BULKY_M**2)
         back_m = depth_m * np.sqrt(skew)
+        # The curve runs near the band's crest, where it hardly depends on the fitted width.
+        self.lags_m = (back_m * _FRONT * skew / _SKEW_SHARE)[:, 0]
         k = 2 * np.pi * fft.rfftfreq(size, self.step_m)
         # The Gaussian blur hides the counting noise of a measured response from the derivatives.
         blur_m2 = depth_m**2 * (1 - skew) + (0.12 * self.sigma_m) ** 2
         exponent = -0.5 * blur_m2 * k**2
-        shift = k * back_m * (1 - _FRONT * skew / _SKEW_SHARE)
+        shift = k * (back_m - self.lags_m[:, None])
         bands = np.zeros(exponent.shape, np.complex64)
         live = exponent > -14
         bands[live] = np.exp(exponent[live] + 1j * shift[live]) / (1 + 1j * (k * back_m)[live])
@@ -97,5 +100,6 @@ class Bands:
         density = np.maximum(density, 0.1 * _EDGE * peak)
         self.table = np.stack([density, slope, np.gradient(density, axis=0)], axis=-1)
         first, last = used.argmax(axis=1), self._size - 2 - used[:, ::-1].argmax(axis=1)
+        first, last = np.minimum.accumulate(first), np.maximum.accumulate(last)
         information = (used * slope**2 / density).sum(axis=1) * self.step_m
         self.limits = np.stack([first, last, information], axis=-1).astype(np.float64)

@@ -6,7 +6,7 @@ import numpy as np
 
 from c2nlos.arrays import Floats
 from c2nlos.localize.bands import Bands
-from c2nlos.localize.kernels import CONTRAST, PURITY
+from c2nlos.localize.kernels import CONTRAST
 from c2nlos.localize.mixture import FREE_POSITION, Curve, Mixture
 from c2nlos.localize.votes import Peak, Voter
 from c2nlos.settings.search import Search
@@ -16,7 +16,7 @@ POINT_LEVEL = 1.2  # A band no wider than this cannot hide two objects.
 
 _STEPS = 25
 _VOTE_LOSS = 11.0  # A cell's score can fall this far short of the fitted likelihood ratio.
-_DISTRUST = 3.0  # In the search, explained light counts this many times: its model is not exact.
+_DISTRUST = 1.5  # Weight of the claims on a photon, against its vote for a new object.
 _LEAST_CONTRAST = 0.2
 _LEAST_PURITY = 0.6
 _LEAST_PHOTONS = 4.5
@@ -30,7 +30,7 @@ class Detector:
         self.search = search
         self.voter = Voter(search, radius_m, 2.355 * bands.sigma_m)
         # The best ratio that noise gives passes this about once in a revolution.
-        self.noise_ratio = math.log(self.voter.trials) + 0.0
+        self.noise_ratio = math.log(self.voter.trials) + 1.5
         self.threshold = self.noise_ratio - math.log(search.false_alarm_rate)
         self._searches = 0
 
@@ -72,7 +72,7 @@ class Detector:
     def peaks(self, mixture: Mixture, ratio: float, speed_m_s: float = 0.0) -> list[Peak]:
         """Search once for what might reach this likelihood ratio."""
         self._searches -= 1
-        density = _DISTRUST * mixture.total - (_DISTRUST - 1) * mixture.smooth
+        density = mixture.total + _DISTRUST * mixture.claims
         return self.voter.peaks(
             mixture.photons, density, mixture.typical, ratio - _VOTE_LOSS, speed_m_s
         )
@@ -115,7 +115,8 @@ class Detector:
             return [piece for part in parts for piece in self._split(mixture, part, sweeps)]
         for part in parts:
             mixture.remove(part)
-        return [mixture.add(whole)]
+        mixture.shade(mixture.add(whole))
+        return [whole]
 
 
 def curve_at(
@@ -136,7 +137,7 @@ def stands_alone(mixture: Mixture, curve: Curve) -> bool:
     return bool(
         curve.count >= _LEAST_PHOTONS
         and curve.report[CONTRAST] >= _LEAST_CONTRAST
-        and curve.report[PURITY] >= _LEAST_PURITY
+        and mixture.purity(curve) >= _LEAST_PURITY
         and all(
             other is curve or mixture.separation(curve, other) >= SAME_OBJECT
             for other in mixture.curves

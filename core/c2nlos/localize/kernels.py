@@ -1,8 +1,8 @@
 """The compiled likelihood: fit one object's band to photons, against all other light.
 
 Photons arrive as a Poisson process over angle and range. An object adds the density
-`photons * share(arc) * band(range - distance(t))` to it, where the distance runs from the spot to
-the moving object at each photon's own time.
+`photons * share(angle) * band(range - distance(t), level(angle))` to it, where the distance runs
+from the spot to the moving object at each photon's own time.
 """
 
 import math
@@ -13,14 +13,25 @@ from c2nlos.arrays import Floats, Floats32, Ints
 from c2nlos.jit import compiled
 from c2nlos.localize.photons import ARCS, DELAY, RANGE, ROWS, X, Y
 
-# A shape is position [3], velocity [3], then these.
-LEVEL, PHOTONS, SHARES = 6, 7, 8
+# A shape is position [3], velocity [3], the band's mean level of width, four harmonics of that
+# level around the circle, photons in a revolution, and each arc's share of them.
+LEVEL, RIPPLE, PHOTONS, SHARES = 6, 7, 11, 12
 SHAPE_SIZE = SHARES + ARCS
 
 # What a fit reports.
-RATIO, EVIDENCE, COUNT, CONTRAST, PURITY, LEVEL_INFORMATION = range(6)
+RATIO, EVIDENCE, COUNT, CONTRAST, LEVEL_INFORMATION = range(5)
+
+# Photons are summed in short steps of angle, and the geometry is worked out once for each.
+STEPS = 32
+_ANGLES = (np.arange(STEPS) + 0.5) * (2 * np.pi / STEPS)
+WAVES = np.array([wave(k * _ANGLES) for k in (0, 1, 2) for wave in (np.sin, np.cos)][1:])
+_SEEN, _SEEN_T, _SEEN_TT, _PULL, _PULL_T, _WIDEN, _WIDEN_SQUARED = range(7)
 
 _SHARE_PHOTONS = 40.0  # The prior on the shares is worth this many photons.
+_RIPPLE_PRECISION = 0.5
+_RIPPLE_FROM_LEVEL = 5.0  # A point is equally sharp from everywhere.
+_TOLERANCE = 1.0  # A step this small, in squared standard deviations, is the last.
+_ONE, _TWO = np.uint64(1), np.uint64(2)  # Unsigned indices spare a check for negative ones.
 
 
 @compiled
@@ -64,9 +75,71 @@ def assimilate(mean: Floats, covariance: Floats, quadratic: Floats) -> float:
 
 
 @compiled
+def levels_around(shape: Floats, top_level: float, levels: Floats) -> None:
+    """Write the band's level at each of the `STEPS` angles."""
+    depth = min(shape[LEVEL] / _RIPPLE_FROM_LEVEL, 1.0)
+    for step in range(STEPS):
+        level = shape[LEVEL]
+        for k in range(1, len(WAVES)):
+            level += depth * shape[LEVEL + k] * WAVES[k, step]
+        levels[step] = min(max(level, 0.0), top_level - 1e-3)
+
+
+@compiled
+def _project(sums: Floats, weights: Floats, shape: Floats, radius_m: float, out: Floats) -> None:
+    """Turn each step's sums about range into a quadratic in position and velocity.
+
+    `weights` is the information that one photon holds about range, at each step.
+    """
+    for j in range(6):
+        out[6, j], out[7, j] = 0.0, shape[j]
+        for k in range(6):
+            out[j, k] = 0.0
+    for step in range(STEPS):
+        towards = (
+            shape[0] - radius_m * WAVES[2, step],
+            shape[1] - radius_m * WAVES[1, step],
+            shape[2],
+        )
+        scale = 1 / math.sqrt(towards[0] ** 2 + towards[1] ** 2 + towards[2] ** 2)
+        for j in range(3):
+            out[6, j] += sums[step, _PULL] * towards[j] * scale
+            out[6, j + 3] += sums[step, _PULL_T] * towards[j] * scale
+            for k in range(3):
+                both = towards[j] * towards[k] * scale * scale * weights[step]
+                out[j, k] += sums[step, _SEEN] * both
+                out[j + 3, k] += sums[step, _SEEN_T] * both
+                out[j, k + 3] += sums[step, _SEEN_T] * both
+                out[j + 3, k + 3] += sums[step, _SEEN_TT] * both
+
+
+@compiled
+def _widen(sums: Floats, shape: Floats, prior: Floats, precision: float, top_level: float) -> float:
+    """Take a step in the level and its harmonics. Returns its squared size, in deviations."""
+    change = 0.0
+    depth = min(shape[LEVEL] / _RIPPLE_FROM_LEVEL, 1.0)
+    for k in range(len(WAVES)):
+        scale = depth if k else 1.0
+        information = _RIPPLE_PRECISION + 0.5 * precision if k else precision
+        score = information * (prior[LEVEL + k] - shape[LEVEL + k])
+        for step in range(STEPS):
+            score += scale * WAVES[k, step] * sums[step, _WIDEN]
+            information += (scale * WAVES[k, step]) ** 2 * sums[step, _WIDEN_SQUARED]
+        move = min(max(score / (information + 0.1), -1.5), 1.5)
+        low, high = (-3.0, 3.0) if k else (0.0, top_level)
+        move = min(max(shape[LEVEL + k] + move, low), high) - shape[LEVEL + k]
+        shape[LEVEL + k] += move
+        change += move * move * information
+        for step in range(STEPS):
+            sums[step, _WIDEN] -= move * scale * WAVES[k, step] * sums[step, _WIDEN_SQUARED]
+    return change
+
+
+@compiled
 def fit_band(
     table: Floats32,
     row: Ints,
+    radius_m: float,
     exposure: float,
     bands: Floats32,
     limits: Floats,
@@ -93,18 +166,15 @@ def fit_band(
     is a shape; its brightness counts for `photons_weight` photons. The results go to `covariance`
     [6, 6], `quadratic` (as `assimilate` takes it) and `report`.
     """
-    count = len(row)
-    distance = np.empty(count, np.float32)
-    place = np.empty(count, np.float32)
-    near = np.empty(count, np.int64)
-    arcs = np.empty(ARCS)
-    slope = np.empty(6)
-    mean = np.empty(6)
+    count, flat, stride = len(row), bands.ravel(), np.uint64(3 * bands.shape[1])
+    place, near = np.empty(count, np.float32), np.empty(count, np.uint64)
+    sums, mean = np.empty((STEPS, 7)), np.empty(6)
+    levels, weights = np.empty(STEPS), np.empty(STEPS)
     for i in range(count):
         total[i] = max(total[i] - own[i], smooth[i])
         own[i] = 0.0
-    found, step, settled = 0, 0, steps == 0
-    seen = sharp = evidence = level_information = 0.0
+    found, taken, change = np.uint64(0), 0, math.inf
+    seen = sharp = evidence = 0.0
     while True:
         x, y, z = np.float32(shape[0]), np.float32(shape[1]), np.float32(shape[2])
         vx, vy, vz = np.float32(shape[3]), np.float32(shape[4]), np.float32(shape[5])
@@ -113,119 +183,110 @@ def fit_band(
             dx = x + vx * table[DELAY, i] - table[X, i]
             dy = y + vy * table[DELAY, i] - table[Y, i]
             dz = z + vz * table[DELAY, i]
-            distance[i] = np.sqrt(dx * dx + dy * dy + dz * dz)
-            place[i] = (table[RANGE, i] - distance[i] - origin) * scale
+            place[i] = (table[RANGE, i] - np.sqrt(dx * dx + dy * dy + dz * dz) - origin) * scale
         for n in range(found):
             own[near[n]] = 0.0
-        level = min(int(shape[LEVEL]), len(limits) - 2)
-        up = shape[LEVEL] - level
-        first = np.float32(min(limits[level, 0], limits[level + 1, 0]))
-        last = np.float32(max(limits[level, 1], limits[level + 1, 1]))
-        found = 0
+        levels_around(shape, len(limits) - 1.0, levels)
+        first, last = np.float32(1e9), np.float32(0)
+        for step in range(STEPS):
+            level = int(levels[step])
+            first = min(first, np.float32(limits[level + 1, 0]))
+            last = max(last, np.float32(limits[level + 1, 1]))
+            up = levels[step] - level
+            weights[step] = limits[level, 2] + up * (limits[level + 1, 2] - limits[level, 2])
+            for k in range(7):
+                sums[step, k] = 0.0
+        found = np.uint64(0)
         for i in range(count):
             near[found] = i
-            found += (place[i] >= first) & (place[i] < last)
+            found += np.uint64((place[i] >= first) & (place[i] < last))
 
-        for j in range(ARCS):
-            arcs[j] = 0.0
-        for j in range(7):
-            for k in range(6):
-                quadratic[j, k] = 0.0
-        seen = sharp = hidden = level_score = level_information = 0.0
+        sharp = hidden = 0.0
         for n in range(found):
-            i = near[n]
-            at = int(place[i])
-            right = place[i] - at
-            for k in range(3):
-                low = bands[level, at, k] * (1 - right) + bands[level, at + 1, k] * right
-                high = bands[level + 1, at, k] * (1 - right) + bands[level + 1, at + 1, k] * right
-                slope[k] = low + up * (high - low)
-            arc = row[i] // (ROWS // ARCS)
-            bright = shape[PHOTONS] * exposure * ARCS * shape[SHARES + arc]
-            own[i] = bright * slope[0]
-            if steps == 0:
-                continue
-            part = bright / (own[i] + total[i])
-            share, pull, widen = part * slope[0], -part * slope[1], part * slope[2]
-            arcs[arc] += share
-            seen += share
+            j = near[n]
+            sector = np.uint64(row[j]) // np.uint64(ROWS // STEPS)
+            below, column = np.uint64(int(levels[sector])), np.uint64(int(place[j]))
+            rise, right = np.float32(levels[sector] - below), place[j] - np.float32(column)
+            low = below * stride + np.uint64(3) * column
+            high, fall = low + stride, np.float32(1) - rise
+            band = slope = widening = np.float32(0)
+            for side in (np.float32(1) - right, right):
+                band += side * (fall * flat[low] + rise * flat[high])
+                slope += side * (fall * flat[low + _ONE] + rise * flat[high + _ONE])
+                widening += side * (fall * flat[low + _TWO] + rise * flat[high + _TWO])
+                low, high = low + _ONE + _TWO, high + _ONE + _TWO
+            arc = np.uint64(SHARES) + sector // np.uint64(STEPS // ARCS)
+            bright = shape[PHOTONS] * exposure * ARCS * shape[arc]
+            own[j] = light = bright * band
+            part = bright / (light + total[j])
+            share, pull, widen, delay = part * band, -part * slope, part * widening, table[DELAY, j]
             sharp += share * share
-            hidden += pull * pull * total[i] / own[i]
-            level_score += widen
-            level_information += widen * widen
-            delay = table[DELAY, i]
-            slope[0] = (x + vx * delay - table[X, i]) / distance[i]
-            slope[1] = (y + vy * delay - table[Y, i]) / distance[i]
-            slope[2] = (z + vz * delay) / distance[i]
-            for k in range(3):
-                slope[3 + k] = slope[k] * delay
-            for j in range(6):
-                quadratic[6, j] += pull * slope[j]
-                for k in range(6):
-                    quadratic[j, k] += share * slope[j] * slope[k]
+            hidden += pull * pull * total[j] / light
+            sums[sector, _SEEN] += share
+            sums[sector, _SEEN_T] += share * delay
+            sums[sector, _SEEN_TT] += share * delay * delay
+            sums[sector, _PULL] += pull
+            sums[sector, _PULL_T] += pull * delay
+            sums[sector, _WIDEN] += widen
+            sums[sector, _WIDEN_SQUARED] += widen * widen
         if steps == 0:
             break
 
-        # Doubt about which photons are the object's takes away from their information.
-        clean = limits[level, 2] + up * (limits[level + 1, 2] - limits[level, 2])
-        information = max(clean - hidden / (seen + 1e-9), 0.3 * clean)
-        for j in range(6):
-            mean[j], quadratic[7, j] = prior[j], shape[j]
-            for k in range(6):
-                quadratic[j, k] *= information
-                covariance[j, k] = prior_covariance[j, k]
+        seen = clean = report[LEVEL_INFORMATION] = 0.0
+        for step in range(STEPS):
+            seen += sums[step, _SEEN]
+            clean += sums[step, _SEEN] * weights[step]
+            report[LEVEL_INFORMATION] += sums[step, _WIDEN_SQUARED]
+        for step in range(STEPS):
+            # Doubt about which photons are the object's takes away from their information.
+            weights[step] *= max(1 - hidden / (clean + 1e-9), 0.3)
+        _project(sums, weights, shape, radius_m, quadratic)
+        for a in range(6):
+            mean[a] = prior[a]
+            for b in range(6):
+                covariance[a, b] = prior_covariance[a, b]
         evidence = assimilate(mean, covariance, quadratic)
-        moved = 0.0
-        for j in range(6):
-            for k in range(6):
-                moved += (mean[j] - shape[j]) * quadratic[j, k] * (mean[k] - shape[k])
-        level_step = (level_score - level_precision * (shape[LEVEL] - prior[LEVEL])) / (
-            level_information + level_precision + 0.1
-        )
-        wider = min(max(shape[LEVEL] + min(max(level_step, -1.5), 1.5), 0.0), top_level)
-        photons = (seen + photons_weight + 1e-3) / (exposure + photons_weight / prior[PHOTONS])
-        change = (
-            moved
-            + (wider - shape[LEVEL]) ** 2 * level_information
-            + (photons - shape[PHOTONS]) ** 2 * exposure / photons
-        )
-        settled = step > 0 and change < 0.03 + 1e-6 * seen
-        if settled or step == steps:
+        if change < _TOLERANCE + 1e-5 * seen or taken == steps:
             break
-        step += 1
+        taken += 1
+        change = 0.0
+        for a in range(6):
+            for b in range(6):
+                change += (mean[a] - shape[a]) * quadratic[a, b] * (mean[b] - shape[b])
         # No step takes the curve further than the band is wide.
-        stride = min(1.0, 1.5 * math.sqrt(seen / (moved + 1e-12))) if seen > 1 else 1.0
-        for j in range(6):
-            shape[j] += stride * (mean[j] - shape[j])
+        reach = min(1.0, 1.5 * math.sqrt(seen / (change + 1e-12))) if seen > 1 else 1.0
+        for a in range(6):
+            shape[a] += reach * (mean[a] - shape[a])
         shape[2] = max(shape[2], 0.02)
-        shape[LEVEL], shape[PHOTONS] = wider, photons
-        for j in range(ARCS):
-            shape[SHARES + j] = (arcs[j] + _SHARE_PHOTONS * prior[SHARES + j]) / (
-                seen + _SHARE_PHOTONS
-            )
+        photons = (seen + photons_weight + 1e-3) / (exposure + photons_weight / prior[PHOTONS])
+        change += (photons - shape[PHOTONS]) ** 2 * exposure / photons
+        change += _widen(sums, shape, prior, level_precision, top_level)
+        shape[PHOTONS] = photons
+        for a in range(ARCS):
+            lit = sums[2 * a, _SEEN] + sums[2 * a + 1, _SEEN] + _SHARE_PHOTONS * prior[SHARES + a]
+            shape[SHARES + a] = lit / (seen + _SHARE_PHOTONS)
 
-    ratio, pure = -shape[PHOTONS] * exposure, 0.0
+    ratio, product = -shape[PHOTONS] * exposure, 1.0
     for n in range(found):
-        i = near[n]
-        rest = total[i]
-        total[i] += own[i]
-        if steps > 0:
-            ratio += math.log(total[i] / rest)
-            pure += own[i] ** 2 / (total[i] * (rest - smooth[i] + own[i]))
+        j = near[n]
+        product *= 1 + own[j] / total[j]
+        total[j] += own[j]
+        if product > 1e200:
+            ratio, product = ratio + math.log(product), 1.0
     if steps == 0:
         return
-    if settled:
-        for j in range(6):
-            shape[j] = mean[j]
-    for j in range(ARCS):
-        ratio += (
-            _SHARE_PHOTONS * prior[SHARES + j] * math.log(shape[SHARES + j] / prior[SHARES + j])
-        )
+    ratio += math.log(product)
+    if change < _TOLERANCE:
+        for a in range(6):
+            shape[a] = mean[a]
+    for a in range(SHARES, SHAPE_SIZE):
+        ratio += _SHARE_PHOTONS * prior[a] * math.log(shape[a] / prior[a])
+    for a in range(RIPPLE, PHOTONS):
+        ratio -= 0.5 * _RIPPLE_PRECISION * (shape[a] - prior[a]) ** 2
     brighter = shape[PHOTONS] / prior[PHOTONS]
     evidence -= photons_weight * (brighter - 1 - math.log(brighter))
     evidence -= 0.5 * level_precision * (shape[LEVEL] - prior[LEVEL]) ** 2
     evidence -= 0.5 * math.log1p(seen / (photons_weight + 1))
     evidence -= 0.5 * (ARCS - 1) * math.log1p(sharp / _SHARE_PHOTONS)
     report[RATIO], report[EVIDENCE], report[COUNT] = ratio, ratio + evidence, seen
-    report[CONTRAST], report[PURITY] = sharp / (seen + 1e-9), pure / (seen + 1e-9)
-    report[LEVEL_INFORMATION] = level_information
+    report[CONTRAST] = sharp / (seen + 1e-9)

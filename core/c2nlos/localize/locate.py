@@ -8,10 +8,11 @@ from c2nlos.estimate import Track
 from c2nlos.localize.ambient import Ambient
 from c2nlos.localize.background import Background
 from c2nlos.localize.bands import Bands
+from c2nlos.localize.body import describe
 from c2nlos.localize.clutter import Clutter
 from c2nlos.localize.detect import Detector
 from c2nlos.localize.light import range_span_m
-from c2nlos.localize.mixture import Mixture, describe
+from c2nlos.localize.mixture import Mixture
 from c2nlos.localize.photons import ARCS, RANGE, ROWS, Photons
 from c2nlos.response import Response
 from c2nlos.settings.search import Search
@@ -79,7 +80,13 @@ def locate(
     inside.sort(key=lambda curve: -curve.count)
     return [
         describe(
-            rank, curve.shape, curve.covariance, bands.depth_m(curve.level), curve.count * unit
+            rank,
+            curve.shape,
+            curve.covariance,
+            curve.report[4],
+            curve.count * unit,
+            bands,
+            sinogram.radius_m,
         )
         for rank, curve in enumerate(inside[: search.max_objects])
     ]

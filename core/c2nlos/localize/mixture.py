@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from c2nlos.arrays import Floats
-from c2nlos.estimate import Track
 from c2nlos.localize import kernels
 from c2nlos.localize.bands import Bands
 from c2nlos.localize.kernels import LEVEL, PHOTONS, SHAPE_SIZE, SHARES
 from c2nlos.localize.photons import ARCS, Photons
+from c2nlos.localize.shadow import cast_shadow, purity
 
 # Position all but unknown, and velocity held at its starting value.
 FREE_POSITION = np.diag([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
 
+_CLUTTER_DOUBT = 0.4  # Clutter may be this much brighter than when it was captured.
 _ANGLES = np.arange(8) * (np.pi / 4)
 _CIRCLE = tuple(zip(np.cos(_ANGLES).tolist(), np.sin(_ANGLES).tolist(), strict=True))
 
@@ -37,21 +38,17 @@ class Curve:
         self.shape = prior.shape.copy()
         self.covariance = np.zeros((6, 6))
         self.quadratic = np.zeros((8, 6))
-        self.report = np.zeros(6)
-        self.density = np.zeros(0)
+        self.report = np.zeros(5)
+        self.density = self.claim = np.zeros(0)
 
     @classmethod
     def unknown(
         cls, state: Floats, level: float, photons: float, covariance: Floats = FREE_POSITION
     ) -> "Curve":
         """Start from a guess at position and velocity that the fit is free to leave."""
-        shape = np.empty(SHAPE_SIZE)
-        shape[:LEVEL], shape[LEVEL], shape[PHOTONS], shape[SHARES:] = (
-            state,
-            level,
-            photons,
-            1 / ARCS,
-        )
+        shape = np.zeros(SHAPE_SIZE)
+        shape[:LEVEL], shape[LEVEL], shape[PHOTONS] = state, level, photons
+        shape[SHARES:] = 1 / ARCS
         return cls(Prior(shape, covariance))
 
     @property
@@ -71,7 +68,11 @@ class Curve:
 
 
 class Mixture:
-    """Densities are per turn and metre, at each photon."""
+    """Densities are per turn and metre, at each photon.
+
+    `total` is all the light. `claims` is what the curves and the clutter could account for if
+    their models are not exact.
+    """
 
     def __init__(
         self, photons: Photons, bands: Bands, smooth: Floats, typical: float, known: Floats | None
@@ -79,11 +80,12 @@ class Mixture:
         """`smooth` is the background, about `typical` in most places; `known` is fixed clutter."""
         self.photons, self.bands, self.smooth, self.typical = photons, bands, smooth, typical
         self.total = smooth.copy() if known is None else smooth + known
+        self.claims = np.zeros(len(smooth)) if known is None else _CLUTTER_DOUBT * known
         self.curves: list[Curve] = []
 
     def add(self, curve: Curve, steps: int = 0, top_level: float | None = None) -> Curve:
         """Add a curve's light, after fitting it if `steps` allows."""
-        curve.density = np.zeros(len(self.total))
+        curve.density, curve.claim = np.zeros((2, len(self.total)))
         self.curves.append(curve)
         self.fit(curve, steps, top_level)
         return curve
@@ -93,6 +95,7 @@ class Mixture:
         self.curves.remove(curve)
         self.total -= curve.density
         np.maximum(self.total, self.smooth, out=self.total)
+        self.claims -= curve.claim
 
     def fit(self, curve: Curve, steps: int, top_level: float | None = None) -> None:
         """Fit one curve with the others held."""
@@ -100,6 +103,7 @@ class Mixture:
         kernels.fit_band(
             photons.table,
             photons.row,
+            float(photons.radius_m),
             float(photons.exposure),
             bands.table,
             bands.limits,
@@ -119,6 +123,20 @@ class Mixture:
             curve.quadratic,
             curve.report,
         )
+        if steps:
+            self.shade(curve)
+
+    def shade(self, curve: Curve) -> None:
+        """Bring a curve's shadow up to date. Fitting does so too."""
+        depth_m = self.bands.depth_m(curve.level)
+        count = curve.shape[PHOTONS] * self.photons.exposure
+        cast_shadow(
+            self.photons.table, curve.shape, depth_m, count, curve.density, curve.claim, self.claims
+        )
+
+    def purity(self, curve: Curve) -> float:
+        """Return the share of a curve's photons that no other curve, or clutter, can claim."""
+        return purity(curve.density, self.total, curve.claim, self.claims)
 
     def set_smooth(self, smooth: Floats) -> None:
         """Replace the background."""
@@ -142,16 +160,3 @@ class Mixture:
             spot = (radius_m * cos, radius_m * sin, 0.0)
             gaps_m.append(math.dist(first, spot) - math.dist(second, spot))
         return math.hypot(*gaps_m) / math.sqrt(len(gaps_m)) / width_m
-
-
-def describe(
-    identity: int, state: Floats, covariance: Floats, depth_m: float, photons: float
-) -> Track:
-    """Report an object from its position and velocity, and the RMS depth of its band."""
-    x, y, z, vx, vy, vz = state[:6].tolist()
-    spread = covariance[:3, :3].ravel().tolist()
-    # Which point of an extended object the band stands for is uncertain however bright it is.
-    vague_m2 = depth_m**4 / (depth_m**2 + 0.02**2)
-    for diagonal in (0, 4, 8):
-        spread[diagonal] += vague_m2
-    return Track(identity, (x, y, z), (vx, vy, vz), tuple(spread), 2 * depth_m, float(photons))

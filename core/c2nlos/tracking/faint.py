@@ -45,6 +45,7 @@ class FaintSearch:
         total = frames * np.concatenate([m.total for m in mixtures])
         pool = Mixture(photons, newest.bands, smooth, frames * newest.typical, None)
         pool.total = total
+        pool.claims = frames * np.concatenate([m.claims for m in mixtures])
         span_s = (now_s - times_s[0]) * frames / (frames - 1)
         speed_m_s = windows * detector.voter.window_m / span_s
         for peak in detector.peaks(pool, detector.noise_ratio + 5, speed_m_s)[:1]:

@@ -10,7 +10,7 @@ from c2nlos.localize.kernels import (
     LEVEL,
     LEVEL_INFORMATION,
     PHOTONS,
-    PURITY,
+    RIPPLE,
     SHARES,
     assimilate,
 )
@@ -38,7 +38,7 @@ class Target:
         assimilate(state, covariance, curve.quadratic)
         self.motion = Motion(state, covariance)
         self.look: Floats = curve.shape.copy()
-        self._level_precision = float(curve.report[LEVEL_INFORMATION])
+        self.level_precision = float(curve.report[LEVEL_INFORMATION])
         self.curve = curve
         self.score = score
         self.id = identity
@@ -52,8 +52,8 @@ class Target:
         """Move on in time, and return the curve that the object should now draw."""
         self.motion.predict(step_s)
         self.look[:LEVEL] = self.motion.state
-        self._level_precision /= 1 + self._level_precision * _LEVEL_DRIFT
-        prior = Prior(self.look, self.motion.covariance, self._level_precision, _PHOTONS_WEIGHT)
+        self.level_precision /= 1 + self.level_precision * _LEVEL_DRIFT
+        prior = Prior(self.look, self.motion.covariance, self.level_precision, _PHOTONS_WEIGHT)
         self.curve = Curve(prior)
         return self.curve
 
@@ -74,19 +74,16 @@ class Target:
         self.unseen_s = 0.0
         self.hits += 1
         self.motion.update(curve.quadratic)
-        self._level_precision += float(curve.report[LEVEL_INFORMATION])
+        self.level_precision += float(curve.report[LEVEL_INFORMATION])
         rate = 1 / min(self.hits + 1, _LOOK_FRAMES)
         look = self.look
         look[PHOTONS:] += rate * (curve.shape[PHOTONS:] - look[PHOTONS:])
         look[SHARES:] += 0.002 * (1 / ARCS - look[SHARES:])
         look[LEVEL], look[PHOTONS] = curve.level, max(look[PHOTONS], _LEAST_PHOTONS)
+        look[RIPPLE:PHOTONS] = 0.98 * curve.shape[RIPPLE:PHOTONS]
+        look[:LEVEL] = self.motion.state
 
     def could_be_at(self, position_m: Floats, depth_m: float) -> bool:
         """Whether an object that was lost could have got there since."""
         reach_m = 0.15 + 3 * depth_m + 1.5 * self.unseen_s
         return math.dist(position_m[:3], self.motion.state[:3]) < reach_m
-
-    @property
-    def purity(self) -> float:
-        """Share of the light on its curve, background aside, that is its own."""
-        return float(self.curve.report[PURITY])

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from c2nlos.estimate import Track
 from c2nlos.localize.detect import POINT_LEVEL, SAME_OBJECT, Detector, stands_alone
 from c2nlos.localize.kernels import LEVEL, PHOTONS
-from c2nlos.localize.mixture import Curve, Mixture, describe
+from c2nlos.localize.mixture import Curve, Mixture
+from c2nlos.localize.body import describe
 from c2nlos.tracking.faint import FaintSearch
 from c2nlos.tracking.target import COAST_S, Target
 
@@ -72,10 +73,12 @@ class Tracker:
         return [
             describe(
                 target.id,
-                target.motion.state,
+                target.look,
                 target.motion.covariance,
-                mixture.bands.depth_m(target.look[LEVEL]),
+                target.level_precision,
                 target.curve.count / mixture.photons.exposure if target.seen else 0.0,
+                mixture.bands,
+                mixture.photons.radius_m,
             )
             for target in sorted(self._targets, key=lambda target: -target.look[PHOTONS])
             if target.confirmed and detector.inside(target.motion.state)
@@ -93,12 +96,23 @@ class Tracker:
             if fitted not in mixture.curves or fitted.ratio < detector.threshold - 6:
                 continue
             own = Curve.unknown(fitted.shape[:LEVEL], fitted.level, fitted.shape[PHOTONS])
-            own.density = fitted.density
+            own.density, own.claim = fitted.density, fitted.claim
+            own.shape[:] = fitted.shape
             mixture.fit(own, _STEPS)
             if own.ratio >= detector.threshold and detector.inside(own.shape):
                 depth_m = mixture.bands.depth_m(own.level)
                 photons = own.count / mixture.photons.exposure
-                found.append(describe(target.id, own.shape, own.covariance, depth_m, photons))
+                found.append(
+                    describe(
+                        target.id,
+                        own.shape,
+                        own.covariance,
+                        own.report[4],
+                        photons,
+                        mixture.bands,
+                        mixture.photons.radius_m,
+                    )
+                )
         return sorted(found, key=lambda track: -track.photons)
 
     def _prune(self, mixture: Mixture) -> None:
@@ -109,7 +123,7 @@ class Tracker:
         for target in self._targets:
             if target.confirmed:
                 doubtful = target.seen and (
-                    target.purity < 0.4
+                    mixture.purity(target.curve) < 0.4
                     or any(
                         older.seen and mixture.separation(older.curve, target.curve) < SAME_OBJECT
                         for older in kept
@@ -125,7 +139,7 @@ class Tracker:
             else:
                 alive = target.score > -4 and target.unseen_s < 5 * self._step_s
                 alive &= target.hits < _TRIAL_FRAMES
-                alive &= not target.seen or target.purity > 0.5
+                alive &= not target.seen or mixture.purity(target.curve) > 0.5
             if alive:
                 kept.append(target)
             if not (alive and target.seen):

@@ -1,0 +1,63 @@
+"""Where an object's stray light may fall.
+
+No band fits a real object exactly: a head, a limb or the far edge of a sign draws a curve of its
+own. In bright light any such flaw is significant, so a likelihood ratio cannot tell it from a
+second object. Each curve therefore casts a shadow, wider than its band and in proportion to its
+brightness, and a new object has to outshine the shadows that it lies in.
+"""
+
+import math
+
+import numpy as np
+
+from c2nlos.arrays import Floats, Floats32
+from c2nlos.jit import compiled
+from c2nlos.localize.bands import BULKY_M
+from c2nlos.localize.photons import DELAY, RANGE, X, Y
+
+_WIDTHS = 2.5  # Of a shadow, in depths of the object.
+_POINT_WIDTH_M = 0.05
+_POINT_SHARE = 0.03  # Even a point strays, through flaws in the measured response.
+_BULKY_SHARE = 1.0
+_FRONT = 0.6  # Parts lie behind the crest more often than before it.
+
+
+@compiled
+def cast_shadow(
+    table: Floats32,
+    state: Floats,
+    depth_m: float,
+    photons: float,
+    own: Floats,
+    claim: Floats,
+    claims: Floats,
+) -> None:
+    """Renew `claim`, an object's `own` light plus its shadow, and the sum `claims` of all such."""
+    share = _POINT_SHARE + _BULKY_SHARE * depth_m**2 / (depth_m**2 + BULKY_M**2)
+    width_m = math.hypot(_WIDTHS * depth_m, _POINT_WIDTH_M)
+    # Student's t with three degrees of freedom, whose tails reach far.
+    peak = np.float32(share * photons * 0.3676 / width_m)
+    behind = np.float32(1 / (3 * width_m**2))
+    before = np.float32(behind / _FRONT**2)
+    x, y, z = np.float32(state[0]), np.float32(state[1]), np.float32(state[2])
+    vx, vy, vz = np.float32(state[3]), np.float32(state[4]), np.float32(state[5])
+    for i in range(len(own)):
+        dx = x + vx * table[DELAY, i] - table[X, i]
+        dy = y + vy * table[DELAY, i] - table[Y, i]
+        dz = z + vz * table[DELAY, i]
+        gap = table[RANGE, i] - np.sqrt(dx * dx + dy * dy + dz * dz)
+        spread = np.float32(1) + gap * gap * (behind if gap > 0 else before)
+        renewed = own[i] + peak / (spread * spread)
+        claims[i] = max(claims[i] - claim[i], 0.0) + renewed
+        claim[i] = renewed
+
+
+@compiled
+def purity(own: Floats, total: Floats, claim: Floats, claims: Floats) -> float:
+    """Return the share of an object's photons that nothing else has a claim on."""
+    seen = pure = 1e-9
+    for i in range(len(own)):
+        share = own[i] / total[i]
+        seen += share
+        pure += share * own[i] / (own[i] + max(claims[i] - claim[i], 1e-9))
+    return pure / seen
