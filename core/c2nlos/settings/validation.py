@@ -31,8 +31,8 @@ def validate(model: type[Model], data: Any, source: str, text: str = "") -> Mode
 
 def dotted_keys(model: type[BaseModel]) -> Iterator[str]:
     """Yield the name of every section and key under `model`."""
-    for name, field in model.model_fields.items():
-        yield name
+    for attribute, field in model.model_fields.items():
+        yield (name := field.alias or attribute)
         for section in _sections_in(field.annotation):
             yield from (f"{name}.{key}" for key in dotted_keys(section))
 
