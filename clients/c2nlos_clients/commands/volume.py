@@ -23,8 +23,8 @@ class Method(StrEnum):
     fk = "fk"
 
 
-def _admm(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="ADMM only")
+def _admm(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel="ADMM only")
 
 
 @app.command(rich_help_panel=FILES)
@@ -43,16 +43,19 @@ def volume(
         float | None, typer.Option(metavar="K", help="Scales the smoothing of admm and lct.")
     ] = None,
     sparsity: Annotated[float | None, _admm("K", "Scales the pull towards emptiness.")] = None,
-    iterations: Annotated[int | None, _admm("N", "Steps of the solver: 150.")] = None,
+    iterations: Annotated[int | None, _admm("N", "Steps of the solver: 100.")] = None,
     width: Annotated[float | None, _admm("M", "Side of the volume, about the origin.")] = None,
     pixels: Annotated[int | None, _admm("N", "Voxels along x and y: 64.")] = None,
+    plain: Annotated[
+        bool, _admm("", "As in the paper: do not start from the plane in focus.", "--plain")
+    ] = False,
 ) -> None:
     """Recover the hidden scene in 3D, from one circle or from a full grid."""
     from c2nlos.captures.load import load_grid, load_sinogram
     from c2nlos.imaging.volume import VolumeOptions, make_volume
 
     options = VolumeOptions(
-        method.value, far, depths, smoothing, sparsity, iterations, width, pixels
+        method.value, far, depths, smoothing, sparsity, iterations, width, pixels, plain or None
     )
     require_outputs(out)
     with progress_bar("Reading") as progress:

@@ -48,7 +48,8 @@ def operator_norm(operator: Operator, shape: tuple[int, ...], steps: int = 8) ->
 class Admm:
     """Minimize `|A v - data|^2 / 2 + sparsity |v|_1 + variation TV(v)` over `v >= 0`.
 
-    `variation` has a weight for each axis. `A` must have a norm of at most 1.
+    `variation` has a weight for each axis, and `sparsity` may have one for each voxel.
+    `A` must have a norm of at most 1.
     The data term and each axis of the total variation are split
     off as in the paper. Non-negativity and sparsity are the proximal step of the linearized update
     itself, which has the same minimum and saves two copies of the volume.
@@ -59,14 +60,14 @@ class Admm:
         operator: Operator,
         data: Floats32,
         shape: tuple[int, int, int],
-        sparsity: float,
+        sparsity: Floats32 | float,
         variation: tuple[float, float, float],
     ) -> None:
         self._operator, self._data = operator, data
         self.volume = np.zeros(shape, np.float32)
         self._dual = np.zeros_like(data)
         self._edge_duals = np.zeros((3, *shape), np.float32)
-        self._shrink = np.float32(sparsity / _PENALTY)
+        self._shrink = np.asarray(sparsity / _PENALTY, np.float32)
         self._edge_limits = [np.float32(weight / (_PENALTY * _EDGE_SHARE)) for weight in variation]
 
     def step(self) -> None:

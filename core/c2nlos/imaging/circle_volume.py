@@ -6,11 +6,14 @@ from typing import TypeVar, cast
 
 import numpy as np
 import scipy.fft
+from scipy.ndimage import gaussian_filter, map_coordinates
 
 from c2nlos.arrays import Floats, Floats32
 from c2nlos.imaging.admm import Admm, Chain, operator_norm
 from c2nlos.imaging.cone import Cone, Filter
+from c2nlos.imaging.focus import autofocus, quick_image, rough_plane
 from c2nlos.imaging.lightcone import to_depths, to_squares
+from c2nlos.imaging.plane import Plane
 from c2nlos.imaging.results import Volume
 from c2nlos.imaging.target import Target, find_targets, no_light, row_gains
 from c2nlos.imaging.views import Views
@@ -20,7 +23,10 @@ from c2nlos.sinogram import Sinogram
 _MOST_ANGLES = 180
 _MOST_BANDS = 4
 _Rows = TypeVar("_Rows", Floats, Floats32)
-P = dict(sp=0.02, tv=0.01, tz=0.2, ns=1.0, nt=0.5, hp=1, bin=1.0, g=0.5)
+# Each prior's weight, as parts of the strongest backprojected light and of its noise.
+_SPARSITY = (0.03, 1.5)
+_VARIATION = (0.004, 0.4)
+_ON_PLANE = 0.2  # Of the sparsity, for voxels near the plane in focus.
 
 
 def circle_volume(
@@ -30,16 +36,18 @@ def circle_volume(
     bins: int = 512,
     width_m: float | None = None,
     far_m: float | None = None,
-    iterations: int = 150,
+    iterations: int = 100,
     sparsity: float = 1.0,
     smoothing: float = 1.0,
+    plain: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Volume:
     """Recover a volume of `pixels` by `pixels` by at most `bins` from a single circle.
 
     It spans the circle and the objects found, or `width_m` about the origin, and their depths up
     to `far_m`. `sparsity` and `smoothing` scale the two priors. Bands of light that do not meet
-    are solved apart, so that a bright object does not set the priors for a faint one.
+    are solved apart, so that a bright object does not set the priors for a faint one. Unless
+    `plain`, as in the paper, each starts from the plane that autofocus finds, and favours it.
     """
     views = Views.of(sinogram)
     targets = [t for t in find_targets(views) if far_m is None or t.centre_m[2] < far_m]
@@ -50,7 +58,7 @@ def circle_volume(
     spans_m = [_depth_span(target, far_m or math.inf) for target in targets]
     parts = []
     for number, (target, span_m) in enumerate(zip(targets, spans_m, strict=True)):
-        band = _Band(target, sinogram.radius_m, x_m, y_m, span_m, bins)
+        band = _Band(target, sinogram.radius_m, (x_m, y_m), span_m, bins, plain)
         solver = band.solver(sparsity, smoothing)
         for done in range(iterations):
             solver.step()
@@ -73,16 +81,17 @@ class _Band:
         self,
         target: Target,
         radius_m: float,
-        x_m: Floats,
-        y_m: Floats,
+        axes_m: tuple[Floats, Floats],
         span_m: tuple[float, float],
         bins: int,
+        plain: bool,
     ) -> None:
-        views, (near_m, far_m) = target.views, span_m
-        first_m, last_m = views.ranges_m[target.columns][[0, -1]]
+        views, (x_m, y_m), (near_m, far_m) = target.views, axes_m, span_m
+        plane = rough_plane(target) if plain else autofocus(target)
+        last_m = views.ranges_m[target.columns][-1]
         # Bins finer than the delay between neighbouring columns would resolve nothing more.
         blur_m2 = radius_m * (x_m[1] - x_m[0])
-        bin_m2 = max((far_m**2 - near_m**2) / bins, P["bin"] * blur_m2, last_m * views.bin_m)
+        bin_m2 = max((far_m**2 - near_m**2) / bins, blur_m2, last_m * views.bin_m)
         depths = max(math.ceil((far_m**2 - near_m**2) / bin_m2), 4)
         self.edges_m2 = near_m**2 + bin_m2 * np.arange(depths + 1)
         # Beyond the band there is none of this object's light, as far as was measured.
@@ -93,16 +102,16 @@ class _Band:
         edges_m2 = near_m**2 + bin_m2 * np.arange(count + 1)
         data, noise = (
             _fewer_rows(to_squares(rows, views.ranges_m, edges_m2))
-            for rows in _light_and_noise(target, middle_m)
+            for rows in _light_and_noise(target, middle_m, plane.falloff)
         )
         spots_m = _fewer_rows(views.spots_m)
 
         # Backprojection dwells on low frequencies. Weighting the residual against them makes the
         # problem far better conditioned, and leaves an exact fit exact.
         frequency = scipy.fft.rfftfreq(2 * count)
-        weighting = np.sqrt(frequency + P["hp"] / count)
-        weighting *= np.exp(-2 * (np.pi * frequency * P["g"] * max(blur_m2 / bin_m2, 1)) ** 2)
-        response = _transfer(views.response, 2 * middle_m / bin_m2, frequency)
+        weighting = np.sqrt(frequency + 4 / count)
+        weighting *= np.exp(-2 * (np.pi * frequency * 0.5 * max(blur_m2 / bin_m2, 1)) ** 2)
+        response = _transfer(plane.response(views.response), 2 * middle_m / bin_m2, frequency)
         cone = Cone(spots_m, x_m, y_m, bin_m2, depths, count)
         self._shape, self._operator = cone.volume_shape, Chain(cone, Filter(weighting * response))
         self._operator.scale = 1 / operator_norm(self._operator, self._shape)
@@ -110,27 +119,51 @@ class _Band:
         self._data, self._noise = (Filter(weighting).forward(r / top) for r in (data, noise))
         # Bands are put together as if they were retroreflectors, which keeps far noise down.
         self.unit = np.float32(top * self._operator.scale * middle_m**2)
+        squares = plane.depth_at(*np.meshgrid(x_m, y_m))[..., None] ** 2
+        self._layers_off = (np.arange(depths) + 0.5 - (squares - near_m**2) / bin_m2).astype(
+            np.float32
+        )
+        self._picture = None if plain else _picture(target, plane, x_m, y_m)
 
     def solver(self, sparsity: float, smoothing: float) -> Admm:
-        """Weigh the priors by the light's strength and by its noise."""
+        """Weigh the priors by the light's strength and its noise, and start from the plane."""
         # With a sparsity of `empty` or more, the solution would be all zero.
         empty = float(self._operator.adjoint(self._data).max())
-        noise = float(self._operator.adjoint(self._noise).std())
-        across = smoothing * (P["tv"] * empty + P["nt"] * noise)
-        shrink = min(sparsity * (P["sp"] * empty + P["ns"] * noise), 0.7 * empty)
-        self.ratio = noise / empty
+        levels = np.array([empty, self._operator.adjoint(self._noise).std()])
+        across = smoothing * float(levels @ _VARIATION)
+        shrink = np.float32(min(sparsity * float(levels @ _SPARSITY), 0.7 * empty))
         # Surfaces that send light back face the wall, so they are thin along z.
-        variation = (across, across, P["tz"] * across)
-        return Admm(self._operator, self._data, self._shape, shrink, variation)
+        variation = (across, across, 0.1 * across)
+        if self._picture is None:
+            return Admm(self._operator, self._data, self._shape, float(shrink), variation)
+        # From one circle, a sheet looks much like a smaller object in front of it, which sparsity
+        # alone prefers. Favouring the plane in focus breaks that tie.
+        shrinks = np.where(np.abs(self._layers_off) < 2, _ON_PLANE * shrink, shrink)
+        solver = Admm(self._operator, self._data, self._shape, shrinks, variation)
+        sheet = self._picture[..., None] * np.maximum(1 - np.abs(self._layers_off) / 2, 0)
+        rows = self._operator.forward(sheet)
+        solver.volume += sheet * (max(np.vdot(rows, self._data), 0) / (np.vdot(rows, rows) + 1e-30))
+        return solver
 
 
-def _light_and_noise(target: Target, middle_m: float) -> tuple[Floats32, Floats32]:
+def _picture(target: Target, plane: Plane, x_m: Floats, y_m: Floats) -> Floats32:
+    """Image the plane, at the voxels' x and y."""
+    image = quick_image(target, plane, 64, 100)
+    (from_x_m, from_y_m), pitch_m = plane.axes(len(image)), plane.width_m / len(image)
+    smooth = gaussian_filter(image / (image.max() + 1e-30), 0.4 * (x_m[1] - x_m[0]) / pitch_m)
+    places = np.meshgrid(
+        (y_m - from_y_m[0]) / pitch_m, (x_m - from_x_m[0]) / pitch_m, indexing="ij"
+    )
+    return np.asarray(map_coordinates(smooth, places, order=1))
+
+
+def _light_and_noise(target: Target, middle_m: float, falloff: float) -> tuple[Floats32, Floats32]:
     """Return a band as the model has it, equally bright from every spot, and noise like its own."""
     views, columns = target.views, target.columns
     excess = target.backdrop.removed_from(views.counts)
     weights = np.zeros_like(excess)
-    weights[:, columns] = (views.ranges_m[columns] / middle_m) ** 4
-    weights /= row_gains(excess, views.ranges_m, columns)[:, None]
+    weights[:, columns] = (views.ranges_m[columns] / middle_m) ** falloff
+    weights /= row_gains(excess * weights)[:, None]
     noise = np.sqrt(views.counts) * np.random.default_rng(0).standard_normal(
         excess.shape, np.float32
     )

@@ -36,11 +36,16 @@ def likelihood(model: PlaneModel, plane: Plane, updates: int = 30) -> float:
     return PoissonFit(model).run(updates)
 
 
+def quick_image(target: Target, plane: Plane, pixels: int = 48, updates: int = 40) -> Floats32:
+    """Return a coarse image [y, x] of the plane."""
+    fit = PoissonFit(PlaneModel(target, plane, pixels, 90))
+    fit.run(updates, smoothing=0.5)
+    return fit.albedo()
+
+
 def framed(target: Target, plane: Plane) -> Plane:
     """Return the square of the plane that holds the object, with a margin."""
-    fit = PoissonFit(PlaneModel(target, plane, 48, 90))
-    fit.run(40, smoothing=0.5)
-    return frame_around(plane, fit.albedo())
+    return frame_around(plane, quick_image(target, plane))
 
 
 def frame_around(plane: Plane, image: Floats32) -> Plane:

@@ -163,7 +163,9 @@ def _radon_image(sinogram: Sinogram, target: Target, plane: Plane, options: Imag
         depth_m = math.sqrt(max(sphere_m**2 - plane.x_m**2 - plane.y_m**2, 0))
         plane = replace(plane, depth_m=depth_m)
     _log.info("Imaging the sphere of radius %.3f m.", sphere_m)
-    gains = row_gains(sinogram.values, sinogram.ranges_m, target.columns)
+    gains = row_gains(
+        (sinogram.values * sinogram.ranges_m.astype(np.float32) ** 4)[:, target.columns]
+    )
     sinogram = replace(sinogram, values=sinogram.values / gains[:, None])
     x_m, y_m = plane.axes(options.pixels or 360)
     backproject = radon.undistorted if options.undistort else radon.inverse_radon
@@ -173,8 +175,7 @@ def _radon_image(sinogram: Sinogram, target: Target, plane: Plane, options: Imag
 
 def _sphere_through(target: Target, plane: Plane) -> float:
     """Root mean square distance of what is in focus on the plane."""
-    fit = PoissonFit(PlaneModel(target, plane, 48, 90))
-    fit.run(40, smoothing=1)
-    x_m, y_m = np.meshgrid(*plane.axes(48))
+    image = focus.quick_image(target, plane)
+    x_m, y_m = np.meshgrid(*plane.axes(len(image)))
     squares = x_m**2 + y_m**2 + plane.depth_at(x_m, y_m) ** 2
-    return math.sqrt(np.average(squares, weights=fit.albedo().astype(np.float64) ** 2 + 1e-30))
+    return math.sqrt(np.average(squares, weights=image.astype(np.float64) ** 2 + 1e-30))

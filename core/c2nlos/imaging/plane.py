@@ -48,6 +48,13 @@ class Plane:
         depth_m = float(self.depth_at(x_m, y_m))
         return replace(self, x_m=x_m, y_m=y_m, width_m=width_m, depth_m=depth_m)
 
+    def response(self, wall: Response | None) -> Response | None:
+        """Return the response to this plane's light, given that to the wall's."""
+        if wall is None:
+            return None
+        shares = wall.shares * self.tail ** np.clip(wall.offsets_m / wall.fwhm_m, 0, 1)
+        return replace(wall, shares=shares / shares.sum())
+
     def image(self, values: Floats32) -> Image:
         """Give `values[y, x]` their place."""
         return Image(values, *self.axes(len(values)), self.depth_m, self.tilt)
@@ -83,7 +90,10 @@ class PlaneModel:
         self._axis = (start_m / self.bin_m, seen, float(distances_m.mean()) / self.bin_m)
         self._spots = np.ascontiguousarray(spots_m / self.bin_m, np.float32)
         self._response, self._pixel_sigma_m = views.response, pixel_sigma_m
-        self.plane, self._blur = plane, _blur(views.response, plane.tail, pixel_sigma_m, self.bin_m)
+        self.plane, self._blur = (
+            plane,
+            _blur(plane.response(views.response), pixel_sigma_m, self.bin_m),
+        )
         self.aim(plane)
 
     @property
@@ -102,7 +112,7 @@ class PlaneModel:
     def aim(self, plane: Plane) -> None:
         """Put the pixels on another plane."""
         if plane.tail != self.plane.tail:
-            self._blur = _blur(self._response, plane.tail, self._pixel_sigma_m, self.bin_m)
+            self._blur = _blur(plane.response(self._response), self._pixel_sigma_m, self.bin_m)
         self.plane = plane
         x_m, y_m = np.meshgrid(*plane.axes(self.pixels))
         points_m = np.stack([x_m, y_m, plane.depth_at(x_m, y_m)]).reshape(3, -1)
@@ -121,15 +131,10 @@ class PlaneModel:
         return image
 
 
-def _blur(
-    response: Response | None, tail: float, sigma_m: float, bin_m: float
-) -> tuple[Floats32, int]:
+def _blur(response: Response | None, sigma_m: float, bin_m: float) -> tuple[Floats32, int]:
     """Sample the response, widened by `sigma_m`. Return the taps and the index of offset 0."""
     offsets = response.offsets_m / bin_m if response else np.zeros(1)
-    shares = np.ones(1)
-    if response is not None:
-        shares = response.shares * tail ** np.clip(response.offsets_m / response.fwhm_m, 0, 1)
-        shares /= shares.sum()
+    shares = response.shares if response else np.ones(1)
     lead = math.ceil(max(-offsets[0], 0) + 3 * sigma_m / bin_m) + 1
     edges = np.arange(-lead, math.ceil(max(offsets[-1], 0)) + lead + 1) - 0.5
     half = response.bin_m / bin_m / 2 if response else 0.5

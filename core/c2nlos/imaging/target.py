@@ -61,7 +61,7 @@ class Target:
         return self._merges[rows]
 
     def summed(self, values: Floats32, groups: Ints, spots_m: Floats) -> Floats32:
-        """Add row `i` to row `groups[i]`, moved in range to where `spots_m` would see the centre."""
+        """Add row `i` to row `groups[i]`, moved in range as `spots_m` would see the centre."""
         seen_m = np.linalg.norm(self.views.spots_m - self.centre_m, axis=1)
         wanted_m = np.linalg.norm(spots_m - self.centre_m, axis=1)[groups]
         shifts = np.rint((seen_m - wanted_m) / self.views.bin_m).astype(int)
@@ -90,13 +90,12 @@ def _neighbourhoods(spots_m: Floats, rows: int) -> Ints:
         cell_m *= max(math.sqrt(len(names) / (2 * rows)), 1.15)
 
 
-def row_gains(excess: Floats32, ranges_m: Floats, columns: slice) -> Floats32:
-    """Return how bright each row of a circle is, against what its ranges lead one to expect.
+def row_gains(light: Floats32) -> Floats32:
+    """Return how bright each row of a circle is, from light whose falloff has been undone.
 
     How brightly a spot returns varies with the wall and the beam's slant, several times over.
     """
-    light = excess[:, columns] @ ranges_m[columns] ** 4
-    light = gaussian_filter1d(light, max(len(light) / 90, 0.5), mode="wrap")
+    light = gaussian_filter1d(light.sum(axis=1), max(len(light) / 90, 0.5), mode="wrap")
     gains = np.maximum(light / light.mean(), 0.2) if light.mean() > 0 else np.ones(len(light))
     return np.asarray(gains, np.float32)
 

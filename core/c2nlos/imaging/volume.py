@@ -13,7 +13,7 @@ from c2nlos.imaging.lct import lct
 from c2nlos.imaging.results import Volume
 from c2nlos.sinogram import Sinogram
 
-_ADMM_ONLY = ("sparsity", "iterations", "width_m", "pixels")
+_ADMM_ONLY = ("sparsity", "iterations", "width_m", "pixels", "plain")
 _UNUSED = {"admm": (), "lct": _ADMM_ONLY, "fk": ("smoothing", *_ADMM_ONLY)}
 
 
@@ -34,6 +34,8 @@ class VolumeOptions:
     """About the origin; otherwise the volume spans the circle and the objects."""
     pixels: int | None = None
     """Along x and y."""
+    plain: bool | None = None
+    """Solve the paper's problem from an empty volume, with no help from autofocus."""
 
     def __post_init__(self) -> None:
         if self.method not in _UNUSED:
