@@ -25,9 +25,14 @@ def _axes(wall: Wall) -> Floats:
     )
 
 
+def degrees_per_volt(mirrors: Mirrors) -> Floats:
+    """Return each mirror's mechanical scale, x then y."""
+    return np.array([mirrors.y_over_x**-0.5, mirrors.y_over_x**0.5]) / mirrors.volts_per_degree
+
+
 def _radians_per_volt(mirrors: Mirrors) -> Floats:
     # The beam turns twice as far as the mirror.
-    turn: Floats = np.radians(2.0 / mirrors.volts_per_degree) * np.array(mirrors.direction)
+    turn: Floats = np.radians(2 * degrees_per_volt(mirrors)) * mirrors.direction
     return turn[:, None]
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from c2nlos.arrays import Floats
 from c2nlos.errors import InputError
-from c2nlos.geometry import circle_points, wall_volts
+from c2nlos.geometry import circle_points, degrees_per_volt, wall_volts
 from c2nlos.settings import Settings
 from c2nlos.settings.rig import Mirrors
 
@@ -46,9 +46,9 @@ def mirror_transfer(
         1 + np.maximum(1 / gain - 1, 0) * rise
     )
     lags_us = np.array(mirrors.lag_us)[:, None] + np.zeros_like(multiples)
-    for multiple, row in enumerate(mirrors.harmonics, 2):
-        at = multiples == multiple
-        gains[:, at], lags_us[:, at] = np.reshape(row, (2, 2, 1))
+    if mirrors.harmonics:
+        at, row = np.nonzero(multiples[:, None] == 2 + np.arange(len(mirrors.harmonics)))
+        gains[:, at], lags_us[:, at] = np.array(mirrors.harmonics)[row].T.reshape(2, 2, -1)
     transfer: Transfer = gains * np.exp(-2j * np.pi * rate_hz * multiples * lags_us * 1e-6)
     return transfer
 
@@ -77,7 +77,7 @@ def rated_amplitude_deg(mirrors: Mirrors, rate_hz: float) -> float:
 
 def limit_broken(waveform: Waveform, mirrors: Mirrors) -> str | None:
     """Say which limit of the mirrors a waveform passes, if any."""
-    amplitude_deg = np.ptp(waveform.volts, axis=1).max() / 2 / mirrors.volts_per_degree
+    amplitude_deg = (np.ptp(waveform.volts, axis=1) * degrees_per_volt(mirrors)).max() / 2
     rated_deg = rated_amplitude_deg(mirrors, waveform.rate_hz)
     if not amplitude_deg <= rated_deg:
         return (

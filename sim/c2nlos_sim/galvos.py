@@ -17,7 +17,7 @@ class Galvos:
     def __init__(self, settings: Settings) -> None:
         truth = pin_truth(settings).simulator
         as_believed = settings.simulator.gain is None and settings.simulator.lag_us is None
-        true_keys = truth.model_dump(include={"lag_us", "gain", "volts_per_degree"})
+        true_keys = truth.model_dump(include={"lag_us", "gain", "volts_per_degree", "y_over_x"})
         self._mirrors = settings.mirrors.model_copy(
             update=true_keys | ({} if as_believed else {"harmonics": ()})
         )

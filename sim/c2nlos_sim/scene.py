@@ -2,9 +2,9 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from c2nlos.errors import InputError
 from c2nlos.settings.base import Section, Span
@@ -93,6 +93,13 @@ class Scene(Section):
     description: str = Field(default="", max_length=500)
     """One line on what it shows."""
     objects: tuple[SceneObject, ...] = Field(default=(), alias="object", max_length=MAX_OBJECTS)
+
+    @field_validator("objects", mode="before")
+    @classmethod
+    def _is_a_list(cls, objects: Any) -> Any:
+        if isinstance(objects, dict):
+            raise ValueError("begin each object with [[object]], in double brackets")
+        return objects
 
 
 def scene_names() -> list[str]:

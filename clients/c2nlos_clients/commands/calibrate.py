@@ -82,10 +82,11 @@ def calibrate(
     say(f"Wrote {out} and {out.with_suffix('.png')}.", "green")
     if kept:
         say(f"The earlier calibration is kept as {kept}.")
-    say("If the scanner stands on the other side from that shown, flip mirrors.direction.")
-    if radius_m is not None:
-        say("The calibration does not set the radius: a run takes it from [scan] or --radius.")
-    say(_how_to_use(out, settings.calibration, config, sim))
+    say("If the scanner is not where shown, flip mirrors.direction and calibrate again.")
+    # The file does not set the radius, so a run has to be told of any other than the settings'.
+    is_usual = radius_m is None and calibration.radius_m == settings.scan.radius_m
+    flags = (" --sim" if sim else "") + ("" if is_usual else f" --radius {calibration.radius_m:g}")
+    say(_how_to_use(out, settings.calibration, config, flags))
 
 
 def _check_distance(distance_m: float) -> float:
@@ -129,8 +130,8 @@ def _destination(out: Path | None, named: str | None, config: Path | None, rehea
     return out
 
 
-def _how_to_use(out: Path, named: str | None, config: Path | None, sim: bool) -> str:
-    run = f"`c2nlos run {config or 'rig.toml'}{' --sim' if sim else ''}`"
+def _how_to_use(out: Path, named: str | None, config: Path | None, flags: str) -> str:
+    run = f"`c2nlos run {config or 'rig.toml'}{flags}`"
     if named and Path(named).resolve() == out.resolve():
         return f"{config} names it already, so {run} will use it."
     beside = out.resolve().parent == (config.resolve().parent if config else Path.cwd().resolve())

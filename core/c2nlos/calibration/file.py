@@ -3,16 +3,16 @@
 import json
 import logging
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from c2nlos.calibration.truth import pin_truth
 from c2nlos.errors import InputError
 from c2nlos.response import Response
 from c2nlos.settings import Settings
 from c2nlos.settings.base import Section
-from c2nlos.settings.rig import Gain, Harmonics, Lag, Wall
+from c2nlos.settings.rig import Gain, Harmonics, Lag, Ratio, Wall
 from c2nlos.settings.text import load_toml
 from c2nlos.units import RANGE_M_PER_S
 
@@ -24,9 +24,11 @@ _RATE_TOLERANCE = 0.01
 
 
 class MeasuredMirrors(Section):
-    """The keys of `[mirrors]` that a calibration replaces."""
+    """The keys of `[mirrors]` that a calibration replaces, and the `direction` it holds for."""
 
+    direction: tuple[Literal[1, -1], Literal[1, -1]]
     volts_per_degree: float
+    y_over_x: Ratio
     lag_us: tuple[Lag, Lag]
     gain: tuple[Gain, Gain]
     harmonics: Harmonics = ()
@@ -92,12 +94,32 @@ class Calibration(Section):
     residuals: Residuals
     response: MeasuredResponse
 
+    @model_validator(mode="before")
+    @classmethod
+    def _is_a_calibration(cls, data: Any) -> Any:
+        if isinstance(data, dict) and not {"made", "residuals"} & data.keys():
+            raise ValueError("it is not a calibration. Name the file that `c2nlos calibrate` wrote")
+        return data
+
+    @field_validator("wall")
+    @classmethod
+    def _takes_no_default(cls, wall: Wall) -> Wall:
+        if absent := sorted(Wall.model_fields.keys() - wall.model_fields_set):
+            raise ValueError(f"{absent[0]} is missing. Run `c2nlos calibrate` again")
+        return wall
+
     def applied_to(self, settings: Settings, source: str = "the calibration") -> Settings:
         """Return `settings` with the wall, the mirrors and the window replaced."""
         if abs(settings.scan.rate_hz / self.rate_hz - 1) > _RATE_TOLERANCE:
             raise InputError(
                 f"{source} measured the mirrors at {self.rate_hz:g} Hz, but scan.rate_hz is "
                 f"{settings.scan.rate_hz:g}. Set it back, or run `c2nlos calibrate` again."
+            )
+        # The wall's slant was measured in the old sense, and would now distort the circle.
+        if settings.mirrors.direction != self.mirrors.direction:
+            raise InputError(
+                f"{source} was made with mirrors.direction = {list(self.mirrors.direction)}, but "
+                f"it is now {list(settings.mirrors.direction)}. Run `c2nlos calibrate` again."
             )
         if self.simulated and settings.devices.tagger.strip().lower() not in ("sim", "replay"):
             log.warning("%s was made on the simulator, and is wrong for a real rig.", source)

@@ -8,6 +8,7 @@ delay changes whatever the slant.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -24,6 +25,8 @@ SECTORS = 96
 TURNS = (np.arange(SECTORS) + 0.5) / SECTORS
 
 _ORDERS = np.arange(13.0)
+_NODES = np.linspace(0, 1, 1025)
+_WAVES, _FINE_WAVES = (np.exp(2j * np.pi * np.outer(_ORDERS, at)) for at in (TURNS, _NODES))
 _LEEWAY_M = 0.06
 
 
@@ -38,6 +41,12 @@ class Sweep:
     delays_m: Floats
     period_m: float
 
+    @cached_property
+    def spectrum(self) -> Transfer:
+        """Complex amplitude of each mirror's volts at the lowest multiples of the rate."""
+        volts = self.waveform.volts
+        return np.fft.rfft(volts)[:, : len(_ORDERS)] / volts.shape[1] * np.where(_ORDERS, 2, 1)
+
 
 @dataclass(frozen=True, eq=False)
 class Trace:
@@ -48,7 +57,7 @@ class Trace:
     errors_m: Floats
     predicted_m: Floats
 
-    @property
+    @cached_property
     def residuals_m(self) -> Floats:
         """Measured less predicted, about their median, as the cable delay drifts. NaN if absent."""
         seen = np.isfinite(self.errors_m)
@@ -87,20 +96,17 @@ def single_axes(circle: Waveform) -> dict[str, Waveform]:
     }
 
 
-def predict_m(sweep: Sweep, wall: WallFit, mirrors: Mirrors, turns: Floats = TURNS) -> Floats:
-    """Return the delay of the wall's return at `turns`."""
-    volts = sweep.waveform.volts
-    spectrum = np.fft.rfft(volts)[:, : len(_ORDERS)] / volts.shape[1] * np.where(_ORDERS, 2, 1)
-    waves: Transfer = np.exp(2j * np.pi * np.outer(_ORDERS, turns))
-    return wall.delays_m((spectrum * mirror_transfer(mirrors, sweep.rate_hz, _ORDERS) @ waves).real)
+def _predict_m(sweep: Sweep, wall: WallFit, mirrors: Mirrors, waves: Transfer = _WAVES) -> Floats:
+    """Return the delay of the wall's return at `TURNS`, or wherever `waves` are sampled."""
+    reached = sweep.spectrum * mirror_transfer(mirrors, sweep.rate_hz, _ORDERS)
+    return wall.delays_m((reached @ waves).real)
 
 
 def trace_of(sweep: Sweep, wall: WallFit, mirrors: Mirrors, kernel_m: float) -> Trace:
     """Measure the return near a good prediction, which keeps its motion from smearing it."""
-    nodes = np.linspace(0, 1, 1025)
-    along_m = predict_m(sweep, wall, mirrors, nodes)
-    at = sweep.turn * (len(nodes) - 1)
-    node = np.minimum(at.astype(np.int64), len(nodes) - 2)
+    along_m = _predict_m(sweep, wall, mirrors, _FINE_WAVES)
+    at = sweep.turn * (len(_NODES) - 1)
+    node = np.minimum(at.astype(np.int64), len(_NODES) - 2)
     offsets_m = sweep.delays_m - along_m[node] - (at - node) * np.diff(along_m)[node]
     reach_m = max(_LEEWAY_M, 8 * kernel_m)
     counts, cells_m = _binned(sweep, offsets_m, reach_m, kernel_m / 8)
@@ -109,7 +115,7 @@ def trace_of(sweep: Sweep, wall: WallFit, mirrors: Mirrors, kernel_m: float) -> 
     peaks_m, errors_m = balance(
         np.tile(cells_m, SECTORS), counts.ravel(), sectors, tops_m, kernel_m
     )
-    predicted_m = predict_m(sweep, wall, mirrors)
+    predicted_m = _predict_m(sweep, wall, mirrors)
     return Trace(sweep.name, predicted_m + peaks_m, errors_m, predicted_m)
 
 
@@ -165,9 +171,9 @@ def fit_mirrors(
         def misfit(values: Floats, traces: list[Trace] = traces) -> Floats:
             mirrors, parts = mirrors_of(values), []
             for sweep, trace in zip(sweeps, traces, strict=True):
-                apart_m = trace.measured_m - predict_m(sweep, wall, mirrors)
+                apart_m = trace.measured_m - _predict_m(sweep, wall, mirrors)
                 weights = 1 / np.hypot(trace.errors_m, LEAST_ERROR_M)
-                usual = (weights > 0) & (np.abs(np.nan_to_num(trace.residuals_m)) < 3 * kernel_m)
+                usual = np.abs(trace.residuals_m) < 3 * kernel_m
                 drift_m = np.sum(apart_m[usual]) / max(np.count_nonzero(usual), 1)
                 parts.append((apart_m - drift_m) * weights)
             return np.concatenate(parts)

@@ -24,7 +24,9 @@ def summary(calibration: Calibration) -> str:
         f"the wall, {abs(y_m):.2f} m {'above' if y_m >= 0 else 'below'} it, {z_m:.2f} m out",
         "Lag": f"{mirrors.lag_us[0]:.1f} us in x, {mirrors.lag_us[1]:.1f} us in y",
         "Gain": f"{mirrors.gain[0]:.4f} in x, {mirrors.gain[1]:.4f} in y, at "
-        f"{calibration.rate_hz:g} Hz and {mirrors.volts_per_degree:.4g} V a degree",
+        f"{calibration.rate_hz:g} Hz",
+        "Scale": f"{mirrors.volts_per_degree:.4g} V a degree; y turns {mirrors.y_over_x:.4f} "
+        "times as far as x",
         "Response": f"{calibration.response.fwhm_ps:.0f} ps wide at half height",
         "Window": f"{4 * 2**window.binning} ps bins, offset {window.offset_ps / 1000:g} ns, sync "
         f"offset {window.sync_offset_ps / 1000:g} ns, for a delay of {calibration.delay_ns:.2f} ns",

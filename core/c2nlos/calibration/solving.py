@@ -10,6 +10,8 @@ from c2nlos.arrays import Floats
 # No real wall or timing electronics is known better than this, however many photons there are.
 LEAST_ERROR_M = 2e-5
 
+_MOST_ROUNDS = 10
+
 
 def solve(
     misfit: Callable[[Floats], Floats],
@@ -23,9 +25,13 @@ def solve(
     `misfit` gives residuals in units of their errors. Where they scatter more than that, the
     errors are taken to be larger, and the Gaussian prior counts for more.
     """
-    best = start
-    for _ in range(3):
-        scatter = max(1.0, 1.48 * float(np.median(np.abs(misfit(best)))))
+
+    def scatter_at(values: Floats) -> float:
+        return max(1.0, 1.48 * float(np.median(np.abs(misfit(values)))))
+
+    best, scatter = start, scatter_at(start)
+    # From a poor start every point looks like an outlier, so the scale comes down by steps.
+    for _ in range(_MOST_ROUNDS):
 
         def residuals(values: Floats, scatter: float = scatter) -> Floats:
             scaled = misfit(values) / scatter
@@ -33,7 +39,9 @@ def solve(
             return np.concatenate([softened, (values - prior) / prior_sigma])
 
         found = least_squares(residuals, best, bounds=bounds, x_scale="jac", max_nfev=40, ftol=1e-5)
-        best = found.x
+        best, before, scatter = found.x, scatter, scatter_at(found.x)
+        if abs(scatter / before - 1) < 0.1:
+            break
     return best, np.sqrt(np.abs(np.diag(np.linalg.pinv(found.jac.T @ found.jac, rcond=1e-18))))
 
 

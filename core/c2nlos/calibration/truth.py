@@ -25,6 +25,7 @@ def pin_truth(settings: Settings) -> Settings:
         "lag_us": truth.lag_us or mirrors.lag_us,
         "gain": truth.gain or mirrors.gain,
         "volts_per_degree": truth.volts_per_degree or mirrors.volts_per_degree,
+        "y_over_x": truth.y_over_x or mirrors.y_over_x,
         "delay_ns": delay_ns if truth.delay_ns is None else truth.delay_ns,
     }
     return settings.model_copy(update={"simulator": truth.model_copy(update=pinned)})

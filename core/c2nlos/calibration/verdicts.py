@@ -75,12 +75,12 @@ def require_motion(spots: Spots, nearest_m: float, mirrors: Mirrors) -> None:
 
 
 def fit_with_scale(spots: Spots, guess: Wall, mirrors: Mirrors, tape_m: float | None) -> WallFit:
-    """Fit the wall, letting the mirrors' scale move a little where the data can tell it.
+    """Fit the wall, letting the mirrors' scales move a little where the data can tell them.
 
     Refuses data that needs a very different scale, or that contradicts the tape measure.
     """
-    fixed = fit_wall(spots, guess, mirrors, None)
-    free = fit_wall(spots, fixed.wall, mirrors, tape_m, scale_sigma=1.0)
+    fixed = fit_wall(spots, guess, mirrors, None, ratio_sigma=_USUAL_SCALE_SIGMA)
+    free = fit_wall(spots, fixed.wall, mirrors, tape_m, scale_sigma=1.0, ratio_sigma=1.0)
     found = free.mirrors.volts_per_degree
     apart = abs(math.log(found / mirrors.volts_per_degree))
     differs = apart > 4 * free.scale_sigma and typical_m(free.residuals_m) < MOST_RESIDUAL_M
@@ -95,6 +95,7 @@ def fit_with_scale(spots: Spots, guess: Wall, mirrors: Mirrors, tape_m: float | 
                 f"that is right, check the jumper on the mirrors' driver boards: they would take "
                 f"{found:.2f} V a degree, and {setting}."
             )
+    _require_alike(free)
     if differs and apart > _SCALE_TOLERANCE:
         raise PoorFitError(
             f"The mirrors seem to take {found:.2f} V a degree, but {setting}. Check the jumper on "
@@ -102,8 +103,17 @@ def fit_with_scale(spots: Spots, guess: Wall, mirrors: Mirrors, tape_m: float | 
             "object's: take those away, and switch off any gate that hides the wall."
         )
     if tape_m or differs:
-        return fit_wall(spots, fixed.wall, mirrors, tape_m, _USUAL_SCALE_SIGMA)
+        return fit_wall(spots, fixed.wall, mirrors, tape_m, _USUAL_SCALE_SIGMA, _USUAL_SCALE_SIGMA)
     return fixed
+
+
+def _require_alike(fit: WallFit) -> None:
+    ratio = fit.mirrors.y_over_x
+    if abs(math.log(ratio)) > _SCALE_TOLERANCE and typical_m(fit.residuals_m) < MOST_RESIDUAL_M:
+        raise PoorFitError(
+            f"A volt seems to turn the y mirror {ratio:.2f} times as far as the x mirror. Check "
+            "that the scale jumpers on the two driver boards agree. If they do, the wall is bowed."
+        )
 
 
 def require_plane(fit: WallFit) -> None:

@@ -4,6 +4,7 @@ The slope of the delay across the spots gives the slant. Only its curvature tell
 cable delay, so the distance is weak on a small patch, and rests on the mirrors' volts per degree.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +17,8 @@ from c2nlos.settings.rig import Mirrors, Wall
 TAPE_SIGMA_M = 0.005
 
 _GOLDEN_RAD = np.pi * (3 - 5**0.5)
-_LOW = np.array([0.2, -70, -70, -1.6, -np.inf, -np.inf, -np.inf])
-_HIGH = np.array([30, 70, 70, 1.6, np.inf, np.inf, np.inf])
+_LOW = np.array([0.2, -70, -70, -1.6, -1, -np.inf, -np.inf, -np.inf])
+_HIGH = np.array([30, 70, 70, 1.6, 1, np.inf, np.inf, np.inf])
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class WallFit:
     """A plane, and how well it explains the spots."""
 
     wall: Wall
-    mirrors: Mirrors  # With the fitted volts per degree.
+    mirrors: Mirrors  # With the fitted scales.
     delay_m: float  # Of the cables, at the last spot.
     distance_sigma_m: float
     scale_sigma: float
@@ -61,27 +62,39 @@ def grid_points(radius_m: float) -> Floats:
 
 
 def fit_wall(
-    spots: Spots, guess: Wall, mirrors: Mirrors, tape_m: float | None, scale_sigma: float = 1e-6
+    spots: Spots,
+    guess: Wall,
+    mirrors: Mirrors,
+    tape_m: float | None,
+    scale_sigma: float = 1e-6,
+    ratio_sigma: float = 1e-6,
 ) -> WallFit:
-    """Fit distance, slant, delay and its drift, and the mirrors' scale to within `scale_sigma`."""
+    """Fit distance, slant, delay and its drift.
+
+    The mirrors' mean scale, and the ratio of their scales, may move by about the two sigmas.
+    """
     seen = np.isfinite(spots.delays_m) & np.isfinite(spots.errors_m)
     errors_m = np.hypot(spots.errors_m, LEAST_ERROR_M)
     when = np.linspace(-1, 0, len(seen))
 
     def parts(values: Floats) -> tuple[Wall, Mirrors]:
-        distance_m, yaw_deg, pitch_deg, log_scale = values[:4].tolist()
+        distance_m, yaw_deg, pitch_deg, log_scale, log_ratio = values[:5].tolist()
         wall = Wall.model_construct(distance_m=distance_m, yaw_deg=yaw_deg, pitch_deg=pitch_deg)
-        volts_per_degree = float(mirrors.volts_per_degree * np.exp(log_scale))
-        return wall, mirrors.model_copy(update={"volts_per_degree": volts_per_degree})
+        scales = {
+            "volts_per_degree": mirrors.volts_per_degree * math.exp(log_scale),
+            "y_over_x": mirrors.y_over_x * math.exp(log_ratio),
+        }
+        return wall, mirrors.model_copy(update=scales)
 
     def residuals_m(values: Floats) -> Floats:
         wall, scaled = parts(values)
         beyond_m = beam_lengths(wall_points(spots.volts, wall, scaled), wall) - wall.distance_m
-        return spots.delays_m - beyond_m - np.polyval(values[:3:-1], when)
+        return spots.delays_m - beyond_m - np.polyval(values[:4:-1], when)
 
     distance_m = tape_m or guess.distance_m
-    prior = np.array([distance_m, 0, 0, 0, np.median(spots.delays_m[seen]), 0, 0])
-    sigma = np.array([TAPE_SIGMA_M if tape_m else distance_m, 90, 90, scale_sigma, 10, 0.05, 0.002])
+    prior = np.array([distance_m, 0, 0, 0, 0, np.median(spots.delays_m[seen]), 0, 0])
+    distance_sigma_m = TAPE_SIGMA_M if tape_m else distance_m
+    sigma = np.array([distance_sigma_m, 90, 90, scale_sigma, ratio_sigma, 10, 0.05, 0.002])
     start = np.clip(prior, _LOW + 1e-6, _HIGH - 1e-6)
     best, spread = solve(
         lambda values: (residuals_m(values) / errors_m)[seen], start, prior, sigma, (_LOW, _HIGH)
@@ -90,7 +103,7 @@ def fit_wall(
     return WallFit(
         wall,
         scaled,
-        delay_m=float(best[4] - best[0]),
+        delay_m=float(best[5] - best[0]),
         distance_sigma_m=float(spread[0]),
         scale_sigma=float(spread[3]),
         points_m=wall_points(spots.volts, wall, scaled),

@@ -8,6 +8,7 @@ from c2nlos.settings.base import Section
 
 Lag = Annotated[float, Field(ge=0, le=2000)]
 Gain = Annotated[float, Field(ge=0.3, le=1.5)]
+Ratio = Annotated[float, Field(ge=0.3, le=3)]
 _HarmonicGain = Annotated[float, Field(ge=0.01, le=10)]
 Harmonics = Annotated[
     tuple[tuple[_HarmonicGain, _HarmonicGain, float, float], ...], Field(max_length=8)
@@ -43,6 +44,8 @@ class Mirrors(Section):
 
     volts_per_degree: float = Field(default=0.5, ge=0.1, le=2)
     """Per mechanical degree. Must match the driver board's jumper: 0.5, 0.8 or 1.0 on a GVS012."""
+    y_over_x: Ratio = 1.0
+    """How far a volt turns the y mirror, over how far it turns x. A calibration replaces it."""
     limit_v: float = Field(default=5.0, gt=0, le=10)
     """No output ever exceeds this."""
     rated_travel: tuple[tuple[float, float], ...] = Field(

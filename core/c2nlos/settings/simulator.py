@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from c2nlos.settings.base import Section
-from c2nlos.settings.rig import Gain, Lag, Wall
+from c2nlos.settings.rig import Gain, Lag, Ratio, Wall
 
 
 class Simulator(Section):
@@ -23,6 +23,8 @@ class Simulator(Section):
     """Power of frequency with which the mirrors' gain falls beyond the scan rate."""
     volts_per_degree: float | None = Field(default=None, ge=0.1, le=2)
     """The true scale of the mirrors."""
+    y_over_x: Ratio | None = None
+    """The true ratio of the two mirrors' scales."""
     delay_ns: float | None = Field(default=None, ge=-1000, le=1000)
     """Cable delay. Unset, it puts the wall's return just inside the window."""
     drift_ps_s: float = Field(default=0.0, ge=-1000, le=1000)
@@ -31,7 +33,7 @@ class Simulator(Section):
     """Laser pulses a second."""
     clock_ppm: float = Field(default=30.0, ge=-1000, le=1000)
     """How much faster the DAQ's clock runs than the laser's."""
-    wall_cps: float = Field(default=400e3, ge=0, le=20e6)
+    wall_cps: float = Field(default=440e3, ge=0, le=20e6)
     """Photons a second from the wall itself, before dead time."""
     ambient_cps: float = Field(default=200e3, ge=0, le=20e6)
     """Ambient and dark counts a second, over the whole laser period."""

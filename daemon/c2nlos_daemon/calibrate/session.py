@@ -9,6 +9,7 @@ from c2nlos_daemon.calibrate.bench import Bench
 from c2nlos_daemon.mirrors import Mirrors
 from c2nlos_daemon.plugins import has_scanner, make_scanner, make_tagger, require_libraries
 from c2nlos_daemon.standalone import service_running
+from c2nlos_daemon.system import stopping_on_signals
 
 
 def require_rig(settings: Settings) -> None:
@@ -21,10 +22,15 @@ def require_rig(settings: Settings) -> None:
     require_libraries(settings)
 
 
+def _interrupt() -> None:
+    raise KeyboardInterrupt
+
+
 @contextmanager
 def open_bench(settings: Settings) -> Iterator[Bench]:
-    """Take the devices, and park the mirrors however the block ends."""
+    """Take the devices, and park the mirrors however the block ends, a polite kill included."""
     with (
+        stopping_on_signals(_interrupt),
         service_running(settings) as reaching,
         Mirrors(make_scanner(reaching), reaching) as mirrors,
         closing(Bench(reaching, mirrors, make_tagger)) as bench,
