@@ -81,7 +81,10 @@ def main() -> None:
             return path
 
         usual, short = record("usual", USUAL, duration_s), record("short", USUAL, duration_s / 10)
-        flood, dark = record("flood", FLOOD, duration_s / 3), record("dark", NO_WALL, duration_s / 3)
+        flood, dark = (
+            record("flood", FLOOD, duration_s / 3),
+            record("dark", NO_WALL, duration_s / 3),
+        )
 
         print("| Records a second | Block | Median us | Mean | 99 % | Worst | First frame | Core |")
         print("|---|---|---|---|---|---|---|---|")
@@ -106,7 +109,9 @@ def main() -> None:
             ("frames", framed - decoded),
             (f"`track` ({tracked} of {frames} frames with a track)", done - framed),
         ):
-            print(f"| {name} | {recording.records / spent_s / 1e6:.1f} | {duration_s / spent_s:.1f} |")
+            print(
+                f"| {name} | {recording.records / spent_s / 1e6:.1f} | {duration_s / spent_s:.1f} |"
+            )
         print(
             f"\nPeak memory of reading frames: {peak_mb(short):.1f} MB for {duration_s / 10:g} s, "
             f"{peak_mb(usual):.1f} MB for {duration_s:g} s."

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from c2nlos.files.record_types import layout_of
+from c2nlos.files.record_types import T2_NAMES, layout_of, t2_error
 from c2nlos.files.recording import open_recording
 from c2nlos.files.recording_settings import configured
+from c2nlos.files.t2 import count_t2
+from c2nlos.files.tag_file import TagFile, open_tag_file
 from c2nlos.ingest.report import faults, why_unusable
 from c2nlos.offline import File, Progress, play
 from c2nlos.pipeline import FrontEnd
@@ -24,10 +26,15 @@ def describe_recording(
     radius_m: float | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Read a whole recording and describe it. One without frames is described too.
+    """Read a whole recording and describe it. One without frames, or in T2 mode, is too.
 
     What the recording does not show is None, and `warnings` says why.
     """
+    file = open_tag_file(path)
+    if file.record_type in T2_NAMES:
+        warnings = [*file.warnings, str(t2_error(str(path)))]
+        heading = _heading(file, "T2", T2_NAMES[file.record_type])
+        return heading | count_t2(file, progress) | {"warnings": warnings}
     stored = open_recording(path)
     recording = configured(stored, config, radius_m)
     settings, stream = recording.settings or Settings(), recording.stream
@@ -40,14 +47,11 @@ def describe_recording(
     counts, seen = ingest.counts(), ingest.alignment()
     photons, markers = ingest.inputs()
     reason = why_unusable(ingest)
+    last = None if reason else last
     wall_s, histogram = seen["wall_s"] + stream.offset_s, seen["histogram"]
     merged = math.ceil(len(histogram) / HISTOGRAM_COLUMNS)
     return {
-        "format": recording.format,
-        "record_type": layout_of(stream.record_type).name,
-        "device": stream.device,
-        "created": recording.created.isoformat(timespec="seconds") if recording.created else None,
-        "comment": recording.comment,
+        **_heading(file, "T3", layout_of(stream.record_type).name),
         **counts,
         "sync_rate_hz": stream.sync_rate_hz,
         "resolution_s": stream.resolution_s,
@@ -68,4 +72,15 @@ def describe_recording(
         "drops": ingest.drops(),
         "events": [asdict(event) for event in stored.events],
         "warnings": recording.warnings + ([reason] if reason else faults(ingest, recording.events)),
+    }
+
+
+def _heading(file: TagFile, mode: str, record_type: str) -> dict[str, Any]:
+    return {
+        "format": file.format,
+        "mode": mode,
+        "record_type": record_type,
+        "device": file.device,
+        "created": file.created.isoformat(timespec="seconds") if file.created else None,
+        "comment": file.comment,
     }

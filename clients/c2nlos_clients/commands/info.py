@@ -53,10 +53,24 @@ def info(
 
 
 def _recording_lines(facts: Facts) -> Lines:
-    def split(counts: dict[int, int], name: str) -> str:
-        parts = ", ".join(f"{name} {number}: {count:,}" for number, count in counts.items())
+    def split(key: str, name: str) -> str:
+        parts = ", ".join(f"{name} {n}: {count:,}" for n, count in facts.get(key, {}).items())
         return f" ({parts})" if parts else ""
 
+    return [
+        ("Format", f"{facts['format'].upper()}, {facts['record_type']} records"),
+        ("Device", facts["device"]),
+        ("Created", facts["created"]),
+        ("Comment", " ".join(facts["comment"].split())[:500]),
+        ("Duration", f"{facts['duration_s']:.4f} s"),
+        ("Records", f"{facts['records']:,}"),
+        ("Photons", f"{facts['photons']:,}{split('photons_by_channel', 'channel')}"),
+        ("Markers", f"{facts['markers']:,}{split('markers_by_input', 'input')}"),
+        *(_scan_lines(facts) if facts["mode"] == "T3" else []),
+    ]
+
+
+def _scan_lines(facts: Facts) -> Lines:
     start_ns = facts["offset_s"] * 1e9
     end_ns = start_ns + facts["bins"] * facts["resolution_s"] * 1e9
     scan_hz, wall_s, fwhm_s = facts["scan_rate_hz"], facts["wall_s"], facts["response_fwhm_s"]
@@ -69,14 +83,6 @@ def _recording_lines(facts: Facts) -> Lines:
         events[_MOST_EVENTS:] = [f"and {len(events) - _MOST_EVENTS} more; --json has them all"]
     axis = f"{start_ns:g} ns".ljust(len(facts["histogram"]) - 10) + f"{end_ns:.1f} ns".rjust(10)
     return [
-        ("Format", f"{facts['format'].upper()}, {facts['record_type']} records"),
-        ("Device", facts["device"]),
-        ("Created", facts["created"]),
-        ("Comment", " ".join(facts["comment"].split())[:500]),
-        ("Duration", f"{facts['duration_s']:.4f} s"),
-        ("Records", f"{facts['records']:,}"),
-        ("Photons", f"{facts['photons']:,}{split(facts['photons_by_channel'], 'channel')}"),
-        ("Markers", f"{facts['markers']:,}{split(facts['markers_by_input'], 'input')}"),
         ("Laser", f"{facts['sync_rate_hz'] / 1e6:.8g} MHz"),
         ("Window", f"{facts['bins']:,} bins of {facts['resolution_s'] * 1e12:g} ps"),
         ("Revolutions", f"{facts['frames']:,} at {scan_hz:.3f} Hz" if scan_hz else "none"),

@@ -1,8 +1,11 @@
 """`c2nlos track`: a recording to a CSV of tracks."""
 
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
 
@@ -16,7 +19,9 @@ app = typer.Typer()
 @app.command(rich_help_panel=FILES)
 def track(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A .ptu or .pt3 recording.")],
-    out: Annotated[Path, typer.Option("--out", metavar="X.csv", help="Where the rows go.")],
+    out: Annotated[
+        Path, typer.Option("--out", metavar="X.csv", help="Where the rows go; - prints them.")
+    ],
     detections: Annotated[
         bool, typer.Option("--detections", help="Give each revolution's own estimates, unfiltered.")
     ] = False,
@@ -28,27 +33,34 @@ def track(
     radius: Radius = None,
 ) -> None:
     """Follow the hidden objects through a recording, as the daemon would."""
-    from c2nlos.files.output import replacing
-    from c2nlos.files.recording import is_recording
     from c2nlos.files.tracks import TrackWriter
     from c2nlos.offline import track_recording
 
-    inputs = [path for path in (background, config) if path and path.exists()]
-    if is_recording(out) or (out.exists() and any(map(out.samefile, inputs))):
-        raise InputError(
-            f"Writing {out} would destroy a recording or an input. Choose another name."
-        )
+    for kept in filter(None, (background, config)):
+        with suppress(OSError):
+            if out.samefile(kept):
+                raise InputError(f"Writing {out} would destroy an input. Choose another name.")
     began_s = time.perf_counter()
     frames = seen = most = 0
-    with (
-        replacing(out, source=file) as scratch,
-        scratch.open("w", encoding="utf-8", newline="") as text,
-        progress_bar("Tracking") as progress,
-    ):
+    with _opened(out, file) as text, progress_bar("Tracking") as progress:
         writer = TrackWriter(text)
         for frame, result in track_recording(file, config, radius, progress, background):
             objects = result.detections if detections else result.tracks
             writer.write(frame.index, frame.time_s, objects)
             frames, seen, most = frames + 1, seen + bool(objects), max(most, len(objects))
     found = f"objects in {seen:,} of them, at most {most} at once" if seen else "nothing was seen"
-    say(f"Wrote {out}: {frames:,} revolutions in {time.perf_counter() - began_s:.1f} s; {found}.")
+    say(f"Tracked {frames:,} revolutions in {time.perf_counter() - began_s:.1f} s; {found}.")
+
+
+@contextmanager
+def _opened(out: Path, source: Path) -> Iterator[TextIO]:
+    from c2nlos.files.output import replacing
+
+    if str(out) == "-":
+        yield sys.stdout
+        return
+    with (
+        replacing(out, source=source) as scratch,
+        scratch.open("w", encoding="utf-8", newline="") as text,
+    ):
+        yield text

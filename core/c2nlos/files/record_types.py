@@ -24,6 +24,7 @@ T3_LAYOUTS = {
     0x00010306: Layout("TimeHarp 260 P T3"),
     0x00010307: Layout("MultiHarp or PicoHarp 330 T3"),
 }
+T2_NAMES = {code - 0x100: layout.name.replace("T3", "T2") for code, layout in T3_LAYOUTS.items()}
 
 
 def t2_error(source: str) -> InputError:
@@ -38,7 +39,7 @@ def layout_of(record_type: int, source: str = "The stream") -> Layout:
     """Return the layout with this code, or say why it cannot be read."""
     if record_type in T3_LAYOUTS:
         return T3_LAYOUTS[record_type]
-    if record_type + 0x100 in T3_LAYOUTS:
+    if record_type in T2_NAMES:
         raise t2_error(source)
     known = ", ".join(layout.name for layout in T3_LAYOUTS.values())
     raise InputError(

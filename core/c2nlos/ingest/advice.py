@@ -5,18 +5,25 @@ from collections.abc import Mapping
 
 from c2nlos.arrays import Floats
 from c2nlos.ingest.markers import RATES_HZ
+from c2nlos.ingest.wall_curve import Doubt
 from c2nlos.ingest.window import Window
 from c2nlos.settings import Settings
 from c2nlos.settings.rig import Scan
 from c2nlos.stream import StreamInfo
 from c2nlos.units import RANGE_M_PER_S
 
-PILE_UP_SHARE = 0.05
-DOUBTFUL_WALL = (
-    "The return taken for the wall does not move with the mirrors, and a bright one that does "
-    "comes later. If the first is a reflection in the optics, gate it out, or give the beam's "
-    "slant as wall.yaw_deg or by `c2nlos calibrate`."
-)
+PILE_UP_SHARE = 0.1
+DOUBTS: dict[Doubt, str] = {
+    "rival": (
+        "More than one return could be the wall's, and if the wrong one is taken, positions are "
+        "wrong. Gate out any reflection in the optics, and give the beam's slant as wall.yaw_deg "
+        "or by `c2nlos calibrate`."
+    ),
+    "faint": (
+        "There may be no wall return: the only return is faint and late, as an object's would be. "
+        "It is taken for the wall. Check that the wall's is not gated out or before the window."
+    ),
+}
 
 
 def no_frames(scan: Scan, markers: Mapping[int, int], is_silent: bool) -> str:

@@ -202,9 +202,9 @@ def _collect(
             time = sync[at]
             now = max(now, time)
             if kind[at] >= 0:
-                by_channel[kind[at]] += 1
+                by_channel[np.uint8(kind[at])] += 1
                 if channel < 0 or kind[at] == channel:
-                    histogram[value[at]] += 1
+                    histogram[np.uint16(value[at])] += 1
                     slot = held
                     while slot > 0 and held_sync[slot - 1] > time:
                         if held - slot == _MAX_SHUFFLE:

@@ -109,7 +109,7 @@ class MarkerClock:
         first, start = self._edge
         turns = round((time - start) / self.period)
         number = first + turns
-        due = median(at + (number - n) * self.period for n, at in list(self._beat)[-3:])
+        due = median(at + (number - n) * self.period for n, at in list(self._beat)[-5:])
         error = abs(time - due)
         usual = 5 * median(self._errors) if len(self._errors) >= 3 else math.inf
         allowed = _SAME * self.period
@@ -140,28 +140,50 @@ class MarkerClock:
         return last if all(_agree(b - a, last) for a, b in pairwise(self._recent)) else None
 
     def _stray_period(self) -> float | None:
+        """Return the period that best explains the strays, once there are enough of them."""
         *earlier, time = self._strays
-        for middle in reversed(earlier):
-            period = time - middle
-            if _agree(period, self.period):
-                return period
-            multiple = round(period / self.period)
-            if multiple > 1 and _agree(period, multiple * self.period):
-                return self._new_rate()
-            if self._is_possible(period) and any(_agree(middle - at, period) for at in earlier):
-                return period
-        return None
+        margins = {
+            time - at: self._evidence(time - at) - self._evidence_needed(time - at)
+            for at in reversed(earlier)
+            if self._is_possible(time - at)
+        }
+        best = max(margins, key=margins.__getitem__, default=None)
+        return best if best and margins[best] >= 0 else None
 
-    def _lock(self, period: float) -> list[Revolution]:
-        """Start a beat at the earliest stray that keeps time with the newest, and replay it."""
-        number, start = self._edge or (0, 0)
+    def _evidence(self, period: float) -> float:
+        """Count the strays on this beat, less the faults that it would take."""
+        chain, strays = self._chain(period), list(reversed(self._strays))
+        scores = []
+        for on_beat, time in enumerate(chain, 1):
+            lost = round((chain[0] - time) / period) + 1 - on_beat
+            extra = strays.index(time) + 1 - on_beat
+            scores.append(on_beat - 0.6 * lost - 0.5 * extra)
+        return max(scores)
+
+    def _evidence_needed(self, period: float) -> int:
+        multiple = round(period / self.period)
+        if not _agree(period, multiple * self.period):
+            return 4
+        return 2 if multiple == 1 else _CONVINCING
+
+    def _chain(self, period: float) -> list[int]:
+        """Return the strays that keep time with the newest, newest first."""
         chain = [self._strays[-1]]
         for time in reversed(self._strays):
             turns = (chain[-1] - time) / period
             if 1 <= round(turns) <= MAX_LOST + 1 and abs(turns - round(turns)) <= _SAME:
                 chain.append(time)
+        return chain
+
+    def _lock(self, period: float) -> list[Revolution]:
+        """Start a beat at the earliest stray that keeps time with the newest, and replay it."""
+        number, start = self._edge or (0, 0)
+        chain = self._chain(period)
         self.faults["doubled_markers"] += len(self._strays) - len(chain)
         first = chain.pop()
+        if 0 < number < 2 * _CONVINCING and period < 0.6 * self.period:
+            # The first lock took every second or third marker, and so counted too slowly.
+            number = round(number * self.period / period)
         self._edge = (number + max(round((first - start) / period), 0), first)
         self.period, self._follows = period, False
         for memory in (self._beat, self._errors, self._strays):

@@ -7,6 +7,8 @@ from c2nlos.ingest.stage import Ingest
 from c2nlos.stream import Event
 
 _USUAL_WAIT_FRAMES = 4  # For time zero, at the start.
+# A time zero held for less than both of these was a fluctuation.
+_FLUKE_FRAMES, _FLUKE_SHARE = 64, 0.01
 _DROPS = {
     "lost_markers": "lost markers, bridged",
     "doubled_markers": "extra markers, ignored",
@@ -19,7 +21,7 @@ _DROPS = {
 
 
 def why_unusable(ingest: Ingest) -> str | None:
-    """Say why the stream gave no usable frame, or return None if it gave one."""
+    """Say why nothing can be found in the stream, or return None if something can."""
     counts, scan = ingest.counts(), ingest.settings.scan
     photons, markers = ingest.inputs()
     if not counts["records"]:
@@ -28,7 +30,8 @@ def why_unusable(ingest: Ingest) -> str | None:
         return "Most records are invalid. The file is damaged, or its record type is wrong."
     if not counts["frames"]:
         return advice.no_frames(scan, markers, scan.marker not in markers)
-    if counts["frames"] == ingest.drops()["frames_without_time_zero"]:
+    usable = counts["frames"] - ingest.drops()["frames_without_time_zero"]
+    if usable < min(_FLUKE_FRAMES, _FLUKE_SHARE * counts["frames"]):
         return advice.no_wall(scan, photons, ingest.stream)
     return None
 

@@ -1,5 +1,6 @@
 """The ingest stage: T3 words in, frames out."""
 
+import cmath
 import math
 from collections.abc import Iterable
 
@@ -115,8 +116,8 @@ class Ingest:
     def set_up_warnings(self) -> list[str]:
         """Return those of the warnings that concern how the rig is set up."""
         found = [advice.several_channels(self.settings.scan, self.inputs()[0])]
-        if self._zero.is_doubtful:
-            found.append(advice.DOUBTFUL_WALL)
+        if self._zero.doubt:
+            found.append(advice.DOUBTS[self._zero.doubt])
         if (zero_m := self._zero.sectors_m) is not None:
             found.append(advice.wall_outside(zero_m, self.window))
             found.append(advice.beyond_window(self.settings, float(self._far_m.min())))
@@ -146,13 +147,21 @@ class Ingest:
         self._framer.histogram[:] = self._wall_photons[:] = 0
         return body
 
+    @property
+    def _lag_s(self) -> float:
+        return sum(self.settings.mirrors.lag_us) / 2 * 1e-6
+
     def _wall_search(self) -> WallSearch:
         wall, radius_m = self.settings.wall, self.settings.scan.radius_m
-        facing = math.cos(math.radians(wall.yaw_deg)) * math.cos(math.radians(wall.pitch_deg))
+        yaw, pitch = math.radians(wall.yaw_deg), math.radians(wall.pitch_deg)
+        slant_m = None
         # A wall left at its default says nothing, unless a calibration found it so.
-        is_known = facing < 1 or self.settings.calibration is not None
-        swing_m = radius_m * math.sqrt(1 - facing**2) if is_known else None
-        return WallSearch(self.window, radius_m, swing_m)
+        if yaw or pitch or self.settings.calibration is not None:
+            lag = cmath.rect(1, 2 * math.pi * self._lag_s * self.settings.scan.rate_hz)
+            slant_m = -radius_m * complex(math.sin(yaw) * math.cos(pitch), math.sin(pitch)) * lag
+        search = self.settings.search
+        aside_m = math.hypot(max(map(abs, search.x_m)), max(map(abs, search.y_m))) + radius_m
+        return WallSearch(self.window, radius_m, math.hypot(aside_m, search.z_m[1]), slant_m)
 
     def _make_frames(self, cuts: Iterable[tuple[Revolution, Photons]]) -> list[Frame]:
         return [self._make_frame(revolution, photons) for revolution, photons in cuts]
@@ -176,13 +185,12 @@ class Ingest:
         self._blind_s = 0.0 if is_usable else self._blind_s + period_s
         self._wall_s += period_s
         self._wall_photons += ranged.wall_photons
-        lag_s = sum(self.settings.mirrors.lag_us) / 2 * 1e-6
         return Frame(
             index=revolution.number,
             time_s=time_s,
             period_s=period_s,
             radius_m=self.settings.scan.radius_m,
-            start_angle_rad=-2 * math.pi * lag_s / period_s,
+            start_angle_rad=-2 * math.pi * self._lag_s / period_s,
             response=self._zero.response,
             usable=is_usable,
             **ranged._asdict(),

@@ -9,7 +9,7 @@ import numpy as np
 from c2nlos.arrays import Floats, Floats32
 from c2nlos.frame import SECTORS
 from c2nlos.ingest.framing import Photons
-from c2nlos.ingest.wall_curve import Balance, WallCurve
+from c2nlos.ingest.wall_curve import Balance, Doubt, WallCurve
 from c2nlos.ingest.wall_response import ResponseMeter
 from c2nlos.ingest.wall_search import WallSearch
 from c2nlos.jit import compiled
@@ -21,6 +21,7 @@ _POOL_PHOTONS = 100_000
 _MOST_PER_REVOLUTION = 6000
 _AUDIT_REVOLUTIONS = 32
 _AUDIT_PHOTONS = 20_000
+_YOUNG_PHOTONS = 4000  # With fewer in the return, a much dimmer one before it may be missed.
 _LOST_BELOW = 0.4  # Of the usual return.
 _SURE = 5.0  # Standard deviations.
 _MEMORY = 0.95
@@ -65,9 +66,9 @@ class TimeZero:
         return self._curve.sectors_m + self._meter.peak_m if self._curve else None
 
     @property
-    def is_doubtful(self) -> bool:
-        """Whether the return in use may be a reflection in the optics, and not the wall's."""
-        return self._curve is not None and self._curve.is_doubtful
+    def doubt(self) -> Doubt | None:
+        """Why the return in use may not be the wall's."""
+        return self._curve.doubt if self._curve else None
 
     def forget(self) -> None:
         """Learn it anew. The response is kept, as the instrument is the same."""
@@ -108,12 +109,12 @@ class TimeZero:
         tension = balance.tension
         self._tension = _MEMORY * self._tension + math.sqrt(1 - _MEMORY**2) * tension
         self._others += len(photons.turn) - balance.excess
-        if np.abs(tension).max() > _SURE and self._revolutions > 1:
+        if _largest(tension) > _SURE and self._revolutions > 1:
             curve.refit(photons, 4)
             curve.expect_drift()
             self._tension[:] = 0
             return curve.weigh(photons)
-        if np.abs(self._tension).max() > _SURE - 1:
+        if _largest(self._tension) > _SURE - 1:
             curve.loosen(curve.kernel_m / 10)
             self._tension[:] = 0
         curve.update(balance)
@@ -134,16 +135,22 @@ class TimeZero:
         curve = self.search.find(photons)
         return (curve, photons, count) if curve else None
 
-    def _audit(self) -> tuple[WallCurve, Photons, int] | None:
-        """Look again when new light appears, in case the curve was only a stand-in for the wall."""
+    def _is_audit_due(self) -> bool:
         if self._revolutions % _AUDIT_REVOLUTIONS:
-            return None
+            is_power_of_2 = self._revolutions.bit_count() == 1
+            return is_power_of_2 and self._usual * self._revolutions < _YOUNG_PHOTONS
         others, self._others = self._others, 0.0
         rise = others - self._others_audited
         if rise < max(_SURE * math.sqrt(2 * abs(others)), 0.03 * self._usual * _AUDIT_REVOLUTIONS):
             self._others_audited += min(rise, 0) / 4
-            return None
+            return False
         self._others_audited = others
+        return True
+
+    def _audit(self) -> tuple[WallCurve, Photons, int] | None:
+        """Look again as light gathers or changes, in case the curve only stood in for the wall."""
+        if not self._is_audit_due():
+            return None
         photons, count = self._pooled(_AUDIT_REVOLUTIONS, _AUDIT_PHOTONS)
         curve = self.search.find(photons, self._curve)
         return (curve, photons, count) if curve else None
@@ -201,6 +208,10 @@ class TimeZero:
         return Ranged(turn[:kept].copy(), range_m[:kept].copy(), near_m, far_m, wall)
 
 
+def _largest(values: Floats) -> float:
+    return float(max(map(abs, values.tolist())))
+
+
 @compiled
 def _split(
     turn: Floats32,
@@ -216,19 +227,21 @@ def _split(
     kept_range_m: Floats32,
 ) -> int:
     """Histogram and count the wall's photons, keep the farther ones, and return how many."""
-    kept = 0
+    # Wall and other photons come in random order, so the loop avoids branching on them.
+    kept, sector, in_sector = np.uint32(0), np.uint32(0), 0
+    per_m, bins = 1 / bin_m, float(len(counts))
     for i in range(len(turn)):
-        place = (residual_m[i] - start_m) / bin_m
-        if place < 0:
-            continue
-        if place < len(counts):
-            counts[int(place)] += 1
+        here = np.uint32(turn[i] * np.float32(SECTORS))
+        if here != sector:
+            wall[sector] += in_sector
+            sector, in_sector = here, 0
+        place = (residual_m[i] - start_m) * per_m
+        is_counted = (place >= 0) & (place < bins)
+        counts[np.uint32(place if is_counted else 0.0)] += is_counted
         range_m = residual_m[i] - peak_m
-        sector = int(turn[i] * np.float64(SECTORS))
-        if range_m < near_m:
-            wall[sector] += 1
-        elif range_m < far_m[sector]:
-            kept_turn[kept] = turn[i]
-            kept_range_m[kept] = range_m
-            kept += 1
-    return kept
+        in_sector += (place >= 0) & (range_m < near_m)
+        kept_turn[kept] = turn[i]
+        kept_range_m[kept] = range_m
+        kept = np.uint32(kept + np.uint32((range_m >= near_m) & (range_m < far_m[sector])))
+    wall[sector] += in_sector
+    return int(kept)

@@ -4,7 +4,7 @@ The curve settles where a biweight kernel over the residuals balances. That is n
 tail and ambient light barely move it.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,8 @@ _DRIFT_M_S = 0.003
 _SUDDEN_DRIFT_M_S = 0.1
 _WANDER_IN_1_S = np.array([2e-4, 1e-4, 1e-4, *[3e-5] * (_TERMS - 3), 3e-4])
 
+Doubt = Literal["rival", "faint"]
+
 _WEIGHT, _PULL, _PULL_SQUARED, _SLOPE, _CORE, _EARLY, _LATE = range(7)
 
 
@@ -39,7 +41,7 @@ _AT_NODES = _basis(np.linspace(0, 1, _NODES + 1))
 _AT_SECTORS = _basis((np.arange(SECTORS) + 0.5) / SECTORS)
 _LOW_ORDERS = np.ascontiguousarray(_AT_SECTORS[:, :5])
 _LOW_ORDERS_SQUARED = _LOW_ORDERS**2
-_WANDER = np.diag(_WANDER_IN_1_S**2)
+_WANDER = _WANDER_IN_1_S**2
 
 
 class Balance(NamedTuple):
@@ -77,7 +79,7 @@ class WallCurve:
 
     def __init__(self, window: Window, sinusoid_m: Floats, kernel_m: float) -> None:
         self.kernel_m = kernel_m  # Half width.
-        self.is_doubtful = False  # Another return might have been the wall's.
+        self.doubt: Doubt | None = None  # Why it may not be the wall's.
         self._window = window
         self._state = np.zeros(_TERMS + 1)
         self._state[:3] = sinusoid_m
@@ -140,10 +142,7 @@ class WallCurve:
 
     def advance(self, elapsed_s: float) -> None:
         """Predict the curve this much later."""
-        self._state[0] += self._state[-1] * elapsed_s
-        self._covariance[0] += self._covariance[-1] * elapsed_s
-        self._covariance[:, 0] += self._covariance[:, -1] * elapsed_s
-        self._covariance += _WANDER * elapsed_s
+        _advance(self._state, self._covariance, _WANDER, elapsed_s)
 
     def update(self, balance: Balance) -> None:
         """Learn from one more revolution, weighed against the present curve."""
@@ -181,24 +180,52 @@ def _weigh(
     residual_m: Floats32,
     sums: Floats,
 ) -> None:
-    for i in range(len(turn)):
-        place = turn[i] * np.float64(_NODES)
-        node = int(place)
-        residual = delay_m[i] - nodes_m[node] - (place - node) * (nodes_m[node + 1] - nodes_m[node])
-        if cycle_m > 0:
-            residual -= cycle_m * np.floor((residual + lead_m) / cycle_m)
-        residual_m[i] = residual
-        u = residual / kernel_m
-        sector = node // (_NODES // SECTORS)
-        if abs(u) < 1:
-            weight = (1 - u * u) ** 2
-            sums[_WEIGHT, sector] += weight
-            sums[_PULL, sector] += weight * residual
-            sums[_PULL_SQUARED, sector] += (weight * residual) ** 2
-            sums[_SLOPE, sector] += (1 - u * u) * (1 - 5 * u * u)
-            sums[_CORE, sector] += abs(u) < 0.5
-        elif abs(u) < 2:
-            sums[_EARLY if u < 0 else _LATE, sector] += 1
+    """Fill in each photon's residual, and add up the kernel's terms by sector."""
+    first = 0
+    while first < len(turn):
+        sector = int(turn[first] * np.float32(SECTORS))
+        low, high = np.float32(sector / SECTORS), np.float32((sector + 1) / SECTORS)
+        # Photons come in order of turn, so a sector's run is summed in vector registers.
+        run_turn, run_delay_m, run_m = turn[first:], delay_m[first:], residual_m[first:]
+        count = 0
+        for i in range(len(run_turn)):
+            if not low <= run_turn[i] < high:
+                break
+            place = run_turn[i] * np.float64(_NODES)
+            node = np.uint32(place)
+            step_m = nodes_m[node + np.uint32(1)] - nodes_m[node]
+            residual = run_delay_m[i] - nodes_m[node] - (place - node) * step_m
+            if cycle_m > 0:
+                residual -= cycle_m * np.floor((residual + lead_m) / cycle_m)
+            run_m[i] = residual
+            count += 1
+        zero, one, per_m = np.float32(0), np.float32(1), np.float32(1 / kernel_m)
+        weight = pull = pull_squared = slope = core = early = late = zero
+        for i in range(count):
+            u = run_m[i] * per_m
+            inside = one - u * u if abs(u) < one else zero
+            moment = inside * inside * run_m[i]
+            weight += inside * inside
+            pull += moment
+            pull_squared += moment * moment
+            slope += inside * (one - np.float32(5) * u * u)
+            core += one if abs(u) < np.float32(0.5) else zero
+            early += one if abs(u + np.float32(1.5)) < np.float32(0.5) else zero
+            late += one if abs(u - np.float32(1.5)) < np.float32(0.5) else zero
+        for row, total in enumerate((weight, pull, pull_squared, slope, core, early, late)):
+            sums[row, sector] += total
+        first += max(count, 1)
+
+
+@compiled
+def _advance(state: Floats, covariance: Floats, wander: Floats, elapsed_s: float) -> None:
+    state[0] += state[-1] * elapsed_s
+    for i in range(len(state)):
+        covariance[0, i] += covariance[-1, i] * elapsed_s
+    for i in range(len(state)):
+        covariance[i, 0] += covariance[i, -1] * elapsed_s
+    for i in range(len(state)):
+        covariance[i, i] += wander[i] * elapsed_s
 
 
 @compiled

@@ -86,7 +86,9 @@ def measure_response(
         shape[top:] = _smooth(counts[top:], half[top:]) - level
         fall_m = centres_m[top + np.argmax(shape[top:] < shape[top] / 2)] - peak_m
         ahead_m = np.maximum(peak_m - centres_m[:top], 0)
-        shape[:top] = shape[top] * 0.5 ** ((ahead_m / min(max(fall_m, bin_m), _SLOWEST_RISE_M)) ** 2)
+        shape[:top] = shape[top] * 0.5 ** (
+            (ahead_m / min(max(fall_m, bin_m), _SLOWEST_RISE_M)) ** 2
+        )
 
     faint = np.flatnonzero(shape <= np.maximum(np.sqrt(level / half), 2e-4 * shape[top]))
     first = int(faint[faint < top].max(initial=-1)) + 1

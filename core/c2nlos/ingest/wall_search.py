@@ -7,7 +7,7 @@ import numpy as np
 
 from c2nlos.arrays import Floats, Floats32, Ints
 from c2nlos.ingest.framing import Photons
-from c2nlos.ingest.wall_curve import WallCurve
+from c2nlos.ingest.wall_curve import Doubt, WallCurve
 from c2nlos.ingest.window import Window
 from c2nlos.jit import compiled
 
@@ -20,7 +20,9 @@ _SIGNIFICANCE = 6.0
 _LEAST_COVERAGE = 0.55
 _NEAREST_OBJECT_M, _FARTHEST_OBJECT_M = 0.25, 6.0
 _RIVAL = 0.2  # Of the wall's brightness. Objects seldom reach it.
-_WIDEST_KERNEL_M = 0.3  # A return over about 1.3 ns wide is no wall.
+_STILL_RIVAL = 0.5  # An earlier return that stands still must have this much to be the wall.
+_LATE_M = 1.0  # Into the window.
+_WIDEST_KERNEL_M = 0.22  # A return over about 1 ns wide is no wall.
 
 _STEP_M = 0.0005
 _KERNELS_M = np.geomspace(0.003, 0.4, 36)
@@ -48,14 +50,19 @@ class _Ridge:
 
 @dataclass(frozen=True)
 class WallSearch:
-    """What is known beforehand. `swing_m` is the amplitude that the settings' slant would give."""
+    """What is known beforehand."""
 
     window: Window
     radius_m: float
-    swing_m: float | None = None
+    reach_m: float  # The longest range in the search volume.
+    slant_m: complex | None = None  # Cosine and sine terms that the settings would give.
 
     def find(self, photons: Photons, known: WallCurve | None = None) -> WallCurve | None:
-        """Return the wall's curve, or None. Given `known`, return only one with a better claim."""
+        """Return the wall's curve, or None.
+
+        Given `known`, return only one with a better claim, and otherwise renew its `doubt`.
+        """
+        total = len(photons.turn)
         ridges = self._ridges(photons)
         wall = found = None
         if known:
@@ -63,22 +70,31 @@ class WallSearch:
             if wall is None:
                 return None
         for ridge in ridges:
-            if wall is not None:
-                # A wall already in use is given up only for a clearly better one.
-                share = ridge.photons / wall.photons / (2 if known else 1)
-                if ridge is wall or not self._outranks(ridge, wall, share):
-                    continue
+            if wall and (ridge is wall or not self._outranks(ridge, wall, known is not None)):
+                continue
             if found:
                 # The brighter curve would draw the fit to itself wherever the two come close.
                 is_clear = np.abs(found.weigh(photons).residual_m) > found.kernel_m
                 photons = Photons(photons.turn[is_clear], photons.delay_m[is_clear])
             if curve := self._fit(ridge, photons):
                 wall, found = ridge, curve
-        if found and wall and self.swing_m is None and not self._moves(wall):
-            found.is_doubtful = any(
-                self._moves(ridge) and ridge.photons > _RIVAL * wall.photons for ridge in ridges
-            )
+        if (chosen := found or known) and wall:
+            chosen.doubt = self._doubt(wall, ridges, total)
         return found
+
+    def _doubt(self, wall: _Ridge, ridges: list[_Ridge], photons: int) -> Doubt | None:
+        if self._misfit(wall) < 1:
+            return None
+        if len(ridges) == 1:
+            is_faint = wall.photons < photons / 2 and wall.sinusoid_m[0] > _LATE_M
+            return "faint" if is_faint else None
+        for rival in ridges:
+            share = 0 if rival is wall else rival.photons / wall.photons
+            is_earlier = self._could_be_object(wall, rival)
+            moves_alone = self._moves(rival) and not self._moves(wall)
+            if (is_earlier and share > _RIVAL) or (moves_alone and share > _STILL_RIVAL):
+                return "rival"
+        return None
 
     @property
     def _cells(self) -> int:
@@ -119,6 +135,13 @@ class WallSearch:
     def _moves(self, ridge: _Ridge) -> bool:
         return ridge.swing_m > 0.7 * self._cell_m
 
+    def _misfit(self, ridge: _Ridge) -> float:
+        """Return how far a ridge is from the settings' slant. Up to 1 is as near as they go."""
+        if self.slant_m is None:
+            return math.inf
+        off_m = abs(complex(*ridge.sinusoid_m[1:]) - self.slant_m)
+        return off_m / (self._cell_m + 0.25 * abs(self.slant_m))
+
     def _could_be_object(self, ridge: _Ridge, wall: _Ridge) -> bool:
         """Tell whether a point well out from `wall` would give `ridge`."""
         after_m = self._after_m(ridge.sinusoid_m, wall.sinusoid_m)
@@ -127,25 +150,31 @@ class WallSearch:
         depth_m2 = after_m**2 + swing_m**2 - self.radius_m**2 - sideways_m**2
         return after_m > swing_m and depth_m2 > _NEAREST_OBJECT_M**2
 
-    def _outranks(self, rival: _Ridge, wall: _Ridge, share: float) -> bool:
-        """Tell whether `rival`, at `share` times its brightness, has a better claim than `wall`.
+    def _outranks(self, rival: _Ridge, wall: _Ridge, is_in_use: bool) -> bool:
+        """Tell whether `rival` has a better claim than `wall`.
 
         Objects come after the wall and may be brighter. Reflections in the optics and a gate's
         edge may be brighter too, but do not move with the mirrors.
         """
-        should_move = None if self.swing_m is None else self.swing_m > 2 * self._cell_m
+        true_share = rival.photons / wall.photons
+        # A wall in use is given up only for a clearly better one.
+        share = true_share / 2 if is_in_use else true_share
+        should_move = None if self.slant_m is None else abs(self.slant_m) > 2 * self._cell_m
         # With a fast laser, what seems earlier may be an object lit by the pulse before.
-        is_order_known = not self.window.is_cyclic or (
-            self._after_m(rival.sinusoid_m, wall.sinusoid_m) + self.window.cycle_m
-            > _FARTHEST_OBJECT_M
-        )
-        if is_order_known and self._could_be_object(wall, rival):
+        round_m = self.window.period_m - abs(self._after_m(rival.sinusoid_m, wall.sinusoid_m))
+        if round_m < self.reach_m:
+            if self._misfit(wall) < min(1, self._misfit(rival) / 2):
+                return False
+            if self._misfit(rival) < min(1, self._misfit(wall) / 2):
+                return share > _RIVAL / 2
+        elif self._could_be_object(wall, rival):
             if self._moves(rival) or should_move is False:
-                return share > 0.03
-            return share > _RIVAL and not (should_move and self._moves(wall))
+                return true_share > (0.03 if round_m > _FARTHEST_OBJECT_M else _RIVAL / 2)
+            return share > _STILL_RIVAL and not (should_move and self._moves(wall))
         is_explained = self._could_be_object(rival, wall)
         if self._moves(rival) and not self._moves(wall) and should_move is not False:
-            return share > (5 if is_explained and not should_move else _RIVAL)
+            could_be_flat = (is_explained or round_m < self.reach_m) and not should_move
+            return share > (1 / _STILL_RIVAL if could_be_flat else _RIVAL)
         return share > 2 and not is_explained and self._moves(rival) == self._moves(wall)
 
     def _fit(self, ridge: _Ridge, photons: Photons) -> WallCurve | None:

@@ -14,6 +14,7 @@ class Window:
     bin_m: float
     length_m: float
     is_cyclic: bool
+    period_m: float  # Of the laser.
 
     @classmethod
     def of(cls, stream: StreamInfo) -> "Window":
@@ -23,7 +24,8 @@ class Window:
         left_s = period_s - stream.offset_s if 0 <= stream.offset_s < period_s else period_s
         length_s = min(layout_of(stream.record_type).bins * stream.resolution_s, left_s)
         is_cyclic = length_s > period_s - stream.resolution_s
-        return cls(stream.resolution_s * RANGE_M_PER_S, length_s * RANGE_M_PER_S, is_cyclic)
+        bin_m = stream.resolution_s * RANGE_M_PER_S
+        return cls(bin_m, length_s * RANGE_M_PER_S, is_cyclic, period_s * RANGE_M_PER_S)
 
     @property
     def bins(self) -> int:
