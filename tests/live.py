@@ -96,7 +96,7 @@ def live_daemon(tmp_path, toml="", args=("--sim",), env=None, wait=True, keys=No
     """Yield a `c2nlos run` on free ports, once it scans. Its files all go in `tmp_path`."""
     publish, control = free_addresses(2)
     folder = Path(tmp_path)
-    (folder / "rig.toml").write_text(toml, encoding="utf-8")
+    (folder / "rig.toml").write_text(toml or "version = 1", encoding="utf-8")
     command = [*C2NLOS, "run", "rig.toml", "--publish", publish, "--control", control]
     home = {"XDG_STATE_HOME": str(folder), "PYTHONIOENCODING": "utf-8"}
     with (folder / "stderr.txt").open("wb") as stderr:

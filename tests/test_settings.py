@@ -40,10 +40,12 @@ def loaded(folder, content):
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN + "\x1a",
+        'version = "1"\n' + CLEAN.replace("0.4", '"0.4"'),
+        CLEAN + '[devices]\ntagger = "PicoHarp "',
         CLEAN.replace("paper", " Paper"),
         CLEAN.replace(" = ", "\u00a0=\t").replace("-1.0", "\u22121"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_however_it_was_saved_it_reads_the_same(tmp_path, content):
     changes = {"scan.radius_m": 0.4, "search.x_m": (-1, 1), "search.method": "paper"}

@@ -10,7 +10,7 @@ from c2nlos.settings import Settings
 
 def _build(kind: str, name: str, settings: Settings) -> Any:
     found = entry_points(group=f"c2nlos.{kind}s")
-    chosen = next((point for point in found if point.name.lower() == name.strip().lower()), None)
+    chosen = next((point for point in found if point.name.lower() == name), None)
     if chosen is None:
         raise InputError(
             f"devices.{kind} is {name!r}, but the ones installed are "
@@ -33,7 +33,7 @@ def make_tagger(settings: Settings) -> Tagger:
 
 def has_scanner(settings: Settings) -> bool:
     """Tell whether c2nlos drives the mirrors."""
-    return settings.devices.scanner.strip().lower() != "none"
+    return settings.devices.scanner != "none"
 
 
 def make_scanner(settings: Settings) -> Scanner:
@@ -44,7 +44,7 @@ def make_scanner(settings: Settings) -> Scanner:
 
 def service_name(settings: Settings) -> str | None:
     """Name the helper process that the chosen drivers need, if any."""
-    chosen = (name.strip().lower() for name in (settings.devices.tagger, settings.devices.scanner))
+    chosen = (settings.devices.tagger, settings.devices.scanner)
     services = entry_points(group="c2nlos.services").names
     return next((name for name in chosen if name in services), None)
 

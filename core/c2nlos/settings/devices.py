@@ -3,10 +3,18 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, JsonValue, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    JsonValue,
+    StringConstraints,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from c2nlos.settings.base import Section
 
+Driver = Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True)]
 Level = Annotated[int, Field(ge=0, le=800)]
 ZeroCross = Annotated[int, Field(ge=0, le=20)]
 
@@ -23,9 +31,9 @@ _TERMINALS = {
 class Devices(Section):
     """Which drivers to use."""
 
-    tagger: str = "picoharp"
+    tagger: Driver = "picoharp"
     """`picoharp`, `sim`, `replay`, or the name of a plug-in."""
-    scanner: str = "nidaq"
+    scanner: Driver = "nidaq"
     """`nidaq`, `sim`, `none` if something else drives the mirrors, or the name of a plug-in."""
     options: dict[str, JsonValue] = Field(default_factory=dict)
     """Free-form settings for plug-ins."""

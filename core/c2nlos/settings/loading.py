@@ -1,10 +1,13 @@
 """Load a rig's settings file."""
 
+import logging
 import os
 from pathlib import Path
 
 from c2nlos.settings.model import SETTINGS_VERSION, Settings
 from c2nlos.settings.text import load_toml, local_path
+
+log = logging.getLogger(__name__)
 
 _PATH_KEYS = (
     "calibration",
@@ -29,6 +32,8 @@ def load_settings(path: str | os.PathLike[str]) -> Settings:
     """Read a settings file and make the paths in it absolute. Its calibration is not applied."""
     path = Path(path)
     settings = load_toml(path, Settings, SETTINGS_VERSION)
+    if not settings.model_fields_set:
+        log.warning("%s holds no settings, so every one has its default.", path)
     paths = {}
     for key in _PATH_KEYS:
         section, _, name = key.rpartition(".")

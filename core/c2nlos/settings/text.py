@@ -37,7 +37,10 @@ def load_toml(path: Path, model: type[Model], newest_version: int) -> Model:
     """Read a versioned TOML file into `model`."""
     text = _read_text(path)
     data = _parse(_protect_paths(text), path)
-    require_version(str(path), data.get("version", 1), newest_version)
+    version = data.get("version", 1)
+    if re.fullmatch(r"\s*[0-9]{1,9}(\.0)?\s*", str(version)):
+        version = int(float(version))
+    require_version(str(path), version, newest_version)
     return validate(model, data, str(path), text)
 
 
