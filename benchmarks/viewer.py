@@ -91,8 +91,8 @@ def measure(window, duration_s):
     before, memory_mb, ages_ms = counters(), [], []
     while time.perf_counter() < before[0] + duration_s:
         spin(0.25)
-        if drawn := window.docks["sinogram"].panel.drawn:
-            ages_ms.append((time.time_ns() - drawn.positions.end_unix_ns) / 1e6)
+        drawn = window.docks["sinogram"].panel.drawn
+        ages_ms.append((time.time_ns() - drawn.positions.end_unix_ns) / 1e6)
         memory_mb.append(psutil.Process().memory_info().rss / 1e6)
     took_s, drawing_s, cpu_s, ticks, published, revolutions = counters() - before
     return [

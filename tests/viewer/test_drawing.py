@@ -8,6 +8,7 @@ from PyQt5.QtTest import QTest
 import viewer_stream as stream
 from c2nlos import messages
 from c2nlos_clients.viewer import theme
+from c2nlos_clients.viewer.marks import Label
 from c2nlos_clients.viewer.theme import track_colour
 from viewer_window import (
     brightest_y,
@@ -205,6 +206,29 @@ def test_outside_text_is_shown_as_typed(scripted):
     assert (fields["drops"].text(), fields["latency"].text()) == ("3 dropped", "Latency 1.9 ms")
 
 
+def test_the_banner_is_only_as_tall_as_its_warnings(scripted):
+    window = scripted()
+    heights = []
+    for warnings in (["one"], ["one", "two " * 90], ["one"], []):
+        window.feed.store.take(messages.STATUS, stream.status(warnings=warnings))
+        ticks(window, 7)
+        heights.append(window.banner.height() * window.banner.isVisible())
+    assert heights[3] == 0 < heights[2] == heights[0] < heights[1] - 20
+
+
+def test_labels_keep_clear_of_the_edge_and_of_each_other(scripted):
+    window = scripted()
+    window.feed.play([], 1)
+    press(window, "Space")
+    ticks(window, 2)
+    plot, colours = window.docks["front"].panel.plot, ("#ff0000", "#00ff00")
+    edge = (plot.visible[0][1], 0.0)
+    plot.canvas.show_marks([Label(edge, "MMMM", colour) for colour in colours])
+    first, second = (painted(plot, colour, 90) for colour in colours)
+    assert min(np.ptp(first[:, 0]), np.ptp(second[:, 0])) > 25
+    assert first[:, 1].max() < second[:, 1].min()
+
+
 def test_the_colour_map_can_be_changed(scripted):
     window = scripted()
     plot = window.docks["sinogram"].panel.plot
@@ -218,7 +242,7 @@ def test_the_colour_map_can_be_changed(scripted):
 @pytest.mark.parametrize("size_px", [(1280, 720), (1920, 1080)])
 def test_every_layout_fits_without_clipping(scripted, size_px):
     window = scripted("tracking", size_px)
-    window.feed.play([stream.track(0, POINT_M)], 1)
+    window.feed.play([stream.track(number, POINT_M) for number in range(8)], 1, photons=1)
     window.feed.store.take(messages.TRUTH, stream.truth(0, [POINT_M]))
     for layout in ("tracking", "alignment", "imaging"):
         window.switch_layout(layout)

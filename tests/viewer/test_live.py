@@ -24,6 +24,7 @@ from viewer_window import (
     distance_px,
     painted,
     pixel_of,
+    pixels,
     press,
     rgb,
     save_as,
@@ -93,7 +94,9 @@ def test_every_dock_shows_the_simulated_point_where_it_is(window, tmp_path):
     save_as(window, "Ctrl+S", tmp_path / "window.png")
     picture = rgb(QImage(str(tmp_path / "window.png")))
     assert picture.shape == (720, 1280, 3)
-    assert (picture == (0xFC, 0xFD, 0xBF)).all(axis=2).any()
+    corner = hough.mapTo(window, hough.rect().topLeft())
+    part = picture[corner.y() :, corner.x() :][: hough.height(), : hough.width()]
+    assert np.array_equal(part, pixels(hough))
     save_as(window, "Ctrl+E", tmp_path / "tracks.csv")
     rows = list(csv.DictReader((tmp_path / "tracks.csv").read_text("utf-8").splitlines()))
     assert len(rows) > 50
@@ -106,7 +109,8 @@ def test_every_dock_shows_the_simulated_point_where_it_is(window, tmp_path):
     assert {"ingest", "localize"} <= {row["Process"] for row in cells(panels["health"])}
     ticks(window)
     histogram, wall = panels["histogram"].plot, panels["wall"].plots[0]
-    trace = painted(histogram, theme.ACCENT, 100)
+    corner = histogram.canvas.pos()
+    trace = painted(histogram.canvas, theme.ACCENT, 100) + np.array([corner.x(), corner.y()])
     wall_ns = np.mean(wall.canvas.marks[0].points[:, 1])
     assert trace[trace[:, 1].argmin(), 0] == pytest.approx(
         pixel_of(histogram, wall_ns, 0)[0], abs=4
@@ -142,6 +146,7 @@ def test_the_shortcuts_control_the_daemon(window, daemon):
 
     path = Path(order(window, "Ctrl+R", "Record").removeprefix("Recording to "))
     until(lambda: "REC" in window.strip.fields["recording"].text())
+    assert window.menus.actions["Record"].isChecked()
     assert "saved" in order(window, "Ctrl+B", "Capture background")
     until(lambda: window.strip.fields["background"].text() == "Background on")
     until(lambda: window.docks["tracks"].panel.notice.text() == "Nothing is in view.")

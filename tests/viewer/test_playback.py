@@ -7,7 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from PyQt5.QtTest import QTest
 from c2nlos.files.ptu_writer import PtuWriter
 from c2nlos.files.recording import open_recording
 from c2nlos.settings import Settings
+from c2nlos_clients.subscriber import Subscriber
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.app import file_window
 from c2nlos_clients.viewer.memory import recall
@@ -94,7 +95,7 @@ def test_without_markers_the_histogram_shows_and_the_banner_says_why(recording, 
     until(lambda: window.strip.state.text() == "PROBLEM", 200)
     assert "marker" in window.banner.text.text()
     histogram = window.docks["histogram"].panel.plot
-    until(lambda: len(painted(histogram, theme.ACCENT, 100)) > 300)
+    until(lambda: len(painted(histogram.canvas, theme.ACCENT, 100)) > 300)
 
 
 @pytest.mark.parametrize(
@@ -115,6 +116,10 @@ def test_bad_input_is_refused_before_any_window(cli, recording, arguments, words
     assert words in said
 
 
+def has_qt(process):
+    return any("QtWidgets" in each.path for each in process.memory_maps())
+
+
 @contextmanager
 def x_display():
     if not shutil.which("Xvfb"):
@@ -128,22 +133,45 @@ def x_display():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="watches the libraries that a process loads")
-@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM"])
-def test_a_signal_ends_it_cleanly_with_the_layout_saved(recording, layout_file, how):
-    source = [recording] if how == "SIGINT" else ["--connect", free_addresses(1)[0]]
+def test_ctrl_c_ends_it_cleanly_with_the_layout_saved(recording, layout_file):
     with subprocess.Popen(
-        [*C2NLOS, "view", *source, "--layout", "Alignment"],
+        [*C2NLOS, "view", recording, "--layout", "Alignment"],
         env=os.environ | {"QT_QPA_PLATFORM": "offscreen"},
         stderr=subprocess.PIPE,
         start_new_session=True,
     ) as viewer:
         process = psutil.Process(viewer.pid)
-        wait_for(lambda: any("QtWidgets" in each.path for each in process.memory_maps()))
-        family = process.children()
-        os.killpg(viewer.pid, getattr(signal, how))
+        wait_for(lambda: has_qt(process))
+        family = wait_for(process.children)
+        os.killpg(viewer.pid, signal.SIGINT)
         assert (viewer.communicate(timeout=60)[1], viewer.returncode) == (b"", 0)
     wait_for(lambda: not running(family))
     assert recall(layout_file).layout == "alignment"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="watches the libraries that a process loads")
+def test_the_demo_ends_with_its_window(layout_file, tmp_path):
+    publish, control = free_addresses(2)
+    command = [*C2NLOS, "demo", "--scene", "letter", "--publish", publish, "--control", control]
+    env = os.environ | {"QT_QPA_PLATFORM": "offscreen", "XDG_STATE_HOME": str(tmp_path)}
+    with subprocess.Popen(command, env=env, cwd=tmp_path) as demo:
+
+        def viewer():
+            with suppress(psutil.Error):
+                children = psutil.Process(demo.pid).children()
+                return next((p for p in children if "view" in p.cmdline() and has_qt(p)), None)
+
+        try:
+            with Subscriber(publish) as stream:
+                assert stream.receive(200)
+            window = wait_for(viewer)
+            family = psutil.Process(demo.pid).children(recursive=True)
+            window.terminate()  # It closes as it does for a click.
+            assert demo.wait(60) == 0
+        finally:
+            demo.terminate()
+    wait_for(lambda: not running(family))
+    assert recall(layout_file).layout == "imaging"
 
 
 def test_on_a_real_display_3d_draws_and_closing_the_window_exits_with_0(layout_file):

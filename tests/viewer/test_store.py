@@ -73,6 +73,14 @@ def test_tracks_in_view_together_never_share_a_colour_and_keep_their_own():
         assert before.items() <= colours.items()
 
 
+def test_a_truth_that_is_a_little_late_still_shows():
+    kept = store.Store()
+    for index in (10, 11):
+        kept.take(messages.TRUTH, stream.truth(index, [(index, 0, 1), (index, 0, 2)]))
+    shown = [kept.snapshot().true_positions_m(frame)[:, 0].tolist() for frame in (9, 10, 13, 99)]
+    assert shown == [[], [10, 10], [11, 11], []]
+
+
 def test_settings_added_by_a_later_daemon_are_ignored():
     kept = store.Store()
     kept.take(messages.STATUS, stream.status(search={"z_m": [1, 2], "novelty": 1}))

@@ -78,4 +78,4 @@ def view(
             window = viewer.file_window(file, config, radius)
         else:
             window = viewer.live_window(stream, control, keys)
-        viewer.run(qt, window, layout and layout.value, stop)
+        viewer.run(qt, window, layout.value if layout else None, stop)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 from pathlib import PureWindowsPath
 
-from PyQt5.QtCore import Qt
+from PyQt5.QtCore import QRect, Qt
 from PyQt5.QtWidgets import QLabel, QSizePolicy, QStatusBar, QToolBar
 
 from c2nlos.messages import Status
@@ -48,7 +48,11 @@ class Banner(QToolBar):
             look = f"background: {theme.faded(colour, 0.16)}; color: {colour};"
         theme.restyle(self.text, f"{look} padding: 6px 10px; border-radius: 4px;")
         self.text.setText("\n".join(line[:_LONGEST_LINE] for line in lines))
-        self.text.setFixedHeight(self.text.heightForWidth(max(self.width() - 16, 200)))
+        room = QRect(0, 0, max(self.width() - 36, 200), 0)
+        needed = self.text.fontMetrics().boundingRect(
+            room, Qt.TextFlag.TextWordWrap, self.text.text()
+        )
+        self.text.setFixedHeight(needed.height() + 13)
         self.setVisible(bool(lines))
 
 
@@ -58,12 +62,21 @@ class HealthStrip(QStatusBar):
     def __init__(self) -> None:
         super().__init__()
         self.setSizeGripEnabled(False)
-        self.setContentsMargins(4, 3, 4, 3)
+        self.setContentsMargins(4, 3, 10, 3)
         self.state = theme.label()
         self.state.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.state.setMinimumWidth(74)
         self.addWidget(self.state)
-        names = ("rate", "counts", "latency", "drops", "background", "recording", "access")
+        names = (
+            "rate",
+            "radius",
+            "counts",
+            "latency",
+            "drops",
+            "background",
+            "recording",
+            "access",
+        )
         self.fields = {name: theme.label() for name in names}
         self.news = theme.label()
         self.news.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
@@ -121,6 +134,7 @@ def _summarize(status: Status) -> dict[str, tuple[str, str, str]]:
     dropped = sum(status["drops"].values())
     shown = {
         "rate": (f"{rates_hz.get('frames', 0):.0f} rev/s", theme.TEXT, "Revolutions a second"),
+        "radius": (f"Radius {status['radius_m']:g} m", theme.MUTED, "Of the circle on the wall"),
         "counts": (f"{with_prefix(rates_hz.get('counts', 0))} counts/s", theme.MUTED, ""),
         "drops": (
             f"{dropped:,} dropped" if dropped else "No drops",

@@ -56,7 +56,7 @@ LAYOUTS = {
         _DOWN,
         {
             "rates": 23,
-            _Split(_ACROSS, {_PHOTONS: 62, _Split(_DOWN, {"wall": 60, "health": 40}): 38}): 77,
+            _Split(_ACROSS, {_PHOTONS: 62, _Split(_DOWN, {"wall": 56, "health": 44}): 38}): 77,
         },
     ),
     "imaging": _Split(

@@ -62,7 +62,7 @@ class LiveFeed:
         self.store = Store()
         self._topics = _ALWAYS
         self._spools: list[Spool] = []
-        self._run = ""
+        self._run: str | None = None
         self._unreadable = ("", -float("inf"))  # Why, and when.
         self._closed = threading.Event()
         Subscriber(address, (), keys).close()  # Bad keys raise here, not on the thread.

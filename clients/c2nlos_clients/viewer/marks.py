@@ -155,11 +155,13 @@ def _paint_label(
     """Paint on the side asked for, or on another if that is taken or would be cut off."""
     width = painter.fontMetrics().horizontalAdvance(label.text)
     right, down = label.offset_px
-    sides = [(x, y) for y in (down, -down) for x in (right, -right)]
-    for x, y in [*sides, sides[0]]:
-        place = QRectF(x if x >= 0 else x - width, y - 7, width, 14).translated(anchor)
-        if area.contains(place) and not any(map(place.intersects, taken)):
-            break
+    places = [
+        QRectF(x if x >= 0 else x - width, y - 7, width, 14).translated(anchor)
+        for y in (down, -down)
+        for x in (right, -right)
+    ]
+    places = list(filter(area.contains, places)) or places
+    place = next((box for box in places if not any(map(box.intersects, taken))), places[0])
     if label.backed:
         painter.fillRect(place.adjusted(-3, -1, 3, 1), QColor(theme.faded(theme.WINDOW, 0.75)))
     painter.setPen(_pen(label.colour, 1.0))

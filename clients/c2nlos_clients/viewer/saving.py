@@ -53,4 +53,5 @@ def _ask_name(
     dialog.setDefaultSuffix(suffix)
     dialog.selectFile(time.strftime(f"c2nlos-%Y%m%d-%H%M%S.{suffix}"))
     dialog.fileSelected.connect(lambda name: then(Path(name)))
+    dialog.resize(860, 480)
     dialog.open()

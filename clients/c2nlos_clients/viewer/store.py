@@ -2,6 +2,7 @@
 
 import threading
 import time
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ HISTORY_S = 30.0
 MAX_EXPOSURE_S = 4.0
 MAX_PHOTONS = 4_000_000
 ALIGNMENT_REPORTS = 5
+_TRUTH_LATE_FRAMES = 8  # The truth travels apart from the positions, and may arrive after them.
 KEPT_S = {
     messages.STATUS: 0.0,
     messages.POSITIONS: HISTORY_S,
@@ -58,15 +60,23 @@ class Snapshot:
         """Stream time of the newest positions."""
         return self.positions.time_s if self.positions else 0.0
 
+    @property
+    def located_frames(self) -> tuple[Frame, ...]:
+        """`frames`, without those that have overtaken their positions."""
+        return self.frames[: bisect_right(self.frames, self.time_s, key=lambda f: f.time_s)]
+
     def recent(self, rows: Floats, span_s: float) -> Floats:
         """Cut `history` or `truth` to the `span_s` that end with the newest positions."""
         first, last = np.searchsorted(rows[:, TIME], [self.time_s - span_s, self.time_s + 1e-3])
         return rows[first:last]
 
     def true_positions_m(self, frame: int) -> Floats:
-        """Return [objects, 3]: where the simulator's objects were in a frame, if known."""
-        first, last = np.searchsorted(self.truth[:, FRAME], [frame, frame + 1])
-        return self.truth[first:last, XYZ]
+        """Return [objects, 3]: where the simulator's objects were in a frame, or just before."""
+        frames = self.truth[:, FRAME]
+        last = int(np.searchsorted(frames, frame + 1))
+        if not last or frames[last - 1] < frame - _TRUTH_LATE_FRAMES:
+            return np.empty((0, 3))
+        return self.truth[np.searchsorted(frames, frames[last - 1]) : last, XYZ]
 
 
 class _Rows:

@@ -23,7 +23,7 @@ LASER = "#e5566d"
 
 EXPANDING = QSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
 COLOUR_MAPS = ("magma", "viridis", "cividis", "grey")
-_TRACKS = ("#56b4e9", "#f0a930", "#3ccf9f", "#e792c4", "#f0e442", "#8f9bff", "#ff8352", "#c5ced9")
+_TRACKS = ("#56b4e9", "#f0a930", "#3ccf9f", "#e792c4", "#f0e442", "#8f9bff", "#ff8352")
 
 _STYLE = f"""
 QMainWindow::separator {{ background: {WINDOW}; width: 5px; height: 5px; }}
@@ -56,8 +56,13 @@ QToolButton[role="close"]:hover {{ color: {TEXT}; }}
 QComboBox, QDoubleSpinBox {{
     background: {RAISED}; color: {TEXT}; border: none; border-radius: 4px; padding: 5px 8px;
 }}
-QComboBox::drop-down {{ border: none; width: 0; }}
+QComboBox::drop-down {{ border: none; width: 18px; }}
+QComboBox::down-arrow {{
+    width: 0; height: 0; border: 4px solid {RAISED}; border-top: 5px solid {MUTED};
+    border-bottom: none;
+}}
 QComboBox QAbstractItemView {{ background: {RAISED}; }}
+QFileDialog QToolButton {{ padding: 2px; }}
 QTabBar {{ qproperty-drawBase: 0; }}
 QTabBar::tab {{ background: {WINDOW}; color: {MUTED}; padding: 3px 12px; }}
 QTabBar::tab:selected {{ background: {PANEL}; color: {TEXT}; }}

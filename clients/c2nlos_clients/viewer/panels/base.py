@@ -49,6 +49,7 @@ class Panel(QWidget):
         self.stale = False
         self._message = ""
         self.drawn: Snapshot | None = None
+        self._invalid = True
         self._switches: dict[str, QToolButton] = {}
         self._sliders: dict[str, QSlider] = {}
 
@@ -65,13 +66,13 @@ class Panel(QWidget):
     def refresh(self, snapshot: Snapshot, tick: int) -> None:
         """Draw if there is anything new and this panel's turn has come."""
         self.collect()
-        if self.drawn is None or (snapshot is not self.drawn and tick % self.every == 0):
-            self.drawn = snapshot
+        if self._invalid or (snapshot is not self.drawn and tick % self.every == 0):
+            self.drawn, self._invalid = snapshot, False
             self.draw(snapshot)
 
     def invalidate(self) -> None:
         """Draw again at the next tick, even if the data is the same."""
-        self.drawn = None
+        self._invalid = True
 
     def say(self, message: str) -> None:
         """Put words in the middle of the panel, or with "" take them away."""

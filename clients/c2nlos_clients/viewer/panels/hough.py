@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from c2nlos import messages
+from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.exposure import newest
 from c2nlos_clients.viewer.marks import Dot, Label, Mark
 from c2nlos_clients.viewer.panels.base import Panel
@@ -22,7 +23,7 @@ def _vote(snapshot: Snapshot) -> tuple[Picture | None, list[Mark]]:
 
     from c2nlos.localize.hough_view import parameter_space, sinusoid_of
 
-    space = parameter_space(newest(snapshot.frames, _EXPOSURE_S), snapshot.search)
+    space = parameter_space(newest(snapshot.located_frames, _EXPOSURE_S), snapshot.search)
     if space is None:
         return None, []
     marks: list[Mark] = []
@@ -32,7 +33,7 @@ def _vote(snapshot: Snapshot) -> tuple[Picture | None, list[Mark]]:
         colour = snapshot.colours[track.id]
         marks += [
             Dot(peak, colour, 11, hollow=True),
-            Label(peak, f"{track.id}: offset {offset_m2:.2f} m²", colour, (14, -19), backed=True),
+            Label(peak, f"{track.id}: {offset_m2:.2f} m²", colour, (14, -19), backed=True),
         ]
     # The votes are cast on a coarser grid than the picture's, whose cells would show as tiles.
     votes = gaussian_filter(space.values, 1.6, mode=("nearest", "wrap"))
@@ -54,6 +55,7 @@ class HoughPanel(Panel):
 
     def __init__(self) -> None:
         super().__init__()
+        self.controls.addWidget(theme.label("Each peak is labelled with its offset", theme.MUTED))
         self.plot = self.add_plot(Plot("Phase (°)", "Amplitude (m²)"))
         self.plot.show_degrees(_SEAM_DEG)
         self._worker: Latest[tuple[Picture | None, list[Mark]]] = Latest(share=0.12)

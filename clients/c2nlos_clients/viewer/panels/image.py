@@ -36,8 +36,7 @@ class _Camera:
         from c2nlos.imaging.live import LiveImager
 
         tracks = {each.frame: each.tracks for each in snapshot.latest}
-        # The newest photons may have overtaken their positions.
-        frames = [f for f in newest(snapshot.frames, exposure_s) if f.time_s <= snapshot.time_s]
+        frames = newest(snapshot.located_frames, exposure_s)
         if self._imager and self._imager.window_s == exposure_s and self._last in frames:
             frames = frames[frames.index(self._last) + 1 :]
         else:

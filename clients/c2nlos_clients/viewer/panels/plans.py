@@ -81,7 +81,7 @@ class _Plan(Panel):
         return [
             *marks,
             Line(self._sigmas() * outline_m + at_m, theme.faded(colour, 0.8)),
-            Line([at_m, np.add(at_m, step_m)], colour, BOLD, arrow=True),
+            Line(np.add(at_m, [(0, 0), step_m]), colour, BOLD, arrow=True),
             Dot(at_m, colour, 4.5),
             Label(at_m, str(track.id), colour, (-9 if step_m[0] > 0.05 else 9, -11)),
         ]

@@ -47,6 +47,7 @@ class _Table(Panel):
         )
         table.setVerticalHeader(rows)
         table.setHorizontalHeader(self.columns)
+        self.columns.geometriesChanged.connect(self._share_width)
         rows.setMinimumSectionSize(16)
         rows.setDefaultSectionSize(_ROW_PX)
         rows.hide()
@@ -69,7 +70,7 @@ class _Table(Panel):
     def _share_width(self) -> None:
         """Give each column its heading's width and an equal share of the rest."""
         shown = [c for c in range(self.columns.count()) if not self.columns.isSectionHidden(c)]
-        least = [max(self.columns.sectionSizeHint(column), 48) for column in shown]
+        least = [max(self.columns.sectionSizeHint(column), 54) for column in shown]
         spare = self.columns.width() - sum(least)
         # Headings are padded, so they can give a little before the table has to scroll.
         share = max(spare // len(shown), -_PADDING_PX)
@@ -131,9 +132,7 @@ class TracksPanel(_Table):
 
 def list_drops(drops: Mapping[str, int]) -> str:
     """Name each kind of drop that has happened, with its count."""
-    return ", ".join(
-        f"{count:,} {name.replace('_', ' ')}" for name, count in drops.items() if count
-    )
+    return "; ".join(f"{name.replace('_', ' ')}: {n:,}" for name, n in drops.items() if n)
 
 
 class HealthPanel(_Table):
@@ -177,7 +176,8 @@ class HealthPanel(_Table):
             ]
             rows.append((theme.GOOD if process["health"] == "ok" else theme.CAUTION, cells))
         self.fill(rows)
-        drops = f"Dropped: {list_drops(status['drops']) or 'nothing'}."
+        drops = list_drops(status["drops"]).capitalize() or "Nothing has been dropped."
+        self.table.setVisible(bool(rows))
         self.table.setMaximumHeight(self.columns.height() + _ROW_PX * len(rows) + 2)
         text = "\n".join([drops, *status["warnings"]])
         if text != self.details.toPlainText() and (scroll := self.details.verticalScrollBar()):
