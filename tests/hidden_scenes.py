@@ -1,13 +1,21 @@
 """Hidden scenes rendered by brute force, as truth that owes nothing to the imaging code."""
 
-import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from pathlib import Path
 
+import numpy as np
+from scipy.ndimage import center_of_mass, gaussian_filter1d, label
+
+from c2nlos.captures.capture import Grid
+from c2nlos.imaging.results import Image
 from c2nlos.response import Response
+from c2nlos.settings import Settings
 from c2nlos.sinogram import Sinogram
+from c2nlos_sim.record import simulate
 
 # Centre x, centre y, width and height of each stroke of a 40 cm F, which no flip or turn keeps.
 F_STROKES = ((-0.1, 0, 0.06, 0.4), (0.04, 0.17, 0.22, 0.06), (0.01, 0.01, 0.16, 0.06))
+# Where a light cone transform of the whole grid puts the dots of O'Toole's real chart.
+CHART_DOTS = [(x, y) for x in (-0.105, -0.010, 0.098) for y in (-0.100, -0.003, 0.098)]
 SIGMA_M = 80e-12 * 299_792_458 / 2 / 2.3548
 
 
@@ -70,13 +78,65 @@ def sinogram(
     return Sinogram(light.astype(np.float32), radius_m, bin_m, 0.0, response, photons is not None)
 
 
-def letter_scene(centre, velocity_m_s=None, photons=900):
-    """A scene file for the simulator: the F about `centre`, or setting off from there."""
+def wall(side_m, count):
+    """Spots [x, y, 3] of a square grid."""
+    axis = np.linspace(-side_m / 2, side_m / 2, count)
+    return np.stack(np.meshgrid(axis, axis, [0.0], indexing="ij"), axis=-1)[:, :, 0]
+
+
+def grid(points, side_m=1.0, count=32, bin_m=0.0096, bins=200, photons=None):
+    """A whole grid's light, without noise or as counts of so many `photons`."""
+    spots = wall(side_m, count)
+    light = np.stack([histograms(points, row, bin_m, bins) for row in spots.transpose(1, 0, 2)])
+    if photons is not None:
+        light = np.random.default_rng(1).poisson(photons * light / light.sum())
+    axis = spots[:, 0, 0]
+    return Grid(light.astype(np.float32), axis, axis, bin_m, 0.0, photons is not None)
+
+
+def front(volume, near_m=0.0, far_m=np.inf):
+    """A volume's brightest voxels between two depths, as an image."""
+    values = volume.values[(volume.z_m > near_m) & (volume.z_m < far_m)]
+    return Image(values.max(axis=0), volume.x_m, volume.y_m, mean_depth(volume, near_m, far_m))
+
+
+def mean_depth(volume, near_m=0.0, far_m=np.inf):
+    """The depth of what is bright between two depths."""
+    inside = (volume.z_m > near_m) & (volume.z_m < far_m)
+    values = volume.values[inside]
+    bright = np.where(values > 0.25 * values.max(), values, 0).sum(axis=(1, 2), dtype=float)
+    return float(np.average(volume.z_m[inside], weights=bright))
+
+
+def blobs(image, level=0.35):
+    """Centres [N, 2] of the separate patches that are brighter than `level` of the brightest."""
+    numbers, count = label(image.values > level * image.values.max())
+    rows, columns = np.array(center_of_mass(image.values, numbers, range(1, count + 1))).T
+    x_m = np.interp(columns, np.arange(len(image.x_m)), image.x_m)
+    return np.column_stack([x_m, np.interp(rows, np.arange(len(image.y_m)), image.y_m)])
+
+
+def worst_miss_m(found, wanted):
+    """How far the worst served of the `wanted` places is from one that was found."""
+    return np.linalg.norm(found[:, None] - np.array(wanted), axis=2).min(axis=0).max()
+
+
+def record_letter(folder, centre, velocity_m_s=None, duration_s=1.0):
+    """Simulate a recording of the F, which passes `centre` half way through. Return its path."""
+    start = np.subtract(centre, np.multiply(velocity_m_s or 0, duration_s / 2))
+    scene = Path(folder) / "letter.toml"
+    scene.write_text(_letter_scene(start.tolist(), velocity_m_s), encoding="utf-8")
+    recording = scene.with_suffix(".ptu")
+    simulate(Settings().changed({"simulator.scene": str(scene)}), duration_s, recording)
+    return recording
+
+
+def _letter_scene(centre, velocity_m_s):
     x, y = np.meshgrid(np.arange(-0.145, 0.15, 0.01), np.arange(0.195, -0.2, -0.01))
     rows = ["".join(row) for row in np.where(in_letter(x, y), "#", ".")]
     lines = [
         '[[object]]\nshape = "plate"\nsize_m = [0.3, 0.4]',
-        f"position_m = {list(centre)}\nphotons = {photons}\nrows = {rows}",
+        f"position_m = {list(centre)}\nphotons = 900\nrows = {rows}",
     ]
     if velocity_m_s is not None:
         end = (centre + 10 * np.array(velocity_m_s)).tolist()

@@ -37,9 +37,12 @@ def _gather(
     ] = None,
     tof: Annotated[Path | None, _option("--tof", "FILE", "The file that holds tofgrid.")] = None,
     frame: Annotated[int | None, _option("--frame", "N", "Frame of a video, from 0.")] = None,
+    jitter_ps: Annotated[
+        float | None, _option("--jitter-ps", "PS", "Width of the response at half maximum.")
+    ] = None,
 ) -> CaptureOptions:
     zero = number_or("peak", "--zero-bin", zero_bin)
-    return CaptureOptions(radius, config, bin_ps, size, variable, axes, zero, tof, frame)
+    return CaptureOptions(radius, config, bin_ps, size, variable, axes, zero, tof, frame, jitter_ps)
 
 
 def number_or(word: _Word, option: str, typed: str | None) -> float | _Word | None:

@@ -17,6 +17,7 @@ from c2nlos.captures.options import CaptureOptions
 from c2nlos.captures.sampling import Sampler
 from c2nlos.errors import InputError
 from c2nlos.files.recording import is_recording
+from c2nlos.response import Response
 from c2nlos.settings.loading import load_settings
 from c2nlos.sinogram import Sinogram
 
@@ -225,6 +226,8 @@ def _apply_size(capture: Capture, options: CaptureOptions, rig_radius_m: float |
 
 
 def _apply_timing(capture: Capture, options: CaptureOptions) -> None:
+    if options.jitter_ps:
+        capture.response = Response.gaussian(options.jitter_ps)
     if options.bin_ps:
         capture.bin_m = options.bin_ps * M_PER_PS
         capture.assumed.pop("--bin-ps", None)

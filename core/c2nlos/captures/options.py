@@ -38,11 +38,14 @@ class CaptureOptions:
     """The file with `tofgrid`, for a capture in Lindell's layout."""
     frame: int | None = None
     """Which frame of a video, from 0."""
+    jitter_ps: float | None = None
+    """Full width at half maximum of the response, where the wall's return does not show it."""
 
     def __post_init__(self) -> None:
         require_within("--radius", self.radius_m, 0.02, 5, "metres")
         require_within("--size", self.size_m, 0.04, 10, "metres")
         require_within("--bin-ps", self.bin_ps, 0.1, 2000, "picoseconds")
+        require_within("--jitter-ps", self.jitter_ps, 1, 2000, "picoseconds")
         require_within("--frame", self.frame, 0, 1e6, "")
         if self.zero_bin != "peak":
             require_within("--zero-bin", self.zero_bin, -1e6, 1e6, "")

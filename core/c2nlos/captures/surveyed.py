@@ -42,7 +42,7 @@ def _positions(file: Container, name: str) -> Floats:
     """Read points as [..., 3], whichever end the file keeps the coordinates at."""
     points = np.atleast_1d(file[name].numbers().squeeze())
     if points.shape[-1] != 3:
-        points = points.T
+        points = np.moveaxis(points, 0, -1)
     if points.shape[-1] != 3:
         raise InputError(f"`{name}` is {shape_text(file[name].shape)}, and should hold x, y and z.")
     return points
@@ -126,12 +126,12 @@ def read_znlos(file: Container) -> Capture:
     points_m = _positions(file, "cameraGridPositions")
     if file.has("laserGridPositions"):
         _require_confocal(points_m, _positions(file, "laserGridPositions"))
-    # MATLAB drops a last axis of length 1, which is the colour's.
+    # MATLAB drops the colour's axis where its length is 1.
     spots = points_m.shape[:-1]
     if data.ndim in (4, 5) and data.shape[:2] == spots:
         summed, reverse = (2, 4)[: data.ndim - 3], False
-    elif data.ndim == 5 and data.shape[:2:-1] == spots:
-        summed, reverse = (0, 2), True
+    elif data.ndim in (4, 5) and data.shape[-2:] == spots:
+        summed, reverse = (0, 2) if data.ndim == 5 else (1,), True
     else:
         raise InputError(
             f"`data` is {shape_text(data.shape)}. It should be (colour, t, bounce, s, s) or the "
@@ -148,7 +148,7 @@ def read_znlos(file: Container) -> Capture:
     total: NDArray[Any] = next(layers).astype(np.float32)
     for layer in layers:
         total += layer
-    capture = Capture("Z-NLOS", "data", total.T if reverse else total)
+    capture = Capture("Z-NLOS", "data", np.moveaxis(total, 0, -1) if reverse else total)
     capture.bin_m = file["deltaT"].number() / 2
     legs_m = _legs_m(file, points_m, "laserPosition", "cameraPosition")
     return _arranged(capture, points_m, _MINUS_Y, (file.number("t0") or 0.0) - legs_m)

@@ -1,15 +1,23 @@
 """Tell the hidden scene's light from the wall's tail and the ambient level beneath it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import binary_dilation, find_objects, label, uniform_filter1d
+from scipy.ndimage import (
+    binary_dilation,
+    find_objects,
+    gaussian_filter,
+    grey_opening,
+    label,
+    uniform_filter1d,
+)
 
 from c2nlos.arrays import Floats, Floats32
 
 NEAREST_M = 0.12  # Nearer light is the wall's own.
 _SMOOTH_M = 0.02
+_BROAD_M = 0.25
 _PRIOR_COUNTS = 20.0  # A row's own levels are trusted once it has about this many counts.
 
 
@@ -24,10 +32,12 @@ class Backdrop:
     shapes: Floats32  # [2, bins] The wall's tail and the flat ambient level.
     first: int  # Columns before this are to be ignored.
     bands: list[slice]
+    clutter: Floats32 | None = None  # [rows, bins] Added to the rest.
 
     def counts(self, columns: slice = slice(None)) -> Floats32:
         """Expected counts as [row, column]."""
-        return self.levels @ self.shapes[:, columns]
+        counts = self.levels @ self.shapes[:, columns]
+        return counts if self.clutter is None else np.maximum(counts + self.clutter[:, columns], 0)
 
     def removed_from(self, counts: Floats32) -> Floats32:
         """Return the scene's own light, which noise leaves negative in places."""
@@ -36,8 +46,13 @@ class Backdrop:
         return excess
 
 
-def find_backdrop(counts: Floats32, ranges_m: Floats, exposure: Floats) -> Backdrop:
-    """Fit the backdrop of `counts[row, range]`. `exposure[row]` is how long each was watched."""
+def find_backdrop(
+    counts: Floats32, ranges_m: Floats, exposure: Floats, faintest: float = 0.02
+) -> Backdrop:
+    """Fit the backdrop of `counts[row, range]`. `exposure[row]` is how long each was watched.
+
+    A band is where the light is at least `faintest` of the brightest, allowing for its range.
+    """
     bins, bin_m = len(ranges_m), ranges_m[1] - ranges_m[0]
     window = 2 * round(_SMOOTH_M / bin_m / 2) + 1
     total = counts.sum(axis=0).astype(np.float64)
@@ -49,7 +64,7 @@ def find_backdrop(counts: Floats32, ranges_m: Floats, exposure: Floats) -> Backd
     floor = _floor(profile, window)
     under = np.exp(_lower_hull(np.log(np.maximum(profile, floor) + 1e-3))) - 1e-3
     under = np.maximum(np.minimum.accumulate(under), floor)
-    bands = _bands(profile, under, ranges_m[first:last], window)
+    bands = _bands(profile, under, ranges_m[first:last], window, faintest)
 
     quiet = np.zeros(bins, bool)
     quiet[first:last] = True
@@ -67,6 +82,17 @@ def find_backdrop(counts: Floats32, ranges_m: Floats, exposure: Floats) -> Backd
         levels[:, part] = share * (seen + _PRIOR_COUNTS) / (share * sums[part] + _PRIOR_COUNTS)
     bands = [slice(first + band.start, first + band.stop) for band in bands]
     return Backdrop(levels.astype(np.float32), shapes.astype(np.float32), first, bands)
+
+
+def find_cluttered_backdrop(counts: Floats32, ranges_m: Floats, exposure: Floats) -> Backdrop:
+    """As `find_backdrop`, but light that is broad in range, as a floor's is, is backdrop too."""
+    bin_m = ranges_m[1] - ranges_m[0]
+    modes, rows = ("wrap", "nearest"), len(counts) / 90
+    smooth = gaussian_filter(counts, (rows, _SMOOTH_M / 2 / bin_m), mode=modes)
+    broad = grey_opening(smooth, (1, 2 * round(_BROAD_M / bin_m / 2) + 1), mode="nearest")
+    clutter = gaussian_filter(broad, (rows, _SMOOTH_M / bin_m), mode=modes)
+    clutter -= np.median(clutter)  # What stays behind stands for the clutter's noise.
+    return replace(find_backdrop(counts - clutter, ranges_m, exposure, 0.25), clutter=clutter)
 
 
 def _floor(profile: Floats, window: int) -> float:
@@ -90,14 +116,16 @@ def _lower_hull(values: Floats) -> Floats:
     return np.interp(np.arange(len(values)), corners, values[corners])
 
 
-def _bands(profile: Floats, under: Floats, ranges_m: Floats, window: int) -> list[slice]:
+def _bands(
+    profile: Floats, under: Floats, ranges_m: Floats, window: int, faintest: float
+) -> list[slice]:
     excess = profile - under
     noise = np.sqrt((under + 0.5) / window)
     # A shoulder on the wall's tail stands above the hull too, but only an object makes light rise.
     lowest = np.maximum(np.minimum.accumulate(profile), under)
     rises: NDArray[np.bool_] = profile > 1.05 * lowest + 2 * noise
     brightness = excess * ranges_m**2
-    clear = (excess > 2 * noise) & (brightness > 0.02 * brightness[rises].max(initial=0))
+    clear = (excess > 2 * noise) & (brightness > faintest * brightness[rises].max(initial=0))
     found = []
     for (band,) in find_objects(label(binary_dilation(clear, np.ones(window)))[0]):
         light = excess[band].sum()

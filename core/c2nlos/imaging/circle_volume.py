@@ -15,7 +15,7 @@ from c2nlos.imaging.focus import autofocus, quick_image, rough_plane
 from c2nlos.imaging.lightcone import to_depths, to_squares
 from c2nlos.imaging.plane import Plane
 from c2nlos.imaging.results import Volume
-from c2nlos.imaging.target import Target, find_targets, no_light, row_gains
+from c2nlos.imaging.target import Target, clear_targets, find_targets, no_light, row_gains
 from c2nlos.imaging.views import Views
 from c2nlos.response import Response
 from c2nlos.sinogram import Sinogram
@@ -50,7 +50,8 @@ def circle_volume(
     `plain`, as in the paper, each starts from the plane that autofocus finds, and favours it.
     """
     views = Views.of(sinogram)
-    targets = [t for t in find_targets(views) if far_m is None or t.centre_m[2] < far_m]
+    found = find_targets(views) if plain else clear_targets(views)
+    targets = [t for t in found if far_m is None or t.centre_m[2] < far_m]
     if not targets:
         raise no_light(views, far_m)
     targets = [t for t in targets[:_MOST_BANDS] if t.photons > 0.02 * targets[0].photons]

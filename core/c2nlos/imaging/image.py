@@ -81,11 +81,6 @@ def make_image(
     views = Views.of(source) if isinstance(source, Sinogram) else source.views
     hint_m = options.sphere_m if isinstance(options.sphere_m, int | float) else options.depth_m
     target = choose_target(views, hint_m)
-    if target.spread_m > 0.4 * target.centre_m[2]:
-        _log.warning(
-            "The light is spread too widely to come from one flat object, so do not trust the "
-            "image. The scene may be deep or cluttered: try `c2nlos volume`."
-        )
     if isinstance(source, Followed):
         target = _steadied(target, source.anchor)
     report(0.1)
@@ -108,6 +103,12 @@ def make_image(
             fit = PoissonFit(model)
             fit.run(200, options.smoothing)
             image = plane.image(fit.albedo())
+            if fit.photons().sum() < 0.2 * target.photons:
+                _log.warning(
+                    "Little of the light fits this plane. It seems to come from near x %.2f, "
+                    "y %.2f, z %.2f m.",
+                    *target.centre_m,
+                )
     report(1.0)
     return replace(image, time_s=source.time_s) if isinstance(source, Followed) else image
 

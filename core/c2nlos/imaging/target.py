@@ -1,5 +1,6 @@
 """Pick out one object's light, and say roughly where the object is."""
 
+import logging
 import math
 from dataclasses import dataclass, field
 
@@ -10,13 +11,15 @@ from scipy.ndimage import gaussian_filter1d
 
 from c2nlos.arrays import Floats, Floats32, Ints
 from c2nlos.errors import InputError
-from c2nlos.imaging.backdrop import Backdrop, find_backdrop
+from c2nlos.imaging.backdrop import Backdrop, find_backdrop, find_cluttered_backdrop
 from c2nlos.imaging.views import Views
 from c2nlos.sinogram import Sinogram
 
 _FINEST_BIN_M = 0.0013
 _MARGIN_M = 0.03
 _SHALLOWEST_M = 0.1
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,11 @@ class Target:
     _merges: dict[int | None, tuple[Floats32, Floats32, Floats]] = field(
         default_factory=dict, init=False
     )
+
+    @property
+    def sprawls(self) -> bool:
+        """Whether the light is spread more like a room's than like one object's."""
+        return self.spread_m > max(0.4 * self.centre_m[2], 0.35)
 
     def sinogram(self, radius_m: float) -> Sinogram:
         """Return the light of a still scene, all of it, without the backdrop."""
@@ -102,7 +110,7 @@ def row_gains(light: Floats32) -> Floats32:
 
 def choose_target(views: Views, depth_m: float | None) -> Target:
     """Return the strongest target, or the nearest to `depth_m`, where there need be no light."""
-    if targets := find_targets(views):
+    if targets := clear_targets(views):
         return min(targets, key=lambda t: abs(t.centre_m[2] - depth_m)) if depth_m else targets[0]
     views = views.binned(_FINEST_BIN_M)
     backdrop = find_backdrop(views.counts, views.ranges_m, views.exposure)
@@ -121,10 +129,25 @@ def no_light(views: Views, far_m: float | None = None) -> InputError:
     )
 
 
-def find_targets(views: Views) -> list[Target]:
+def clear_targets(views: Views) -> list[Target]:
+    """As `find_targets`, but where light comes from all over, return what stands out from it."""
+    targets = find_targets(views)
+    if not (targets and targets[0].sprawls):
+        return targets
+    compact = [target for target in find_targets(views, cluttered=True) if not target.sprawls]
+    _log.warning(
+        "The light is spread too widely to come from one object, so the scene is deep or "
+        "cluttered. %s",
+        "Showing only what stands out from the clutter." if compact else "Distrust the result.",
+    )
+    return compact or targets
+
+
+def find_targets(views: Views, cluttered: bool = False) -> list[Target]:
     """Return a target for each band of ranges with light in it, strongest first."""
     views = views.binned(_FINEST_BIN_M)
-    backdrop = find_backdrop(views.counts, views.ranges_m, views.exposure)
+    find = find_cluttered_backdrop if cluttered else find_backdrop
+    backdrop = find(views.counts, views.ranges_m, views.exposure)
     targets = [measure_target(views, backdrop, band) for band in backdrop.bands]
     # A band that fits no place in front of the wall is a reflection within the instrument.
     return [target for target in targets if target.centre_m[2] > _SHALLOWEST_M] or targets
