@@ -17,9 +17,14 @@ _FINEST_M = 0.0006
 
 # A small object's ranges spread evenly about its centre. A large one has a sharp front and a long
 # back, because range grows with the square of the distance from its nearest point.
-BULKY_M = 0.02
+_BULKY_M = 0.02
 _SKEW_SHARE = 0.75
 _FRONT = 0.55
+
+
+def bulk(depth_m: float) -> float:
+    """Return 0 for a point, rising to 1 for an object deep enough to have a shape of its own."""
+    return depth_m**2 / (depth_m**2 + _BULKY_M**2)
 
 
 class Bands:
@@ -41,7 +46,7 @@ class Bands:
         self.top_level = max(2, round(self.level_of(_WIDEST_M)))
 
         depth_m = np.array([[self.depth_m(level)] for level in range(self.top_level + 1)])
-        skew = _SKEW_SHARE * depth_m**2 / (depth_m**2 + BULKY_M**2)
+        skew = _SKEW_SHARE * np.vectorize(bulk)(depth_m)
         back_m = depth_m * np.sqrt(skew)
         # The curve runs near the band's crest, where it hardly depends on the fitted width.
         self.lags_m = (back_m * _FRONT * skew / _SKEW_SHARE)[:, 0]

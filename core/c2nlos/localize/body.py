@@ -6,52 +6,86 @@ import numpy as np
 
 from c2nlos.arrays import Floats
 from c2nlos.estimate import Track
-from c2nlos.localize.bands import BULKY_M, Bands
-from c2nlos.localize.kernels import LEVEL, STEPS, WAVES, levels_around
+from c2nlos.localize.bands import bulk
+from c2nlos.localize.kernels import STEPS, WAVES, levels_around
+from c2nlos.localize.mixture import Curve, Mixture
 
-_POINT_LEVEL = 1.0  # Below this the band's middle lies within microns of its curve.
-_VAGUE = 0.3  # Of the extent: how far the middle of the light may be from that of the body.
+_POINT_LEVEL = 1.0  # Below this the band's middle is on its curve, for any purpose.
+_VAGUE = 0.25  # Of the extent: how far the middle of the light may be from that of the body.
+_ACROSS_FLOOR_M, _ALONG_FLOOR_M = 2e-4, 1e-4  # What the error of time zero leaves.
+
+_RESOLVED = 2.0  # Curves closer than this many joint widths cannot be told apart.
+_BULKY_EASE = 0.7  # Large objects may come nearer, as their sizes say whether they touch.
+_BLUR_M = 0.006  # This much depth can be a response that is wider than believed.
+# Parts of one body lie within this many joint extents of each other in x, y and z, and within
+# these distances. Most things in a room stand upright.
+_REACH = (1.75, 2.6, 1.0)
+_REACH_M = (0.65, 1.1, 0.35)
+_CIRCLE = [(math.cos(k * math.pi / 4), math.sin(k * math.pi / 4)) for k in range(8)]
 
 
-def describe(
-    identity: int,
-    shape: Floats,
-    covariance: Floats,
-    level_information: float,
-    photons: float,
-    bands: Bands,
-    radius_m: float,
-) -> Track:
-    """Report an object at the middle of its light.
-
-    `level_information` is the inverse variance of the band's level: only width that is clearly
-    more than noise counts as extent.
-    """
-    x, y, z, vx, vy, vz, level = shape[: LEVEL + 1].tolist()
+def describe(identity: int, curve: Curve, covariance: Floats, mixture: Mixture) -> Track:
+    """Report an object at the middle of its light."""
+    x, y, z, vx, vy, vz, level = curve.shape[:7].tolist()
     if level > _POINT_LEVEL:
-        x, y, z = _middle_m(shape, bands, radius_m)
-    noise = 4 / (level_information + 1e-9)
-    depth_m = bands.depth_m(math.sqrt(max(level * level - noise, 0.0)))
-    # An object's width shows as depth only as far as it is seen from the side.
-    sideways_m2 = radius_m**2 + x * x + y * y
-    extent_m = depth_m * math.sqrt(2 * (1 + z * z / sideways_m2))
+        x, y, z = _middle_m(curve, mixture)
+    depth_m = _sure_depth_m(curve, mixture)
+    extent_m = depth_m * _lever(x, y, z, mixture.photons.radius_m)
     # Which point of an extended object the band stands for is uncertain however bright it is.
-    bulk = depth_m**2 / (depth_m**2 + BULKY_M**2)
+    across_m2 = bulk(depth_m) * (_VAGUE * extent_m) ** 2
     spread = covariance[:3, :3].ravel().tolist()
-    spread[0] += bulk * (_VAGUE * extent_m) ** 2
-    spread[4] += bulk * (_VAGUE * extent_m) ** 2
-    spread[8] += bulk * (depth_m**2 + (_VAGUE * extent_m / z) ** 2 * (x * x + y * y)) / 2
-    return Track(identity, (x, y, z), (vx, vy, vz), tuple(spread), extent_m, float(photons))
+    spread[0] += across_m2 + _ACROSS_FLOOR_M**2
+    spread[4] += across_m2 + _ACROSS_FLOOR_M**2
+    spread[8] += _ALONG_FLOOR_M**2
+    spread[8] += (bulk(depth_m) * depth_m**2 + across_m2 * (x * x + y * y) / z**2) / 2
+    photons = curve.count / mixture.photons.exposure
+    return Track(identity, (x, y, z), (vx, vy, vz), tuple(spread), extent_m, photons)
 
 
-def _middle_m(shape: Floats, bands: Bands, radius_m: float) -> tuple[float, float, float]:
+def same_body(one: Curve, other: Curve, mixture: Mixture) -> bool:
+    """Whether two curves overlap all the way round, or come from things that touch."""
+    radius_m, bands = mixture.photons.radius_m, mixture.bands
+    first, second = one.shape[:3].tolist(), other.shape[:3].tolist()
+    apart_m = [abs(a - b) for a, b in zip(first, second, strict=True)]
+    if all(map(float.__lt__, apart_m, _REACH_M)):
+        size_m = 1e-6
+        for curve, (x, y, z) in ((one, first), (other, second)):
+            depth_m2 = max(_sure_depth_m(curve, mixture) ** 2 - _BLUR_M**2, 0.0)
+            size_m += math.sqrt(depth_m2) * _lever(x, y, z, radius_m)
+        axes = zip(apart_m, _REACH, _REACH_M, strict=True)
+        if math.hypot(*(gap / min(k * size_m, most) for gap, k, most in axes)) < 1:
+            return True
+    width_m = math.hypot(bands.width_m(one.level), bands.width_m(other.level))
+    widths = _RESOLVED - _BULKY_EASE * bulk(bands.depth_m(min(one.level, other.level)))
+    allowed_m2 = len(_CIRCLE) * (widths * width_m) ** 2
+    for cos, sin in _CIRCLE:
+        spot = (radius_m * cos, radius_m * sin, 0.0)
+        allowed_m2 -= (math.dist(first, spot) - math.dist(second, spot)) ** 2
+        if allowed_m2 < 0:
+            return False
+    return True
+
+
+def _sure_depth_m(curve: Curve, mixture: Mixture) -> float:
+    """Return the band's depth, less what noise alone could have given it."""
+    noise = 4 / (curve.level_information + 1e-9)
+    return mixture.bands.depth_m(math.sqrt(max(curve.level**2 - noise, 0.0)))
+
+
+def _lever(x: float, y: float, z: float, radius_m: float) -> float:
+    """Return RMS radius over depth: width shows as depth only as far as it is seen aslant."""
+    return math.sqrt(2 + 2 * z * z / (radius_m**2 + x * x + y * y))
+
+
+def _middle_m(curve: Curve, mixture: Mixture) -> tuple[float, float, float]:
     """Return the point whose curve runs along the band's mean, not its crest."""
+    radius_m, lags_m = mixture.photons.radius_m, mixture.bands.lags_m
     levels = np.empty(STEPS)
-    levels_around(shape, float(bands.top_level), levels)
-    x, y, z = shape[:3].tolist()
+    levels_around(curve.shape, len(lags_m) - 1.0, levels)
+    x, y, z = curve.shape[:3].tolist()
     offset_m2 = x * x + y * y + z * z + radius_m**2
     crest_m2 = np.dot((offset_m2, -2 * radius_m * y, -2 * radius_m * x), WAVES[:3])
-    mean_m = np.sqrt(crest_m2) + np.interp(levels, np.arange(len(bands.lags_m)), bands.lags_m)
+    mean_m = np.sqrt(crest_m2) + np.interp(levels, np.arange(len(lags_m)), lags_m)
     offset_m2, sine_m2, cosine_m2 = (WAVES[:3] @ (mean_m * mean_m / STEPS)).tolist()
     x, y = -cosine_m2 / radius_m, -sine_m2 / radius_m
     return x, y, math.sqrt(max(offset_m2 - x * x - y * y - radius_m**2, z * z / 4))

@@ -19,7 +19,7 @@ LEVEL, RIPPLE, PHOTONS, SHARES = 6, 7, 11, 12
 SHAPE_SIZE = SHARES + ARCS
 
 # What a fit reports.
-RATIO, EVIDENCE, COUNT, CONTRAST, LEVEL_INFORMATION = range(5)
+RATIO, EVIDENCE, COUNT, CONTRAST, LEVEL_INFORMATION, SURPRISE = range(6)
 
 # Photons are summed in short steps of angle, and the geometry is worked out once for each.
 STEPS = 32
@@ -35,17 +35,17 @@ _ONE, _TWO = np.uint64(1), np.uint64(2)  # Unsigned indices spare a check for ne
 
 
 @compiled
-def assimilate(mean: Floats, covariance: Floats, quadratic: Floats) -> float:
+def assimilate(mean: Floats, covariance: Floats, quadratic: Floats) -> tuple[float, float]:
     """Update a Gaussian in place by a log-likelihood that is quadratic in its first six values.
 
     `quadratic[8, 6]` is the information matrix, then the gradient, then the point where that was
     taken. The information may be singular. Returns the log of the likelihood's mean under the
-    prior, relative to its value at that point.
+    prior, relative to its value at that point, and the squared deviations between the two peaks.
     """
     size = len(mean)
     root = np.zeros((7, 6))
     gain = np.empty(size)
-    evidence = 0.0
+    evidence = deviations = 0.0
     for j in range(6):
         # Each column of the Cholesky factor is one measurement with unit noise.
         for i in range(j, 7):
@@ -71,7 +71,8 @@ def assimilate(mean: Floats, covariance: Floats, quadratic: Floats) -> float:
             for k in range(size):
                 covariance[i, k] -= gain[i] * gain[k] / variance
         evidence += 0.5 * (root[6, j] ** 2 - surprise**2 / variance - math.log(variance))
-    return evidence
+        deviations += surprise**2 / variance
+    return evidence, deviations
 
 
 @compiled
@@ -154,6 +155,7 @@ def fit_band(
     level_precision: float,
     top_level: float,
     photons_weight: float,
+    flaw: float,
     steps: int,
     covariance: Floats,
     quadratic: Floats,
@@ -163,8 +165,9 @@ def fit_band(
 
     `total` is the density of all light at each photon, per turn and metre, of which `smooth` is
     the background's part and `own` this object's; `total` and `own` are kept up to date. `prior`
-    is a shape; its brightness counts for `photons_weight` photons. The results go to `covariance`
-    [6, 6], `quadratic` (as `assimilate` takes it) and `report`.
+    is a shape; its brightness counts for `photons_weight` photons. The position is known no better
+    than from `1 / flaw` photons. The results go to `covariance` [6, 6],
+    `quadratic` (as `assimilate` takes it) and `report`.
     """
     count, flat, stride = len(row), bands.ravel(), np.uint64(3 * bands.shape[1])
     place, near = np.empty(count, np.float32), np.empty(count, np.uint64)
@@ -237,15 +240,19 @@ def fit_band(
             seen += sums[step, _SEEN]
             clean += sums[step, _SEEN] * weights[step]
             report[LEVEL_INFORMATION] += sums[step, _WIDEN_SQUARED]
+        # More light does not pin a position down beyond the flaws of the model.
+        trust = 1 / (1 + flaw * seen)
         for step in range(STEPS):
             # Doubt about which photons are the object's takes away from their information.
-            weights[step] *= max(1 - hidden / (clean + 1e-9), 0.3)
+            weights[step] *= trust * max(1 - hidden / (clean + 1e-9), 0.3)
+            sums[step, _PULL] *= trust
+            sums[step, _PULL_T] *= trust
         _project(sums, weights, shape, radius_m, quadratic)
         for a in range(6):
             mean[a] = prior[a]
             for b in range(6):
                 covariance[a, b] = prior_covariance[a, b]
-        evidence = assimilate(mean, covariance, quadratic)
+        evidence, report[SURPRISE] = assimilate(mean, covariance, quadratic)
         if change < _TOLERANCE + 1e-5 * seen or taken == steps:
             break
         taken += 1
@@ -254,7 +261,7 @@ def fit_band(
             for b in range(6):
                 change += (mean[a] - shape[a]) * quadratic[a, b] * (mean[b] - shape[b])
         # No step takes the curve further than the band is wide.
-        reach = min(1.0, 1.5 * math.sqrt(seen / (change + 1e-12))) if seen > 1 else 1.0
+        reach = min(1.0, 1.5 * math.sqrt(trust * seen / (change + 1e-12))) if seen > 1 else 1.0
         for a in range(6):
             shape[a] += reach * (mean[a] - shape[a])
         shape[2] = max(shape[2], 0.02)

@@ -1,5 +1,7 @@
 """Find the still objects in a whole capture."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from c2nlos.arrays import Floats, Floats32
@@ -78,18 +80,8 @@ def locate(
             detector.settle(mixture, mixture.curves.copy(), 1)
     inside = [curve for curve in mixture.curves if detector.inside(curve.shape)]
     inside.sort(key=lambda curve: -curve.count)
-    return [
-        describe(
-            rank,
-            curve.shape,
-            curve.covariance,
-            curve.report[4],
-            curve.count * unit,
-            bands,
-            sinogram.radius_m,
-        )
-        for rank, curve in enumerate(inside[: search.max_objects])
-    ]
+    tracks = (describe(k, curve, curve.covariance, mixture) for k, curve in enumerate(inside))
+    return [replace(track, photons=track.photons * unit) for track in tracks][: search.max_objects]
 
 
 def _span_m(sinogram: Sinogram, search: Search) -> tuple[float, float, bool]:

@@ -7,17 +7,16 @@ import numpy as np
 
 from c2nlos.arrays import Floats
 from c2nlos.localize import kernels
-from c2nlos.localize.bands import Bands
+from c2nlos.localize.bands import Bands, bulk
 from c2nlos.localize.kernels import LEVEL, PHOTONS, SHAPE_SIZE, SHARES
 from c2nlos.localize.photons import ARCS, Photons
-from c2nlos.localize.shadow import cast_shadow, purity
+from c2nlos.localize.shadow import SURE_DOUBT, cast_shadow, purity, shadow_of
+from c2nlos.localize.votes import Peak
 
 # Position all but unknown, and velocity held at its starting value.
 FREE_POSITION = np.diag([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
 
-_CLUTTER_DOUBT = 0.4  # Clutter may be this much brighter than when it was captured.
-_ANGLES = np.arange(8) * (np.pi / 4)
-_CIRCLE = tuple(zip(np.cos(_ANGLES).tolist(), np.sin(_ANGLES).tolist(), strict=True))
+_FLAW = 1 / 400  # Of a large object's band: more photons than this hardly add to what is known.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ class Curve:
         self.shape = prior.shape.copy()
         self.covariance = np.zeros((6, 6))
         self.quadratic = np.zeros((8, 6))
-        self.report = np.zeros(5)
+        self.report = np.zeros(6)
         self.density = self.claim = np.zeros(0)
 
     @classmethod
@@ -50,6 +49,30 @@ class Curve:
         shape[:LEVEL], shape[LEVEL], shape[PHOTONS] = state, level, photons
         shape[SHARES:] = 1 / ARCS
         return cls(Prior(shape, covariance))
+
+    @classmethod
+    def at(
+        cls, peak: Peak, bands: Bands, speed_m_s: float = 0.0, covariance: Floats = FREE_POSITION
+    ) -> "Curve":
+        """Start from a peak of the votes, moving away from the circle at `speed_m_s`."""
+        position_m = np.array(peak.position_m)
+        state = np.append(position_m, position_m * (speed_m_s / math.hypot(*peak.position_m)))
+        level = min(bands.level_of(peak.width_m), bands.top_level)
+        return cls.unknown(state, level, peak.photons, covariance)
+
+    def freed(self, keep_velocity: bool) -> "Curve":
+        """Return a stand-in for this curve in its mixture, to be fitted without its prior."""
+        free = Curve.unknown(self.shape[:LEVEL], self.level, self.shape[PHOTONS])
+        free.shape[:] = self.shape
+        if not keep_velocity:
+            free.shape[3:LEVEL] = free.prior.shape[3:LEVEL] = 0.0
+        free.density, free.claim = self.density, self.claim
+        return free
+
+    @property
+    def level_information(self) -> float:
+        """Inverse variance of the level."""
+        return self.prior.level_precision + float(self.report[kernels.LEVEL_INFORMATION])
 
     @property
     def level(self) -> float:
@@ -80,7 +103,7 @@ class Mixture:
         """`smooth` is the background, about `typical` in most places; `known` is fixed clutter."""
         self.photons, self.bands, self.smooth, self.typical = photons, bands, smooth, typical
         self.total = smooth.copy() if known is None else smooth + known
-        self.claims = np.zeros(len(smooth)) if known is None else _CLUTTER_DOUBT * known
+        self.claims = np.zeros(len(smooth)) if known is None else SURE_DOUBT * known
         self.curves: list[Curve] = []
 
     def add(self, curve: Curve, steps: int = 0, top_level: float | None = None) -> Curve:
@@ -118,6 +141,7 @@ class Mixture:
             prior.level_precision,
             float(bands.top_level if top_level is None else top_level),
             prior.photons_weight,
+            _FLAW * bulk(bands.depth_m(curve.level)),
             steps,
             curve.covariance,
             curve.quadratic,
@@ -128,10 +152,10 @@ class Mixture:
 
     def shade(self, curve: Curve) -> None:
         """Bring a curve's shadow up to date. Fitting does so too."""
-        depth_m = self.bands.depth_m(curve.level)
-        count = curve.shape[PHOTONS] * self.photons.exposure
+        count = float(curve.shape[PHOTONS]) * self.photons.exposure
+        shadow = shadow_of(self.bands.depth_m(curve.level), count)
         cast_shadow(
-            self.photons.table, curve.shape, depth_m, count, curve.density, curve.claim, self.claims
+            self.photons.table, curve.shape, *shadow, curve.density, curve.claim, self.claims
         )
 
     def purity(self, curve: Curve) -> float:
@@ -149,14 +173,3 @@ class Mixture:
         """Return it up to a constant that does not depend on the curves."""
         expected = self.photons.exposure * sum(curve.shape[PHOTONS] for curve in self.curves)
         return float(np.log(self.total).sum() - expected)
-
-    def separation(self, one: Curve, other: Curve) -> float:
-        """Return the RMS gap between two curves, in units of their joint width."""
-        radius_m = self.photons.radius_m
-        first, second = one.shape[:3].tolist(), other.shape[:3].tolist()
-        width_m = math.hypot(self.bands.width_m(one.level), self.bands.width_m(other.level))
-        gaps_m = []
-        for cos, sin in _CIRCLE:
-            spot = (radius_m * cos, radius_m * sin, 0.0)
-            gaps_m.append(math.dist(first, spot) - math.dist(second, spot))
-        return math.hypot(*gaps_m) / math.sqrt(len(gaps_m)) / width_m

@@ -12,31 +12,42 @@ import numpy as np
 
 from c2nlos.arrays import Floats, Floats32
 from c2nlos.jit import compiled
-from c2nlos.localize.bands import BULKY_M
+from c2nlos.localize.bands import bulk
 from c2nlos.localize.photons import DELAY, RANGE, X, Y
+
+SURE_DOUBT = 0.4  # Even a point's band, or captured clutter, may be this much too dim in places.
 
 _WIDTHS = 2.5  # Of a shadow, in depths of the object.
 _POINT_WIDTH_M = 0.05
-_POINT_SHARE = 0.03  # Even a point strays, through flaws in the measured response.
-_BULKY_SHARE = 1.0
+_POINT_SHARE = 0.015  # Even a point strays, through flaws in the measured response.
+_BULKY_SHARE = 0.55
 _FRONT = 0.6  # Parts lie behind the crest more often than before it.
+
+
+def shadow_of(depth_m: float, photons: float) -> tuple[float, float, float]:
+    """Return how much of its own light an object claims, then its shadow's photons and width."""
+    bulkiness = bulk(depth_m)
+    return (
+        SURE_DOUBT + (1 - SURE_DOUBT) * bulkiness,
+        (_POINT_SHARE + _BULKY_SHARE * bulkiness) * photons,
+        math.hypot(_WIDTHS * depth_m, _POINT_WIDTH_M),
+    )
 
 
 @compiled
 def cast_shadow(
     table: Floats32,
     state: Floats,
-    depth_m: float,
+    doubt: float,
     photons: float,
+    width_m: float,
     own: Floats,
     claim: Floats,
     claims: Floats,
 ) -> None:
-    """Renew `claim`, an object's `own` light plus its shadow, and the sum `claims` of all such."""
-    share = _POINT_SHARE + _BULKY_SHARE * depth_m**2 / (depth_m**2 + BULKY_M**2)
-    width_m = math.hypot(_WIDTHS * depth_m, _POINT_WIDTH_M)
+    """Renew one object's `claim` on each photon, and the sum `claims` of all such."""
     # Student's t with three degrees of freedom, whose tails reach far.
-    peak = np.float32(share * photons * 0.3676 / width_m)
+    peak = np.float32(photons * 0.3676 / width_m)
     behind = np.float32(1 / (3 * width_m**2))
     before = np.float32(behind / _FRONT**2)
     x, y, z = np.float32(state[0]), np.float32(state[1]), np.float32(state[2])
@@ -47,7 +58,7 @@ def cast_shadow(
         dz = z + vz * table[DELAY, i]
         gap = table[RANGE, i] - np.sqrt(dx * dx + dy * dy + dz * dz)
         spread = np.float32(1) + gap * gap * (behind if gap > 0 else before)
-        renewed = own[i] + peak / (spread * spread)
+        renewed = doubt * own[i] + peak / (spread * spread)
         claims[i] = max(claims[i] - claim[i], 0.0) + renewed
         claim[i] = renewed
 

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from c2nlos.localize.detect import Detector, curve_at, stands_alone
+from c2nlos.localize.detect import Detector, stands_alone
 from c2nlos.localize.mixture import Curve, Mixture
 from c2nlos.localize.photons import Photons
 from c2nlos.tracking.target import UNKNOWN_MOTION
@@ -49,7 +49,7 @@ class FaintSearch:
         span_s = (now_s - times_s[0]) * frames / (frames - 1)
         speed_m_s = windows * detector.voter.window_m / span_s
         for peak in detector.peaks(pool, detector.noise_ratio + 5, speed_m_s)[:1]:
-            curve = pool.add(curve_at(peak, pool.bands, speed_m_s, UNKNOWN_MOTION / 4), 10)
+            curve = pool.add(Curve.at(peak, pool.bands, speed_m_s, UNKNOWN_MOTION / 4), 10)
             pool.curves += newest.curves
             if curve.ratio > detector.noise_ratio + 2 and stands_alone(pool, curve):
                 return curve

@@ -1,4 +1,4 @@
-"""Motion as a mixture of three Kalman filters: steady, manoeuvring and abrupt.
+"""Motion as a mixture of Kalman filters, from nearly still to abrupt.
 
 The state is position, velocity and acceleration. The filters trade estimates as the evidence for
 them changes (interacting multiple models), so no object needs its own tuning.
@@ -12,13 +12,17 @@ from c2nlos.arrays import Floats
 from c2nlos.jit import compiled
 from c2nlos.localize.kernels import assimilate
 
-_JERK_M2_S5 = np.array([0.5, 100.0, 3000.0])  # Spectral density of the change of acceleration.
-_KICK_M2_S3 = np.array([0.0, 0.0, 10.0])  # The same for velocity: bounces and sudden stops.
-_ACCELERATION_S = 1.0  # Acceleration fades over this time.
-_SWITCHES_HZ = np.array([[0.0, 0.3, 0.05], [1.0, 0.0, 0.2], [2.0, 20.0, 0.0]])
-_FIRST_WEIGHTS = np.array([0.6, 0.39, 0.01])
-_FIRST_ACCELERATION_M_S2 = np.array([1.0, 10.0, 10.0])
-_MODELS, _SIZE = 3, 9
+_MODELS, _SIZE = 6, 9
+_JERK_M2_S5 = np.array([0.01, 0.3, 3, 30, 300, 3000])  # Spectral density of acceleration's change.
+_KICK_M2_S3 = np.array([0, 0, 0, 0, 0, 10.0])  # The same for velocity: bounces and sudden stops.
+_ACCELERATION_S = 3.0  # Acceleration fades over this time.
+_SWITCHES_HZ = 0.3 * (np.eye(_MODELS, k=1) + np.eye(_MODELS, k=-1))
+_SWITCHES_HZ += 0.03 * np.triu(np.ones(_MODELS), 2)
+_SWITCHES_HZ[-1, :-1] = 4.0  # An abrupt change is soon over.
+_FIRST_WEIGHTS = np.array([0.2, 0.2, 0.2, 0.2, 0.19, 0.01])
+_FIRST_ACCELERATION_M2_S4 = np.minimum(2 * _JERK_M2_S5, 150)
+# Real paths are smoother than the random ones modelled, which leaves errors a little smaller.
+_SMOOTHNESS = 0.92
 
 
 @functools.lru_cache(maxsize=64)
@@ -89,7 +93,13 @@ class Motion:
         self._means = np.zeros((_MODELS, _SIZE))
         self._covariances = np.zeros((_MODELS, _SIZE, _SIZE))
         self._means[:, :6], self._covariances[:, :6, :6] = state, covariance
-        self._covariances[:, 6:, 6:] = np.multiply.outer(_FIRST_ACCELERATION_M_S2**2, np.eye(3))
+        self._covariances[:, 6:, 6:] = np.multiply.outer(_FIRST_ACCELERATION_M2_S4, np.eye(3))
+        self._models = list(zip(self._means, self._covariances, strict=True))
+
+    @property
+    def error_covariance(self) -> Floats:
+        """The covariance to report."""
+        return _SMOOTHNESS * self.covariance
 
     def predict(self, step_s: float) -> None:
         """Move on in time."""
@@ -99,9 +109,7 @@ class Motion:
 
     def update(self, quadratic: Floats) -> None:
         """Take in a revolution's log-likelihood, in the form that `assimilate` reads."""
-        evidence = [
-            assimilate(self._means[m], self._covariances[m], quadratic) for m in range(_MODELS)
-        ]
-        self._weights *= np.exp(np.subtract(evidence, max(evidence)))
+        evidence = np.array([assimilate(*model, quadratic)[0] for model in self._models])
+        self._weights *= np.exp(evidence - evidence.max())
         self._weights /= self._weights.sum()
         _blend(self._means, self._covariances, self._weights, self.state, self.covariance)

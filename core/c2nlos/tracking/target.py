@@ -4,17 +4,19 @@ import math
 
 import numpy as np
 
-from c2nlos.arrays import Floats
+from c2nlos.estimate import Track
+from c2nlos.localize.body import describe
 from c2nlos.localize.kernels import (
+    COUNT,
     EVIDENCE,
     LEVEL,
-    LEVEL_INFORMATION,
     PHOTONS,
     RIPPLE,
     SHARES,
+    SURPRISE,
     assimilate,
 )
-from c2nlos.localize.mixture import Curve, Prior
+from c2nlos.localize.mixture import Curve, Mixture, Prior
 from c2nlos.localize.photons import ARCS
 from c2nlos.tracking.motion import Motion
 
@@ -27,33 +29,56 @@ _LOOK_FRAMES = 16  # Brightness and width are averaged over about this many revo
 _PHOTONS_WEIGHT = 4.0
 _LEAST_PHOTONS = 2.5
 _LEVEL_DRIFT = 0.02  # Variance that the level gains in a revolution.
+_RIPPLE_KEPT = 0.98
+_GATES = (25.0, 80.0)  # Squared deviations from the prediction: on trial, and confirmed.
+_SETTLED_HITS = 8
+_FIRST_TRUST_S, _MOST_TRUST_S = 0.25, 2.5
 
 
 class Target:
-    """`score` is the log-likelihood ratio, over revolutions, that the object exists."""
+    """`score` is the log-likelihood ratio, over revolutions, that the object exists.
+
+    `trust_s` is how long it may go on looking like a part of something else. Two objects can
+    pass close by each other, so it grows with the time spent standing alone.
+    """
 
     def __init__(self, curve: Curve, score: float, identity: int) -> None:
         state = curve.shape[:LEVEL].copy()
         covariance = UNKNOWN_MOTION.copy()
         assimilate(state, covariance, curve.quadratic)
         self.motion = Motion(state, covariance)
-        self.look: Floats = curve.shape.copy()
-        self.level_precision = float(curve.report[LEVEL_INFORMATION])
         self.curve = curve
+        self._look = curve.shape.copy()
+        self._level_precision = curve.level_information
         self.score = score
         self.id = identity
         self.confirmed = False
-        self.seen = True  # In the newest revolution.
-        self.hits = 1
+        self.hits = self._streak = 1
         self.unseen_s = 0.0
-        self.doubtful_s = 0.0  # Time spent looking like a part of something else.
+        self.trust_s = _FIRST_TRUST_S
 
-    def expect(self, step_s: float) -> Curve:
+    @property
+    def seen(self) -> bool:
+        """Whether the newest revolution showed it."""
+        return self._streak > 0
+
+    @property
+    def photons(self) -> float:
+        """Its usual photons in a revolution."""
+        return float(self._look[PHOTONS])
+
+    @property
+    def knows_velocity(self) -> bool:
+        """Whether enough sightings lie behind its velocity to rule out a chance pairing."""
+        return self._streak > 1 or self.hits >= _SETTLED_HITS
+
+    def expect(self, step_s: float, top_level: float) -> Curve:
         """Move on in time, and return the curve that the object should now draw."""
         self.motion.predict(step_s)
-        self.look[:LEVEL] = self.motion.state
-        self.level_precision /= 1 + self.level_precision * _LEVEL_DRIFT
-        prior = Prior(self.look, self.motion.covariance, self.level_precision, _PHOTONS_WEIGHT)
+        self._look[:LEVEL] = self.motion.state
+        self._look[LEVEL] = min(self._look[LEVEL], top_level)
+        self._level_precision /= 1 + self._level_precision * _LEVEL_DRIFT
+        prior = Prior(self._look, self.motion.covariance, self._level_precision, _PHOTONS_WEIGHT)
         self.curve = Curve(prior)
         return self.curve
 
@@ -61,29 +86,49 @@ class Target:
         """Take in the fit of the curve that `expect` gave."""
         curve = self.curve
         evidence = float(curve.report[EVIDENCE])
-        self.seen = evidence > -1.0
+        # A bright enough curve drags the fit to it from any distance, and is another object.
+        if curve.report[SURPRISE] > _GATES[self.confirmed]:
+            evidence = min(evidence, -_SURE)
         if self.confirmed:
             # An object can be hidden for a moment, so no one revolution counts much against it.
             drain = _SURE * min(step_s, 4 * period_s) / COAST_S
             self.score = min(_SURE, self.score + max(evidence, 0.0) - drain)
         else:
-            self.score += evidence
-        if not self.seen:
-            self.unseen_s += step_s
+            # What is plainly absent was not there, however well it scored before.
+            self.score = self.score + evidence if evidence > -_SURE / 2 else -math.inf
+        if not evidence > -1.0:
+            self._streak, self.unseen_s = 0, self.unseen_s + step_s
             return
-        self.unseen_s = 0.0
-        self.hits += 1
+        self._streak, self.hits, self.unseen_s = self._streak + 1, self.hits + 1, 0.0
         self.motion.update(curve.quadratic)
-        self.level_precision += float(curve.report[LEVEL_INFORMATION])
+        self._level_precision = curve.level_information
         rate = 1 / min(self.hits + 1, _LOOK_FRAMES)
-        look = self.look
+        look = self._look
         look[PHOTONS:] += rate * (curve.shape[PHOTONS:] - look[PHOTONS:])
         look[SHARES:] += 0.002 * (1 / ARCS - look[SHARES:])
+        look[RIPPLE:PHOTONS] = _RIPPLE_KEPT * curve.shape[RIPPLE:PHOTONS]
         look[LEVEL], look[PHOTONS] = curve.level, max(look[PHOTONS], _LEAST_PHOTONS)
-        look[RIPPLE:PHOTONS] = 0.98 * curve.shape[RIPPLE:PHOTONS]
-        look[:LEVEL] = self.motion.state
 
-    def could_be_at(self, position_m: Floats, depth_m: float) -> bool:
-        """Whether an object that was lost could have got there since."""
-        reach_m = 0.15 + 3 * depth_m + 1.5 * self.unseen_s
-        return math.dist(position_m[:3], self.motion.state[:3]) < reach_m
+    def weigh_doubt(self, is_doubtful: bool, step_s: float) -> None:
+        """Spend trust, or earn it."""
+        self.trust_s = min(self.trust_s + (-step_s if is_doubtful else 2 * step_s), _MOST_TRUST_S)
+
+    def succeed(self, old: "Target") -> None:
+        """Carry on under the id of a target that turns out to be the same object."""
+        self.id, self.confirmed = old.id, self.confirmed or old.confirmed
+        self.trust_s = max(self.trust_s, old.trust_s)
+
+    def distance_m(self, other: "Target") -> float:
+        """Return the distance between the two estimates."""
+        return math.dist(self.motion.state[:3], other.motion.state[:3])
+
+    def could_be(self, other: "Target", depth_m: float) -> bool:
+        """Whether this object, since it was last seen, could have got to where `other` is."""
+        return self.distance_m(other) < 0.15 + 3 * depth_m + 1.5 * self.unseen_s
+
+    def track(self, mixture: Mixture) -> Track:
+        """Report the filtered estimate."""
+        filtered = Curve(Prior(self._look, self.motion.covariance, self._level_precision))
+        filtered.shape[:LEVEL] = self.motion.state
+        filtered.report[COUNT] = self.curve.count if self.seen else 0.0
+        return describe(self.id, filtered, self.motion.error_covariance, mixture)

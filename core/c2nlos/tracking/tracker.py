@@ -5,10 +5,9 @@ import math
 from collections.abc import Iterator
 
 from c2nlos.estimate import Track
-from c2nlos.localize.detect import POINT_LEVEL, SAME_OBJECT, Detector, stands_alone
-from c2nlos.localize.kernels import LEVEL, PHOTONS
+from c2nlos.localize.body import describe, same_body
+from c2nlos.localize.detect import POINT_LEVEL, Detector, stands_alone
 from c2nlos.localize.mixture import Curve, Mixture
-from c2nlos.localize.body import describe
 from c2nlos.tracking.faint import FaintSearch
 from c2nlos.tracking.target import COAST_S, Target
 
@@ -17,10 +16,10 @@ _SEARCHES = 4
 _SPARE_TARGETS = 4  # Beyond `max_objects`: those on trial, and those outside the volume.
 _CONFIRM_MARGIN = 11.0  # A false track is rarer than a false detection by e to this power.
 _TRIAL_FRAMES = 40
-_DOUBT_S = 0.4
 _REMEMBER_S = 1.0  # A lost object that comes back within this time keeps its id.
-_FAINT_EVERY = 4
-_CHALLENGE_EVERY = 16
+# The costly extras take turns, so that no revolution has two of them.
+_FAINT_EVERY, _FAINT_AT = 4, 1
+_CHALLENGE_EVERY, _CHALLENGE_AT = 8, 3
 
 
 class Tracker:
@@ -45,8 +44,7 @@ class Tracker:
         if not 0 < self._step_s < _REMEMBER_S:
             self._targets, self._lost, self._faint = [], [], FaintSearch()
         for target in self._targets:
-            target.look[LEVEL] = min(target.look[LEVEL], mixture.bands.top_level)
-            mixture.add(target.expect(self._step_s))
+            mixture.add(target.expect(self._step_s, mixture.bands.top_level))
 
     def update(self, mixture: Mixture, detector: Detector, period_s: float) -> None:
         """Fit the mixture that `expect` prepared, and start, confirm and end targets."""
@@ -55,14 +53,16 @@ class Tracker:
             mixture.fit(target.curve, _STEPS)
         for target in self._targets:
             target.observe(self._step_s, period_s)
+            if not target.seen:
+                mixture.remove(target.curve)
         self._prune(mixture)
-        found = self._challenge(mixture, detector)
-        if found is None:
-            found = detector.discover(mixture, _SEARCHES)
+        found = detector.discover(mixture, _SEARCHES)
         for curve in found:
             self._start(curve, curve.ratio - detector.noise_ratio, mixture, detector)
         self._faint.remember(self._time_s, mixture)
-        if self._frames % _FAINT_EVERY == 1 and not found:
+        if not found and self._frames % _CHALLENGE_EVERY == _CHALLENGE_AT:
+            self._challenge(mixture, detector)
+        if not found and self._frames % _FAINT_EVERY == _FAINT_AT:
             proposed = self._faint.propose(detector)
             if proposed is not None:
                 self._start(proposed, 0.0, mixture, detector)
@@ -71,16 +71,8 @@ class Tracker:
     def tracks(self, mixture: Mixture, detector: Detector) -> list[Track]:
         """Return the confirmed objects inside the volume."""
         return [
-            describe(
-                target.id,
-                target.look,
-                target.motion.covariance,
-                target.level_precision,
-                target.curve.count / mixture.photons.exposure if target.seen else 0.0,
-                mixture.bands,
-                mixture.photons.radius_m,
-            )
-            for target in sorted(self._targets, key=lambda target: -target.look[PHOTONS])
+            target.track(mixture)
+            for target in sorted(self._targets, key=lambda target: -target.photons)
             if target.confirmed and detector.inside(target.motion.state)
         ]
 
@@ -92,27 +84,12 @@ class Tracker:
         """
         found = []
         for target in self._targets:
-            fitted = target.curve
-            if fitted not in mixture.curves or fitted.ratio < detector.threshold - 6:
+            if target.curve not in mixture.curves or target.curve.ratio < detector.threshold - 6:
                 continue
-            own = Curve.unknown(fitted.shape[:LEVEL], fitted.level, fitted.shape[PHOTONS])
-            own.density, own.claim = fitted.density, fitted.claim
-            own.shape[:] = fitted.shape
+            own = target.curve.freed(target.knows_velocity)
             mixture.fit(own, _STEPS)
             if own.ratio >= detector.threshold and detector.inside(own.shape):
-                depth_m = mixture.bands.depth_m(own.level)
-                photons = own.count / mixture.photons.exposure
-                found.append(
-                    describe(
-                        target.id,
-                        own.shape,
-                        own.covariance,
-                        own.report[4],
-                        photons,
-                        mixture.bands,
-                        mixture.photons.radius_m,
-                    )
-                )
+                found.append(describe(target.id, own, own.covariance, mixture))
         return sorted(found, key=lambda track: -track.photons)
 
     def _prune(self, mixture: Mixture) -> None:
@@ -121,57 +98,59 @@ class Tracker:
         self._lost = [lost for lost in self._lost if lost.unseen_s < _REMEMBER_S]
         kept: list[Target] = []
         for target in self._targets:
+            is_part = target.seen and (
+                mixture.purity(target.curve) < (0.4 if target.confirmed else 0.5)
+                or any(old.seen and same_body(old.curve, target.curve, mixture) for old in kept)
+            )
             if target.confirmed:
-                doubtful = target.seen and (
-                    mixture.purity(target.curve) < 0.4
-                    or any(
-                        older.seen and mixture.separation(older.curve, target.curve) < SAME_OBJECT
-                        for older in kept
-                    )
-                )
-                # Two objects can pass close by each other, so only lasting doubt ends a track.
-                change_s = self._step_s if doubtful else -self._step_s
-                target.doubtful_s = max(0.0, target.doubtful_s + change_s)
-                gone = target.score < 0 or target.unseen_s > COAST_S
-                alive = not gone and target.doubtful_s < _DOUBT_S
-                if gone:
+                if target.seen:
+                    target.weigh_doubt(is_part, self._step_s)
+                is_lost = target.score < 0 or target.unseen_s > COAST_S
+                is_alive = not is_lost and target.trust_s > 0
+                if is_lost:
                     self._lost.append(target)
             else:
-                alive = target.score > -4 and target.unseen_s < 5 * self._step_s
-                alive &= target.hits < _TRIAL_FRAMES
-                alive &= not target.seen or mixture.purity(target.curve) > 0.5
-            if alive:
+                is_alive = target.score > -4 and target.unseen_s < 4.5 * self._step_s
+                is_alive &= target.hits < _TRIAL_FRAMES and not is_part
+            if is_alive:
                 kept.append(target)
-            if not (alive and target.seen):
+            elif target.seen:
                 mixture.remove(target.curve)
         self._targets = kept
 
-    def _challenge(self, mixture: Mixture, detector: Detector) -> list[Curve] | None:
-        """Now and then, search afresh where a wide band is: it may have come to hold two objects."""
-        turn, phase = divmod(self._frames, _CHALLENGE_EVERY)
-        wide = [t for t in self._targets if t.seen and t.curve.level > 2 * POINT_LEVEL]
-        if phase != 2 or not wide:
-            return None
-        target = wide[turn % len(wide)]
-        parts = detector.split(mixture, target.curve)
-        if len(parts) == 1:
-            return []
-        target.seen = False
-        return parts
+    def _challenge(self, mixture: Mixture, detector: Detector) -> None:
+        """Try one wide band as two objects. The nearer of them keeps its id."""
+        wide = [t for t in self._targets if t.seen and t.curve.level > 1.5 * POINT_LEVEL]
+        if not wide:
+            return
+        turn, way = divmod(self._frames // _CHALLENGE_EVERY, 2)
+        old = wide[turn % len(wide)]
+        parts = [
+            Target(part, part.ratio - detector.noise_ratio, next(self._identities))
+            for part in detector.split(mixture, old.curve, by_votes=bool(way))
+        ]
+        if parts:
+            heir, other = sorted(parts, key=old.distance_m)
+            heir.succeed(old)
+            self._targets[self._targets.index(old)] = heir
+            self._admit(other, detector)
 
     def _start(self, curve: Curve, score: float, mixture: Mixture, detector: Detector) -> None:
-        depth_m = mixture.bands.depth_m(curve.level)
         born = Target(curve, score, next(self._identities))
-        unseen = [t for t in self._targets if not t.seen and t.could_be_at(curve.shape, depth_m)]
+        depth_m = mixture.bands.depth_m(curve.level)
+        unseen = [t for t in self._targets if not t.seen and t.could_be(born, depth_m)]
         if unseen and score > _CONFIRM_MARGIN:
             # The object swerved more sharply than its filter could follow.
-            old = min(unseen, key=lambda t: math.dist(t.motion.state[:3], curve.shape[:3]))
-            born.id, born.confirmed = old.id, old.confirmed
+            old = min(unseen, key=born.distance_m)
+            born.succeed(old)
             self._targets[self._targets.index(old)] = born
-            return
+        else:
+            self._admit(born, detector)
+
+    def _admit(self, born: Target, detector: Detector) -> None:
         self._targets.append(born)
         if len(self._targets) > detector.search.max_objects + _SPARE_TARGETS:
-            self._targets.remove(min(self._targets, key=lambda t: t.look[PHOTONS]))
+            self._targets.remove(min(self._targets, key=lambda t: (t.seen, t.photons)))
 
     def _confirm(self, mixture: Mixture, detector: Detector) -> None:
         needed = _CONFIRM_MARGIN - math.log(detector.search.false_alarm_rate)
@@ -183,9 +162,9 @@ class Tracker:
             target.confirmed = True
             depth_m = mixture.bands.depth_m(target.curve.level)
             coasting = (t for t in self._targets if t.confirmed and t.unseen_s > 0.05)
-            for old in itertools.chain(coasting, self._lost):
-                if old.could_be_at(target.motion.state, depth_m):
-                    target.id = old.id
-                    self._lost = [lost for lost in self._lost if lost is not old]
-                    self._targets = [other for other in self._targets if other is not old]
-                    break
+            near = [t for t in itertools.chain(coasting, self._lost) if t.could_be(target, depth_m)]
+            if near:
+                old = min(near, key=target.distance_m)
+                target.succeed(old)
+                self._lost = [lost for lost in self._lost if lost is not old]
+                self._targets = [other for other in self._targets if other is not old]
