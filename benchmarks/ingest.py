@@ -4,6 +4,7 @@ Times are this thread's CPU time where the clock is fine enough, so other progra
 """
 
 import argparse
+import logging
 import sys
 import tempfile
 import time
@@ -15,20 +16,17 @@ import numpy as np
 from c2nlos.files.recording import open_recording
 from c2nlos.ingest import stage
 from c2nlos.ingest.t3 import Decoder
-from c2nlos.offline import read_frames, track_recording
+from c2nlos.offline import read_frames
 from c2nlos.settings import Settings
 from c2nlos.tracking import localizer
+from c2nlos_clients.commands.track import track
 from c2nlos_sim.record import simulate
 
 clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 
 SLANT = {"wall.yaw_deg": 25.0}
 USUAL = {"simulator.wall_cps": 440e3}
-FLOOD = {
-    "simulator.wall_cps": 4.5e6,
-    "simulator.ambient_cps": 2e6,
-    "simulator.dead_time_ns": 10.0,
-}
+FLOOD = {"simulator.wall_cps": 4.95e6, "simulator.dead_time_ns": 0.0}
 NO_WALL = {"simulator.wall_cps": 0.0, "simulator.ambient_cps": 1.6e6, "simulator.scene": "empty"}
 
 
@@ -71,6 +69,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--duration", type=float, default=10.0, help="seconds of recording")
     duration_s = parser.parse_args().duration
+    logging.disable()  # The flood is meant to pile up.
     stage.warm_up()
     localizer.warm_up()
     with tempfile.TemporaryDirectory() as folder:
@@ -91,23 +90,24 @@ def main() -> None:
         print(feed_row("usual", usual, 512))
         print(feed_row("no wall", dark, 512))
         print(feed_row("flood", flood, 512))
-        print(feed_row("flood", flood, 4096))
+        print(feed_row("flood", flood, 8192))
 
         recording = open_recording(usual)
         decoder, began = Decoder(recording.stream.record_type), clock()
         for words in recording.blocks():
             decoder.records(words)
         decoded = clock()
-        frames = sum(1 for _ in read_frames(usual))
+        for _ in read_frames(usual):
+            pass
         framed = clock()
-        tracked = sum(bool(result.tracks) for _, result in track_recording(usual))
+        track(usual, Path(folder) / "tracks.csv")
         done = clock()
         print("\n| From a file, on one core | Million records a second | Times real time |")
         print("|---|---|---|")
         for name, spent_s in (
             ("decode", decoded - began),
             ("frames", framed - decoded),
-            (f"`track` ({tracked} of {frames} frames with a track)", done - framed),
+            ("`track`, one moving object, CSV included", done - framed),
         ):
             print(
                 f"| {name} | {recording.records / spent_s / 1e6:.1f} | {duration_s / spent_s:.1f} |"

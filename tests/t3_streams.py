@@ -66,6 +66,7 @@ class Rig:
     slant_deg: float = 30
     azimuth_deg: float = 37  # Which way the beam leans.
     shading: float = 0  # Depth to which the wall's brightness varies round the circle.
+    shadow: float = 0  # Share of the circle, from the marker on, that returns nothing.
     distance_m: float = 2.0
     delay_m: float = 0.6  # Of the circle's centre.
     drift_m_s: float = 0
@@ -129,6 +130,7 @@ class Rig:
         seen = (delay_ps < bins * self.bin_ps) & (delay_ps * M_PER_PS >= self.gate_m) & (sync >= 0)
         seen &= (kind != 0) | (jitter >= self.rise_cut_ps)
         seen &= (kind != 0) | (rng.random(len(kind)) >= self.shading * np.sin(np.pi * turn) ** 2)
+        seen &= (kind == 3) | (turn % 1 >= self.shadow)
         if self.dead_ns:
             time_ns = (sync * period_ps + delay_ps) / 1000
             order = np.argsort(time_ns)

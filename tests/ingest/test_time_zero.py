@@ -35,6 +35,8 @@ def test_any_ordinary_rig_has_its_time_zero_from_the_first_frame(seed):
         pytest.param(Rig(bin_ps=1, record_type=MULTIHARP, fwhm_ps=30), id="fine bins"),
         pytest.param(Rig(wall=100, target=1000), id="object outshines the wall"),
         pytest.param(Rig(wall=600, ambient=15_000), id="daylight"),
+        pytest.param(Rig(wall=1000, ambient=20_000, laser_hz=40e6), id="daylight at 40 MHz"),
+        pytest.param(Rig(wall=1000, ambient=20_000, gate_m=0.3), id="daylight behind a gate"),
         pytest.param(Rig(stray=500, delay_m=1.0), id="reflection in the optics"),
         pytest.param(Rig(gate_m=0.2, ambient=8000), id="gate edge"),
         pytest.param(Rig(shading=0.9), id="one side dim"),
@@ -70,7 +72,7 @@ def test_a_doubtful_wall_is_reported_and_the_slant_settles_it(rig):
 
 def test_an_object_alone_is_reported_as_perhaps_no_wall():
     rig = Rig(wall=0)
-    assert advice.DOUBTS["faint"] in rig.frames(rig.words(20))[1].warnings()
+    assert advice.DOUBTS["faint"] in rig.frames(rig.words(40))[1].warnings()
 
 
 def test_an_ordinary_rig_raises_no_warning():
@@ -98,6 +100,13 @@ def test_a_step_is_followed_at_once(step_m):
     after = Rig(delay_m=0.6 + step_m)
     frames, _ = after.frames(Rig().words(56, then=[(40, after)]))
     assert abs(after.range_bias_m(frames[43:])) < 0.0006
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_curve_is_mended_when_a_shadow_lifts(seed):
+    rig = Rig(fwhm_ps=40, slant_deg=45, distance_m=1.5, azimuth_deg=90 * seed, seed=seed)
+    frames, _ = assert_found(rig, replace(rig, shadow=0.4).words(80, then=[(20, rig)]))
+    assert all(frame.usable for frame in frames)
 
 
 def test_a_closed_shutter_gives_unusable_frames_and_then_the_same_ranges():

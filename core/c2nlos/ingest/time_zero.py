@@ -67,8 +67,9 @@ class TimeZero:
 
     @property
     def doubt(self) -> Doubt | None:
-        """Why the return in use may not be the wall's."""
-        return self._curve.doubt if self._curve else None
+        """Why the return in use may not be the wall's, once a second look has agreed."""
+        is_audited = self._revolutions >= _AUDIT_REVOLUTIONS
+        return self._curve.doubt if self._curve and is_audited else None
 
     def forget(self) -> None:
         """Learn it anew. The response is kept, as the instrument is the same."""
@@ -143,7 +144,7 @@ class TimeZero:
         rise = others - self._others_audited
         if rise < max(_SURE * math.sqrt(2 * abs(others)), 0.03 * self._usual * _AUDIT_REVOLUTIONS):
             self._others_audited += min(rise, 0) / 4
-            return False
+            return self.doubt is not None
         self._others_audited = others
         return True
 
