@@ -2,10 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.io import loadmat
 
 from c2nlos.ingest import advice
 from c2nlos.ingest.report import why_unusable
-from t3_streams import M_PER_PS, MULTIHARP, Rig, random_rig
+from t3_streams import M_PER_PS, MULTIHARP, Rig, encode, random_rig
 
 
 def assert_found(rig, words=None, within_m=0.001, changes=None):
@@ -153,3 +154,17 @@ def test_a_frame_keeps_the_far_photons_and_counts_the_walls():
     assert np.mean([len(frame.turn) for frame in frames]) == pytest.approx(200, rel=0.05)
     far_m = 4096 * 8 * M_PER_PS - rig.zero_m((np.arange(64) + 0.5) / 64)
     assert frames[-1].far_m == pytest.approx(far_m, abs=0.001)
+
+
+@pytest.mark.parametrize("name", ["s_u", "outdoor_s", "dot_chart_40cm"])
+def test_a_real_walls_return_gives_time_zero(data, name):
+    """These captures start at the wall's peak, in 4 ps bins. Their edge stands in for a circle."""
+    light = loadmat(data / f"grids/data_{name}.mat")["rect_data"][0].astype(float).clip(0)
+    rig, rng = Rig(), np.random.default_rng(0)
+    drawn = rng.choice(light.size, 80_000, p=light.ravel() / light.sum())
+    row, column = np.unravel_index(drawn, light.shape)
+    turn = rng.integers(0, 40, len(row)) + (row + rng.random(len(row))) / len(light)
+    delay_ps = 4 * (column + rng.random(len(row))) + rig.zero_m(turn) / M_PER_PS
+    frames, ingest = rig.frames(encode(rig.period * turn, delay_ps / 8, rig.markers(40) - 3100))
+    assert [frame.usable for frame in frames] == [True] * 40
+    assert np.sqrt(np.mean(rig.zero_error_m(ingest) ** 2)) < 0.002

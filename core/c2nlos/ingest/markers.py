@@ -128,7 +128,9 @@ class MarkerClock:
         self.period = median((b - a) / (m - n) for (n, a), (m, b) in pairwise(self._beat))
         edges = [start + (end - start) * k / turns for k in range(turns)] + [end]
         follows, self._follows, self._edge = self._follows, True, (number, end)
-        return [Revolution(first + k, *edges[k : k + 2], follows or k > 0) for k in range(turns)]
+        return [
+            Revolution(first + k, edges[k], edges[k + 1], follows or k > 0) for k in range(turns)
+        ]
 
     def _new_rate(self) -> float | None:
         """Return the period of a long even run of markers, if it is not the present one."""
