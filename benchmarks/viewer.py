@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from PyQt5.QtCore import QEvent, QEventLoop, QObject, QTimer
 
 from c2nlos_clients.viewer import app
 from c2nlos_clients.viewer.display import display_problem
+from c2nlos_clients.viewer.worker import give_way
 from c2nlos_daemon.ports import free_addresses
 
 SCENES = {"tracking": "crossing", "alignment": "crossing", "imaging": "letter"}
@@ -106,6 +108,21 @@ def measure(window, duration_s):
     ]
 
 
+def run_layout(layout, options):
+    """Return a row of the table."""
+    qt, scene = app.start_qt(), options.scene or SCENES[layout]
+    with window_on(scene) as window:
+        give_way()  # As `c2nlos view` does.
+        window.open(layout, tuple(options.size))
+        row = [f"{layout}, {scene}", *measure(window, options.duration)]
+        if options.pictures:
+            options.pictures.mkdir(parents=True, exist_ok=True)
+            name = "viewer.png" if layout == "tracking" else f"viewer-{layout}.png"
+            window.grab().save(str(options.pictures / name))
+    qt.quit()
+    return row
+
+
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -119,17 +136,9 @@ def main():
     if problem := display_problem():
         sys.exit(problem)
 
-    qt, rows = app.start_qt(), []
-    for layout in options.layouts:
-        scene = options.scene or SCENES[layout]
-        with window_on(scene) as window:
-            window.open(layout, tuple(options.size))
-            rows.append([f"{layout}, {scene}", *measure(window, options.duration)])
-            if options.pictures:
-                options.pictures.mkdir(parents=True, exist_ok=True)
-                name = "viewer.png" if layout == "tracking" else f"viewer-{layout}.png"
-                window.grab().save(str(options.pictures / name))
-    qt.quit()
+    # A process each, so that one layout's memory and priority are not handed to the next.
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        rows = [pool.submit(run_layout, layout, options).result() for layout in options.layouts]
 
     print("{} x {} pixels, {:g} s in each layout\n".format(*options.size, options.duration))
     for row in (HEADINGS, ["---"] * len(HEADINGS), *rows):

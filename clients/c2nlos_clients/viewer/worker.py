@@ -47,7 +47,7 @@ class Latest(Generic[_Result]):
 
     def __init__(self, share: float = 0.25) -> None:
         self.error: str | None = None
-        self._rest_per_s = 1 / share - 1
+        self._share = share
         self._job: Callable[[], _Result] | None = None
         self._result: _Result | None = None
         self._closed = False
@@ -85,14 +85,15 @@ class Latest(Generic[_Result]):
                 job, self._job = self._job, None
             if self._closed or job is None:
                 return
-            began_s = time.thread_time()
+            began_s, cpu_began_s = time.perf_counter(), time.thread_time()
             result = None
             try:
                 result, self.error = job(), None
             except Exception as error:
                 self.error = explain(error)
+            due_s = began_s + (time.thread_time() - cpu_began_s) / self._share
             # The cap keeps a first job, which imports and compiles, from causing a long pause.
-            rest_s = min((time.thread_time() - began_s) * self._rest_per_s, 0.5)
+            rest_s = min(max(due_s - time.perf_counter(), 0), 0.5)
             with self._changed:
                 self._result = result
             time.sleep(rest_s)

@@ -51,7 +51,7 @@ class HoughPanel(Panel):
 
     title = "Hough space"
     topic = messages.PHOTONS
-    every = 2
+    every = 3
 
     def __init__(self) -> None:
         super().__init__()

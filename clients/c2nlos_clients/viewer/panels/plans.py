@@ -15,6 +15,7 @@ from c2nlos_clients.viewer.plot import Plot
 from c2nlos_clients.viewer.store import Snapshot
 
 _MARGIN = 0.07
+_DOT_PX = 4.5
 _FADE = (0.2, 0.4, 0.6, 0.8)
 _THICK = ((0, 0), (0, -1), (0, -2))
 
@@ -28,6 +29,7 @@ class _Plan(Panel):
         super().__init__()
         self.plot = self.add_plot(Plot("x (m)", f"{'xyz'[self.upright]} (m)", square=True))
         self.plot.box.setLimits(minXRange=0.01, maxXRange=200)
+        self.plot.box.sigRangeChanged.connect(self.invalidate)
         self.setToolTip(
             f"Dot: the track, trailing {room.TRAIL_S:g} s. Arrow: the next {room.ARROW_S:g} s.\n"
             "Outline: the uncertainty, in standard deviations. Disc: the object's extent.\n"
@@ -73,16 +75,19 @@ class _Plan(Panel):
         up, covariance_m2 = self.upright, track.covariance_m2
         at_m = track.position_m[0], track.position_m[up]
         step_m = room.ARROW_S * track.velocity_m_s[0], room.ARROW_S * track.velocity_m_s[up]
-        outline_m = room.ellipse_m(covariance_m2[0], covariance_m2[up], covariance_m2[4 * up])
+        xx_m2, xy_m2, yy_m2 = covariance_m2[0], covariance_m2[up], covariance_m2[4 * up]
         marks: list[Mark] = []
         if track.extent_m > 0.01:
             body_m = track.extent_m * room.UNIT_CIRCLE + at_m
             marks.append(Line(body_m, "transparent", fill=theme.faded(colour, 0.25)))
+        # Most outlines would be hidden under the dot.
+        if (xx_m2 + yy_m2) * (self._sigmas() * self.plot.canvas.to_pixels.m11()) ** 2 > _DOT_PX**2:
+            outline_m = self._sigmas() * room.ellipse_m(xx_m2, xy_m2, yy_m2)
+            marks.append(Line(outline_m + at_m, theme.faded(colour, 0.8)))
         return [
             *marks,
-            Line(self._sigmas() * outline_m + at_m, theme.faded(colour, 0.8)),
             Line(np.add(at_m, [(0, 0), step_m]), colour, BOLD, arrow=True),
-            Dot(at_m, colour, 4.5),
+            Dot(at_m, colour, _DOT_PX),
             Label(at_m, str(track.id), colour, (-9 if step_m[0] > 0.05 else 9, -11)),
         ]
 

@@ -103,7 +103,7 @@ class TracksPanel(_Table):
                 "z (m)": "Out from the wall",
                 "Speed (m/s)": "Length of the velocity",
                 "SD x, y, z (mm)": "Standard deviations of the position",
-                "Extent (cm)": "About 0 for a point",
+                "Extent (cm)": "RMS radius; about 0 for a point",
                 "Photons": "In one revolution",
                 "Error (mm)": f"Mean distance to the simulator's truth over {_ERROR_SPAN_S:g} s",
             }
