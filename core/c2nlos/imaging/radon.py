@@ -21,11 +21,6 @@ _MOST_OFFSETS = 1500  # Either side of 0.
 _FOCAL_RADII = 0.8
 
 
-def confusion_radius_m(distance_m: float, sphere_m: float, radius_m: float) -> float:
-    """Radius of the ring that a point so far from the origin makes in the image of a sphere."""
-    return abs(distance_m**2 - sphere_m**2) / (2 * radius_m)
-
-
 def mean_sphere_m(sinogram: Sinogram) -> float:
     """The paper's automatic sphere: the one at the mean squared range of the light."""
     squares = np.maximum(sinogram.ranges_m, 0) ** 2

@@ -1,0 +1,66 @@
+"""A letter in simulated recordings, offline and live."""
+
+import pytest
+
+from c2nlos.imaging.image import ImageOptions, make_image
+from c2nlos.imaging.live import LiveImager
+from c2nlos.imaging.recording import load_for_imaging
+from c2nlos.offline import track_recording
+from c2nlos.sinogram import Sinogram
+from hidden_scenes import correlation, record_letter
+
+CENTRE_M, DURATION_S = (0.1, 0.05, 0.9), 0.6
+VELOCITY_M_S = (0.4, 0.0, 0.3)
+
+
+@pytest.fixture(scope="module")
+def still(tmp_path_factory):
+    return record_letter(tmp_path_factory.mktemp("still"), CENTRE_M, None, DURATION_S)
+
+
+@pytest.fixture(scope="module")
+def moving(tmp_path_factory):
+    return record_letter(tmp_path_factory.mktemp("moving"), CENTRE_M, VELOCITY_M_S, DURATION_S)
+
+
+def place_m(image):
+    since_s = image.time_s - DURATION_S / 2
+    return [p + v * since_s for p, v in zip(CENTRE_M, VELOCITY_M_S, strict=True)]
+
+
+def watch(recording, tracked=True):
+    imager = LiveImager(0.5)
+    for frame, result in track_recording(recording):
+        imager.add(frame, result.tracks if tracked else ())
+        if frame.index % 8 == 7:
+            image = imager.image()
+    return imager, image
+
+
+def test_a_moving_letter_is_nearly_as_sharp_as_a_still_one(still, moving):
+    source = load_for_imaging(still)
+    assert isinstance(source, Sinogram)
+    sharp = correlation(make_image(source, ImageOptions(depth_m=0.9)), CENTRE_M)
+    image = make_image(load_for_imaging(moving))
+    summed = make_image(load_for_imaging(moving, moving=False), ImageOptions(depth_m=0.9))
+    assert image.depth_m == pytest.approx(place_m(image)[2], abs=0.01)
+    assert sharp > 0.9
+    assert correlation(image, place_m(image)) > 0.9 * sharp
+    assert correlation(summed, CENTRE_M) < 0.7 * sharp
+
+
+@pytest.mark.parametrize("tracked", [True, False])
+def test_the_live_image_focuses_itself_and_can_be_refocused(still, tracked):
+    imager, image = watch(still, tracked)
+    assert image.depth_m == pytest.approx(0.9, abs=0.01)
+    assert correlation(image, CENTRE_M) > 0.85
+    blurred = imager.image(0.8)
+    assert blurred.depth_m == 0.8
+    assert correlation(blurred, CENTRE_M) < 0.6
+    imager.clear()
+    assert imager.image() is None
+
+
+def test_the_live_image_follows_a_moving_letter(moving):
+    _, image = watch(moving)
+    assert correlation(image, place_m(image)) > 0.75

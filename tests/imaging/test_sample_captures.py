@@ -1,0 +1,33 @@
+"""Real and path-traced captures from outside the project, with no options given."""
+
+import pytest
+
+from c2nlos.captures.load import load_grid, load_sinogram
+from c2nlos.imaging.image import make_image
+from c2nlos.imaging.volume import VolumeOptions, make_volume
+from hidden_scenes import CHART_DOTS, blobs, correlation, mean_depth, worst_miss_m
+
+
+def test_the_real_dot_chart_shows_nine_dots(data):
+    dots = blobs(make_image(load_sinogram(data / "grids" / "data_dot_chart_40cm.mat")))
+    assert len(dots) == 9
+    assert worst_miss_m(dots, CHART_DOTS) < 0.02
+
+
+def test_the_rendered_letter_is_in_focus(data):
+    image = make_image(load_sinogram(data / "rendered" / "circle_letter_F.hdf5"))
+    assert image.depth_m == pytest.approx(0.9, abs=0.01)
+    assert correlation(image, (0, 0)) > 0.9
+
+
+def test_one_circle_gives_the_depths_of_both_real_letters(data):
+    volume = make_volume(load_sinogram(data / "grids" / "data_s_u.mat"))
+    assert mean_depth(volume, far_m=0.85) == pytest.approx(0.638, abs=0.03)
+    assert mean_depth(volume, near_m=0.85) == pytest.approx(1.05, abs=0.03)
+
+
+def test_the_grid_methods_place_the_real_chart(data):
+    grid = load_grid(data / "grids" / "data_resolution_chart_40cm.mat")
+    for method in ("lct", "fk"):
+        volume = make_volume(grid, VolumeOptions(method))
+        assert volume.brightest_m[2] == pytest.approx(0.409, abs=0.015)
