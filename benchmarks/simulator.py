@@ -13,7 +13,7 @@ from c2nlos_sim.devices import SimTagger
 RIGS = {
     "defaults": {},
     '`scene = "walker"`': {"scene": "walker"},
-    "`wall_cps = 4.85e6`, `dead_time_ns = 0`": {"wall_cps": 4.85e6, "dead_time_ns": 0},
+    "`wall_cps = 5.35e6`, `dead_time_ns = 0`": {"wall_cps": 5.35e6, "dead_time_ns": 0},
 }
 
 

@@ -12,7 +12,6 @@ BLOCK_STEP = 512
 LARGEST_BLOCK = 131_072
 WATCHDOG_S = 0.08
 
-_BLOCK_S = 0.001
 _RATE_MEMORY_S = 0.05
 _MOST_WORDS = 4_000_000
 
@@ -24,8 +23,8 @@ class Fifo:
     the time that the reader is reported away counts towards an overrun.
     """
 
-    def __init__(self, start_s: float, sync_rate_hz: float) -> None:
-        self._start_s, self._sync_rate_hz = start_s, sync_rate_hz
+    def __init__(self, start_s: float, sync_rate_hz: float, read_s: float) -> None:
+        self._start_s, self._sync_rate_hz, self._read_s = start_s, sync_rate_hz, read_s
         self._decoder = Decoder()
         self._words, self._syncs = np.empty(0, np.uint32), np.empty(0, np.int64)
         self._recent_words = self._recent_s = self._neglected = 0.0
@@ -41,7 +40,7 @@ class Fifo:
         self._recent_words = self._recent_words * kept + len(words)
         self._recent_s = self._recent_s * kept + duration_s
         self.rate_hz = max(1.0, self._recent_words / max(self._recent_s, 1e-9))
-        steps = max(1, round(self.rate_hz * _BLOCK_S / BLOCK_STEP))
+        steps = max(1, round(self.rate_hz * self._read_s / BLOCK_STEP))
         self._block_words = min(steps * BLOCK_STEP, LARGEST_BLOCK)
         if not self.overrun:
             self._words = np.concatenate([self._words, words])

@@ -50,8 +50,9 @@ class Link:
             )
         self.close()
         self._socket = zmq.Context.instance().socket(zmq.DEALER)
-        self._socket.linger, self._socket.reconnect_ivl = 0, 25
-        self._socket.rcvtimeo = round(WAIT_S * 1000)
+        self._socket.set(zmq.LINGER, 0)
+        self._socket.set(zmq.RECONNECT_IVL, 25)
+        self._socket.set(zmq.RCVTIMEO, round(WAIT_S * 1000))
         self._instance, self._lost = None, False
         try:
             self._socket.connect(self._address)
@@ -131,7 +132,8 @@ class Listener:
                 "127.0.0.1. Leave it unset."
             )
         self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
-        self._socket.linger, self._socket.maxmsgsize = 0, _LARGEST_REQUEST_BYTES
+        self._socket.set(zmq.LINGER, 0)
+        self._socket.set(zmq.MAXMSGSIZE, _LARGEST_REQUEST_BYTES)
         try:
             self._socket.bind(address)
         except zmq.ZMQError as error:

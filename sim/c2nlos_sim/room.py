@@ -12,7 +12,7 @@ from c2nlos.settings import Settings
 from c2nlos_sim.paths import SampledPath, path_of
 from c2nlos_sim.photons import BODY, motion, total_echo
 from c2nlos_sim.scene import Scene, SceneObject
-from c2nlos_sim.shapes import OFFSET, SWING, extent_of, surface_of
+from c2nlos_sim.shapes import OFFSET, SWING, extent_of, front_of, surface_of
 
 NEAREST_M = 0.05
 MOST_SPEED_M_S = 50.0
@@ -30,6 +30,7 @@ class Room:
         surfaces = [surface_of(thing) for thing in scene.objects]
         paths = [path_of(thing) for thing in scene.objects]
         self._extents_m = [extent_of(surface) for surface in surfaces]
+        self._fronts_m = np.reshape([front_of(surface) for surface in surfaces], (-1, 3))
         self.points = np.vstack([np.empty((0, 7)), *surfaces])
         self.places = np.vstack([np.empty((0, 3)), *(path.places_m for path in paths)])
         self.bodies = np.zeros(len(paths), BODY)
@@ -50,6 +51,7 @@ class Room:
     def objects_at(self, time_s: float) -> list[Body]:
         """Describe the objects present at that time of the scene."""
         motion(self.bodies, self.places, time_s, self._motion)
+        self._motion[:, :3] += self._fronts_m
         return [
             {
                 "id": i,

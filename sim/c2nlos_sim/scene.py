@@ -19,7 +19,7 @@ Vector = tuple[Metres, Metres, Metres]
 Size = Annotated[float, Field(ge=0.001, le=5)]
 Row = Annotated[str, Field(max_length=256)]
 
-BLANKS = " ."
+BLANKS = " .\u00a0"
 
 
 class Ellipse(Section):
@@ -117,4 +117,7 @@ def load_scene(name_or_path: str | os.PathLike[str]) -> Scene:
             f"There is no scene called {str(name_or_path)!r}. Give a scene file, or one of: "
             f"{', '.join(scene_names())}."
         )
-    return load_toml(path, Scene, SCENE_VERSION)
+    scene = load_toml(path, Scene, SCENE_VERSION)
+    if not scene.model_fields_set:
+        raise InputError(f"{path} is empty. Add an [[object]], or use the scene `empty`.")
+    return scene

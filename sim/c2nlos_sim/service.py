@@ -27,14 +27,14 @@ _IDLE_S = 0.02
 _CATCH_UP_S = 0.02  # Made between looks at the socket.
 # Making several blocks at once saves CPU. It also delays commands, by about as much as USB does.
 _AHEAD_S = 0.008
-_AHEAD_WORDS = 6000
+_AHEAD_WORDS = 12_000
 
 
 class SimulatorService:
     """A `Service`. No record leaves before its time on the host's clock."""
 
     def __init__(self, settings: Settings) -> None:
-        driven = settings.devices.scanner.strip().lower() == "sim"
+        driven = settings.devices.scanner == "sim"
         self._rig = SimulatedRig(settings) if driven else scanning_rig(settings)
         self._laser_hz = settings.simulator.laser_hz
         self._words_file = settings.simulator.words_file
@@ -43,7 +43,8 @@ class SimulatorService:
         self._state_due_s = self._looked_s = self._asked_s = 0.0
         self._truths: deque[Body] = deque()
         self._reader: Request | None = None
-        self._fifo = Fifo(0.0, self._laser_hz)
+        self._read_s = settings.picoharp.read_ms * 1e-3
+        self._fifo = Fifo(0.0, self._laser_hz, self._read_s)
         # These compile the kernels and try the file, before the clock starts.
         self._rig.count_rate_hz()
         self._fifo.put(self._rig.advance(0.0), 0.0)
@@ -152,7 +153,7 @@ class SimulatorService:
         self._rig.stop_stream()
         self._rig.advance(self._now_s())
         self._truths.clear()
-        self._fifo, self._reader = Fifo(self._rig.time_s, self._laser_hz), None
+        self._fifo, self._reader = Fifo(self._rig.time_s, self._laser_hz, self._read_s), None
 
     def _answer_reader(self, now_s: float) -> None:
         away_s, self._looked_s = now_s - self._looked_s, now_s

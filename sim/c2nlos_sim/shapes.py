@@ -40,6 +40,13 @@ def extent_of(surface: Floats) -> float:
     return float(np.sqrt(surface[:, OFFSET].var(axis=0).sum()))
 
 
+def front_of(surface: Floats) -> Floats:
+    """Return the middle of the side that faces the wall, which is all that photons can show."""
+    facing = np.minimum(surface[:, NORMAL][:, 2], 0) ** 2
+    front_m: Floats = facing @ surface[:, OFFSET] / (facing.sum() or 1.0)
+    return front_m
+
+
 def _spread(count: int) -> Floats:
     steps = np.arange(count)
     spread: Floats = (0.5 + np.array([steps / _PLASTIC, steps / _PLASTIC**2])) % 1
@@ -74,13 +81,12 @@ def _plate(thing: SceneObject, width: float, height: float) -> Floats:
 
 def _person(width: float, height: float) -> Floats:
     areas = np.array([part[2] * part[3] for part in _BODY])
-    parts = []
+    parts: list[Floats] = []
     for (x, y, *size_m, swing_s), share in zip(_BODY, areas / areas.sum(), strict=True):
         part = _rounded(np.array(size_m), round(share * _POINTS), domed=not parts)
         part[:, SWING] = swing_s * (0.5 - part[:, 1] / size_m[1])  # From the hip or shoulder.
         part[:, OFFSET] = (part[:, OFFSET] + (x, y, 0)) * (width / 0.5, height / 1.75, width / 0.5)
         parts.append(part)
     body = np.vstack(parts)
-    facing = np.minimum(body[:, NORMAL][:, 2], 0) ** 2
-    body[:, OFFSET] -= np.average(body[:, OFFSET], axis=0, weights=facing)
+    body[:, OFFSET] -= front_of(body)
     return body

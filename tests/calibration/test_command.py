@@ -25,6 +25,8 @@ scene = "still"
 lag_us = [210, 330]
 gain = [0.9, 0.96]
 delay_ns = 80
+wall_cps = 700e3
+ambient_cps = 30e3
 wall = { distance_m = 1.7, yaw_deg = 28, pitch_deg = -12 }
 """
 

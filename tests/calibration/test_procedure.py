@@ -24,6 +24,7 @@ TRUTH = {
     "lag_us": [200, 310],
     "gain": [0.97, 0.9],
     "delay_ns": 20,
+    "ambient_cps": 30e3,
 }
 
 
@@ -77,6 +78,7 @@ def test_a_wall_seen_square_on_and_too_near_for_the_circle(caplog):
     settings = rig_with(wall={"distance_m": 1.0})
     found = calibrate(settings).run()
     assert found.radius_m == pytest.approx(np.tan(np.radians(20 * 0.9)), abs=0.01)
+    assert "ruler" not in caplog.text
     assert f"Set radius_m = {found.radius_m:g}" in caplog.text
     assert_true_circle(found, settings)
 
@@ -94,8 +96,8 @@ def test_a_brighter_hidden_object_and_a_reflection_in_the_optics_are_not_the_wal
             words[stray] = words[stray] & 0xF000_FFFF | self.bin % 4096 << 16
             return words
 
-    settings = rig_with(wall_cps=100e3)
-    thing = {"position_m": [0.2, 0.1, 1.2], "surface": "retro", "photons": 2000}
+    settings = rig_with(wall_cps=200e3)
+    thing = {"position_m": [0.2, 0.1, 1.2], "surface": "retro", "photons": 3000}
     rig = SimulatedRig(settings, Scene(object=[thing]))
     assert_true_circle(calibrate(settings, rig, Reflecting).run(), settings)
 
@@ -137,12 +139,22 @@ def test_a_small_circle_far_away_needs_the_tape_and_asks_with_the_shutter_closed
     assert_true_circle(found, settings)
 
 
-def test_the_tape_reveals_mirrors_whose_scales_are_a_little_off():
+def test_the_tape_reveals_mirrors_whose_scales_are_a_little_off(caplog):
     settings = rig_with(volts_per_degree=0.51, y_over_x=1.03)
     found = calibrate(settings, tape_m=1.8).run()
     assert found.mirrors.y_over_x == pytest.approx(1.03, abs=0.002)
+    assert "scales differ" in caplog.text
     assert found.mirrors.volts_per_degree == pytest.approx(0.51, abs=0.002)
     assert_true_circle(found, settings)
+
+
+def test_a_wall_that_is_nearly_flat_passes_with_a_warning(caplog):
+    def rippled(x, y, length_m, brightness):
+        length_m += 0.001 * np.sin(15 * x)
+
+    settings = rig_with()
+    calibrate(settings, altered(settings, spot=rippled), tape_m=1.8).run()
+    assert "not quite flat" in caplog.text
 
 
 def off_the_wall(x, y, length_m, brightness):

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -6,7 +8,7 @@ from c2nlos.offline import track_recording
 from c2nlos.settings import Settings
 from c2nlos_sim.record import simulate, truth_path
 from c2nlos_sim.room import Room
-from c2nlos_sim.scene import Scene, SceneObject, load_scene, scene_names
+from c2nlos_sim.scene import Ellipse, Route, Scene, SceneObject, load_scene, scene_names
 from c2nlos_sim.shapes import NORMAL, OFFSET, extent_of, surface_of
 
 POINT = "[[object]]\nposition_m = [0, 0, 2]\n"
@@ -43,6 +45,12 @@ def test_a_route_that_goes_nowhere_stands_still():
     assert state_at(3, route={"through_m": [[0, 0, 2]], "speed_m_s": 1}) == [0, 0, 2, 0, 0, 0]
 
 
+def test_the_truth_is_the_middle_of_what_faces_the_wall():
+    assert state_at(0, shape="plate", rows=[".#"]) == [0.05, 0, 2, 0, 0, 0]
+    assert state_at(0, shape="sphere") == [0, 0, 2 - 0.1 * 3 / 4, 0, 0, 0]
+    assert state_at(0, shape="person") == [0, 0, 2, 0, 0, 0]
+
+
 def surface(**keys):
     return surface_of(SceneObject(position_m=(0, 0, 2), **keys))
 
@@ -57,7 +65,7 @@ def test_shapes_have_their_size():
 
 
 def test_a_plate_is_drawn_top_row_first_and_turns_as_documented():
-    x, y, z = surface(shape="plate", rows=(".#", ""), yaw_deg=30)[:, OFFSET].T
+    x, y, z = surface(shape="plate", rows=(".#", "\u00a0"), yaw_deg=30)[:, OFFSET].T
     assert x.min() >= 0 and y.min() >= 0 and z == pytest.approx(x * np.tan(np.radians(30)))
     _, y, z = surface(shape="plate", pitch_deg=20)[:, OFFSET].T
     assert z == pytest.approx(y * np.tan(np.radians(20)))
@@ -74,7 +82,13 @@ def test_built_in_scenes_are_described_and_stay_in_the_search_volume(name):
 
 @pytest.mark.parametrize(
     ("name", "objects", "within_m"),
-    [("orbit", 1, 0.01), ("crossing", 3, 0.02), ("dim", 1, 0.05), ("walker", 1, 0.25)],
+    [
+        ("orbit", 1, 0.01),
+        ("crossing", 3, 0.02),
+        ("dim", 1, 0.05),
+        ("walker", 1, 0.25),
+        ("letter", 1, 0.05),
+    ],
 )
 def test_the_demo_scenes_are_tracked(tmp_path, name, objects, within_m):
     path = tmp_path / "scene.ptu"
@@ -118,8 +132,9 @@ def test_the_demo_scenes_are_tracked(tmp_path, name, objects, within_m):
         (POINT.replace("[0,", "[9,") + "shape = 'plate'\nyaw_deg = 80", "faces away"),
         (POINT * 65, "at most 64"),
         ("[scan]\nradius_m = 0.5", "unknown key 'scan'"),
+        ("# Nothing yet.", "is empty"),
     ],
-    ids=range(22),
+    ids=range(23),
 )
 def test_a_bad_scene_is_refused_by_name_with_the_cause(tmp_path, text, words):
     path = tmp_path / "my scene.toml"
@@ -143,3 +158,11 @@ def test_a_scene_saved_on_windows_reads_the_same(tmp_path, encoding):
     assert load_scene(path).objects == (
         SceneObject(position_m=(0, 0, 2), name="Bär", shape="sphere"),
     )
+
+
+def test_the_manuals_scene_loads_and_the_manual_names_every_key_and_scene(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs/simulator.md").read_text(encoding="utf-8")
+    (tmp_path / "a.toml").write_text(manual.split("```toml")[1].split("```")[0], encoding="utf-8")
+    assert len(Room(load_scene(tmp_path / "a.toml"), Settings()).objects_at(3)) == 2
+    names = [*SceneObject.model_fields, *Ellipse.model_fields, *Route.model_fields, *scene_names()]
+    assert [name for name in names if f"`{name}`" not in manual] == []

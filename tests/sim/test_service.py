@@ -22,7 +22,7 @@ from simulated_rigs import SIMULATED
 
 def filled(count_hz, duration_s):
     """A FIFO given evenly spaced photons, from a laser so slow that no overflow is needed."""
-    fifo, count = Fifo(0.0, 65_536 / duration_s), round(count_hz * duration_s)
+    fifo, count = Fifo(0.0, 65_536 / duration_s, 0.002), round(count_hz * duration_s)
     words = (1 << 28 | np.arange(count) * 65_536 // count).astype(np.uint32)
     fifo.put(words, duration_s)
     return fifo, words
@@ -35,6 +35,10 @@ def test_blocks_are_multiples_of_512_and_never_early():
     blocks = [fifo.take(0.0052, 0), fifo.take(0.03, 0.0052)]
     assert list(map(len, blocks)) == [512, 2048]
     assert np.array_equal(np.concatenate(blocks), words[:2560])
+
+
+def test_at_a_high_rate_a_block_is_the_drivers_read_time():
+    assert filled(2e6, 0.03)[0].full_s == pytest.approx(0.002, rel=0.07)
 
 
 def test_in_the_dark_a_read_waits_80_ms_for_what_there_is():

@@ -57,7 +57,7 @@ def calibrate(
         _check_distance(distance_m)
     settings = run_settings(config, {"scan.radius_m": radius_m}, sim)
     require_rig(settings)
-    simulated = settings.devices.tagger.strip().lower() == "sim"
+    simulated = settings.devices.tagger == "sim"
     out = _destination(out, settings.calibration, config, sim)
     asks = not yes and sys.stdin is not None and sys.stdin.isatty()
     if not simulated:

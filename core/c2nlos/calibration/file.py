@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -121,7 +122,7 @@ class Calibration(Section):
                 f"{source} was made with mirrors.direction = {list(self.mirrors.direction)}, but "
                 f"it is now {list(settings.mirrors.direction)}. Run `c2nlos calibrate` again."
             )
-        if self.simulated and settings.devices.tagger.strip().lower() not in ("sim", "replay"):
+        if self.simulated and settings.devices.tagger not in ("sim", "replay"):
             log.warning("%s was made on the simulator, and is wrong for a real rig.", source)
         changes = {
             f"{name}.{key}": value
@@ -151,8 +152,9 @@ def _typed(value: object) -> str:
     return json.dumps(float(f"{value:.6g}") if isinstance(value, float) else value)
 
 
-def load_calibration(path: Path) -> Calibration:
+def load_calibration(path: str | os.PathLike[str]) -> Calibration:
     """Read a calibration file."""
+    path = Path(path)
     if not path.exists():
         raise InputError(
             f"The calibration {path} does not exist. Run `c2nlos calibrate` to make it, or "
@@ -165,4 +167,4 @@ def apply_calibration(settings: Settings) -> Settings:
     """Return `settings` with its calibration, if it names one, in force. Safe to repeat."""
     if not settings.calibration:
         return settings
-    return load_calibration(Path(settings.calibration)).applied_to(settings, settings.calibration)
+    return load_calibration(settings.calibration).applied_to(settings, settings.calibration)

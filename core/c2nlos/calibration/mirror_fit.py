@@ -45,7 +45,9 @@ class Sweep:
     def spectrum(self) -> Transfer:
         """Complex amplitude of each mirror's volts at the lowest multiples of the rate."""
         volts = self.waveform.volts
-        return np.fft.rfft(volts)[:, : len(_ORDERS)] / volts.shape[1] * np.where(_ORDERS, 2, 1)
+        means = np.fft.rfft(volts, norm="forward")[:, : len(_ORDERS)]
+        amplitudes: Transfer = means * np.where(_ORDERS, 2, 1)
+        return amplitudes
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,16 +130,15 @@ def guess_mirrors(sweeps: Sequence[Sweep], wall: WallFit, kernel_m: float) -> Mi
             middle_v = sweep.waveform.volts.mean(axis=1)[:, None]
             swings = 1 + np.outer(gains, np.cos(2 * np.pi * TURNS))
             curves_m = wall.delays_m(middle_v * swings.ravel()).reshape(swings.shape)
-            centre_m, reach_m = np.median(curves_m), np.ptp(curves_m) + _LEEWAY_M
-            reach_m = min(reach_m, 3.0)
+            centre_m, reach_m = np.median(curves_m), min(float(np.ptp(curves_m)) + _LEEWAY_M, 3.0)
             counts, cells_m = _binned(sweep, sweep.delays_m - centre_m, reach_m, kernel_m / 4)
             smooth = ndimage.gaussian_filter1d(counts, 4 + reach_m / 60 / (kernel_m / 4))
             offsets_m = wrapped(curves_m - centre_m, sweep.period_m)
             cells = np.searchsorted(cells_m, offsets_m).clip(max=len(cells_m) - 1)
             for shift in range(SECTORS):
                 votes[:, shift] += smooth[(np.arange(SECTORS) + shift) % SECTORS, cells].sum(axis=1)
-        gain, shift = np.unravel_index(votes.argmax(), votes.shape)
-        turns = (shift / SECTORS + 0.25) % 1 - 0.25
+        gain, sectors = np.unravel_index(votes.argmax(), votes.shape)
+        turns = (sectors / SECTORS + 0.25) % 1 - 0.25
         best.append((float(gains[gain]), float(turns / sweeps[0].rate_hz * 1e6)))
     gain_xy, lag_us = zip(*best, strict=True)
     return wall.mirrors.model_copy(update={"gain": gain_xy, "lag_us": lag_us, "harmonics": ()})
@@ -174,7 +175,7 @@ def fit_mirrors(
                 apart_m = trace.measured_m - _predict_m(sweep, wall, mirrors)
                 weights = 1 / np.hypot(trace.errors_m, LEAST_ERROR_M)
                 usual = np.abs(trace.residuals_m) < 3 * kernel_m
-                drift_m = np.sum(apart_m[usual]) / max(np.count_nonzero(usual), 1)
+                drift_m = np.sum(apart_m[usual]) / max(int(usual.sum()), 1)
                 parts.append((apart_m - drift_m) * weights)
             return np.concatenate(parts)
 

@@ -22,7 +22,8 @@ def draw(evidence: Evidence, headline: str, path: Path) -> None:
     """Write a PNG. Steps that were not reached are marked so."""
     figure = Figure(figsize=(13, 7.5), dpi=100, layout="constrained")
     figure.suptitle(textwrap.fill(headline, 140), parse_math=False)
-    survey, wall, speed, response, residuals, circle = panels = figure.subplots(2, 3).ravel()
+    grid = figure.subplots(2, 3, gridspec_kw={"wspace": 0.06, "hspace": 0.06})
+    survey, wall, speed, response, residuals, circle = panels = grid.ravel()
     for axes in panels:
         axes.set_prop_cycle(color=_COLOURS)
     if evidence.survey:

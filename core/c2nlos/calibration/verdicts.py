@@ -8,7 +8,7 @@ import numpy as np
 from c2nlos.calibration.mirror_fit import MirrorFit, Trace
 from c2nlos.calibration.peaks import Histogram
 from c2nlos.calibration.solving import typical_m
-from c2nlos.calibration.wall_fit import Spots, WallFit, fit_wall, motion_by_axis_m
+from c2nlos.calibration.wall_fit import HELD, Spots, WallFit, fit_wall, motion_by_axis_m
 from c2nlos.errors import C2nlosError
 from c2nlos.response import Response
 from c2nlos.settings.rig import Mirrors, Wall
@@ -16,6 +16,7 @@ from c2nlos.settings.rig import Mirrors, Wall
 MOST_RESIDUAL_M = 0.002
 WEAK_DISTANCE = 0.004  # Relative error, which is also that of the radius and of every x and y.
 
+_FLAT_M = 0.00025
 _SCALE_TOLERANCE = 0.06
 _USUAL_SCALE_SIGMA = 0.02
 _MOST_PHASE_SIGMA_DEG = 0.3
@@ -102,9 +103,10 @@ def fit_with_scale(spots: Spots, guess: Wall, mirrors: Mirrors, tape_m: float | 
             "their driver boards. If it is right, the wall is not flat, or the return is a hidden "
             "object's: take those away, and switch off any gate that hides the wall."
         )
-    if tape_m or differs:
-        return fit_wall(spots, fixed.wall, mirrors, tape_m, _USUAL_SCALE_SIGMA, _USUAL_SCALE_SIGMA)
-    return fixed
+    # On a small patch, a scale that is let go follows the noise.
+    unequal = abs(math.log(free.mirrors.y_over_x / mirrors.y_over_x)) > 3 * free.ratio_sigma
+    sigmas = (_USUAL_SCALE_SIGMA if let_go else HELD for let_go in (tape_m or differs, unequal))
+    return fit_wall(spots, fixed.wall, mirrors, tape_m, *sigmas)
 
 
 def _require_alike(fit: WallFit) -> None:
@@ -121,9 +123,21 @@ def require_plane(fit: WallFit) -> None:
     if (residual_m := typical_m(fit.residuals_m)) > MOST_RESIDUAL_M:
         raise PoorFitError(
             f"The spots {_miss(residual_m)} a plane. The scan probably crosses an edge or "
-            "something in front of the wall, or the wall is bowed; or the two mirrors' scale "
-            "jumpers differ. Clear the wall, or use a smaller --radius."
+            "something in front of the wall, or the wall is bowed. "
+            "Clear the wall, or use a smaller --radius."
         )
+
+
+def doubtful_shape(fit: WallFit) -> str | None:
+    """Say so if a wall that passes may still bend the circle by more than 5 mm."""
+    residual_m, ratio = typical_m(fit.residuals_m), fit.mirrors.y_over_x
+    if residual_m > max(_FLAT_M, 3 * fit.noise_m):
+        cause = f"The wall is not quite flat: its spots lie {residual_m * 1e3:.1f} mm from a plane."
+    elif abs(math.log(ratio)) > _USUAL_SCALE_SIGMA:
+        cause = f"The mirrors' scales differ by {abs(ratio - 1):.1%}, or the wall is bowed."
+    else:
+        return None
+    return f"{cause} Check the circle's width and height with a ruler, or scan a flat board."
 
 
 def weak_distance(fit: WallFit) -> str | None:

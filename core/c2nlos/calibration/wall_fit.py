@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from c2nlos.arrays import Floats
-from c2nlos.calibration.solving import LEAST_ERROR_M, solve
+from c2nlos.calibration.solving import LEAST_ERROR_M, solve, typical_m
 from c2nlos.geometry import beam_lengths, circle_points, wall_points
 from c2nlos.settings.rig import Mirrors, Wall
 
 TAPE_SIGMA_M = 0.005
+HELD = 1e-6  # The sigma of a parameter that is to stay as given.
 
 _GOLDEN_RAD = np.pi * (3 - 5**0.5)
 _LOW = np.array([0.2, -70, -70, -1.6, -1, -np.inf, -np.inf, -np.inf])
@@ -39,8 +40,10 @@ class WallFit:
     delay_m: float  # Of the cables, at the last spot.
     distance_sigma_m: float
     scale_sigma: float
+    ratio_sigma: float
     points_m: Floats  # (2, n)
     residuals_m: Floats
+    noise_m: float  # What the photons alone leave of a residual.
 
     def delays_m(self, volts: Floats) -> Floats:
         """Predict the return with the mirrors really at `volts` (2, n)."""
@@ -66,8 +69,8 @@ def fit_wall(
     guess: Wall,
     mirrors: Mirrors,
     tape_m: float | None,
-    scale_sigma: float = 1e-6,
-    ratio_sigma: float = 1e-6,
+    scale_sigma: float = HELD,
+    ratio_sigma: float = HELD,
 ) -> WallFit:
     """Fit distance, slant, delay and its drift.
 
@@ -106,8 +109,10 @@ def fit_wall(
         delay_m=float(best[5] - best[0]),
         distance_sigma_m=float(spread[0]),
         scale_sigma=float(spread[3]),
+        ratio_sigma=float(spread[4]),
         points_m=wall_points(spots.volts, wall, scaled),
         residuals_m=np.where(seen, residuals_m(best), np.nan),
+        noise_m=typical_m(errors_m[seen]),
     )
 
 

@@ -82,7 +82,7 @@ class Procedure:
             mirrors_mm=verdicts.require_traces(self.evidence.traces) * 1e3,
             circle_mm=verdicts.require_traces([self.evidence.circle]) * 1e3,
         )
-        for warning in sorted(self._bench.warnings):
+        for warning in filter(None, [*sorted(self._bench.warnings), verdicts.doubtful_shape(wall)]):
             log.warning("%s", warning)
         if radius_m < self._settings.scan.radius_m:
             log.warning(
@@ -93,7 +93,7 @@ class Procedure:
             )
         return Calibration(
             made=datetime.now().astimezone().isoformat(timespec="seconds"),
-            simulated=self._settings.devices.tagger.strip().lower() == "sim",
+            simulated=self._settings.devices.tagger == "sim",
             rate_hz=self._settings.scan.rate_hz,
             radius_m=radius_m,
             delay_ns=wall.delay_m % self._period_m / windows.M_PER_PS / 1000,

@@ -14,7 +14,7 @@ from c2nlos_daemon.system import stopping_on_signals
 
 def require_rig(settings: Settings) -> None:
     """Refuse drivers that cannot be calibrated, or whose libraries are missing."""
-    if not has_scanner(settings) or settings.devices.tagger.strip().lower() == "replay":
+    if not has_scanner(settings) or settings.devices.tagger == "replay":
         raise InputError(
             "Calibration must move the mirrors and see the result. Name a real time tagger and "
             "scanner in [devices], or use --sim."
