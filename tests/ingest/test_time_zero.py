@@ -40,6 +40,7 @@ def test_any_ordinary_rig_has_its_time_zero_from_the_first_frame(seed):
         pytest.param(Rig(wall=1000, ambient=20_000, gate_m=0.3), id="daylight behind a gate"),
         pytest.param(Rig(stray=500, delay_m=1.0), id="reflection in the optics"),
         pytest.param(Rig(gate_m=0.2, ambient=8000), id="gate edge"),
+        pytest.param(Rig(delay_m=0.21), id="grazes the start of the window"),
         pytest.param(Rig(shading=0.9), id="one side dim"),
         pytest.param(Rig(wall=20_000, dead_ns=90), id="pile-up"),
     ],

@@ -17,6 +17,7 @@ from c2nlos.jit import compiled
 ORDER = 8
 _TERMS = 2 * ORDER + 1  # The state has one more entry: the drift of the mean, in m/s.
 _NODES = 1024
+_EDGE_M = 0.03  # How well the first guess is known.
 
 # Standard deviations. Cables and electronics move the whole curve; its shape barely changes.
 _DRIFT_M_S = 0.003
@@ -83,6 +84,7 @@ class WallCurve:
         self._window = window
         self._state = np.zeros(_TERMS + 1)
         self._state[:3] = sinusoid_m
+        self._first_m = self.sectors_m
         # A wall seen at a slant gives harmonics that fall off geometrically.
         harmonics_m = (0.004 + 0.2 * self.swing_m) * 0.4 ** np.arange(ORDER - 1) + 1e-4
         self._prior = np.diag(np.r_[1.0, 1.0, 1.0, np.repeat(harmonics_m, 2), _DRIFT_M_S] ** 2)
@@ -116,9 +118,13 @@ class WallCurve:
         nodes_m = _AT_NODES @ self._state
         cycle_m = self._window.cycle_m
         _weigh(*photons, nodes_m, cycle_m, self.lead_m, self.kernel_m, residual_m, sums)
-        if not cycle_m and self._state[0] > 2 * self.kernel_m > nodes_m.min():
-            # Where the curve dips out of the window, the half that is left would pull it late.
-            sums[:_CORE, self.sectors_m < self.kernel_m] = 0
+        if not cycle_m and min(nodes_m.min(), self._first_m.min()) < self.kernel_m:
+            # Where the curve dips out of the window, the tail that is left would pull it late.
+            is_cut = self.sectors_m < self.kernel_m
+            if self.kernel_m > _EDGE_M:
+                is_cut |= self._first_m < _EDGE_M  # A curve so pulled would seem to be inside.
+            if is_cut.mean() < 0.6:
+                sums[:_CORE, is_cut] = 0
         return Balance(residual_m, sums, sums.sum(axis=1).tolist())
 
     def refit(self, photons: Photons, steps: int = 1) -> None:

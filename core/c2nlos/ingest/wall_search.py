@@ -84,7 +84,7 @@ class WallSearch:
             share = 0 if rival is wall else rival.photons / wall.photons
             is_earlier = self._could_be_object(wall, rival)
             moves_alone = self._moves(rival) and not self._moves(wall)
-            if share > _RIVAL and (is_earlier or moves_alone):
+            if (is_earlier and share > _RIVAL / 2) or (moves_alone and share > _RIVAL):
                 return "rival"
         return None
 
