@@ -61,7 +61,7 @@ def run():
 
 
 class FftCone:
-    """The paper's operator as it describes it: a whole 3D convolution, then the circle's samples."""
+    """The operator as the paper describes it: a whole 3D convolution, then the circle."""
 
     def __init__(self, spots_m: np.ndarray, axis_m: np.ndarray, bin_m2: float) -> None:
         pitch_m = axis_m[1] - axis_m[0]
@@ -151,7 +151,7 @@ def main() -> None:
         ),
         (
             "ADMM step at least 4 times faster than by 3D FFT",
-            f"{step_s * 1e3:.0f} ms against {fft_step_s * 1e3:.0f}: {fft_step_s / step_s:.1f} times",
+            f"{step_s * 1e3:.0f} ms: {fft_step_s / step_s:.1f} times",
         ),
         ("Poisson image with autofocus in about 10 s", f"{poisson_s:.1f} s"),
     ]

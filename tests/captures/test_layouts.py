@@ -96,7 +96,8 @@ def test_options_override_what_a_file_states(tmp_path):
 def test_a_smaller_circle_can_be_taken_from_a_grid(tmp_path):
     sinogram = load_sinogram(files.ahn(tmp_path / "a.mat"), CaptureOptions(radius_m=0.3))
     wanted_m = np.linalg.norm(hidden_scenes.circle(0.3, 360) - POINT_M, axis=1)
-    assert sinogram.ranges_m[sinogram.values.argmax(axis=1)] == pytest.approx(wanted_m, abs=0.01)
+    mean_m = sinogram.values @ sinogram.ranges_m / sinogram.values.sum(axis=1)
+    assert mean_m == pytest.approx(wanted_m, abs=0.002)
 
 
 def test_a_clockwise_scan_is_turned_round(tmp_path):

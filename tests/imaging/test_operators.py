@@ -25,7 +25,7 @@ def noise(seed, *shape):
 def assert_adjoint(operator, values, seed):
     rows = operator.forward(values)
     other = noise(seed + 1, *rows.shape)
-    slack = 1e-5 * np.linalg.norm(rows) * np.linalg.norm(other)
+    slack = 1e-5 * float(np.linalg.norm(rows) * np.linalg.norm(other))
     assert np.vdot(values, operator.adjoint(other)) == pytest.approx(
         np.vdot(rows, other), abs=slack
     )

@@ -89,13 +89,15 @@ def test_it_is_the_textbook_transform_turned_by_half_a_turn():
     assert np.corrcoef(ours.ravel(), textbook[::-1, ::-1].ravel())[0, 1] > 0.99
 
 
-def test_undistortion_improves_a_large_plane():
+def test_undistortion_straightens_the_top_of_a_large_letter():
     sinogram = hidden_scenes.sinogram(hidden_scenes.letter((0, 0, 1.0), scale=2))
-    sphere_m = mean_sphere_m(sinogram)
+    sphere_m, above, along = mean_sphere_m(sinogram), AXIS_M > 0.2, abs(AXIS_M - 0.03) < 0.16
     bent, straight = (
-        hidden_scenes.correlation(
-            Image(method(sinogram, sphere_m, AXIS_M, AXIS_M), AXIS_M, AXIS_M, 1.0), (0, 0), 2
+        AXIS_M[above][values[above][:, along].argmax(axis=0)]
+        for values in (
+            inverse_radon(sinogram, sphere_m, AXIS_M, AXIS_M),
+            undistorted(sinogram, sphere_m, 1.0, AXIS_M, AXIS_M),
         )
-        for method in (inverse_radon, undistorted)
     )
-    assert straight > bent
+    assert straight.std() < 0.75 * bent.std()
+    assert straight == pytest.approx(0.34, abs=0.06)

@@ -209,7 +209,15 @@ def _hdf5(path: Path, root: Any, matlab: bool) -> Container:
     def fetch(dataset: Any, flip: bool, index: Index) -> Any:
         narrow = dataset.dtype.kind == "f" and dataset.size > _MAX_SMALL_VALUES
         source = dataset.astype(np.float32) if narrow else dataset
-        return np.transpose(source[index[::-1]]) if flip else source[index]
+        index = index[::-1] if flip else index
+        if index and isinstance(index[0], slice) and isinstance(index[-1], int):
+            # HDF5 would fetch such scattered values one at a time.
+            step = dataset.chunks[0] if dataset.chunks else 1
+            slabs = (source[at : at + step] for at in range(0, len(dataset), step))
+            values = np.concatenate([slab[index].copy() for slab in slabs])
+        else:
+            values = source[index]
+        return np.transpose(values) if flip else values
 
     def visit(name: str, item: Any) -> None:
         # Data kept in other files is left alone, and so is MATLAB's own bookkeeping.

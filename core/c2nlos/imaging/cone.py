@@ -55,33 +55,45 @@ class Cone:
 
 @compiled
 def _project(columns: Floats32, starts: _Delays, rows: Floats32) -> None:
-    # The priors keep most voxels at zero, so only the lit stretch of each column is added.
-    lit = np.zeros((len(columns), 2), np.uint32)
-    for column in range(len(columns)):
-        low, high = 0, columns.shape[1]
-        while high > 0 and columns[column, high - 1] == 0:
-            high -= 1
-        while low < high and columns[column, low] == 0:
-            low += 1
-        if low < high:  # Whole vectors are quicker than a ragged end.
-            low = max(high - (high - low + 31) // 32 * 32, 0)
-        lit[column, 0], lit[column, 1] = low, high - low
-    # A few columns and one histogram fit the fastest cache together.
-    for first in range(0, len(columns), _COLUMNS_AT_ONCE):
+    depths, margin = columns.shape[1], rows.shape[1]
+    # Storing a sum costs more than making it, so four columns are added at once.
+    padded = np.zeros((4, depths + 2 * margin), np.float32)
+    for first in range(0, len(columns), 4):
+        # The priors keep most voxels at zero, so only the lit stretch is added.
+        low, high = depths, 0
+        for i in range(4):
+            for k in range(depths):
+                value = columns[first + i, k] if first + i < len(columns) else np.float32(0)
+                padded[i, margin + k] = value
+                if value != 0:
+                    low, high = min(low, k), max(high, k + 1)
+        if low >= high:
+            continue
+        last = len(columns) - 1
         for row in range(len(rows)):
-            for column in range(first, min(first + _COLUMNS_AT_ONCE, len(columns))):
-                depth = lit[column, 0]
-                start = starts[column, row] + depth
-                for k in range(lit[column, 1]):
-                    rows[row, start + k] += columns[column, depth + k]
+            p, q = np.int64(starts[first, row]), np.int64(starts[min(first + 1, last), row])
+            r, s = (
+                np.int64(starts[min(first + 2, last), row]),
+                np.int64(starts[min(first + 3, last), row]),
+            )
+            begin, end = min(p, q, r, s) + low, max(p, q, r, s) + high
+            # Whole vectors are quicker than a ragged end.
+            count = np.uint32(min((end - begin + 31) // 32 * 32, margin - begin))
+            a, b = np.uint32(margin + begin - p), np.uint32(margin + begin - q)
+            c, d = np.uint32(margin + begin - r), np.uint32(margin + begin - s)
+            out = np.uint32(begin)
+            for k in range(count):
+                pair = padded[0, a + k] + padded[1, b + k]
+                rows[row, out + k] += pair + padded[2, c + k] + padded[3, d + k]
 
 
 @compiled
 def _backproject(rows: Floats32, starts: _Delays, columns: Floats32) -> None:
     depths, fours = np.uint32(columns.shape[1]), len(rows) // 4 * 4
+    # A few columns and histograms fit the fastest cache together.
     for first in range(0, len(columns), _COLUMNS_AT_ONCE):
         last = min(first + _COLUMNS_AT_ONCE, len(columns))
-        for row in range(0, fours, 4):  # Storing a sum costs more than making it.
+        for row in range(0, fours, 4):
             for column in range(first, last):
                 a, b = starts[column, row], starts[column, row + 1]
                 c, d = starts[column, row + 2], starts[column, row + 3]

@@ -160,17 +160,18 @@ def _radon_image(sinogram: Sinogram, target: Target, plane: Plane, options: Imag
     else:
         sphere_m = options.sphere_m or _sphere_through(target, plane)
     plane = _as_asked(plane, options)
-    if options.sphere_m:
-        depth_m = math.sqrt(max(sphere_m**2 - plane.x_m**2 - plane.y_m**2, 0))
-        plane = replace(plane, depth_m=depth_m)
     _log.info("Imaging the sphere of radius %.3f m.", sphere_m)
     gains = row_gains(
         (sinogram.values * sinogram.ranges_m.astype(np.float32) ** 4)[:, target.columns]
     )
     sinogram = replace(sinogram, values=sinogram.values / gains[:, None])
     x_m, y_m = plane.axes(options.pixels or 360)
-    backproject = radon.undistorted if options.undistort else radon.inverse_radon
-    values = backproject(sinogram, sphere_m, x_m, y_m, options.ram_lak)
+    if options.undistort:
+        values = radon.undistorted(sinogram, sphere_m, plane.depth_m, x_m, y_m, options.ram_lak)
+    else:
+        values = radon.inverse_radon(sinogram, sphere_m, x_m, y_m, options.ram_lak)
+    if options.sphere_m:
+        return Image(values, x_m, y_m, math.sqrt(max(sphere_m**2 - plane.x_m**2 - plane.y_m**2, 0)))
     return Image(values, x_m, y_m, plane.depth_m)
 
 

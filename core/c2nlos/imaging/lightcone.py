@@ -12,8 +12,7 @@ def rebin(values: Floats32, edges: Floats) -> Floats32:
     edges = np.clip(edges, 0, old)
     # Between neighbouring cuts, one old bin feeds one new bin.
     cuts = np.union1d(edges, np.arange(np.ceil(edges[0]), edges[-1]))
-    middles = (cuts[1:] + cuts[:-1]) / 2
-    pairs = (np.searchsorted(edges, middles) - 1, middles.astype(int))
+    pairs = (np.searchsorted(edges, cuts[:-1], side="right") - 1, cuts[:-1].astype(int))
     shares = scipy.sparse.csr_array(
         (np.diff(cuts).astype(np.float32), pairs), (len(edges) - 1, old)
     )

@@ -9,7 +9,7 @@ import numpy as np
 from c2nlos.arrays import Floats
 from c2nlos.estimate import Track
 from c2nlos.frame import Frame
-from c2nlos.imaging import focus, kernels, motion
+from c2nlos.imaging import focus, motion
 from c2nlos.imaging.plane import Plane, PlaneModel
 from c2nlos.imaging.poisson import PoissonFit
 from c2nlos.imaging.results import Image
@@ -168,17 +168,3 @@ def _eased(old: Plane, new: Plane) -> Plane:
     ends = np.array([(plane.x_m, plane.y_m, plane.width_m) for plane in (old, new)])
     x_m, y_m, width_m = (0.7 * ends[0] + 0.3 * ends[1]).tolist()
     return old.reframed(x_m, y_m, min(width_m, 4.0))
-
-
-def warm_up() -> None:
-    """Compile the kernels, so that the first image does not wait for them."""
-    one, rows = np.ones(1, np.float32), np.ones((1, 1), np.float32)
-    geometry = (
-        np.ones((3, 1), np.float32),
-        np.zeros((1, 3), np.float32),
-        (0.0, 1.0, 1.0, 4.0),
-        one,
-        0,
-    )
-    kernels.transport(one.copy(), rows.copy(), False, *geometry)
-    kernels.poisson_pass(one.copy(), one.copy(), one.copy(), rows, rows, 1, *geometry)

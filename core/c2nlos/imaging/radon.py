@@ -18,7 +18,7 @@ from c2nlos.sinogram import Sinogram
 from c2nlos.units import FWHM_PER_SIGMA
 
 _MOST_OFFSETS = 1500  # Either side of 0.
-_FOCAL_RADII = 0.8
+_FOCAL_RADII = 0.7
 
 
 def mean_sphere_m(sinogram: Sinogram) -> float:
@@ -106,16 +106,27 @@ def _smear(
 
 
 def undistorted(
-    sinogram: Sinogram, sphere_m: float, x_m: Floats, y_m: Floats, ram_lak: bool = False
+    sinogram: Sinogram,
+    sphere_m: float,
+    depth_m: float,
+    x_m: Floats,
+    y_m: Floats,
+    ram_lak: bool = False,
 ) -> Floats32:
-    """As `inverse_radon`, then straighten the barrel distortion that a large plane is given.
+    """As `inverse_radon`, then straighten the lines of a large plane at `depth_m`.
 
     As in the paper this is empirical: the inverse of an equidistant fisheye lens. The rings that
     bend the lines shrink as the scan radius grows, so the lens's focal length follows that radius.
+    The circle in which the sphere cuts the plane is in focus, and stays where it is.
     """
+
+    def shrink(off_axis_m: Floats | float) -> Floats:
+        tangent = np.maximum(off_axis_m, 1e-9) / (_FOCAL_RADII * sinogram.radius_m)
+        return np.asarray(np.arctan(tangent) / tangent)
+
     x, y = np.meshgrid(x_m, y_m)
-    tangent = np.maximum(np.hypot(x, y), 1e-9) / (_FOCAL_RADII * sinogram.radius_m)
-    x, y = (axis * np.arctan(tangent) / tangent for axis in (x, y))
+    scale = shrink(np.hypot(x, y)) / shrink(math.sqrt(max(sphere_m**2 - depth_m**2, 0)))
+    x, y = x * scale, y * scale
     pitch_m = float(x_m[1] - x_m[0])
     seen_x, seen_y = (np.arange(a.min(), a.max() + 2 * pitch_m, pitch_m) for a in (x, y))
     image = inverse_radon(sinogram, sphere_m, seen_x, seen_y, ram_lak)
