@@ -108,7 +108,7 @@ def main() -> None:
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rigs", type=int, default=30, help="rigs in each case")
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=9000)
     arguments = parser.parse_args()
     print(
         "| Case | Found | Misses warned of | Misses cured by giving the slant "
