@@ -84,10 +84,12 @@ def wall(side_m, count):
     return np.stack(np.meshgrid(axis, axis, [0.0], indexing="ij"), axis=-1)[:, :, 0]
 
 
-def grid(points, side_m=1.0, count=32, bin_m=0.0096, bins=200, photons=None):
+def grid(points, side_m=1.0, count=32, bin_m=0.0096, bins=200, photons=None, falloff=4):
     """A whole grid's light, without noise or as counts of so many `photons`."""
     spots = wall(side_m, count)
-    light = np.stack([histograms(points, row, bin_m, bins) for row in spots.transpose(1, 0, 2)])
+    light = np.stack(
+        [histograms(points, row, bin_m, bins, falloff) for row in spots.transpose(1, 0, 2)]
+    )
     if photons is not None:
         light = np.random.default_rng(1).poisson(photons * light / light.sum())
     axis = spots[:, 0, 0]
