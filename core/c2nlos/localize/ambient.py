@@ -7,15 +7,68 @@ wall's tail), each with its own brightness around the circle.
 import math
 
 import numpy as np
-from scipy.ndimage import grey_opening
-from scipy.optimize import isotonic_regression
 
 from c2nlos.arrays import Floats, Floats32, Ints
+from c2nlos.jit import compiled
 from c2nlos.localize.photons import ARCS, RANGE, ROWS, Photons
 
 _BINS = 112  # Even in the root of range, so finest where the wall's tail is steep.
 _ARC_PHOTONS = 40.0  # An arc is as bright as the rest until this many photons say otherwise.
 _PLATEAU_M = 1.2  # Nothing that stays raised for this long is an object.
+_CAP_BINS = 4
+
+
+@compiled
+def _profile(counts: Floats, area: Floats, plateau: int, profile: Floats) -> None:
+    """Write the density by range that falls steadily, or stays raised for `plateau` bins."""
+    sums, weights, ends = np.empty(_BINS), np.empty(_BINS), np.empty(_BINS, np.int64)
+    blocks, cap = 0, math.inf
+    for j in range(_BINS):
+        # Light that clearly rises above what came before it is an object's, not the wall's.
+        sums[blocks], weights[blocks] = min(counts[j], cap * area[j]), area[j]
+        if j + 1 >= _CAP_BINS:
+            seen = exposed = 0.0
+            for k in range(j + 1 - _CAP_BINS, j + 1):
+                seen, exposed = seen + counts[k], exposed + area[k]
+            ahead = exposed / _CAP_BINS
+            most = (seen + 3 * math.sqrt(seen) + 5) / exposed
+            cap = min(cap, 1.1 * most + 3 * math.sqrt(most / ahead))
+        # Pool neighbours that rise: isotonic regression, which is not worth loading SciPy for.
+        while blocks and sums[blocks] * weights[blocks - 1] > sums[blocks - 1] * weights[blocks]:
+            sums[blocks - 1] += sums[blocks]
+            weights[blocks - 1] += weights[blocks]
+            blocks -= 1
+        ends[blocks] = j
+        blocks += 1
+    block = 0
+    for j in range(_BINS):
+        block += ends[block] < j
+        profile[j] = sums[block] / weights[block]
+    for first in range(_BINS - plateau // 2 if plateau < _BINS // 2 else 0):
+        last, lowest = min(first + plateau, _BINS), math.inf
+        for j in range(first, last):
+            lowest = min(lowest, counts[j] / area[j])
+        for j in range(first, last):
+            profile[j] = max(profile[j], lowest)
+
+
+@compiled
+def _rescale(row: Ints, expected: Floats, smooth: Floats, total: Floats) -> float:
+    """Scale the background to the photons left to it in each arc. Returns the overall gain."""
+    gains = np.zeros(ARCS)
+    seen = usual = _ARC_PHOTONS
+    for i in range(len(row)):
+        gains[row[i] // (ROWS // ARCS)] += smooth[i] / total[i]
+    for arc in range(ARCS):
+        seen, usual = seen + gains[arc], usual + expected[arc]
+    whole = seen / usual
+    for arc in range(ARCS):
+        gains[arc] = (gains[arc] + 2 * _ARC_PHOTONS) / (expected[arc] + 2 * _ARC_PHOTONS / whole)
+    for i in range(len(row)):
+        scaled = smooth[i] * gains[row[i] // (ROWS // ARCS)]
+        total[i] = max(total[i] - smooth[i], 0.0) + scaled
+        smooth[i] = scaled
+    return whole
 
 
 class Ambient:
@@ -32,7 +85,7 @@ class Ambient:
         self._counts = np.zeros(ARCS * _BINS)
         self._density = np.zeros((ARCS, _BINS))
         self._expected = np.zeros(ARCS)
-        self.exposure = 0.0
+        self._exposure = 0.0
         self.typical = least_per_m
 
     def cells(self, photons: Photons) -> Ints:
@@ -45,49 +98,41 @@ class Ambient:
         """Return the density in these cells, as of the last `refresh`."""
         return self._density.take(cells)
 
-    def gains(self, photons: Photons, unexplained: Floats) -> Floats:
-        """Return how much brighter than usual the background is in this frame, at each photon.
+    def rescale(self, photons: Photons, smooth: Floats, total: Floats) -> float:
+        """Scale `smooth`, within `total`, to one frame. Returns how much brighter than usual it is.
 
         Lamps flicker at about the scan rate, so it is judged arc by arc.
         """
-        arc = photons.row // (ROWS // ARCS)
-        seen = np.bincount(arc, unexplained, ARCS)
-        expected = self._expected * photons.exposure
-        whole = (seen.sum() + _ARC_PHOTONS) / (expected.sum() + _ARC_PHOTONS)
-        gains: Floats = whole * (seen + 2 * _ARC_PHOTONS) / (whole * expected + 2 * _ARC_PHOTONS)
-        return gains.take(arc)
+        return _rescale(photons.row, self._expected * photons.exposure, smooth, total)
 
     def learn(self, photons: Photons, cells: Ints, share: Floats | None = None) -> None:
         """Count photons, each by the `share` of it that is background."""
         self._counts += np.bincount(cells, share, ARCS * _BINS)
-        self.exposure += photons.exposure
+        self._exposure += photons.exposure
 
     def fade(self, kept: float) -> None:
         """Forget all but a share of what has been counted."""
         self._counts *= kept
-        self.exposure *= kept
+        self._exposure *= kept
 
     def refresh(self, ends_m: Floats32) -> None:
         """Fit the model to the counts. `ends_m[ARCS]` is where each arc's window closes."""
         counts = self._counts.reshape(ARCS, _BINS)
         open_m = np.minimum(np.maximum(ends_m[:, None] - self._edges_m[:-1], 0), self._widths_m)
-        area = (open_m + 1e-3 * self._widths_m) * (self.exposure / ARCS)
+        area = (open_m + 1e-3 * self._widths_m) * (self._exposure / ARCS)
         column_area = area.sum(axis=0)
-        raw = counts.sum(axis=0) / column_area
-        # A falling profile takes in all of the wall's tail, and little of any object.
-        profile = isotonic_regression(raw, weights=column_area, increasing=False).x
-        if self._plateau < _BINS // 2:
-            profile = np.maximum(profile, grey_opening(raw, self._plateau))
-        profile = np.maximum(profile, self._least_per_m)
-        middle = np.searchsorted(np.cumsum(column_area), 0.5 * column_area.sum())
-        self.typical = float(profile[middle])
-        level = np.minimum(profile, 1.5 * self.typical)
-        parts = np.stack([level, profile - level])
+        parts = np.empty((2, _BINS))
+        level, tail = parts
+        _profile(counts.sum(axis=0), column_area, self._plateau, tail)
+        np.maximum(tail, self._least_per_m, out=tail)
+        covered = column_area.cumsum()
+        self.typical = float(tail[covered.searchsorted(0.5 * covered[-1])])
+        np.minimum(tail, 1.5 * self.typical, out=level)
+        tail -= level
         expected = area @ parts.T
         gains = np.ones((ARCS, 2))
         for _ in range(2):
             seen = gains * ((counts / (gains @ parts)) @ parts.T)
-            gains = (seen + _ARC_PHOTONS) / (expected + _ARC_PHOTONS)
-            gains = np.maximum(gains, 0.02)
+            gains = np.maximum((seen + _ARC_PHOTONS) / (expected + _ARC_PHOTONS), 0.02)
         self._density = gains @ parts
-        self._expected = (gains * expected).sum(axis=1) / self.exposure
+        self._expected = (gains * expected).sum(axis=1) / self._exposure

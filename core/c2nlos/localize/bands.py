@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from c2nlos.arrays import Floats32
 from c2nlos.response import Response
@@ -42,10 +42,11 @@ class Bands:
         self.step_m = self.sigma_m / 3
         reach = max(1.0, 3 * self.sigma_m / _WIDEST_M)
         self.start_m = _SPAN_M[0] * reach
-        size = fft.next_fast_len(int((_SPAN_M[1] - _SPAN_M[0]) * reach / self.step_m), real=True)
+        size = 128 * math.ceil((_SPAN_M[1] - _SPAN_M[0]) * reach / self.step_m / 128)
         self.top_level = max(2, round(self.level_of(_WIDEST_M)))
 
-        depth_m = np.array([[self.depth_m(level)] for level in range(self.top_level + 1)])
+        self.depths_m = np.array([self.depth_m(level) for level in range(self.top_level + 1)])
+        depth_m = self.depths_m[:, None]
         skew = _SKEW_SHARE * np.vectorize(bulk)(depth_m)
         back_m = depth_m * np.sqrt(skew)
         # The curve runs near the band's crest, where it hardly depends on the fitted width.

@@ -17,10 +17,11 @@ _ACROSS_FLOOR_M, _ALONG_FLOOR_M = 2e-4, 1e-4  # What the error of time zero leav
 _RESOLVED = 2.0  # Curves closer than this many joint widths cannot be told apart.
 _BULKY_EASE = 0.7  # Large objects may come nearer, as their sizes say whether they touch.
 _BLUR_M = 0.006  # This much depth can be a response that is wider than believed.
-# Parts of one body lie within this many joint extents of each other in x, y and z, and within
-# these distances. Most things in a room stand upright.
-_REACH = (1.75, 2.6, 1.0)
-_REACH_M = (0.65, 1.1, 0.35)
+# Halves of an even bar lie 1.73 times their joint RMS length apart, and uneven parts farther.
+_REACH = 2.6
+_LEAST_REACH = 1.5  # In joint extents, which are surer than lengths.
+_TILT = 0.5
+_REACH_M = (0.7, 1.1, 0.35)  # The most in x, y and z: most things in a room stand upright.
 _CIRCLE = [(math.cos(k * math.pi / 4), math.sin(k * math.pi / 4)) for k in range(8)]
 
 
@@ -46,15 +47,8 @@ def same_body(one: Curve, other: Curve, mixture: Mixture) -> bool:
     """Whether two curves overlap all the way round, or come from things that touch."""
     radius_m, bands = mixture.photons.radius_m, mixture.bands
     first, second = one.shape[:3].tolist(), other.shape[:3].tolist()
-    apart_m = [abs(a - b) for a, b in zip(first, second, strict=True)]
-    if all(map(float.__lt__, apart_m, _REACH_M)):
-        size_m = 1e-6
-        for curve, (x, y, z) in ((one, first), (other, second)):
-            depth_m2 = max(_sure_depth_m(curve, mixture) ** 2 - _BLUR_M**2, 0.0)
-            size_m += math.sqrt(depth_m2) * _lever(x, y, z, radius_m)
-        axes = zip(apart_m, _REACH, _REACH_M, strict=True)
-        if math.hypot(*(gap / min(k * size_m, most) for gap, k, most in axes)) < 1:
-            return True
+    if _touch(one, other, mixture):
+        return True
     width_m = math.hypot(bands.width_m(one.level), bands.width_m(other.level))
     widths = _RESOLVED - _BULKY_EASE * bulk(bands.depth_m(min(one.level, other.level)))
     allowed_m2 = len(_CIRCLE) * (widths * width_m) ** 2
@@ -64,6 +58,39 @@ def same_body(one: Curve, other: Curve, mixture: Mixture) -> bool:
         if allowed_m2 < 0:
             return False
     return True
+
+
+def _touch(one: Curve, other: Curve, mixture: Mixture) -> bool:
+    dx, dy, dz = (one.shape[:3] - other.shape[:3]).tolist()
+    if math.hypot(dx / _REACH_M[0], dy / _REACH_M[1], dz / _REACH_M[2]) > 1:
+        return False
+    length_m = size_m = 1e-6
+    for curve in (one, other):
+        depth_m = math.sqrt(max(_sure_depth_m(curve, mixture) ** 2 - _BLUR_M**2, 0.0))
+        if depth_m:
+            x, y, z = curve.shape[:3].tolist()
+            size_m += depth_m * _lever(x, y, z, mixture.photons.radius_m)
+            length_m += depth_m * _lever_along(curve, dx, dy, mixture)
+    across_m, reach_m = math.hypot(dx, dy), max(_REACH * length_m, _LEAST_REACH * size_m)
+    return math.hypot(across_m / reach_m, dz / (size_m + _TILT * across_m)) < 1
+
+
+def _lever_along(curve: Curve, dx: float, dy: float, mixture: Mixture) -> float:
+    """Return RMS length along (dx, dy) over depth, from the spots that look along that line."""
+    x, y, z = curve.shape[:3].tolist()
+    across_m = np.array([[y], [x]]) - mixture.photons.radius_m * WAVES[1:3]
+    across_m2 = (across_m * across_m).sum(axis=0) + 1e-9
+    weights = (np.dot((dy, dx), across_m) ** 2 / across_m2 / (dx * dx + dy * dy + 1e-9)) ** 4 + 1e-9
+    deeper = depths_around_m(curve, mixture) / mixture.bands.depth_m(curve.level)
+    return math.sqrt(weights @ deeper**2 / (weights @ (across_m2 / (across_m2 + z * z))))
+
+
+def depths_around_m(curve: Curve, mixture: Mixture) -> Floats:
+    """Return the RMS depth of the band at each of the `STEPS` angles."""
+    depths_m = mixture.bands.depths_m
+    levels = np.empty(STEPS)
+    levels_around(curve.shape, len(depths_m) - 1.0, levels)
+    return np.interp(levels, np.arange(len(depths_m)), depths_m)
 
 
 def _sure_depth_m(curve: Curve, mixture: Mixture) -> float:
@@ -79,13 +106,13 @@ def _lever(x: float, y: float, z: float, radius_m: float) -> float:
 
 def _middle_m(curve: Curve, mixture: Mixture) -> tuple[float, float, float]:
     """Return the point whose curve runs along the band's mean, not its crest."""
-    radius_m, lags_m = mixture.photons.radius_m, mixture.bands.lags_m
-    levels = np.empty(STEPS)
-    levels_around(curve.shape, len(lags_m) - 1.0, levels)
+    radius_m, bands = mixture.photons.radius_m, mixture.bands
     x, y, z = curve.shape[:3].tolist()
     offset_m2 = x * x + y * y + z * z + radius_m**2
     crest_m2 = np.dot((offset_m2, -2 * radius_m * y, -2 * radius_m * x), WAVES[:3])
-    mean_m = np.sqrt(crest_m2) + np.interp(levels, np.arange(len(lags_m)), lags_m)
+    mean_m = np.sqrt(crest_m2) + np.interp(
+        depths_around_m(curve, mixture), bands.depths_m, bands.lags_m
+    )
     offset_m2, sine_m2, cosine_m2 = (WAVES[:3] @ (mean_m * mean_m / STEPS)).tolist()
     x, y = -cosine_m2 / radius_m, -sine_m2 / radius_m
     return x, y, math.sqrt(max(offset_m2 - x * x - y * y - radius_m**2, z * z / 4))

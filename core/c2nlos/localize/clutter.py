@@ -1,13 +1,25 @@
 """The light of still clutter: what a background capture holds beyond the smooth background."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 
 from c2nlos.arrays import Floats, Floats32
 from c2nlos.localize.background import BIN_M, ROWS, Background
 
 # Boxes of rows by columns, and how many standard deviations of noise each must clear.
 _SCALES = (((1, 1), 3.0), ((3, 3), 1.5), ((9, 5), 1.0), ((21, 15), 1.0))
+
+
+def _box_mean(counts: Floats32, rows: int, columns: int) -> Floats32:
+    """Average over a box with odd sides, round the circle and up to the ends of the range."""
+    padded = np.pad(counts, ((rows // 2,) * 2, (0, 0)), mode="wrap")
+    summed = np.zeros_like(counts)
+    for row in range(rows):
+        summed += padded[row : row + len(counts)]
+    padded = np.pad(summed, ((0, 0), (columns // 2,) * 2), mode="edge")
+    for column in range(columns):
+        if column != columns // 2:
+            summed += padded[:, column : column + counts.shape[1]]
+    return summed / np.float32(rows * columns)
 
 
 class Clutter:
@@ -26,7 +38,7 @@ class Clutter:
         level = np.float32(np.quantile(means[means >= 0.05 * np.median(means)], 0.25))
         excess = np.zeros_like(counts)
         for box, sigmas in _SCALES:
-            mean = uniform_filter(counts, box, mode=("wrap", "nearest"))
+            mean = _box_mean(counts, *box)
             noise = np.sqrt((level + np.float32(0.3 / np.prod(box))) / np.float32(np.prod(box)))
             np.maximum(excess, (mean - level) * (mean > level + 2 * sigmas * noise), out=excess)
         self._density = excess * np.float32(ROWS / BIN_M / background.revolutions)

@@ -20,6 +20,7 @@ _VOTE_LOSS = 11.0  # A cell's score can fall this far short of the fitted likeli
 _LEAST_CONTRAST = 0.2
 _LEAST_PURITY = 0.6
 _LEAST_PHOTONS = 4.5
+_LEAST_GAIN = 0.25  # Log-likelihood that each photon must add, for a part to be an object.
 _MARGIN_M = 0.03
 
 
@@ -53,7 +54,12 @@ class Detector:
             found += self._split_all(mixture, curve, sweeps)
             if len(found) > 1:
                 found = self.settle(mixture, found, 1)
-        return found
+        return weed(mixture, found, sweeps) if len(found) > 2 else found
+
+    def divide(self, mixture: Mixture, curve: Curve, searches: int, sweeps: int) -> None:
+        """Split a curve of the mixture into as many objects as it holds."""
+        self._searches = searches
+        self._split_all(mixture, curve, sweeps)
 
     def settle(self, mixture: Mixture, curves: list[Curve], sweeps: int) -> list[Curve]:
         """Fit curves together, and drop those that turn out not to be objects of their own."""
@@ -83,7 +89,7 @@ class Detector:
         Returns the two, or nothing. The votes find a sharp curve among others, and the band's own
         outline finds two alike that cross.
         """
-        to_beat = mixture.log_likelihood() + self.threshold
+        before = mixture.log_likelihood()
         mixture.remove(whole)
         parts = []
         if by_votes:
@@ -97,12 +103,10 @@ class Detector:
         for _ in range(sweeps):
             for part in parts:
                 mixture.fit(part, 3)
-        if (
-            len(parts) == 2
-            and mixture.log_likelihood() > to_beat
-            and all(self._passes(mixture, part) for part in parts)
-        ):
-            return parts
+        if parts and all(self._passes(mixture, part) for part in parts):
+            needed = max(self.threshold, _LEAST_GAIN * min(part.count for part in parts))
+            if mixture.log_likelihood() > before + needed:
+                return parts
         for part in parts:
             mixture.remove(part)
         mixture.shade(mixture.add(whole))
@@ -127,6 +131,29 @@ class Detector:
             parts = self.split(mixture, whole, True, sweeps)
         pieces = [piece for part in parts for piece in self._split_all(mixture, part, sweeps)]
         return pieces or [whole]
+
+
+def is_redundant(mixture: Mixture, curve: Curve, sweeps: int) -> bool:
+    """Whether the other curves take over this one's light, once they are free to widen."""
+    others = [other for other in mixture.curves if other is not curve]
+    if curve.level <= POINT_LEVEL or not others:
+        return False
+    # A dimmer curve may leave its own object to take this one's, so judge by the dimmest.
+    to_beat = mixture.log_likelihood() - _LEAST_GAIN / 2 * min(c.count for c in mixture.curves)
+    trial = mixture.freed(others)
+    for other in trial.curves * sweeps:
+        trial.fit(other, 3)
+    return trial.log_likelihood() > to_beat
+
+
+def weed(mixture: Mixture, curves: list[Curve], sweeps: int) -> list[Curve]:
+    """Drop those of these curves that are redundant, and return the rest."""
+    for curve in sorted(curves, key=lambda curve: curve.count):
+        if is_redundant(mixture, curve, sweeps):
+            mixture.remove(curve)
+            for other in mixture.curves * sweeps:
+                mixture.fit(other, 3)
+    return [curve for curve in curves if curve in mixture.curves]
 
 
 def stands_alone(mixture: Mixture, curve: Curve) -> bool:

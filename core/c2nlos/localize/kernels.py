@@ -35,36 +35,44 @@ _ONE, _TWO = np.uint64(1), np.uint64(2)  # Unsigned indices spare a check for ne
 
 
 @compiled
-def assimilate(mean: Floats, covariance: Floats, quadratic: Floats) -> tuple[float, float]:
-    """Update a Gaussian in place by a log-likelihood that is quadratic in its first six values.
+def factor(quadratic: Floats, rank: int) -> None:
+    """Turn a quadratic log-likelihood, in place, into `rank` measurements with unit noise.
 
-    `quadratic[8, 6]` is the information matrix, then the gradient, then the point where that was
-    taken. The information may be singular. Returns the log of the likelihood's mean under the
-    prior, relative to its value at that point, and the squared deviations between the two peaks.
+    `quadratic[8, 6]` is the information matrix, which may be singular, then the gradient, then the
+    point where that was taken. Its first seven rows become their Cholesky factor. Rank 3 keeps
+    how position depends on velocity, and drops what is known of velocity alone.
+    """
+    for j in range(6):
+        pivot = 0.0
+        for i in range(7):
+            value = quadratic[i, j]
+            for k in range(j):
+                value -= quadratic[i, k] * quadratic[j, k]
+            if i == j and j < rank and value > 1e-9 * quadratic[j, j] + 1e-12:
+                pivot = math.sqrt(value)
+            quadratic[i, j] = value / pivot if pivot else 0.0
+
+
+@compiled
+def assimilate(mean: Floats, covariance: Floats, root: Floats) -> tuple[float, float]:
+    """Update a Gaussian in place by measurements of its first six values, as `factor` gives them.
+
+    Returns the log of the likelihood's mean under the prior, relative to its value at the point
+    where it was taken, and the squared deviations between the two peaks.
     """
     size = len(mean)
-    root = np.zeros((7, 6))
     gain = np.empty(size)
     evidence = deviations = 0.0
     for j in range(6):
-        # Each column of the Cholesky factor is one measurement with unit noise.
-        for i in range(j, 7):
-            value = quadratic[i, j]
-            for k in range(j):
-                value -= root[i, k] * root[j, k]
-            if i > j:
-                root[i, j] = value / root[j, j]
-            elif value > 1e-9 * quadratic[j, j] + 1e-12:
-                root[j, j] = math.sqrt(value)
-            else:
-                break
+        if root[j, j] == 0:
+            continue
         surprise, variance = root[6, j], 1.0
         for i in range(size):
             gain[i] = 0.0
             for k in range(j, 6):
                 gain[i] += covariance[i, k] * root[k, j]
         for k in range(j, 6):
-            surprise -= root[k, j] * (mean[k] - quadratic[7, k])
+            surprise -= root[k, j] * (mean[k] - root[7, k])
             variance += root[k, j] * gain[k]
         for i in range(size):
             mean[i] += gain[i] * surprise / variance
@@ -158,7 +166,7 @@ def fit_band(
     flaw: float,
     steps: int,
     covariance: Floats,
-    quadratic: Floats,
+    measured: Floats,
     report: Floats,
 ) -> None:
     """Move `shape` towards the posterior's mode by at most `steps` steps of Fisher scoring.
@@ -167,7 +175,7 @@ def fit_band(
     the background's part and `own` this object's; `total` and `own` are kept up to date. `prior`
     is a shape; its brightness counts for `photons_weight` photons. The position is known no better
     than from `1 / flaw` photons. The results go to `covariance` [6, 6],
-    `quadratic` (as `assimilate` takes it) and `report`.
+    `measured` (as `assimilate` takes it) and `report`.
     """
     count, flat, stride = len(row), bands.ravel(), np.uint64(3 * bands.shape[1])
     place, near = np.empty(count, np.float32), np.empty(count, np.uint64)
@@ -247,19 +255,23 @@ def fit_band(
             weights[step] *= trust * max(1 - hidden / (clean + 1e-9), 0.3)
             sums[step, _PULL] *= trust
             sums[step, _PULL_T] *= trust
-        _project(sums, weights, shape, radius_m, quadratic)
+        _project(sums, weights, shape, radius_m, measured)
+        # Within one revolution, any flaw in the band would pass for velocity.
+        factor(measured, 6 if exposure > 1 else 3)
         for a in range(6):
             mean[a] = prior[a]
             for b in range(6):
                 covariance[a, b] = prior_covariance[a, b]
-        evidence, report[SURPRISE] = assimilate(mean, covariance, quadratic)
+        evidence, report[SURPRISE] = assimilate(mean, covariance, measured)
         if change < _TOLERANCE + 1e-5 * seen or taken == steps:
             break
         taken += 1
         change = 0.0
         for a in range(6):
+            moved = 0.0
             for b in range(6):
-                change += (mean[a] - shape[a]) * quadratic[a, b] * (mean[b] - shape[b])
+                moved += measured[b, a] * (mean[b] - shape[b])
+            change += moved * moved
         # No step takes the curve further than the band is wide.
         reach = min(1.0, 1.5 * math.sqrt(trust * seen / (change + 1e-12))) if seen > 1 else 1.0
         for a in range(6):

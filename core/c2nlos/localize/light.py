@@ -14,7 +14,8 @@ from c2nlos.localize.mixture import Mixture
 from c2nlos.localize.photons import ARCS, Photons
 from c2nlos.settings.search import Search
 
-_REFRESH_FRAMES = 8
+_FIRST_FRAMES = 8  # Until then the background is refitted in every frame.
+_REFRESH_FRAMES = 16
 _MEMORY_FRAMES = 96
 _CHANGED = 1.5  # A background this much brighter or dimmer than remembered is learned afresh.
 
@@ -80,20 +81,18 @@ class Light:
     def adjust(self, mixture: Mixture) -> None:
         """Scale the background to this frame, once the objects expected are in the mixture."""
         if self._frames:
-            gains = self._ambient.gains(mixture.photons, mixture.smooth / mixture.total)
-            mixture.set_smooth(mixture.smooth * gains)
-            self._gain = float(gains[len(gains) // 2]) if len(gains) else 1.0
+            self._gain = self._ambient.rescale(mixture.photons, mixture.smooth, mixture.total)
             mixture.typical *= self._gain
 
     def learn(self, frame: Frame, mixture: Mixture) -> None:
         """Remember the photons that the finished mixture leaves to the background."""
         ambient = self._ambient
         changed = not 1 / _CHANGED < self._gain < _CHANGED
-        if changed or self._frames < _REFRESH_FRAMES:
+        if changed or self._frames < _FIRST_FRAMES:
             ambient.fade(0.7)
         ambient.learn(mixture.photons, self._cells, mixture.smooth / mixture.total)
         self._frames += 1
-        if changed or self._frames < _REFRESH_FRAMES or self._frames % _REFRESH_FRAMES == 0:
+        if changed or self._frames < _FIRST_FRAMES or self._frames % _REFRESH_FRAMES == 0:
             ambient.refresh(_arc_ends_m(frame))
             ambient.fade(1 - _REFRESH_FRAMES / _MEMORY_FRAMES)
 

@@ -12,7 +12,7 @@ from c2nlos.localize.background import Background
 from c2nlos.localize.bands import Bands
 from c2nlos.localize.body import describe
 from c2nlos.localize.clutter import Clutter
-from c2nlos.localize.detect import Detector
+from c2nlos.localize.detect import Detector, weed
 from c2nlos.localize.light import range_span_m
 from c2nlos.localize.mixture import Mixture
 from c2nlos.localize.photons import ARCS, RANGE, ROWS, Photons
@@ -26,7 +26,7 @@ _MOST_PHOTONS = 150_000
 _LEAST_ANGLES = 8
 _STRAY_SHARE = 0.01  # However clean a capture is, this much of its light is taken to be stray.
 _SHARPEST_PS = 30.0
-_ROUNDS = 3
+_ROUNDS, _SEARCHES, _SWEEPS = 3, 24, 10
 
 
 def locate(
@@ -70,7 +70,9 @@ def locate(
     detector = Detector(search, sinogram.radius_m, bands)
     # The background first holds some of the objects' light, and gives it up as they are found.
     for _ in range(_ROUNDS):
-        detector.discover(mixture, 24, sweeps=10)
+        for curve in mixture.curves.copy():
+            detector.divide(mixture, curve, _SEARCHES, _SWEEPS)
+        detector.discover(mixture, _SEARCHES, _SWEEPS)
         for _ in range(3):
             ambient.fade(0.0)
             ambient.learn(photons, cells, mixture.smooth / mixture.total)
@@ -78,6 +80,7 @@ def locate(
             mixture.set_smooth(ambient.density(cells))
             mixture.typical = ambient.typical
             detector.settle(mixture, mixture.curves.copy(), 1)
+    weed(mixture, mixture.curves.copy(), _SWEEPS)
     inside = [curve for curve in mixture.curves if detector.inside(curve.shape)]
     inside.sort(key=lambda curve: -curve.count)
     tracks = (describe(k, curve, curve.covariance, mixture) for k, curve in enumerate(inside))

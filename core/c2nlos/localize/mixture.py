@@ -36,7 +36,7 @@ class Curve:
         self.prior = prior
         self.shape = prior.shape.copy()
         self.covariance = np.zeros((6, 6))
-        self.quadratic = np.zeros((8, 6))
+        self.measured = np.zeros((8, 6))
         self.report = np.zeros(6)
         self.density = self.claim = np.zeros(0)
 
@@ -102,6 +102,7 @@ class Mixture:
     ) -> None:
         """`smooth` is the background, about `typical` in most places; `known` is fixed clutter."""
         self.photons, self.bands, self.smooth, self.typical = photons, bands, smooth, typical
+        self._known = known
         self.total = smooth.copy() if known is None else smooth + known
         self.claims = np.zeros(len(smooth)) if known is None else SURE_DOUBT * known
         self.curves: list[Curve] = []
@@ -144,7 +145,7 @@ class Mixture:
             _FLAW * bulk(bands.depth_m(curve.level)),
             steps,
             curve.covariance,
-            curve.quadratic,
+            curve.measured,
             curve.report,
         )
         if steps:
@@ -155,12 +156,25 @@ class Mixture:
         count = float(curve.shape[PHOTONS]) * self.photons.exposure
         shadow = shadow_of(self.bands.depth_m(curve.level), count)
         cast_shadow(
-            self.photons.table, curve.shape, *shadow, curve.density, curve.claim, self.claims
+            self.photons.table,
+            self.photons.row,
+            curve.shape,
+            *shadow,
+            curve.density,
+            curve.claim,
+            self.claims,
         )
 
     def purity(self, curve: Curve) -> float:
         """Return the share of a curve's photons that no other curve, or clutter, can claim."""
         return purity(curve.density, self.total, curve.claim, self.claims)
+
+    def freed(self, curves: list[Curve]) -> "Mixture":
+        """Return a scratch copy that holds only these curves, without their priors."""
+        copy = Mixture(self.photons, self.bands, self.smooth, self.typical, self._known)
+        for curve in curves:
+            copy.add(curve.freed(keep_velocity=True))
+        return copy
 
     def set_smooth(self, smooth: Floats) -> None:
         """Replace the background."""

@@ -10,10 +10,11 @@ import math
 
 import numpy as np
 
-from c2nlos.arrays import Floats, Floats32
+from c2nlos.arrays import Floats, Floats32, Ints
 from c2nlos.jit import compiled
 from c2nlos.localize.bands import bulk
-from c2nlos.localize.photons import DELAY, RANGE, X, Y
+from c2nlos.localize.kernels import SHARES
+from c2nlos.localize.photons import ARCS, DELAY, RANGE, ROWS, X, Y
 
 SURE_DOUBT = 0.4  # Even a point's band, or captured clutter, may be this much too dim in places.
 
@@ -37,7 +38,8 @@ def shadow_of(depth_m: float, photons: float) -> tuple[float, float, float]:
 @compiled
 def cast_shadow(
     table: Floats32,
-    state: Floats,
+    row: Ints,
+    shape: Floats,
     doubt: float,
     photons: float,
     width_m: float,
@@ -50,15 +52,17 @@ def cast_shadow(
     peak = np.float32(photons * 0.3676 / width_m)
     behind = np.float32(1 / (3 * width_m**2))
     before = np.float32(behind / _FRONT**2)
-    x, y, z = np.float32(state[0]), np.float32(state[1]), np.float32(state[2])
-    vx, vy, vz = np.float32(state[3]), np.float32(state[4]), np.float32(state[5])
+    x, y, z = np.float32(shape[0]), np.float32(shape[1]), np.float32(shape[2])
+    vx, vy, vz = np.float32(shape[3]), np.float32(shape[4]), np.float32(shape[5])
     for i in range(len(own)):
         dx = x + vx * table[DELAY, i] - table[X, i]
         dy = y + vy * table[DELAY, i] - table[Y, i]
         dz = z + vz * table[DELAY, i]
         gap = table[RANGE, i] - np.sqrt(dx * dx + dy * dy + dz * dz)
         spread = np.float32(1) + gap * gap * (behind if gap > 0 else before)
-        renewed = doubt * own[i] + peak / (spread * spread)
+        # Parts can be lit where the body is not, so no arc is darker than the mean.
+        lit = max(ARCS * shape[np.uint64(SHARES + row[i] // (ROWS // ARCS))], 1.0)
+        renewed = doubt * own[i] + lit * peak / (spread * spread)
         claims[i] = max(claims[i] - claim[i], 0.0) + renewed
         claim[i] = renewed
 

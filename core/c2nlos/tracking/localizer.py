@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from c2nlos.localize.detect import Detector
 from c2nlos.localize.light import Light
 from c2nlos.response import Response
 from c2nlos.settings.search import Search
-from c2nlos.tracking.reference import PaperTracker
 from c2nlos.tracking.tracker import Tracker
+
+if TYPE_CHECKING:
+    from c2nlos.tracking.reference import PaperTracker
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class Result:
     """What one revolution shows, strongest first."""
 
     tracks: tuple[Track, ...] = ()
-    detections: tuple[Track, ...] = ()  # This revolution's own estimates, unfiltered.
+    detections: tuple[Track, ...] = ()  # This revolution's own estimates. No track: id -1.
     thinned: int = 0  # Photons left out to keep within `search.max_photons`.
 
 
@@ -39,7 +42,7 @@ class Localizer:
         self._background = background
         self._identities = itertools.count(first_id)
         self._tracker = Tracker(self._identities)
-        self._reference = PaperTracker(self._identities)
+        self._reference: PaperTracker | None = None
         self._radius_m: float | None = None
         self._bands: Bands | None = None
         self._detector: Detector | None = None
@@ -72,7 +75,10 @@ class Localizer:
         if not frame.usable:
             return Result()
         if self._search.method == "paper":
+            from c2nlos.tracking import reference  # It needs SciPy, which is slow to load.
+
             self._radius_m = None
+            self._reference = self._reference or reference.PaperTracker(self._identities)
             found = self._reference.step(frame, self._search)
             return Result(found, found)
         bands, detector, light = self._prepare(frame)

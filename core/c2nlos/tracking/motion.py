@@ -107,9 +107,9 @@ class Motion:
         _advance(self._means, self._covariances, self._weights, *dynamics)
         _blend(self._means, self._covariances, self._weights, self.state, self.covariance)
 
-    def update(self, quadratic: Floats) -> None:
+    def update(self, measured: Floats) -> None:
         """Take in a revolution's log-likelihood, in the form that `assimilate` reads."""
-        evidence = np.array([assimilate(*model, quadratic)[0] for model in self._models])
+        evidence = np.array([assimilate(*model, measured)[0] for model in self._models])
         self._weights *= np.exp(evidence - evidence.max())
         self._weights /= self._weights.sum()
         _blend(self._means, self._covariances, self._weights, self.state, self.covariance)

@@ -23,6 +23,7 @@ from c2nlos.tracking.motion import Motion
 # Position all but unknown, and velocity within what people and thrown things reach.
 UNKNOWN_MOTION = np.diag([1.0, 1.0, 1.0, 2.0**2, 2.0**2, 2.0**2])
 COAST_S = 0.3
+NO_TRACK = -1
 
 _SURE = 20.0  # A confirmed target's score stops here, so that it can run out in `COAST_S`.
 _LOOK_FRAMES = 16  # Brightness and width are averaged over about this many revolutions.
@@ -42,20 +43,25 @@ class Target:
     pass close by each other, so it grows with the time spent standing alone.
     """
 
-    def __init__(self, curve: Curve, score: float, identity: int) -> None:
+    def __init__(self, curve: Curve, score: float) -> None:
         state = curve.shape[:LEVEL].copy()
         covariance = UNKNOWN_MOTION.copy()
-        assimilate(state, covariance, curve.quadratic)
+        assimilate(state, covariance, curve.measured)
         self.motion = Motion(state, covariance)
         self.curve = curve
         self._look = curve.shape.copy()
         self._level_precision = curve.level_information
         self.score = score
-        self.id = identity
-        self.confirmed = False
+        self.id = NO_TRACK
         self.hits = self._streak = 1
         self.unseen_s = 0.0
         self.trust_s = _FIRST_TRUST_S
+        self.is_redundant = False  # When last tested.
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether it has passed its trial, and so has an id."""
+        return self.id != NO_TRACK
 
     @property
     def seen(self) -> bool:
@@ -82,12 +88,16 @@ class Target:
         self.curve = Curve(prior)
         return self.curve
 
-    def observe(self, step_s: float, period_s: float) -> None:
+    def observe(self, step_s: float, period_s: float, exposure: float) -> None:
         """Take in the fit of the curve that `expect` gave."""
         curve = self.curve
         evidence = float(curve.report[EVIDENCE])
         # A bright enough curve drags the fit to it from any distance, and is another object.
-        if curve.report[SURPRISE] > _GATES[self.confirmed]:
+        is_another = curve.report[SURPRISE] > _GATES[self.confirmed]
+        # So is a curve that only crosses the place where a bright object was lost.
+        if self._streak < 2 and curve.count < 0.3 * self.photons * exposure - 10:
+            is_another = True
+        if is_another:
             evidence = min(evidence, -_SURE)
         if self.confirmed:
             # An object can be hidden for a moment, so no one revolution counts much against it.
@@ -100,7 +110,7 @@ class Target:
             self._streak, self.unseen_s = 0, self.unseen_s + step_s
             return
         self._streak, self.hits, self.unseen_s = self._streak + 1, self.hits + 1, 0.0
-        self.motion.update(curve.quadratic)
+        self.motion.update(curve.measured)
         self._level_precision = curve.level_information
         rate = 1 / min(self.hits + 1, _LOOK_FRAMES)
         look = self._look
@@ -115,7 +125,7 @@ class Target:
 
     def succeed(self, old: "Target") -> None:
         """Carry on under the id of a target that turns out to be the same object."""
-        self.id, self.confirmed = old.id, self.confirmed or old.confirmed
+        self.id = old.id
         self.trust_s = max(self.trust_s, old.trust_s)
 
     def distance_m(self, other: "Target") -> float:

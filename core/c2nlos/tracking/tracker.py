@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from c2nlos.estimate import Track
 from c2nlos.localize.body import describe, same_body
-from c2nlos.localize.detect import POINT_LEVEL, Detector, stands_alone
+from c2nlos.localize.detect import POINT_LEVEL, Detector, is_redundant, stands_alone
 from c2nlos.localize.mixture import Curve, Mixture
 from c2nlos.tracking.faint import FaintSearch
 from c2nlos.tracking.target import COAST_S, Target
@@ -19,7 +19,8 @@ _TRIAL_FRAMES = 40
 _REMEMBER_S = 1.0  # A lost object that comes back within this time keeps its id.
 # The costly extras take turns, so that no revolution has two of them.
 _FAINT_EVERY, _FAINT_AT = 4, 1
-_CHALLENGE_EVERY, _CHALLENGE_AT = 8, 3
+_CHALLENGE_EVERY, _SPLIT_AT, _MERGE_AT = 8, 3, 7
+_SWERVE_S = 0.03
 
 
 class Tracker:
@@ -52,7 +53,7 @@ class Tracker:
         for target in self._targets:
             mixture.fit(target.curve, _STEPS)
         for target in self._targets:
-            target.observe(self._step_s, period_s)
+            target.observe(self._step_s, period_s, mixture.photons.exposure)
             if not target.seen:
                 mixture.remove(target.curve)
         self._prune(mixture)
@@ -60,7 +61,7 @@ class Tracker:
         for curve in found:
             self._start(curve, curve.ratio - detector.noise_ratio, mixture, detector)
         self._faint.remember(self._time_s, mixture)
-        if not found and self._frames % _CHALLENGE_EVERY == _CHALLENGE_AT:
+        if not found:
             self._challenge(mixture, detector)
         if not found and self._frames % _FAINT_EVERY == _FAINT_AT:
             proposed = self._faint.propose(detector)
@@ -99,7 +100,8 @@ class Tracker:
         kept: list[Target] = []
         for target in self._targets:
             is_part = target.seen and (
-                mixture.purity(target.curve) < (0.4 if target.confirmed else 0.5)
+                target.is_redundant
+                or mixture.purity(target.curve) < (0.4 if target.confirmed else 0.5)
                 or any(old.seen and same_body(old.curve, target.curve, mixture) for old in kept)
             )
             if target.confirmed:
@@ -119,15 +121,26 @@ class Tracker:
         self._targets = kept
 
     def _challenge(self, mixture: Mixture, detector: Detector) -> None:
-        """Try one wide band as two objects. The nearer of them keeps its id."""
-        wide = [t for t in self._targets if t.seen and t.curve.level > 1.5 * POINT_LEVEL]
-        if not wide:
+        """Now and then, ask whether a wide band is really two objects, or none."""
+        turn, phase = divmod(self._frames, _CHALLENGE_EVERY)
+        if phase not in (_SPLIT_AT, _MERGE_AT):
             return
-        turn, way = divmod(self._frames // _CHALLENGE_EVERY, 2)
-        old = wide[turn % len(wide)]
+        wide = [t for t in self._targets if t.seen and t.curve.level > 1.5 * POINT_LEVEL]
+        if phase == _SPLIT_AT and wide:
+            self._split(wide[turn // 2 % len(wide)], bool(turn % 2), mixture, detector)
+        elif phase == _MERGE_AT:
+            for target in self._targets:
+                target.is_redundant &= len(wide) > 1 and target in wide
+            if len(wide) > 1:
+                # The brightest is the one that would take over.
+                target = sorted(wide, key=lambda t: t.photons)[turn % (len(wide) - 1)]
+                target.is_redundant = is_redundant(mixture, target.curve, 3)
+
+    def _split(self, old: Target, by_votes: bool, mixture: Mixture, detector: Detector) -> None:
+        """Try a target as two. The nearer of them keeps its id."""
         parts = [
-            Target(part, part.ratio - detector.noise_ratio, next(self._identities))
-            for part in detector.split(mixture, old.curve, by_votes=bool(way))
+            Target(part, part.ratio - detector.noise_ratio)
+            for part in detector.split(mixture, old.curve, by_votes)
         ]
         if parts:
             heir, other = sorted(parts, key=old.distance_m)
@@ -136,9 +149,12 @@ class Tracker:
             self._admit(other, detector)
 
     def _start(self, curve: Curve, score: float, mixture: Mixture, detector: Detector) -> None:
-        born = Target(curve, score, next(self._identities))
+        born = Target(curve, score)
         depth_m = mixture.bands.depth_m(curve.level)
-        unseen = [t for t in self._targets if not t.seen and t.could_be(born, depth_m)]
+        lately_s = max(_SWERVE_S, 1.5 * self._step_s)
+        unseen = [
+            t for t in self._targets if 0 < t.unseen_s < lately_s and t.could_be(born, depth_m)
+        ]
         if unseen and score > _CONFIRM_MARGIN:
             # The object swerved more sharply than its filter could follow.
             old = min(unseen, key=born.distance_m)
@@ -159,11 +175,12 @@ class Tracker:
                 continue
             if not stands_alone(mixture, target.curve):
                 continue
-            target.confirmed = True
             depth_m = mixture.bands.depth_m(target.curve.level)
-            coasting = (t for t in self._targets if t.confirmed and t.unseen_s > 0.05)
+            coasting = (t for t in self._targets if t.confirmed and t.unseen_s >= _SWERVE_S)
             near = [t for t in itertools.chain(coasting, self._lost) if t.could_be(target, depth_m)]
-            if near:
+            if not near:
+                target.id = next(self._identities)
+            else:
                 old = min(near, key=target.distance_m)
                 target.succeed(old)
                 self._lost = [lost for lost in self._lost if lost is not old]
