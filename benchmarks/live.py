@@ -24,7 +24,7 @@ from c2nlos_clients import Subscriber
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from live import collect, live_daemon
 
-TENFOLD = "[simulator]\nwall_cps = 4.85e6\ndead_time_ns = 0\n"
+TENFOLD = "[simulator]\nwall_cps = 5.35e6\ndead_time_ns = 0\n"
 PARTS = 5
 
 
@@ -114,6 +114,10 @@ def main():
         "Revolutions by number of tracks": {n: int(k) for n, k in enumerate(tracks) if k},
         "Latency: median, 99th percentile, most": "{:.2f}, {:.2f}, {:.1f} ms".format(
             *np.percentile(latency_ms, [50, 99, 100])
+        ),
+        "Median by the daemon's clock, on leaving": ", ".join(
+            f"{name} {processes[name]['latency_ms']['p50']:.2f} ms"
+            for name in ("ingest", "localize", "publish")
         ),
         "Memory of all processes, each fifth": ", ".join(f"{m:.0f}" for m in memory_mb) + " MB",
         "Processor, simulator included": f"{cpu_percent:.0f} % of a core",

@@ -8,6 +8,7 @@ import numpy as np
 from c2nlos.arrays import Floats, Words
 from c2nlos.devices import TaggerHealth
 from c2nlos.errors import DeviceError, StreamBrokenError
+from c2nlos.pacing import ReadPacer
 from c2nlos.settings import Settings
 from c2nlos.stream import StreamInfo
 from c2nlos_sim.link import Link
@@ -20,6 +21,7 @@ class SimTagger:
         self._window = settings.picoharp.model_dump(
             include={"binning", "offset_ps", "sync_offset_ps"}
         )
+        self._read_s = settings.picoharp.read_ms * 1e-3
         # A read may be waiting for its block when the meters are read.
         self._control, self._data = Link(settings), Link(settings)
         self._stream: int | None = None
@@ -43,14 +45,16 @@ class SimTagger:
         """Begin a stream, ending any that an earlier driver left running."""
         answer = self._control.ask("start", window=self._window)
         self._stream, self._block, self._asked = answer["stream"], 0, False
-        return StreamInfo(**answer["info"])
+        info = StreamInfo(**answer["info"])
+        self._pacer = ReadPacer(self._read_s, info.sync_rate_hz, time.perf_counter())
+        return info
 
     def read(self) -> Words:
         """Return the next block, or none after 0.1 s."""
         if self._stream is None:
             raise DeviceError("The simulated time tagger is not running. Start it before reading.")
         if not self._asked:
-            self._data.send("read", stream=self._stream)
+            self._data.send("read", stream=self._stream, count=self._pacer.count)
         self._asked = False
         answer = self._data.answer()
         if answer is None:
@@ -59,7 +63,9 @@ class SimTagger:
         if answer["block"] != self._block:
             raise StreamBrokenError("A block from the simulator was lost. Restart the stream.")
         self._block += 1
-        return np.frombuffer(answer["words"], np.uint32).copy()
+        words = np.frombuffer(answer["words"], np.uint32).copy()
+        self._pacer.update(words, time.perf_counter())
+        return words
 
     def health(self) -> TaggerHealth:
         """Read the meters."""

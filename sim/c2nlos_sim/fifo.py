@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from c2nlos.arrays import Words
+from c2nlos.errors import InputError
 from c2nlos.ingest.t3 import Decoder
+from c2nlos.pacing import BLOCK, MOST_RECORDS
 
 DEPTH = 262_144
-BLOCK_STEP = 512
-LARGEST_BLOCK = 131_072
 WATCHDOG_S = 0.08
 
 _RATE_MEMORY_S = 0.05
@@ -23,29 +23,38 @@ class Fifo:
     the time that the reader is reported away counts towards an overrun.
     """
 
-    def __init__(self, start_s: float, sync_rate_hz: float, read_s: float) -> None:
-        self._start_s, self._sync_rate_hz, self._read_s = start_s, sync_rate_hz, read_s
+    def __init__(self, start_s: float, sync_rate_hz: float) -> None:
+        self._start_s, self._sync_rate_hz = start_s, sync_rate_hz
         self._decoder = Decoder()
         self._words, self._syncs = np.empty(0, np.uint32), np.empty(0, np.int64)
         self._recent_words = self._recent_s = self._neglected = 0.0
-        self._block_words = BLOCK_STEP
+        self._block_words = BLOCK
         self.rate_hz = 1.0
         self.overrun = False
         self.full_s = math.inf
         """When the next block is complete; infinite until enough words have been put."""
 
     def put(self, words: Words, duration_s: float) -> None:
-        """Add the words of the next `duration_s`, and choose the block size as a driver would."""
+        """Add the words of the next `duration_s`."""
         kept = max(0.0, 1 - duration_s / _RATE_MEMORY_S)
         self._recent_words = self._recent_words * kept + len(words)
         self._recent_s = self._recent_s * kept + duration_s
         self.rate_hz = max(1.0, self._recent_words / max(self._recent_s, 1e-9))
-        steps = max(1, round(self.rate_hz * self._read_s / BLOCK_STEP))
-        self._block_words = min(steps * BLOCK_STEP, LARGEST_BLOCK)
         if not self.overrun:
             self._words = np.concatenate([self._words, words])
             self._syncs = np.concatenate([self._syncs, self._decoder.records(words).sync])
             self._drop(0)
+
+    def ask(self, count: int) -> None:
+        """Set the size of the next block."""
+        if count not in range(BLOCK, MOST_RECORDS + 1, BLOCK):
+            raise InputError(f"A read asks for a multiple of {BLOCK}, up to {MOST_RECORDS}.")
+        self._block_words = count
+        self._drop(0)
+
+    def lacking_s(self) -> float:
+        """Return about how much more of the stream the next block needs."""
+        return max(self._block_words - len(self._words), 0) / self.rate_hz
 
     def reader_away(self, duration_s: float) -> None:
         """Note that nobody was reading for this long."""
@@ -59,8 +68,7 @@ class Fifo:
         if now_s < self.full_s and now_s < asked_s + WATCHDOG_S:
             return None
         count = int(self._syncs.searchsorted(int((now_s - self._start_s) * self._sync_rate_hz)))
-        if count >= BLOCK_STEP:
-            count = min(count // BLOCK_STEP * BLOCK_STEP, LARGEST_BLOCK)
+        count = min(count, self._block_words)
         block = self._words[:count]
         self._drop(count)
         self._neglected = max(0.0, self._neglected - count)

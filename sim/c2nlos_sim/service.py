@@ -25,9 +25,11 @@ RIG = "rig"
 _STATE_EVERY_S = 0.075
 _IDLE_S = 0.02
 _CATCH_UP_S = 0.02  # Made between looks at the socket.
-# Making several blocks at once saves CPU. It also delays commands, by about as much as USB does.
-_AHEAD_S = 0.008
-_AHEAD_WORDS = 12_000
+# A block is made in one go shortly before it is due, which is while the daemon has nothing to do.
+# Being ahead delays commands, by about as much as USB does.
+_LEAD_S = 0.004
+_SPARE_S = 0.0015
+_MOST_BEHIND_S = 0.01
 
 
 class SimulatorService:
@@ -43,8 +45,7 @@ class SimulatorService:
         self._state_due_s = self._looked_s = self._asked_s = 0.0
         self._truths: deque[Body] = deque()
         self._reader: Request | None = None
-        self._read_s = settings.picoharp.read_ms * 1e-3
-        self._fifo = Fifo(0.0, self._laser_hz, self._read_s)
+        self._fifo = Fifo(0.0, self._laser_hz)
         # These compile the kernels and try the file, before the clock starts.
         self._rig.count_rate_hz()
         self._fifo.put(self._rig.advance(0.0), 0.0)
@@ -78,23 +79,33 @@ class SimulatorService:
         return time.perf_counter() - self._start_s
 
     def _run_rig(self) -> None:
-        rig, fifo, now_s = self._rig, self._fifo, self._now_s()
-        before_s = rig.time_s
+        now_s = self._now_s()
+        if not self._rig.streaming:
+            self._advance(now_s)
+        elif now_s >= self._make_s():
+            ahead_s = min(self._rig.time_s + self._fifo.lacking_s(), now_s + _LEAD_S)
+            self._advance(max(ahead_s, now_s) + _SPARE_S)
+
+    def _make_s(self) -> float:
+        """Return when more words must be made."""
+        lacking_s = self._fifo.lacking_s() if self._reader else 0.0
+        early_s = lacking_s - _LEAD_S if lacking_s else math.inf
+        return self._rig.time_s + min(early_s, _MOST_BEHIND_S)
+
+    def _advance(self, until_s: float) -> None:
+        rig, before_s = self._rig, self._rig.time_s
         if not rig.streaming:
-            rig.advance(now_s)
-        elif before_s < now_s + (_AHEAD_S / 2 if fifo.full_s == math.inf else 0):
-            ahead_s = max(now_s, before_s) + min(_AHEAD_S, _AHEAD_WORDS / fifo.rate_hz)
-            words = rig.advance(min(ahead_s + rig.slice_s, before_s + _CATCH_UP_S))
-            fifo.put(words, rig.time_s - before_s)
+            rig.advance(until_s)
+        elif until_s > before_s:
+            words = rig.advance(min(until_s + rig.slice_s, before_s + _CATCH_UP_S))
+            self._fifo.put(words, rig.time_s - before_s)
             self._truths += rig.take_truth()
 
     def _wait_s(self) -> float:
         if not self._rig.streaming:
             return _IDLE_S
-        now_s, due_s = self._now_s(), min(self._fifo.full_s, self._rig.time_s)
-        if self._reader:
-            return min(due_s, self._asked_s + WATCHDOG_S) - now_s
-        return _IDLE_S if self._fifo.full_s <= now_s else due_s - now_s
+        due_s = min(self._fifo.full_s, self._asked_s + WATCHDOG_S) if self._reader else math.inf
+        return min(due_s, self._make_s()) - self._now_s()
 
     def _obey(self, request: Request) -> bool:
         """Answer a request and return True, or hold a read and return False."""
@@ -105,6 +116,7 @@ class SimulatorService:
             if body["verb"] != "read":
                 self._listener.answer(request, self._command(body["verb"], body))
             elif body["stream"] == self._stream and self._rig.streaming:
+                self._fifo.ask(body["count"])
                 self._reader, self._asked_s = request, self._now_s()
                 return False
             else:
@@ -120,8 +132,7 @@ class SimulatorService:
         if verb == "health":
             return {"sync_rate_hz": self._laser_hz, "count_rate_hz": rig.count_rate_hz()}
         self._state_due_s = 0.0
-        if not rig.streaming:
-            rig.advance(self._now_s())
+        self._advance(self._now_s())
         match verb:
             case "start":
                 return self._start(PicoHarp(**body["window"]))
@@ -153,7 +164,7 @@ class SimulatorService:
         self._rig.stop_stream()
         self._rig.advance(self._now_s())
         self._truths.clear()
-        self._fifo, self._reader = Fifo(self._rig.time_s, self._laser_hz, self._read_s), None
+        self._fifo, self._reader = Fifo(self._rig.time_s, self._laser_hz), None
 
     def _answer_reader(self, now_s: float) -> None:
         away_s, self._looked_s = now_s - self._looked_s, now_s

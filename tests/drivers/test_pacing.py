@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from c2nlos_daemon.drivers.picoharp_pacing import ReadPacer
+from c2nlos.pacing import ReadPacer
 from fake_phlib import steady_words
 
 SYNC_HZ = 10e6
@@ -62,3 +62,28 @@ def test_in_the_dark_the_block_is_the_smallest():
     assert pacer.count == 512
     pacer.update(steady_words(0, 1_600_000, 2**60), 0.16)
     assert pacer.count == 512
+
+
+@pytest.mark.parametrize("rate_hz", [2e5, 5e5, 5e6])
+@pytest.mark.parametrize("faulty", [0, 0.03])
+def test_reads_end_just_after_the_markers(rate_hz, faulty):
+    rng = np.random.default_rng(0)
+    ends = np.arange(1, 260) * SYNC_HZ / 130
+    doubled = ends[rng.random(len(ends)) < faulty] + 20
+    syncs = [
+        rng.uniform(0, 2 * SYNC_HZ, round(2 * rate_hz)),
+        np.arange(65_536, 2 * SYNC_HZ, 65_536),
+        np.concatenate([ends[rng.random(len(ends)) >= faulty], doubled]),
+    ]
+    kinds = np.repeat([0x10000000, 0xF0000000, 0xF0040000], list(map(len, syncs)))
+    order = np.argsort(np.concatenate(syncs))
+    sync = np.concatenate(syncs).astype(np.int64)[order]
+    words = (kinds[order] | sync % 65_536).astype(np.uint32)
+    pacer, cuts = ReadPacer(0.01, SYNC_HZ, 0.0, marker=3), [0]
+    while (end := cuts[-1] + pacer.count) < len(words):
+        pacer.update(words[cuts[-1] : end], sync[end] / SYNC_HZ)
+        cuts.append(end)
+    markers = np.flatnonzero(kinds[order] == 0xF0040000)[5:-2]
+    beyond = np.array(cuts)[np.searchsorted(cuts, markers, "right")] - markers
+    assert np.percentile(beyond, 85 if faulty else 95) <= 512
+    assert len(cuts) < 2 * len(ends)

@@ -22,23 +22,22 @@ from simulated_rigs import SIMULATED
 
 def filled(count_hz, duration_s):
     """A FIFO given evenly spaced photons, from a laser so slow that no overflow is needed."""
-    fifo, count = Fifo(0.0, 65_536 / duration_s, 0.002), round(count_hz * duration_s)
+    fifo, count = Fifo(0.0, 65_536 / duration_s), round(count_hz * duration_s)
     words = (1 << 28 | np.arange(count) * 65_536 // count).astype(np.uint32)
     fifo.put(words, duration_s)
     return fifo, words
 
 
-def test_blocks_are_multiples_of_512_and_never_early():
+def test_blocks_are_as_asked_and_never_early():
     fifo, words = filled(100e3, 0.1)
     assert fifo.take(0.005, 0) is None
     assert fifo.full_s == pytest.approx(0.00512, abs=2e-5)
-    blocks = [fifo.take(0.0052, 0), fifo.take(0.03, 0.0052)]
+    blocks = [fifo.take(0.0052, 0)]
+    fifo.ask(2048)
+    assert fifo.take(0.025, 0.0052) is None
+    blocks.append(fifo.take(0.05, 0.0052))
     assert list(map(len, blocks)) == [512, 2048]
     assert np.array_equal(np.concatenate(blocks), words[:2560])
-
-
-def test_at_a_high_rate_a_block_is_the_drivers_read_time():
-    assert filled(2e6, 0.03)[0].full_s == pytest.approx(0.002, rel=0.07)
 
 
 def test_in_the_dark_a_read_waits_80_ms_for_what_there_is():
@@ -47,8 +46,10 @@ def test_in_the_dark_a_read_waits_80_ms_for_what_there_is():
     assert len(fifo.take(0.081, 0)) == 25
 
 
-def test_a_block_holds_at_most_131072_records():
-    assert len(filled(5e6, 0.05)[0].take(0.05, 0)) == 131_072
+@pytest.mark.parametrize("count", [0, 1000, 131_584])
+def test_a_block_is_a_multiple_of_512_up_to_131072(count):
+    with pytest.raises(InputError, match="multiple of 512"):
+        filled(300, 1)[0].ask(count)
 
 
 def test_the_fifo_overruns_when_its_reader_stays_away_for_256k_records():

@@ -74,8 +74,8 @@ class PicoHarp(Section):
     """Marker inputs to record besides `scan.marker`. The rest are switched off."""
     marker_holdoff_ns: int = Field(default=100_000, ge=0, le=210_480)
     """A marker input is deaf for this long after an edge, which hides ringing."""
-    read_ms: float = Field(default=2.0, ge=0.2, le=80)
-    """Each read asks for about this much of the stream. Longer costs latency and saves CPU."""
+    read_ms: float = Field(default=10.0, ge=0.2, le=80)
+    """The most of the stream that one read waits for. A read ends sooner, just after a marker."""
     sync_tolerance: float = Field(default=0.01, ge=1e-4, le=0.5)
     """The stream is restarted once the laser's rate has strayed by this fraction."""
 

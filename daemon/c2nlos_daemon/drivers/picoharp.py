@@ -10,11 +10,11 @@ import numpy as np
 from c2nlos.arrays import Words
 from c2nlos.devices import TaggerHealth
 from c2nlos.errors import DeviceError, MissingLibraryError, StreamBrokenError
+from c2nlos.pacing import WRAP_SYNCS, ReadPacer
 from c2nlos.settings import Settings
 from c2nlos.stream import StreamInfo
 from c2nlos_daemon.drivers import picoharp_setup as setup
 from c2nlos_daemon.drivers.phlib import USB_GLITCHES, Phlib, PhlibError
-from c2nlos_daemon.drivers.picoharp_pacing import WRAP_SYNCS, ReadPacer
 
 log = logging.getLogger(__name__)
 
@@ -99,11 +99,12 @@ class PicoHarp:
         now_s = self._sync_checked_s = self._heard_s = time.perf_counter()
         self._stray_hz = None
         read_s = self._settings.picoharp.read_ms * 1e-3
-        self._pacer = ReadPacer(read_s, self._stream.sync_rate_hz, now_s)
+        marker = self._settings.scan.marker
+        self._pacer = ReadPacer(read_s, self._stream.sync_rate_hz, now_s, marker)
         return self._stream
 
     def read(self) -> Words:
-        """Return about `picoharp.read_ms` of the stream, or all that is waiting."""
+        """Return the stream up to about the next marker, or all that is waiting."""
         if self._pacer is None or self._stream is None:
             raise DeviceError("The PicoHarp is not measuring. Start it before reading.")
         self._check_flags()

@@ -1,10 +1,12 @@
 """How many records to ask the PicoHarp for.
 
 A read returns only when its block is full, or after 80 ms. So a large block delays the photons in
-it, while small ones cost a USB round trip each and can let the FIFO overflow.
+it, while small ones cost a USB round trip each and can let the FIFO overflow. Nothing can be done
+with a revolution until it is whole, so the best block ends just after a marker.
 """
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -15,22 +17,25 @@ MOST_RECORDS = 131_072
 WRAP_SYNCS = 65_536
 
 _OVERFLOW = 0xF0000000
+_OVERDUE = 1.1  # A marker this late is not waited for.
 _RATE_MEMORY_S = 0.02
 _REVIEW_S = 1.0
 
 
 class ReadPacer:
-    """Asks for `read_s` of the stream, or for all that is waiting when the reader is behind.
+    """Asks for the stream up to the next marker, `read_s` at most, or all that waits when behind.
 
     Rates are measured in the stream's own time, so a burst of catching up does not inflate them.
     """
 
-    def __init__(self, read_s: float, sync_rate_hz: float, now_s: float) -> None:
+    def __init__(self, read_s: float, sync_rate_hz: float, now_s: float, marker: int = 1) -> None:
         self.count = BLOCK
         self._read_s = read_s
         self._sync_rate_hz = sync_rate_hz
         self._then_s = self._reviewed_s = now_s
-        self._nsync = 0
+        self._marker_bits = np.uint32(_OVERFLOW | 1 << 15 + marker)
+        self._turns: deque[int] = deque(maxlen=3)  # Records in each of the last revolutions.
+        self._nsync = self._since_marker = 0
         self._records = self._span_s = self._behind_s = 0.0
 
     def update(self, words: Words, now_s: float) -> None:
@@ -53,7 +58,24 @@ class ReadPacer:
             wanted_s += min(wanted_s, _RATE_MEMORY_S)
         records = wanted_s * self._records / self._span_s if self._span_s else 0.0
         self.count = min(max(round(records / BLOCK), 1) * BLOCK, MOST_RECORDS)
+        until_marker = self._until_marker(words)
+        if self._behind_s <= self._read_s:
+            self.count = min(self.count, until_marker)
         if reviewing and self.count < MOST_RECORDS:
             # Clocks drift, so part of the backlog may be imagined. This longer read clears the
             # real part, and the rest is forgotten.
             self._behind_s, self._reviewed_s = 0.0, now_s
+
+    def _until_marker(self, words: Words) -> int:
+        """Return the smallest block that is likely to hold the next marker."""
+        last = -self._since_marker
+        for at in np.flatnonzero(words & self._marker_bits == self._marker_bits)[-4:].tolist():
+            self._turns.append(at - last)
+            last = at
+        self._since_marker = len(words) - last
+        turn = sorted(self._turns)[len(self._turns) // 2] if self._turns else 0
+        if self._since_marker > _OVERDUE * turn:
+            return MOST_RECORDS
+        # Falling short costs only another read, so allow for the photons' own noise.
+        left = turn - self._since_marker - 1.5 * math.sqrt(turn)
+        return max(math.ceil(left / BLOCK), 1) * BLOCK
