@@ -78,10 +78,14 @@ def test_a_letter_stands_out_from_a_bright_floor(caplog):
     assert correlation(image, CENTRE_M, 0.5) > 0.7
 
 
-def test_the_depth_chooses_between_two_objects():
+def test_a_depth_or_a_number_chooses_between_two_objects():
     far_m = (-0.2, 0.1, 1.9)
     both = sinogram(np.vstack([letter((0.1, 0, 0.7)), letter(far_m)]), far_m=2.6, photons=3e6)
     assert correlation(make_image(both, replace(FOCUSED, depth_m=1.9)), far_m) > 0.8
+    second = make_image(both, ImageOptions(object=2, tilt=(0, 0), pixels=32))
+    assert second.depth_m == pytest.approx(1.9, abs=0.01)
+    with pytest.raises(InputError, match="objects found are"):
+        make_image(both, ImageOptions(object=3))
 
 
 @pytest.mark.parametrize("ambient", [0, 5])

@@ -1,13 +1,16 @@
 """A letter in simulated recordings, offline and live."""
 
+import numpy as np
 import pytest
 
 from c2nlos.imaging.image import ImageOptions, make_image
 from c2nlos.imaging.live import LiveImager
 from c2nlos.imaging.recording import load_for_imaging
 from c2nlos.offline import track_recording
+from c2nlos.settings import Settings
 from c2nlos.sinogram import Sinogram
-from hidden_scenes import correlation, record_letter
+from c2nlos_sim.record import simulate
+from hidden_scenes import blobs, correlation, record_letter
 
 CENTRE_M, DURATION_S = (0.1, 0.05, 0.9), 0.6
 VELOCITY_M_S = (0.4, 0.0, 0.3)
@@ -64,3 +67,18 @@ def test_the_live_image_focuses_itself_and_can_be_refocused(still, tracked):
 def test_the_live_image_follows_a_moving_letter(moving):
     _, image = watch(moving)
     assert correlation(image, place_m(image)) > 0.75
+
+
+def test_another_object_does_not_disturb_the_one_that_is_followed(tmp_path):
+    scene, recording = tmp_path / "two.toml", tmp_path / "two.ptu"
+    scene.write_text(
+        "[[object]]\nposition_m = [0.2, 0.1, 1.0]\nphotons = 400\n"
+        "route = {through_m = [[0.2, 0.1, 3.0]], speed_m_s = 1.0}\n"
+        "[[object]]\nposition_m = [-0.3, -0.2, 1.6]\nphotons = 150\n"
+        "route = {through_m = [[-0.3, -0.2, 4.0]], speed_m_s = 1.5}\n",
+        encoding="utf-8",
+    )
+    simulate(Settings().changed({"simulator.scene": str(scene)}), DURATION_S, recording)
+    _, image = watch(recording)
+    assert image.depth_m == pytest.approx(1.0 + image.time_s, abs=0.02)
+    assert blobs(image) == pytest.approx(np.array([[0.2, 0.1]]), abs=0.02)

@@ -49,6 +49,9 @@ def image(
         bool | None,
         typer.Option("--moving/--still", help="Follow the object or not. Its track decides."),
     ] = None,
+    number: Annotated[
+        int | None, typer.Option("--object", metavar="N", help="Which one; 1 is the strongest.")
+    ] = None,
     depth: Annotated[float | None, _view("M", "Focus here, in place of autofocus.")] = None,
     tilt: Annotated[Pair | None, _view("X Y", "Metres of depth per metre of x and y.")] = None,
     centre: Annotated[Pair | None, _view("X Y", "Middle of the image, in metres.")] = None,
@@ -75,6 +78,7 @@ def image(
         sphere_m=number_or("mean", "--sphere", sphere),
         ram_lak=ram_lak,
         undistort=undistort,
+        object=number,
     )
     require_outputs(out)
     with progress_bar("Reading") as progress:

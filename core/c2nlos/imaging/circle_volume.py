@@ -119,7 +119,10 @@ class _Band:
         top = np.float32(np.abs(data).max() + 1e-20)
         self._data, self._noise = (Filter(weighting).forward(r / top) for r in (data, noise))
         # Bands are put together as if they were retroreflectors, which keeps far noise down.
-        self.unit = np.float32(top * self._operator.scale * middle_m**2)
+        unit = top * self._operator.scale * middle_m**2
+        # A falloff past 4 is the slant at which a matt sheet is seen, which eases with depth.
+        slant = (plane.depth_m**2 / self.edges_m2[1:]) ** (max(plane.falloff - 4, 0) / 2)
+        self.unit = (unit * np.minimum(slant, 3)).astype(np.float32)
         squares = plane.depth_at(*np.meshgrid(x_m, y_m))[..., None] ** 2
         self._layers_off = (np.arange(depths) + 0.5 - (squares - near_m**2) / bin_m2).astype(
             np.float32

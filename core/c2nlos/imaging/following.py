@@ -10,7 +10,7 @@ from scipy.signal import savgol_filter
 from c2nlos.arrays import Floats
 from c2nlos.estimate import Track
 from c2nlos.frame import Frame
-from c2nlos.imaging.motion import Stint, stint_views
+from c2nlos.imaging.motion import Stint, gated, stint_views
 from c2nlos.imaging.views import Views
 
 LONGEST_S = 30.0
@@ -28,6 +28,7 @@ class Path:
     times_s: Floats
     positions_m: Floats
     velocities_m_s: Floats
+    extent_m: float
 
     @property
     def moves(self) -> bool:
@@ -52,17 +53,18 @@ def strongest_path(tracked: Iterable[tuple[float, Iterable[Track]]]) -> Path | N
     seen: dict[int, list[tuple[float, ...]]] = defaultdict(list)
     for time_s, tracks in tracked:
         for track in tracks:
-            seen[track.id].append((time_s, track.photons, *track.position_m))
+            seen[track.id].append((time_s, track.photons, track.extent_m, *track.position_m))
     lasting = [np.array(rows) for rows in seen.values() if len(rows) >= _FEWEST_FRAMES]
     if not lasting:
         return None
     rows = max(lasting, key=lambda rows: float(rows[:, 1].sum()))
     step_s = float(np.median(np.diff(rows[:, 0])))
     times_s = np.linspace(rows[0, 0], rows[-1, 0], round(np.ptp(rows[:, 0]) / step_s) + 1)
-    raw_m = np.column_stack([np.interp(times_s, rows[:, 0], column) for column in rows[:, 2:].T])
+    raw_m = np.column_stack([np.interp(times_s, rows[:, 0], column) for column in rows[:, 3:].T])
     window = min(max(round(_SMOOTH_S / step_s), 5), len(times_s) - 1) | 1
     positions_m = savgol_filter(raw_m, window, 2, axis=0)
-    return Path(times_s, positions_m, np.gradient(positions_m, times_s, axis=0))
+    velocities_m_s = np.gradient(positions_m, times_s, axis=0)
+    return Path(times_s, positions_m, velocities_m_s, float(np.median(rows[:, 2])))
 
 
 def follow(frames: Iterable[Frame], path: Path) -> Followed | None:
@@ -92,4 +94,5 @@ def follow(frames: Iterable[Frame], path: Path) -> Followed | None:
     anchor = int(np.argmin([abs(stint.time_s - sum(span_s) / 2) for stint in ordered]))
     positions_m = np.array([stint.position_m for stint in ordered])
     views = stint_views(ordered, positions_m - positions_m[anchor])
+    views = gated(views, positions_m[anchor], path.extent_m)
     return Followed(views, ordered[anchor].radius_m, anchor, ordered[anchor].time_s, span_s)

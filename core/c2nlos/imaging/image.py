@@ -23,6 +23,7 @@ from c2nlos.sinogram import Sinogram
 
 MAX_PIXELS = 1024
 _LINEAR_WEIGHT = 3e-3
+_SHELL_M2 = 0.1
 
 _log = logging.getLogger(__name__)
 
@@ -46,6 +47,8 @@ class ImageOptions:
     """Radon only. `mean` is the paper's rule, and None the sphere through the object in focus."""
     ram_lak: bool = False
     undistort: bool = False
+    object: int | None = None
+    """Which to image, counting from 1 for the strongest."""
 
     def __post_init__(self) -> None:
         if self.method not in ("poisson", "radon", "linear"):
@@ -55,6 +58,7 @@ class ImageOptions:
         require_within(
             "--pixels", self.pixels, 8, MAX_PIXELS if self.method == "radon" else 512, ""
         )
+        require_within("--object", self.object, 1, 100, "")
         require_within("--smoothing", self.smoothing, 0, 1000, "")
         for slope in self.tilt or ():
             require_within("--tilt", slope, -2, 2, "metres per metre")
@@ -80,7 +84,7 @@ def make_image(
     report = progress or (lambda _: None)
     views = Views.of(source) if isinstance(source, Sinogram) else source.views
     hint_m = options.sphere_m if isinstance(options.sphere_m, int | float) else options.depth_m
-    target = choose_target(views, hint_m)
+    target = choose_target(views, hint_m, options.object)
     if isinstance(source, Followed):
         target = _steadied(target, source.anchor)
     report(0.1)
@@ -153,12 +157,13 @@ def _evenly_lit(model: PlaneModel) -> Floats32:
 
 
 def _radon_image(sinogram: Sinogram, target: Target, plane: Plane, options: ImageOptions) -> Image:
+    sphere_m, depth_m = _sphere_through(target, plane)
     if options.sphere_m == "mean":
         band = np.zeros_like(sinogram.values)
         band[:, target.columns] = sinogram.values[:, target.columns]
         sphere_m = radon.mean_sphere_m(replace(sinogram, values=band))
-    else:
-        sphere_m = options.sphere_m or _sphere_through(target, plane)
+    elif options.sphere_m:
+        sphere_m = options.sphere_m
     plane = _as_asked(plane, options)
     _log.info("Imaging the sphere of radius %.3f m.", sphere_m)
     gains = row_gains(
@@ -167,17 +172,21 @@ def _radon_image(sinogram: Sinogram, target: Target, plane: Plane, options: Imag
     sinogram = replace(sinogram, values=sinogram.values / gains[:, None])
     x_m, y_m = plane.axes(options.pixels or 360)
     if options.undistort:
-        values = radon.undistorted(sinogram, sphere_m, plane.depth_m, x_m, y_m, options.ram_lak)
+        values = radon.undistorted(sinogram, sphere_m, depth_m, x_m, y_m, options.ram_lak)
     else:
         values = radon.inverse_radon(sinogram, sphere_m, x_m, y_m, options.ram_lak)
     if options.sphere_m:
-        return Image(values, x_m, y_m, math.sqrt(max(sphere_m**2 - plane.x_m**2 - plane.y_m**2, 0)))
-    return Image(values, x_m, y_m, plane.depth_m)
+        depth_m = math.sqrt(max(sphere_m**2 - plane.x_m**2 - plane.y_m**2, 0))
+    return Image(values, x_m, y_m, options.depth_m or depth_m)
 
 
-def _sphere_through(target: Target, plane: Plane) -> float:
-    """Root mean square distance of what is in focus on the plane."""
+def _sphere_through(target: Target, plane: Plane) -> tuple[float, float]:
+    """Return the radius and depth of the thin shell that holds most of what is on the plane."""
     image = focus.quick_image(target, plane)
     x_m, y_m = np.meshgrid(*plane.axes(len(image)))
-    squares = x_m**2 + y_m**2 + plane.depth_at(x_m, y_m) ** 2
-    return math.sqrt(np.average(squares, weights=image.astype(np.float64) ** 2 + 1e-30))
+    z_m = plane.depth_at(x_m, y_m).ravel()
+    squares = (x_m**2 + y_m**2).ravel() + z_m**2
+    weights = image.ravel().astype(np.float64) ** 2 + 1e-30
+    shells = np.abs(squares - np.linspace(squares.min(), squares.max(), 100)[:, None]) < _SHELL_M2
+    weights *= shells[np.argmax(shells @ weights)]
+    return math.sqrt(np.average(squares, weights=weights)), float(np.average(z_m, weights=weights))

@@ -47,6 +47,7 @@ class LiveImager:
         self._last: Frame | None = None
         self._track_id: int | None = None
         self._plane: Plane | None = None  # Relative to the object's place.
+        self._extent_m = 0.0
         self._calls = 0
 
     def add(self, frame: Frame, tracks: Sequence[Track] = ()) -> None:
@@ -73,6 +74,8 @@ class LiveImager:
         best = max(tracks, key=lambda t: t.photons * (1 + (t.id == self._track_id)), default=None)
         if best is not None:
             self._track_id = best.id
+            # The gate shrinks slowly, so that one poor revolution does not cut the object.
+            self._extent_m = max(best.extent_m, 0.99 * self._extent_m)
         return best
 
     def _close_stint(self) -> None:
@@ -108,13 +111,12 @@ class LiveImager:
             places_m = np.array([np.add(h.stint.position_m, h.error_m) for h in self._held])
             far_m = float(np.linalg.norm(places_m, axis=1).max()) + stints[-1].radius_m + 0.8
         here_m = places_m[-1]
-        targets = find_targets(motion.stint_views(stints, places_m - here_m, far_m))
+        views = motion.stint_views(stints, places_m - here_m, far_m)
+        targets = find_targets(motion.gated(views, here_m, self._extent_m) if tracked else views)
         if not targets:
             self._plane = None
             return None
         target = targets[0]
-        if tracked:
-            target = min(targets, key=lambda t: float(np.linalg.norm(here_m - t.centre_m)))
 
         plane = self._refocused(target, here_m)
         fit = PoissonFit(PlaneModel(target, plane, _PIXELS, 48))

@@ -12,6 +12,7 @@ import scipy.linalg
 
 from c2nlos.arrays import Floats, Floats32
 from c2nlos.frame import Frame
+from c2nlos.imaging.backdrop import find_backdrop
 from c2nlos.imaging.plane import Plane, PlaneModel
 from c2nlos.imaging.target import Target
 from c2nlos.imaging.views import Views, circle_m
@@ -21,6 +22,7 @@ from c2nlos.sinogram import Sinogram
 SECTORS = 64
 BIN_M = 0.0024
 FARTHEST_M = 8.0
+_GATE_M = 0.2
 _WOBBLE_M = 0.01  # How much a track's error may change from one stint to the next.
 
 
@@ -70,6 +72,15 @@ def stint_views(stints: Sequence[Stint], offsets_m: Floats, far_m: float = FARTH
     spots_m = (circles_m - offsets_m[:, None]).reshape(-1, 3)
     exposure = np.repeat([float(stint.frames) for stint in stints], SECTORS)
     return Views(counts, spots_m, exposure, first * BIN_M, BIN_M, stints[-1].response)
+
+
+def gated(views: Views, centre_m: Floats, extent_m: float) -> Views:
+    """Replace with the backdrop whatever light is too far from an object to be its own."""
+    ranges_m = views.ranges_m.astype(np.float32)
+    wanted_m = np.linalg.norm(views.spots_m - centre_m, axis=1, keepdims=True).astype(np.float32)
+    own = np.abs(ranges_m - wanted_m) < _GATE_M + 2 * extent_m
+    backdrop = find_backdrop(views.counts, views.ranges_m, views.exposure)
+    return replace(views, counts=np.where(own, views.counts, backdrop.counts()))
 
 
 def track_errors(target: Target, plane: Plane, image: Floats32, anchor: int) -> Floats:

@@ -45,7 +45,10 @@ class PoissonFit:
         """Return the image as [y, x], dimmed where so little light returns that it is a guess."""
         usual = self.photons().sum() / self.image.sum() + np.float32(1e-20)
         trust = np.minimum(self._sensitivity / (0.7 * usual), 1) ** 2
-        return np.asarray(self.image * trust * usual, np.float32).reshape(self.model.pixels, -1)
+        image = np.asarray(self.image * trust * usual, np.float32).reshape(self.model.pixels, -1)
+        # Light from outside the frame piles up on its rim, which must not outshine the rest.
+        rim = max(len(image) // 25, 1)
+        return np.minimum(image, image[rim:-rim, rim:-rim].max())
 
     def photons(self) -> Floats32:
         """Return the counts that each pixel accounts for, as [y, x]."""

@@ -108,10 +108,20 @@ def row_gains(light: Floats32) -> Floats32:
     return np.asarray(gains, np.float32)
 
 
-def choose_target(views: Views, depth_m: float | None) -> Target:
-    """Return the strongest target, or the nearest to `depth_m`, where there need be no light."""
+def choose_target(views: Views, depth_m: float | None, number: int | None = None) -> Target:
+    """Return the target that is `number` in strength, or else the nearest to `depth_m`.
+
+    With neither it is the strongest. With a depth, there need be no light.
+    """
     if targets := clear_targets(views):
-        return min(targets, key=lambda t: abs(t.centre_m[2] - depth_m)) if depth_m else targets[0]
+        depths = ", ".join(f"{n}: {t.centre_m[2]:.2f} m" for n, t in enumerate(targets[:5], 1))
+        if number and number > len(targets):
+            raise InputError(f"--object is {number}, and the objects found are {depths}.")
+        if depth_m and not number:
+            return min(targets, key=lambda t: abs(t.centre_m[2] - depth_m))
+        if not number and len(targets) > 1:
+            _log.info("Imaging the strongest object. --object chooses from %s.", depths)
+        return targets[(number or 1) - 1]
     views = views.binned(_FINEST_BIN_M)
     backdrop = find_backdrop(views.counts, views.ranges_m, views.exposure)
     columns = slice(backdrop.first, views.counts.shape[1])
