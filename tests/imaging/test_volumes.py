@@ -59,3 +59,9 @@ def test_plain_admm_separates_points_whose_curves_cross():
 def test_a_method_refuses_the_wrong_kind_of_capture():
     with pytest.raises(InputError, match="load_grid"):
         make_volume(hidden_scenes.sinogram(NEAR_M), VolumeOptions("fk"))
+
+
+def test_a_dark_grid_is_refused():
+    grid = hidden_scenes.grid(NEAR_M, count=8)
+    with pytest.raises(InputError, match="no light"):
+        make_volume(replace(grid, values=0 * grid.values), VolumeOptions("lct"))

@@ -40,14 +40,16 @@ def image(
     out: Outputs,
     capture: CaptureOptions,
     method: Annotated[
-        Method, typer.Option(case_sensitive=False, help="Radon and linear are the paper's.")
+        Method, typer.Option(case_sensitive=False, metavar="NAME", help="poisson, radon or linear.")
     ] = Method.poisson,
     smoothing: Annotated[
         float, typer.Option(metavar="K", help="Scales the regularization; 0 is none.")
     ] = 1.0,
     moving: Annotated[
         bool | None,
-        typer.Option("--moving/--still", help="Follow the object or not. Its track decides."),
+        typer.Option(
+            "--moving/--still", help="Follow the object or not. Unset, its track decides."
+        ),
     ] = None,
     number: Annotated[
         int | None, typer.Option("--object", metavar="N", help="Which one; 1 is the strongest.")

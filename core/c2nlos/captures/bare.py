@@ -124,8 +124,8 @@ def read_own(file: Container, options: CaptureOptions) -> Capture:
         capture.layout, order = "c2nlos sinogram", order or [("angle", 1), ("t", 1)]
         capture.is_counts = bool(file["is_counts"].number())
         if file.has("response"):
-            start_m, bin_m = file["response_start_m"].number(), file["response_bin_m"].number()
-            capture.response = stored_response(file["response"].numbers().ravel(), start_m, bin_m)
+            axis_m = file["response_start_m"].number(), file["response_bin_m"].number()
+            capture.response = stored_response(file["response"].numbers().ravel(), *axis_m)
     if order is None:
         order = _likely_order(values, variable.name)
         capture.assumed["--axes"] = "the axes " + ",".join(name for name, _ in order)

@@ -85,7 +85,7 @@ def _write_ytal(sinogram: Sinogram, path: Path, extras: dict[str, Any]) -> None:
             # Times count from the wall, so where the instrument stands has no effect.
             file[f"{end}_xyz"] = np.array([0, 0, 1], np.float32)
             file[f"{end}_grid_xyz"] = points_m.astype(np.float32)
-            file[f"{end}_grid_normals"] = np.tile(np.float32([0, 0, 1]), (len(angles), 1))
+            file[f"{end}_grid_normals"] = np.tile(np.array([0, 0, 1], np.float32), (len(angles), 1))
             choice(f"{end}_grid_format", _GRID_FORMATS, "N_3")
         file["volume_format"] = h5py.Empty(float)
         file["delta_t"] = 2 * sinogram.bin_m

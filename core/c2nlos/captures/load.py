@@ -25,6 +25,7 @@ __all__ = ["CaptureOptions", "describe_capture", "load_grid", "load_sinogram"]
 
 MAX_BINS = 2**16
 MAX_CIRCLE_VALUES = 2**26
+_MOST_COUNTS = 2.0**32  # Large floats are all whole, without being counts.
 _LARGEST_VALUE = 1e30  # Sums of these must stay finite in single precision.
 
 _log = logging.getLogger(__name__)
@@ -193,7 +194,7 @@ def _inspect(capture: Capture) -> tuple[bool, float]:
         if values.dtype.kind == "f":
             bad += slab.size - int(np.count_nonzero(np.abs(slab) < np.float64(_LARGEST_VALUE)))
             whole = whole and not bad and bool((slab == np.rint(slab)).all())
-        whole = whole and bool(slab.min() >= 0)
+        whole = whole and bool(slab.min() >= 0 and float(slab.max()) < _MOST_COUNTS)
         total += 0.0 if bad else float(slab.sum(dtype=np.float64))
     if bad:
         raise InputError(

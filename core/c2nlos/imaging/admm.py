@@ -74,7 +74,8 @@ class Admm:
         """Update the split variables, their scaled duals and then the volume."""
         # With z the proximal point of C v + u, the new dual is C v + u - z, and the volume
         # descends along C^T (C v - z + u), which is C^T of twice the new dual less the old.
-        dual = (self._operator.forward(self.volume) + self._dual - self._data) / (1 + _PENALTY)
+        dual = self._operator.forward(self.volume) + self._dual - self._data
+        dual /= 1 + _PENALTY
         slope = self._operator.adjoint(2 * dual - self._dual)
         self._dual = dual
         for axis, (duals, limit) in enumerate(
@@ -100,8 +101,8 @@ def pull_edges(
     `D` is each voxel's step to its next neighbour along `axis`. The arrays must be contiguous.
     """
     lines, stride = math.prod(volume.shape[:axis]), math.prod(volume.shape[axis + 1 :])
-    flat = (array.reshape(lines, -1) for array in (volume, duals, slope))
-    _pull_edges(*flat, stride, limit, weight)
+    volume, duals, slope = (array.reshape(lines, -1) for array in (volume, duals, slope))
+    _pull_edges(volume, duals, slope, stride, limit, weight)
 
 
 @compiled

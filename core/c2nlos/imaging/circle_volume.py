@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 import scipy.fft
@@ -177,7 +177,7 @@ def _light_and_noise(target: Target, middle_m: float, falloff: float) -> tuple[F
 def _fewer_rows(rows: _Rows) -> _Rows:
     starts = np.linspace(0, len(rows), min(len(rows), _MOST_ANGLES), endpoint=False).astype(int)
     sizes = np.diff(starts, append=len(rows))[:, None].astype(rows.dtype)
-    return cast(_Rows, np.add.reduceat(rows, starts) / sizes)
+    return np.asarray(np.add.reduceat(rows, starts) / sizes)
 
 
 def _depth_span(target: Target, far_m: float) -> tuple[float, float]:

@@ -16,7 +16,7 @@ from c2nlos.imaging.views import Views
 LONGEST_S = 30.0
 _MOST_STINTS = 100
 _STINT_M = 0.04
-_STILL_M = 0.03
+_STILL_M = 0.02
 _SMOOTH_S = 0.25
 _FEWEST_FRAMES = 12
 
@@ -34,7 +34,8 @@ class Path:
     def moves(self) -> bool:
         """Whether it goes farther than a still object's track wanders."""
         low, high = np.percentile(self.positions_m, [10, 90], axis=0)
-        return bool(np.linalg.norm(high - low) > _STILL_M)
+        # A track wanders over a large object, and far less in depth than across.
+        return bool(np.linalg.norm((high - low) * (1, 1, 3)) > _STILL_M + 0.2 * self.extent_m)
 
 
 @dataclass(frozen=True, eq=False)

@@ -90,6 +90,7 @@ def make_image(
     report(0.1)
     plane = _focused(target, options, lambda done: report(0.1 + 0.7 * done))
     report(0.8)
+    explained = 1.0
     if options.method == "radon":
         sinogram = (
             motion.as_sinogram(target, source.radius_m)
@@ -107,12 +108,13 @@ def make_image(
             fit = PoissonFit(model)
             fit.run(200, options.smoothing)
             image = plane.image(fit.albedo())
-            if fit.photons().sum() < 0.2 * target.photons:
-                _log.warning(
-                    "Little of the light fits this plane. It seems to come from near x %.2f, "
-                    "y %.2f, z %.2f m.",
-                    *target.centre_m,
-                )
+            explained = float(fit.photons().sum()) / target.photons
+    if explained < 0.2 or not image.values.max() > 0:
+        _log.warning(
+            "Little of the light fits this plane. It seems to come from near x %.2f, y %.2f, "
+            "z %.2f m.",
+            *target.centre_m,
+        )
     report(1.0)
     return replace(image, time_s=source.time_s) if isinstance(source, Followed) else image
 

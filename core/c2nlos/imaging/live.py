@@ -108,7 +108,8 @@ class LiveImager:
         places_m = np.zeros((len(stints), 3))
         far_m = motion.FARTHEST_M
         if tracked:
-            places_m = np.array([np.add(h.stint.position_m, h.error_m) for h in self._held])
+            places_m = np.array([stint.position_m for stint in stints])
+            places_m += [held.error_m for held in self._held]
             far_m = float(np.linalg.norm(places_m, axis=1).max()) + stints[-1].radius_m + 0.8
         here_m = places_m[-1]
         views = motion.stint_views(stints, places_m - here_m, far_m)

@@ -29,8 +29,9 @@ class PoissonFit:
         model, gained = self.model, 0.0
         for _ in range(max(round(updates / self._subsets), 2)):
             state = (self.image, self.gains, self._sensitivity)
-            data = (model.counts, model.backdrop, self._subsets)
-            gained = kernels.poisson_pass(*state, *data, *model.geometry)
+            gained = kernels.poisson_pass(
+                *state, model.counts, model.backdrop, self._subsets, *model.geometry
+            )
             if smoothing:
                 self._smooth(smoothing * _SMOOTHING * self._subsets)
         return gained
@@ -48,7 +49,8 @@ class PoissonFit:
         image = np.asarray(self.image * trust * usual, np.float32).reshape(self.model.pixels, -1)
         # Light from outside the frame piles up on its rim, which must not outshine the rest.
         rim = max(len(image) // 25, 1)
-        return np.minimum(image, image[rim:-rim, rim:-rim].max())
+        np.minimum(image, image[rim:-rim, rim:-rim].max(), out=image)
+        return image
 
     def photons(self) -> Floats32:
         """Return the counts that each pixel accounts for, as [y, x]."""

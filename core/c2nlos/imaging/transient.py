@@ -6,7 +6,8 @@ import numpy as np
 
 from c2nlos.arrays import Floats, Floats32
 from c2nlos.captures.capture import Grid
-from c2nlos.imaging.backdrop import find_backdrop
+from c2nlos.errors import InputError
+from c2nlos.imaging.backdrop import NEAREST_M, find_backdrop
 from c2nlos.imaging.lightcone import rebin
 from c2nlos.imaging.views import as_counts
 
@@ -19,6 +20,11 @@ def scene_light(grid: Grid, bins: int, far_m: float | None = None) -> tuple[Floa
     """
     rows = grid.values.reshape(-1, grid.values.shape[2])
     end_m = grid.start_m + (rows.shape[1] - 0.5) * grid.bin_m
+    if not rows[:, grid.ranges_m > NEAREST_M].any():
+        raise InputError(
+            f"The grid holds no light from beyond {NEAREST_M} m of the wall. Check the bin width "
+            "and time zero with `c2nlos info`."
+        )
     counts = rows if grid.is_counts else as_counts(rows)
     backdrop = find_backdrop(counts, grid.ranges_m, np.ones(len(rows)))
     if far_m is None and backdrop.bands:
