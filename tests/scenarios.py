@@ -5,11 +5,13 @@ import itertools
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.stats import chi2
-from synthetic import Rig, Thing, line, orbit
 
 from c2nlos.localize.background import BackgroundCapture
+from c2nlos.localize.three_points import peak_range_m, trilaterate
+from c2nlos.offline import track_recording
 from c2nlos.settings.search import Search
 from c2nlos.tracking.localizer import Localizer
+from synthetic import Rig, Thing, line, orbit
 
 MISS_M = 0.1  # An estimate further than this from the truth is a miss.
 APART = 1000  # Frames this far apart share no track, so each is a search from nothing.
@@ -63,6 +65,21 @@ def over_bound(errors, bounds):
     return np.sqrt((errors[hit] ** 2).mean(axis=0) / bounds[hit].mean(axis=0))
 
 
+def paper_errors_m(hough, rig, things, frame):
+    """Return the errors of the paper's Hough transform, which is told the number of objects."""
+    peaks = hough.find(frame.angle_rad, frame.range_m, len(things), rig.response.fwhm_m)
+    return errors_m([peak.position_m for peak in peaks], [thing.path for thing in things])
+
+
+def three_point_errors_m(rig, things):
+    """Return the error of trilateration, with one revolution's time shared among three spots."""
+    spots_m = rig.spots(np.arange(3) / 3)[:, :2]
+    spot, range_m = rig.stare(things, spots_m, 1)
+    peaks_m = [peak_range_m(range_m[spot == k], rig.response.fwhm_m) for k in range(3)]
+    found = trilaterate(spots_m, peaks_m)
+    return errors_m([found] if found else [], [things[0].path])
+
+
 def follow(things, frames, rig, localizer=None, first=0):
     """Return each frame's time and result."""
     localizer = localizer or Localizer(Search())
@@ -79,22 +96,28 @@ def track_errors_m(run, things):
     )
 
 
+def captured(rig, things, frames=260):
+    capture = BackgroundCapture()
+    for frame in rig.frames(things, frames):
+        capture.add(frame)
+    return capture.finish()
+
+
+def identities(run):
+    return {track.id for _, result in run for track in result.tracks}
+
+
 def quiet_room(frames, seed=0, cluttered=False, search=None, **rig_options):
     """Return the false detections and the false tracks' ids where nothing moves."""
     rig = Rig(seed, **rig_options)
-    localizer = Localizer(search or Search())
     things = FURNITURE if cluttered else ()
-    if cluttered:
-        capture = BackgroundCapture()
-        for frame in rig.frames(things, 260):
-            capture.add(frame)
-        localizer.background = capture.finish()
-    detections, identities = 0, set()
+    localizer = Localizer(search or Search(), captured(rig, things) if cluttered else None)
+    detections, tracks = 0, set()
     for frame in rig.frames(things, frames):
         result = localizer.step(frame)
         detections += len(result.detections)
-        identities.update(track.id for track in result.tracks)
-    return detections, identities
+        tracks.update(track.id for track in result.tracks)
+    return detections, tracks
 
 
 def dim_object(runs, frames=195, photons=10, speed_m_s=0.5, seed=0):
@@ -121,7 +144,7 @@ def fast_curve(frames, seed=0):
 
 
 def five_objects(seed=0):
-    """Five objects at 0.6 to 1.8 m/s, at much the same range, so that their curves keep crossing."""
+    """Five objects at 0.6 to 1.8 m/s and much the same range, so their curves keep crossing."""
     random = np.random.default_rng(seed)
     return [
         Thing(
@@ -175,3 +198,35 @@ def coverage(thing, frames, seed=0):
                 inside.append(distance < chi2.ppf(0.95, 3))
         shares.append(np.mean(inside))
     return shares
+
+
+# Where the sample data's objects are, and how near an estimate must come.
+SAMPLE_CAPTURES = {
+    "rendered/circle_one_patch.hdf5": (0.005, [(0.2, -0.1, 0.8)]),
+    "rendered/circle_two_patches.hdf5": (0.005, [(0.2, -0.1, 0.8), (-0.25, 0.15, 1.1)]),
+    "rendered/grid_two_patches.hdf5": (0.005, [(0.2, -0.1, 0.8), (-0.25, 0.15, 1.1)]),
+    "rendered/circle_torso.hdf5": (0.08, [(0.33, -0.01, 1.42)]),
+    "grids/data_exit_sign.mat": (0.1, [(-0.079, -0.005, 0.816)]),
+    "grids/data_outdoor_s.mat": (0.1, [(-0.008, 0.005, 1.169)]),
+    "grids/data_s_u.mat": (0.1, [(0.036, 0.061, 0.638), (-0.165, -0.022, 1.05)]),
+}
+EXIT_SIGN_M = SAMPLE_CAPTURES["grids/data_exit_sign.mat"][1]
+
+
+def recorded(path, radius_m=None):
+    """Return each frame's number and result, after the first ten, as `c2nlos track` finds them."""
+    return [(frame.index, result) for frame, result in track_recording(path, None, radius_m)][10:]
+
+
+def recorded_errors_m(path, run, kind):
+    """Return errors [objects in all frames, 3] of tracks or detections, from the truth file."""
+    truth = np.loadtxt(path.with_suffix(".truth.csv"), delimiter=",", skiprows=1)
+    return np.concatenate(
+        [
+            errors_m(
+                [k.position_m for k in getattr(result, kind)], truth[truth[:, 0] == index, 3:6]
+            )
+            for index, result in run
+            if index <= truth[-1, 0]
+        ]
+    )

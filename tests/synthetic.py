@@ -48,6 +48,19 @@ def orbit(centre_m, radius_m, speed_m_s, axes=(0, 2), phase=0.0):
     return path
 
 
+def body(path, photons, parts):
+    """Return ellipsoids that move as one. A part is its offset, semi-axes and share of light."""
+    whole = Thing(path)
+    return [
+        Thing(lambda t, offset=offset: whole.at(t) + offset, photons * share, semi_axes)
+        for offset, semi_axes, share in parts
+    ]
+
+
+TORSO = (((0, 0, 0), (0.17, 0.32, 0.12), 0.85), ((0, 0.43, 0), (0.09, 0.11, 0.1), 0.15))
+LETTER_T = (((0, -0.05, 0), (0.05, 0.25, 0.005), 0.5), ((0, 0.2, 0), (0.25, 0.05, 0.005), 0.5))
+
+
 class Rig:
     """`background` photons a revolution fall evenly in the search range."""
 
@@ -146,6 +159,21 @@ class Rig:
 
     def frames(self, things, count, first=0):
         return (self.frame(things, index) for index in range(first, first + count))
+
+    def stare(self, things, spots_m, revolutions):
+        """Return each photon's spot and range, with this long shared among still spots [n, 2]."""
+        random, spots_m = self.random, np.pad(spots_m, ((0, 0), (0, 1)))
+        count = random.poisson(self.background * revolutions)
+        parts = [
+            (random.integers(len(spots_m), size=count), random.uniform(*SEARCH_RANGE_M, count))
+        ]
+        for thing in things:
+            distance = np.linalg.norm(thing.at(0.0) - spots_m, axis=1)
+            bright = distance**-thing.falloff
+            count = random.poisson(thing.photons * revolutions)
+            spot = random.choice(len(spots_m), count, p=bright / bright.sum())
+            parts.append((spot, distance[spot] + self.jitter_m(count)))
+        return tuple(np.concatenate(column) for column in zip(*parts, strict=True))
 
     def in_cube(self):
         """Draw a position in the paper's 1 m cube, which starts 2 m from the wall."""

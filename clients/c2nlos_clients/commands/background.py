@@ -30,6 +30,8 @@ def background(
     from c2nlos.localize.background import BackgroundCapture
     from c2nlos.offline import read_frames
 
+    if config and config.exists() and out.exists() and out.samefile(config):
+        raise InputError(f"Writing {out} would destroy the settings. Choose another name.")
     capture = BackgroundCapture()
     with replacing(out, source=file) as scratch, progress_bar("Reading") as progress:
         for frame in read_frames(file, config, radius, progress):

@@ -44,7 +44,7 @@ def locate(
         settings = (open_recording(file).settings if is_recording(file) else None) or Settings()
     if max_objects is not None:
         settings = settings.changed({"search.max_objects": min(max_objects, MAX_OBJECTS)})
-    given = background or settings.background if capture.config else background
+    given = background or (settings.background if capture.config else None)
     clutter = read_background(given, capture.config, sinogram.radius_m) if given else None
     objects = locate_in(sinogram, settings.search, clutter)
 

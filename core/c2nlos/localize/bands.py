@@ -12,7 +12,7 @@ from c2nlos.units import FWHM_PER_SIGMA
 GROWTH = 1.25  # Width of each level over that of the one before.
 _WIDEST_M = 0.16
 _SPAN_M = (-0.8, 1.6)
-_EDGE = 1e-3  # A band ends where it falls to this share of its peak.
+_EDGE = 2e-4  # A band ends where it falls to this share of its peak.
 _FINEST_M = 0.0006
 
 # A small object's ranges spread evenly about its centre. A large one has a sharp front and a long

@@ -18,7 +18,7 @@ _RESOLVED = 2.0  # Curves closer than this many joint widths cannot be told apar
 _BULKY_EASE = 0.7  # Large objects may come nearer, as their sizes say whether they touch.
 _BLUR_M = 0.006  # This much depth can be a response that is wider than believed.
 # Halves of an even bar lie 1.73 times their joint RMS length apart, and uneven parts farther.
-_REACH = 2.6
+_REACH = 2.5
 _LEAST_REACH = 1.5  # In joint extents, which are surer than lengths.
 _TILT = 0.5
 _REACH_M = (0.7, 1.1, 0.35)  # The most in x, y and z: most things in a room stand upright.

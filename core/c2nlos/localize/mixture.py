@@ -142,7 +142,7 @@ class Mixture:
             prior.level_precision,
             float(bands.top_level if top_level is None else top_level),
             prior.photons_weight,
-            _FLAW * bulk(bands.depth_m(curve.level)),
+            _FLAW * bulk(bands.depth_m(curve.level)) ** 2,
             steps,
             curve.covariance,
             curve.measured,
@@ -173,7 +173,7 @@ class Mixture:
         """Return a scratch copy that holds only these curves, without their priors."""
         copy = Mixture(self.photons, self.bands, self.smooth, self.typical, self._known)
         for curve in curves:
-            copy.add(curve.freed(keep_velocity=True))
+            copy.shade(copy.add(curve.freed(keep_velocity=True)))
         return copy
 
     def set_smooth(self, smooth: Floats) -> None:

@@ -6,8 +6,6 @@ second object. Each curve therefore casts a shadow, wider than its band and in p
 brightness, and a new object has to outshine the shadows that it lies in.
 """
 
-import math
-
 import numpy as np
 
 from c2nlos.arrays import Floats, Floats32, Ints
@@ -19,8 +17,8 @@ from c2nlos.localize.photons import ARCS, DELAY, RANGE, ROWS, X, Y
 SURE_DOUBT = 0.4  # Even a point's band, or captured clutter, may be this much too dim in places.
 
 _WIDTHS = 2.5  # Of a shadow, in depths of the object.
-_POINT_WIDTH_M = 0.05
-_POINT_SHARE = 0.015  # Even a point strays, through flaws in the measured response.
+_POINT_WIDTH_M = 0.09
+_POINT_SHARE = 0.02  # Even a point strays, through flaws in the measured response.
 _BULKY_SHARE = 0.55
 _FRONT = 0.6  # Parts lie behind the crest more often than before it.
 
@@ -31,7 +29,7 @@ def shadow_of(depth_m: float, photons: float) -> tuple[float, float, float]:
     return (
         SURE_DOUBT + (1 - SURE_DOUBT) * bulkiness,
         (_POINT_SHARE + _BULKY_SHARE * bulkiness) * photons,
-        math.hypot(_WIDTHS * depth_m, _POINT_WIDTH_M),
+        max(_WIDTHS * depth_m, _POINT_WIDTH_M),
     )
 
 

@@ -1,8 +1,8 @@
 """The Hough transform, factored so that its cost does not depend on the number of photons.
 
-With v = range², a point draws v = γ - 2R(x cos φ + y sin φ). Over a sixteenth of the circle that
+With v = range², a point draws v = offset - 2R(x cos φ + y sin φ). Over a sixteenth of the circle that
 is nearly a straight line, so the photons are first summed along a few slopes in each arc. A cell
-(x, y) then adds one shifted row from each arc, for 64 values of γ at once. A fixed step in range
+(x, y) then adds one shifted row from each arc, for 64 offsets at once. A fixed step in range
 is a growing step in v, so the volume is cut into shells, each with its own steps.
 """
 
@@ -166,7 +166,7 @@ class _Layer:
 
 
 def _shell_edges(search: Search, radius_m: float, bin_m: float) -> list[tuple[float, float]]:
-    """Cut the volume's span of the root of γ into shells."""
+    """Cut the volume's span of the offset's root into shells."""
     spans = (search.x_m, search.y_m, search.z_m)
     low_m = math.hypot(radius_m, *(max(low, -high, 0.0) for low, high in spans))
     end_m = math.hypot(radius_m, *(max(-low, high) for low, high in spans))
@@ -212,7 +212,7 @@ class Voter:
             bin_m *= 1.1
         self._layers = [_Layer(search, radius_m, width) for width in (bin_m, _WIDE * bin_m)]
         self.window_m = 2 * bin_m
-        # Curves that the response can tell apart, which is more than the cells when they are coarse.
+        # Curves that the response can tell apart: more than the cells, when those are coarse.
         self.trials = max(30.0, self._layers[0].trials * (bin_m / fwhm_m) ** 3)
 
     def peaks(

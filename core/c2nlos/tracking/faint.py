@@ -11,6 +11,7 @@ from c2nlos.localize.photons import Photons
 from c2nlos.tracking.target import UNKNOWN_MOTION
 
 _MOST_PHOTONS = 16_000
+_FEWEST_FRAMES = 3
 
 # Each search takes one turn: revolutions pooled, and how far the range moves over them, in search
 # windows. Short pools catch fast objects, and long ones the dimmest.
@@ -35,8 +36,8 @@ class FaintSearch:
         """Return the likeliest unexplained object, as it is at the newest revolution."""
         frames, windows = next(self._turns)
         now_s, newest = self._recent[-1]
-        frames = min(frames, max(2, _MOST_PHOTONS // max(1, len(newest.photons))))
-        if len(self._recent) < frames:
+        frames = min(frames, _MOST_PHOTONS // max(1, len(newest.photons)))
+        if not _FEWEST_FRAMES <= frames <= len(self._recent):
             return None
         times_s, mixtures = zip(*list(self._recent)[-frames:], strict=True)
         photons = Photons.pooled([m.photons for m in mixtures], [now_s - t for t in times_s])

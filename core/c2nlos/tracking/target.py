@@ -29,6 +29,8 @@ _SURE = 20.0  # A confirmed target's score stops here, so that it can run out in
 _LOOK_FRAMES = 16  # Brightness and width are averaged over about this many revolutions.
 _PHOTONS_WEIGHT = 4.0
 _LEAST_PHOTONS = 2.5
+_BRIGHT_PHOTONS = 15.0
+_TOP_SPEED_M_S = 12.0
 _LEVEL_DRIFT = 0.02  # Variance that the level gains in a revolution.
 _RIPPLE_KEPT = 0.98
 _GATES = (25.0, 80.0)  # Squared deviations from the prediction: on trial, and confirmed.
@@ -69,6 +71,11 @@ class Target:
         return self._streak > 0
 
     @property
+    def is_missing(self) -> bool:
+        """Whether it went unseen although it is too bright to be missed by chance."""
+        return not self.seen and self.photons > _BRIGHT_PHOTONS
+
+    @property
     def photons(self) -> float:
         """Its usual photons in a revolution."""
         return float(self._look[PHOTONS])
@@ -97,7 +104,7 @@ class Target:
         # So is a curve that only crosses the place where a bright object was lost.
         if self._streak < 2 and curve.count < 0.3 * self.photons * exposure - 10:
             is_another = True
-        if is_another:
+        if is_another or math.hypot(*curve.shape[3:LEVEL].tolist()) > _TOP_SPEED_M_S:
             evidence = min(evidence, -_SURE)
         if self.confirmed:
             # An object can be hidden for a moment, so no one revolution counts much against it.

@@ -18,7 +18,7 @@ _CONFIRM_MARGIN = 11.0  # A false track is rarer than a false detection by e to 
 _TRIAL_FRAMES = 40
 _REMEMBER_S = 1.0  # A lost object that comes back within this time keeps its id.
 # The costly extras take turns, so that no revolution has two of them.
-_FAINT_EVERY, _FAINT_AT = 4, 1
+_FAINT_EVERY, _FAINT_AT = 4, 1  # Half as often while there are tracks to pay for.
 _CHALLENGE_EVERY, _SPLIT_AT, _MERGE_AT = 8, 3, 7
 _SWERVE_S = 0.03
 
@@ -34,6 +34,7 @@ class Tracker:
         self._time_s = -math.inf
         self._step_s = 0.0
         self._frames = 0
+        self._suspect: tuple[Target, bool] | None = None  # A band to split, and how.
 
     def forget_photons(self) -> None:
         """Drop the revolutions kept for the faint search, after the circle has changed."""
@@ -45,25 +46,28 @@ class Tracker:
         if not 0 < self._step_s < _REMEMBER_S:
             self._targets, self._lost, self._faint = [], [], FaintSearch()
         for target in self._targets:
-            mixture.add(target.expect(self._step_s, mixture.bands.top_level))
+            curve = target.expect(self._step_s, mixture.bands.top_level)
+            if not target.is_missing:
+                mixture.add(curve)
 
     def update(self, mixture: Mixture, detector: Detector, period_s: float) -> None:
         """Fit the mixture that `expect` prepared, and start, confirm and end targets."""
         self._frames += 1
-        for target in self._targets:
-            mixture.fit(target.curve, _STEPS)
-        for target in self._targets:
-            target.observe(self._step_s, period_s, mixture.photons.exposure)
-            if not target.seen:
-                mixture.remove(target.curve)
-        self._prune(mixture)
+        missing = [target for target in self._targets if target.is_missing]
+        self._observe([t for t in self._targets if not t.is_missing], mixture, period_s)
         found = detector.discover(mixture, _SEARCHES)
+        # A missing object gets only the light that is left, or it would live on other objects'.
+        for target in missing:
+            mixture.add(target.curve)
+        self._observe(missing, mixture, period_s)
+        self._prune(mixture)
         for curve in found:
             self._start(curve, curve.ratio - detector.noise_ratio, mixture, detector)
         self._faint.remember(self._time_s, mixture)
         if not found:
             self._challenge(mixture, detector)
-        if not found and self._frames % _FAINT_EVERY == _FAINT_AT:
+        is_busy = any(target.confirmed for target in self._targets)
+        if not found and self._frames % (_FAINT_EVERY * (1 + is_busy)) == _FAINT_AT:
             proposed = self._faint.propose(detector)
             if proposed is not None:
                 self._start(proposed, 0.0, mixture, detector)
@@ -92,6 +96,14 @@ class Tracker:
             if own.ratio >= detector.threshold and detector.inside(own.shape):
                 found.append(describe(target.id, own, own.covariance, mixture))
         return sorted(found, key=lambda track: -track.photons)
+
+    def _observe(self, targets: list[Target], mixture: Mixture, period_s: float) -> None:
+        for target in targets:
+            mixture.fit(target.curve, _STEPS)
+        for target in targets:
+            target.observe(self._step_s, period_s, mixture.photons.exposure)
+            if not target.seen:
+                mixture.remove(target.curve)
 
     def _prune(self, mixture: Mixture) -> None:
         for lost in self._lost:
@@ -123,11 +135,22 @@ class Tracker:
     def _challenge(self, mixture: Mixture, detector: Detector) -> None:
         """Now and then, ask whether a wide band is really two objects, or none."""
         turn, phase = divmod(self._frames, _CHALLENGE_EVERY)
+        suspect, self._suspect = self._suspect, None
+        if suspect and suspect[0] in self._targets and suspect[0].curve in mixture.curves:
+            self._split(*suspect, mixture, detector)
         if phase not in (_SPLIT_AT, _MERGE_AT):
             return
-        wide = [t for t in self._targets if t.seen and t.curve.level > 1.5 * POINT_LEVEL]
+        wide = [
+            t
+            for t in self._targets
+            if t.curve in mixture.curves and t.curve.level > 1.5 * POINT_LEVEL
+        ]
         if phase == _SPLIT_AT and wide:
-            self._split(wide[turn // 2 % len(wide)], bool(turn % 2), mixture, detector)
+            # Asked so often, chance would now and then say two. The next revolution must agree.
+            target, by_votes = wide[turn // 2 % len(wide)], bool(turn % 2)
+            trial = mixture.freed(mixture.curves)
+            if detector.split(trial, trial.curves[mixture.curves.index(target.curve)], by_votes):
+                self._suspect = target, by_votes
         elif phase == _MERGE_AT:
             for target in self._targets:
                 target.is_redundant &= len(wide) > 1 and target in wide
