@@ -97,5 +97,8 @@ def test_an_empty_room_is_refused(level, ambient):
 
 def test_a_point_is_found_in_few_angles_and_coarse_bins():
     point_m = (-0.3, 0.2, 1.4)
-    image = make_image(sinogram(point_m, angles=12, bin_m=0.015, photons=3000))
+    image = make_image(
+        sinogram(point_m, angles=12, bin_m=0.015, photons=3000),
+        ImageOptions(tilt=(0, 0), pixels=48),
+    )
     assert hidden_scenes.worst_miss_m(hidden_scenes.blobs(image), [point_m[:2]]) < 0.03

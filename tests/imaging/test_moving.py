@@ -43,9 +43,11 @@ def watch(recording, tracked=True):
 def test_a_moving_letter_is_nearly_as_sharp_as_a_still_one(still, moving):
     source = load_for_imaging(still)
     assert isinstance(source, Sinogram)
-    sharp = correlation(make_image(source, ImageOptions(depth_m=0.9)), CENTRE_M)
-    image = make_image(load_for_imaging(moving))
-    summed = make_image(load_for_imaging(moving, moving=False), ImageOptions(depth_m=0.9))
+    sharp = correlation(make_image(source, ImageOptions(depth_m=0.9, pixels=64)), CENTRE_M)
+    image = make_image(load_for_imaging(moving), ImageOptions(tilt=(0, 0), pixels=64))
+    summed = make_image(
+        load_for_imaging(moving, moving=False), ImageOptions(depth_m=0.9, pixels=64)
+    )
     assert image.depth_m == pytest.approx(place_m(image)[2], abs=0.01)
     assert sharp > 0.9
     assert correlation(image, place_m(image)) > 0.9 * sharp

@@ -28,10 +28,9 @@ class PoissonFit:
         """
         model, gained = self.model, 0.0
         for _ in range(max(round(updates / self._subsets), 2)):
-            state = (self.image, self.gains, self._sensitivity)
-            gained = kernels.poisson_pass(
-                *state, model.counts, model.backdrop, self._subsets, *model.geometry
-            )
+            arrays = (self.image, self.gains, self._sensitivity, model.counts, model.backdrop)
+            points, spots, axis, blur, lead = model.geometry
+            gained = kernels.poisson_pass(*arrays, self._subsets, points, spots, axis, blur, lead)
             if smoothing:
                 self._smooth(smoothing * _SMOOTHING * self._subsets)
         return gained
