@@ -12,6 +12,7 @@ import tempfile
 import time
 import timeit
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +24,9 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import hidden_scenes
 from c2nlos.imaging.admm import Admm, Chain, Operator, operator_norm
 from c2nlos.imaging.cone import Cone, Filter
+from c2nlos.imaging.fk import fk
 from c2nlos.imaging.image import make_image
+from c2nlos.imaging.lct import lct
 from c2nlos.imaging.radon import inverse_radon
 
 SIDE, BINS, BIN_M = 64, 512, 0.0036
@@ -31,13 +34,13 @@ CENTRE_M = (0.1, -0.05, 1.1)
 
 # Each runs in a process of its own, so that its peak memory is its own.
 CHILD = """
-import sys, time, timeit, numpy as np
+import sys, time, numpy as np
 light, axis, bin_m = np.load(sys.argv[1]).values()
 {setup}
-def checked():
-    if run().shape != light.shape[::-1]:
-        sys.exit("The volume is not of the full size.")
-print(min(timeit.repeat(checked, timer=time.process_time, number=1, repeat={repeats})))
+began = time.process_time()
+if run().shape != light.shape[::-1]:
+    sys.exit("The volume is not of the full size.")
+print(time.process_time() - began)
 """
 OURS = """
 from c2nlos.captures.capture import Grid
@@ -90,9 +93,9 @@ def cpu_s(work, repeats: int, number: int = 1) -> float:
     return min(timeit.repeat(work, timer=time.process_time, number=number, repeat=repeats)) / number
 
 
-def in_child(python: str, setup: str, capture: Path, repeats: int) -> tuple[float, float]:
+def in_child(python: str, setup: str, capture: Path) -> tuple[float, float]:
     """Return the CPU seconds of one run, and the whole process's peak memory in GB."""
-    command = [python, "-c", CHILD.format(setup=setup, repeats=repeats), str(capture)]
+    command = [python, "-c", CHILD.format(setup=setup), str(capture)]
     peak = 0
     with psutil.Popen(command, stdout=subprocess.PIPE, text=True) as child:
         while child.poll() is None:
@@ -128,10 +131,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         capture = Path(folder) / "grid.npz"
         np.savez(capture, grid.values, grid.x_m, BIN_M)
-        fk_s, fk_gb = in_child(sys.executable, OURS.format(method="fk"), capture, 7)
-        lct_s, lct_gb = in_child(sys.executable, OURS.format(method="lct"), capture, 7)
-        ytal = in_child(sys.argv[1], YTAL, capture, 1) if len(sys.argv) > 1 else None
+        _, fk_gb = in_child(sys.executable, OURS.format(method="fk"), capture)
+        _, lct_gb = in_child(sys.executable, OURS.format(method="lct"), capture)
+        ytal = in_child(sys.argv[1], YTAL, capture) if len(sys.argv) > 1 else None
 
+    # In turns, so that a busy spell on the machine falls on both.
+    turns = [[cpu_s(partial(m, grid, far_m=BINS * BIN_M), 1) for m in (fk, lct)] for _ in range(9)]
+    fk_s, lct_s = np.min(turns, axis=0)
     sinogram = hidden_scenes.sinogram(points, 0.5, 360, BIN_M, BINS * BIN_M, photons=5e5)
     pixels_m, sphere_m = np.linspace(-0.5, 0.5, 360), float(np.linalg.norm(CENTRE_M))
     radon_s = cpu_s(lambda: inverse_radon(sinogram, sphere_m, pixels_m, pixels_m), 5, 20)

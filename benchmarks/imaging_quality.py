@@ -14,6 +14,8 @@ from pathlib import Path
 
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
+from scipy.ndimage import gaussian_filter
+from skimage.feature import peak_local_max
 from skimage.metrics import structural_similarity
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -88,6 +90,16 @@ def samples(data: Path) -> Iterator[Row]:
         yield (
             f"Real {name.lower()}, LCT and f-k: depth within 15 mm",
             "{:.0f} and {:.0f} mm".format(*misses_mm),
+        )
+    grid = load_grid(grids / GRIDS["Dot chart"])
+    for name, method in (("LCT", lct), ("f-k", fk)):
+        # No one level separates these dots, as the left column is far brighter than the right.
+        smooth = gaussian_filter(front(method(grid)).values, 1.5)
+        rows, columns = peak_local_max(smooth, min_distance=3, num_peaks=9).T
+        miss_m = worst_miss_m(np.column_stack([grid.x_m[columns], grid.y_m[rows]]), CHART_DOTS)
+        yield (
+            f"Real dot chart, {name}: nine peaks within 15 mm",
+            f"The worst {miss_m * 1e3:.0f} mm off",
         )
 
 
