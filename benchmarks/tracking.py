@@ -79,7 +79,7 @@ def step_times():
     """Time the localizer on each frame, after the first ten."""
     path, five = orbit((0.1, 0.0, 2.2), 0.5, 1.0), scenarios.five_objects()
     bright = [Thing(thing.path, 10 * thing.photons) for thing in five]
-    table("Frame", "Photons", "Thinned", "Tracks", "Median ms", "Mean", "99 %")
+    table("Frame", "Photons", "Thinned", "Tracks", "Median ms", "Mean", "99 %", "Until tracks")
     for name, rig, things in (
         ("empty", Rig(), []),
         ("one point", Rig(), [Thing(path)]),
@@ -91,11 +91,17 @@ def step_times():
     ):
         frames, localizer, rows = list(rig.frames(things, 260)), Localizer(Search()), []
         for frame in frames:
-            began = clock()
-            result = localizer.step(frame)
-            rows.append((1e3 * (clock() - began), result.thinned, len(result.tracks)))
-        spent_ms, thinned, tracks = np.transpose(rows[10:])
-        times = (np.median(spent_ms), spent_ms.mean(), np.percentile(spent_ms, 99))
+            marks = [clock()]
+            result = localizer.step(frame, lambda _, marks=marks: marks.append(clock()))
+            spans_ms = 1e3 * (np.array([clock(), marks[1]]) - marks[0])
+            rows.append((*spans_ms, result.thinned, len(result.tracks)))
+        spent_ms, early_ms, thinned, tracks = np.transpose(rows[10:])
+        times = (
+            np.median(spent_ms),
+            spent_ms.mean(),
+            np.percentile(spent_ms, 99),
+            np.median(early_ms),
+        )
         counts = (f"{len(frames[-1].turn):,}", f"{thinned[-1]:,.0f}", f"{tracks.mean():.2f}")
         row(name, *counts, *(f"{value:.2f}" for value in times))
 

@@ -3,16 +3,20 @@
 from c2nlos.localize.background import Background, BackgroundCapture
 from c2nlos.pipeline import NO_ORDERS, Job, Orders
 from c2nlos.settings.search import Search
-from c2nlos.tracking.localizer import Localizer, Result
+from c2nlos.tracking.localizer import Localizer, OnTracks, Result
 
 
 class BackEnd:
     """A localizer that obeys the settings and background orders carried by each job."""
 
     def __init__(
-        self, search: Search, background: Background | None = None, first_id: int = 0
+        self,
+        search: Search,
+        background: Background | None = None,
+        first_id: int = 0,
+        detections: bool = True,
     ) -> None:
-        self._localizer = Localizer(search, background, first_id)
+        self._localizer = Localizer(search, background, first_id, detections)
         self._search = search
         self._obeyed = NO_ORDERS["serial"]
         self._capture: BackgroundCapture | None = None
@@ -41,7 +45,7 @@ class BackEnd:
         """Say in plain words what is wrong at present."""
         return self._localizer.warnings()
 
-    def step(self, job: Job) -> Result:
+    def step(self, job: Job, on_tracks: OnTracks | None = None) -> Result:
         """Localize one revolution. Jobs come in order, and any may be skipped."""
         if job.search is not self._search:
             self._search = job.search
@@ -52,7 +56,7 @@ class BackEnd:
             self._capture = BackgroundCapture() if frames_left else None
             if orders["kind"] == "clear":
                 self._localizer.background = None
-        result = self._localizer.step(job.frame)
+        result = self._localizer.step(job.frame, on_tracks)
         if self._capture is not None:
             if frames_left and job.frame.usable:
                 self._capture.add(job.frame)

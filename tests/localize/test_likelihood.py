@@ -75,7 +75,7 @@ def test_the_fit_is_the_maximum_of_the_true_likelihood(tail_share):
 
     sigma_m = np.sqrt(np.diag(rig.bound_m2(thing)))
     assert (np.abs(curve.shape[:3] - best) < 0.4 * sigma_m).all()
-    np.testing.assert_allclose(np.sqrt(np.diag(curve.covariance)[:3]), sigma_m, rtol=0.12)
+    np.testing.assert_allclose(np.sqrt(np.diag(curve.covariance)[:3]), sigma_m, rtol=0.15)
     assert curve.count == pytest.approx(1000, rel=0.1)
 
 

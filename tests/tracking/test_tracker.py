@@ -56,7 +56,9 @@ def test_objects_that_pass_three_centimetres_apart_keep_their_ids():
 
 @pytest.mark.parametrize("name", scenarios.MOTIONS)
 def test_the_covariance_is_honest(name):
-    tracks, detections = scenarios.coverage(scenarios.MOTIONS[name], 520, seed=1)
+    # Errors last for many frames, so several short runs say more than one long one.
+    runs = [scenarios.coverage(scenarios.MOTIONS[name], 230, seed) for seed in range(3)]
+    tracks, detections = np.mean(runs, axis=0)
     assert 0.9 <= tracks <= 0.99
     assert 0.9 <= detections <= 0.99
 
@@ -130,6 +132,16 @@ def test_results_depend_only_on_the_frames_so_far():
     frames = list(Rig().frames(scenarios.five_objects() + body(ROUND, 500, TORSO), 40))
     whole, part = Localizer(Search()), Localizer(Search())
     assert [whole.step(f) for f in frames][:25] == [part.step(f) for f in frames[:25]]
+
+
+def test_tracks_are_handed_out_early_and_do_not_depend_on_detections():
+    frames = list(Rig().frames([Thing(ROUND), Thing((0.4, 0, 2.6), 7)], 90))
+    frames[20] = replace(frames[20], usable=False)
+    full, bare, handed = Localizer(Search()), Localizer(Search(), detections=False), []
+    results = [bare.step(frame, handed.append) for frame in frames]
+    assert handed == [r.tracks for r in results] == [full.step(f).tracks for f in frames]
+    assert len(handed[-1]) == 2
+    assert not any(result.detections for result in results)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -123,8 +123,11 @@ class Ambient:
         column_area = area.sum(axis=0)
         parts = np.empty((2, _BINS))
         level, tail = parts
-        _profile(counts.sum(axis=0), column_area, self._plateau, tail)
+        column_counts = counts.sum(axis=0)
+        _profile(column_counts, column_area, self._plateau, tail)
         np.maximum(tail, self._least_per_m, out=tail)
+        # Light that the profile leaves to objects must not brighten the arcs either.
+        counts = counts / np.maximum(column_counts / (tail * column_area), 1)
         covered = column_area.cumsum()
         self.typical = float(tail[covered.searchsorted(0.5 * covered[-1])])
         np.minimum(tail, 1.5 * self.typical, out=level)

@@ -18,6 +18,7 @@ _STEPS = 25
 _FREEDOM = 2.0  # What the fit's brightness and width add to the best ratio that noise gives.
 _VOTE_LOSS = 11.0  # A cell's score can fall this far short of the fitted likelihood ratio.
 _LEAST_CONTRAST = 0.2
+_SWELL_M = 0.14
 _LEAST_PURITY = 0.6
 _LEAST_PHOTONS = 4.5
 _LEAST_GAIN = 0.2  # Log-likelihood that each photon must add, for a part to be an object.
@@ -158,9 +159,11 @@ def weed(mixture: Mixture, curves: list[Curve], sweeps: int) -> list[Curve]:
 
 def stands_alone(mixture: Mixture, curve: Curve) -> bool:
     """Whether a fitted curve is more than a flaw in the model of the other light."""
+    # The wider a band, the more easily it is a swell of the background.
+    swell = mixture.bands.depth_m(curve.level) / _SWELL_M
     return bool(
         curve.count >= _LEAST_PHOTONS
-        and curve.report[CONTRAST] >= _LEAST_CONTRAST
+        and curve.report[CONTRAST] >= _LEAST_CONTRAST * (1 + swell**2)
         and mixture.purity(curve) >= _LEAST_PURITY
         and not any(
             other is not curve and same_body(curve, other, mixture) for other in mixture.curves

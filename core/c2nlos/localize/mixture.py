@@ -1,5 +1,6 @@
 """The light of one set of photons, shared out among the background and the objects."""
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -171,10 +172,16 @@ class Mixture:
 
     def freed(self, curves: list[Curve]) -> "Mixture":
         """Return a scratch copy that holds only these curves, without their priors."""
-        copy = Mixture(self.photons, self.bands, self.smooth, self.typical, self._known)
+        trial = Mixture(self.photons, self.bands, self.smooth, self.typical, self._known)
         for curve in curves:
-            copy.shade(copy.add(curve.freed(keep_velocity=True)))
-        return copy
+            trial.shade(trial.add(curve.freed(keep_velocity=True)))
+        return trial
+
+    def scratch(self) -> "Mixture":
+        """Return a copy with the same curves, in which they can be refitted."""
+        scratch = copy.copy(self)
+        scratch.total, scratch.claims = self.total.copy(), self.claims.copy()
+        return scratch
 
     def set_smooth(self, smooth: Floats) -> None:
         """Replace the background."""

@@ -1,6 +1,7 @@
 """Frames in, objects out: the stage that the daemon and `c2nlos track` share."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,8 @@ from c2nlos.tracking.tracker import Tracker
 if TYPE_CHECKING:
     from c2nlos.tracking.reference import PaperTracker
 
+OnTracks = Callable[[tuple[Track, ...]], None]
+
 
 @dataclass(frozen=True)
 class Result:
@@ -33,13 +36,19 @@ class Localizer:
     """Follows objects through frames given in order. The same frames give the same results.
 
     Frames may be skipped or unusable, and the radius may change. Ids count up from `first_id`.
+    Turning `detections` off saves their time, and changes no track.
     """
 
     def __init__(
-        self, search: Search, background: Background | None = None, first_id: int = 0
+        self,
+        search: Search,
+        background: Background | None = None,
+        first_id: int = 0,
+        detections: bool = True,
     ) -> None:
         self._search = search
         self._background = background
+        self._wants_detections = detections
         self._identities = itertools.count(first_id)
         self._tracker = Tracker(self._identities)
         self._reference: PaperTracker | None = None
@@ -70,30 +79,36 @@ class Localizer:
         misfit = self._misfit()
         return [misfit] if misfit else []
 
-    def step(self, frame: Frame) -> Result:
-        """Take in one revolution."""
-        if not frame.usable:
-            return Result()
-        if self._search.method == "paper":
-            from c2nlos.tracking import reference  # It needs SciPy, which is slow to load.
+    def step(self, frame: Frame, on_tracks: OnTracks | None = None) -> Result:
+        """Take in one revolution.
 
-            self._radius_m = None
-            self._reference = self._reference or reference.PaperTracker(self._identities)
-            found = self._reference.step(frame, self._search)
-            return Result(found, found)
+        `on_tracks` is called once, with the result's tracks, before the search for new objects.
+        """
+        if not frame.usable or self._search.method == "paper":
+            tracks = self._by_the_paper(frame) if frame.usable else ()
+            if on_tracks:
+                on_tracks(tracks)
+            return Result(tracks, tracks if self._wants_detections else ())
         bands, detector, light = self._prepare(frame)
-        tracker = self._tracker
+        tracker, most = self._tracker, self._search.max_objects
         mixture = light.mixture(frame, bands)
         tracker.expect(frame.time_s, mixture)
         light.adjust(mixture)
-        tracker.update(mixture, detector, frame.period_s)
+        tracker.follow(mixture, detector, frame.period_s)
+        tracks = tuple(tracker.tracks(mixture, detector)[:most])
+        if on_tracks:
+            on_tracks(tracks)
+        tracker.explore(mixture, detector, frame.period_s)
         light.learn(frame, mixture)
-        most = self._search.max_objects
-        return Result(
-            tuple(tracker.tracks(mixture, detector)[:most]),
-            tuple(tracker.detections(mixture, detector)[:most]),
-            light.thinned,
-        )
+        detections = tracker.detections(mixture, detector) if self._wants_detections else []
+        return Result(tracks, tuple(detections[:most]), light.thinned)
+
+    def _by_the_paper(self, frame: Frame) -> tuple[Track, ...]:
+        from c2nlos.tracking import reference  # It needs SciPy, which is slow to load.
+
+        self._radius_m = None
+        self._reference = self._reference or reference.PaperTracker(self._identities)
+        return self._reference.step(frame, self._search)
 
     def _misfit(self) -> str | None:
         if self._background is None or self._radius_m is None:

@@ -17,9 +17,10 @@ _SPARE_TARGETS = 4  # Beyond `max_objects`: those on trial, and those outside th
 _CONFIRM_MARGIN = 11.0  # A false track is rarer than a false detection by e to this power.
 _TRIAL_FRAMES = 40
 _REMEMBER_S = 1.0  # A lost object that comes back within this time keeps its id.
-# The costly extras take turns, so that no revolution has two of them.
+# The costly extras take turns, so that few revolutions have two of them.
 _FAINT_EVERY, _FAINT_AT = 4, 1  # Half as often while there are tracks to pay for.
 _CHALLENGE_EVERY, _SPLIT_AT, _MERGE_AT = 8, 3, 7
+_SPLIT_FRAMES = 3  # Asked so often, chance would now and then say two. These must agree.
 _SWERVE_S = 0.03
 
 
@@ -29,12 +30,13 @@ class Tracker:
     def __init__(self, identities: Iterator[int]) -> None:
         self._identities = identities
         self._targets: list[Target] = []
+        self._missing: list[Target] = []
         self._lost: list[Target] = []
         self._faint = FaintSearch()
         self._time_s = -math.inf
         self._step_s = 0.0
         self._frames = 0
-        self._suspect: tuple[Target, bool] | None = None  # A band to split, and how.
+        self._suspect: tuple[Target, bool, int] | None = None  # The next try at a split.
 
     def forget_photons(self) -> None:
         """Drop the revolutions kept for the faint search, after the circle has changed."""
@@ -45,22 +47,29 @@ class Tracker:
         self._step_s, self._time_s = time_s - self._time_s, time_s
         if not 0 < self._step_s < _REMEMBER_S:
             self._targets, self._lost, self._faint = [], [], FaintSearch()
+        self._missing = [target for target in self._targets if target.is_missing]
         for target in self._targets:
             curve = target.expect(self._step_s, mixture.bands.top_level)
             if not target.is_missing:
                 mixture.add(curve)
 
-    def update(self, mixture: Mixture, detector: Detector, period_s: float) -> None:
-        """Fit the mixture that `expect` prepared, and start, confirm and end targets."""
+    def follow(self, mixture: Mixture, detector: Detector, period_s: float) -> None:
+        """Fit the mixture that `expect` prepared, and confirm and end targets."""
+        for lost in self._lost:
+            lost.unseen_s += self._step_s
+        self._lost = [lost for lost in self._lost if lost.unseen_s < _REMEMBER_S]
+        self._observe([t for t in self._targets if t not in self._missing], mixture, period_s)
+        self._confirm(mixture, detector)
+
+    def explore(self, mixture: Mixture, detector: Detector, period_s: float) -> None:
+        """Look for new objects in what `follow` left. The next revolution may report them."""
         self._frames += 1
-        missing = [target for target in self._targets if target.is_missing]
-        self._observe([t for t in self._targets if not t.is_missing], mixture, period_s)
         found = detector.discover(mixture, _SEARCHES)
         # A missing object gets only the light that is left, or it would live on other objects'.
-        for target in missing:
-            mixture.add(target.curve)
-        self._observe(missing, mixture, period_s)
-        self._prune(mixture)
+        if missing := [target for target in self._missing if target in self._targets]:
+            for target in missing:
+                mixture.add(target.curve)
+            self._observe(missing, mixture, period_s)
         for curve in found:
             self._start(curve, curve.ratio - detector.noise_ratio, mixture, detector)
         self._faint.remember(self._time_s, mixture)
@@ -71,7 +80,6 @@ class Tracker:
             proposed = self._faint.propose(detector)
             if proposed is not None:
                 self._start(proposed, 0.0, mixture, detector)
-        self._confirm(mixture, detector)
 
     def tracks(self, mixture: Mixture, detector: Detector) -> list[Track]:
         """Return the confirmed objects inside the volume."""
@@ -87,7 +95,7 @@ class Tracker:
         One revolution can hardly tell speed away from the wall from a shift along it, so the
         velocity is the tracker's, and 0 for an object seen for the first time.
         """
-        found = []
+        found, mixture = [], mixture.scratch()
         for target in self._targets:
             if target.curve not in mixture.curves or target.curve.ratio < detector.threshold - 6:
                 continue
@@ -104,40 +112,34 @@ class Tracker:
             target.observe(self._step_s, period_s, mixture.photons.exposure)
             if not target.seen:
                 mixture.remove(target.curve)
-
-    def _prune(self, mixture: Mixture) -> None:
-        for lost in self._lost:
-            lost.unseen_s += self._step_s
-        self._lost = [lost for lost in self._lost if lost.unseen_s < _REMEMBER_S]
-        kept: list[Target] = []
-        for target in self._targets:
-            is_part = target.seen and (
-                target.is_redundant
-                or mixture.purity(target.curve) < (0.4 if target.confirmed else 0.5)
-                or any(old.seen and same_body(old.curve, target.curve, mixture) for old in kept)
-            )
-            if target.confirmed:
+        for target in targets:
+            if not self._survives(target, mixture):
+                self._targets.remove(target)
                 if target.seen:
-                    target.weigh_doubt(is_part, self._step_s)
-                is_lost = target.score < 0 or target.unseen_s > COAST_S
-                is_alive = not is_lost and target.trust_s > 0
-                if is_lost:
-                    self._lost.append(target)
-            else:
-                is_alive = target.score > -4 and target.unseen_s < 4.5 * self._step_s
-                is_alive &= target.hits < _TRIAL_FRAMES and not is_part
-            if is_alive:
-                kept.append(target)
-            elif target.seen:
-                mixture.remove(target.curve)
-        self._targets = kept
+                    mixture.remove(target.curve)
+
+    def _survives(self, target: Target, mixture: Mixture) -> bool:
+        older = self._targets[: self._targets.index(target)]
+        is_part = target.seen and (
+            target.is_redundant
+            or mixture.purity(target.curve) < (0.4 if target.confirmed else 0.5)
+            or any(old.seen and same_body(old.curve, target.curve, mixture) for old in older)
+        )
+        if not target.confirmed:
+            is_fresh = target.unseen_s < 4.5 * self._step_s and target.hits < _TRIAL_FRAMES
+            return is_fresh and target.score > -4 and not is_part
+        if target.score < 0 or target.unseen_s > COAST_S:
+            self._lost.append(target)
+            return False
+        if target.seen:
+            target.weigh_doubt(is_part, self._step_s)
+        return target.trust_s > 0
 
     def _challenge(self, mixture: Mixture, detector: Detector) -> None:
         """Now and then, ask whether a wide band is really two objects, or none."""
         turn, phase = divmod(self._frames, _CHALLENGE_EVERY)
-        suspect, self._suspect = self._suspect, None
-        if suspect and suspect[0] in self._targets and suspect[0].curve in mixture.curves:
-            self._split(*suspect, mixture, detector)
+        if self._suspect:
+            self._split(*self._suspect, mixture, detector)
         if phase not in (_SPLIT_AT, _MERGE_AT):
             return
         wide = [
@@ -146,11 +148,7 @@ class Tracker:
             if t.curve in mixture.curves and t.curve.level > 1.5 * POINT_LEVEL
         ]
         if phase == _SPLIT_AT and wide:
-            # Asked so often, chance would now and then say two. The next revolution must agree.
-            target, by_votes = wide[turn // 2 % len(wide)], bool(turn % 2)
-            trial = mixture.freed(mixture.curves)
-            if detector.split(trial, trial.curves[mixture.curves.index(target.curve)], by_votes):
-                self._suspect = target, by_votes
+            self._split(wide[turn // 2 % len(wide)], bool(turn % 2), 1, mixture, detector)
         elif phase == _MERGE_AT:
             for target in self._targets:
                 target.is_redundant &= len(wide) > 1 and target in wide
@@ -159,8 +157,18 @@ class Tracker:
                 target = sorted(wide, key=lambda t: t.photons)[turn % (len(wide) - 1)]
                 target.is_redundant = is_redundant(mixture, target.curve, 3)
 
-    def _split(self, old: Target, by_votes: bool, mixture: Mixture, detector: Detector) -> None:
+    def _split(
+        self, old: Target, by_votes: bool, attempt: int, mixture: Mixture, detector: Detector
+    ) -> None:
         """Try a target as two. The nearer of them keeps its id."""
+        self._suspect = None
+        if old not in self._targets or old.curve not in mixture.curves:
+            return
+        if attempt < _SPLIT_FRAMES:
+            trial = mixture.freed(mixture.curves)
+            if detector.split(trial, trial.curves[mixture.curves.index(old.curve)], by_votes):
+                self._suspect = old, by_votes, attempt + 1
+            return
         parts = [
             Target(part, part.ratio - detector.noise_ratio)
             for part in detector.split(mixture, old.curve, by_votes)
@@ -199,7 +207,7 @@ class Tracker:
             if not stands_alone(mixture, target.curve):
                 continue
             depth_m = mixture.bands.depth_m(target.curve.level)
-            coasting = (t for t in self._targets if t.confirmed and t.unseen_s >= _SWERVE_S)
+            coasting = (t for t in self._targets if t.confirmed and not t.seen)
             near = [t for t in itertools.chain(coasting, self._lost) if t.could_be(target, depth_m)]
             if not near:
                 target.id = next(self._identities)
