@@ -10,7 +10,7 @@ import zmq
 from c2nlos.addresses import DEFAULT_CONTROL, normalize_address
 from c2nlos.errors import C2nlosError, InputError
 from c2nlos.messages import PROTOCOL_VERSION, Body, Status
-from c2nlos_clients.connection import Keys, connect
+from c2nlos_clients.connection import Keys, watched
 
 _WORK_S = 60.0  # Ramps, and waiting in turn behind another client's request.
 
@@ -71,14 +71,14 @@ class Control:
     def _ask(self, verb: str, work_s: float = _WORK_S, /, **arguments: object) -> Body:
         request = msgpack.packb({"v": PROTOCOL_VERSION, "verb": verb, **arguments}, default=_plain)
         # A fresh socket each time, so that no request waits in a queue to move a laser later.
-        with connect(zmq.DEALER, self._address, self._keys) as socket:
-            if not socket.poll(round(self._timeout_s * 1000), zmq.POLLOUT):
+        with watched(zmq.DEALER, self._address, self._keys) as (socket, connected):
+            if not connected(self._timeout_s):
                 raise self._silence()
             socket.send_multipart([b"", request])
             deadline_s = time.monotonic() + self._timeout_s + work_s
             while not socket.poll(100):
-                connected = socket.poll(0, zmq.POLLOUT | zmq.POLLIN)
-                if not connected or time.monotonic() > deadline_s:
+                gone = not connected(0.0) or time.monotonic() > deadline_s
+                if gone and not socket.poll(0):
                     raise self._silence()
             raw = socket.recv_multipart()[-1]
         try:

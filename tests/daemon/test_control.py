@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 from itertools import islice
 from pathlib import Path
 
@@ -144,6 +145,26 @@ def test_a_json_request_gets_a_json_reply(daemon):
 def test_no_daemon_is_a_clear_fault():
     with pytest.raises(C2nlosError, match="No daemon answered"):
         Control(free_addresses(1)[0], timeout_s=0.1).pause()
+
+
+def test_a_slow_client_still_gets_the_last_reply_of_a_daemon_that_has_gone(monkeypatch):
+    (address,) = free_addresses(1)
+    context = zmq.Context()
+    server = context.socket(zmq.REP)
+    server.rcvtimeo = 60_000
+    server.bind(address)
+    poll = zmq.Socket.poll
+
+    def late_poll(socket, timeout, flags=zmq.POLLIN):
+        if socket.type == zmq.DEALER and not server.closed:
+            server.recv()
+            server.send(msgpack.packb({"ok": True, "path": "kept.ptu"}))
+            context.destroy()
+            time.sleep(0.2)  # The disconnection arrives before the client looks.
+        return poll(socket, timeout, flags)
+
+    monkeypatch.setattr(zmq.Socket, "poll", late_poll)
+    assert Control(address, timeout_s=60).stop_recording() == "kept.ptu"
 
 
 def test_keys_admit_only_their_holders(tmp_path, cli):
