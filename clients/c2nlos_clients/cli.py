@@ -1,5 +1,6 @@
 """The `c2nlos` command: gathers the subcommands and turns failures into messages."""
 
+import errno
 import importlib
 import logging
 import os
@@ -12,7 +13,7 @@ import typer
 from c2nlos import __version__
 from c2nlos.errors import C2nlosError
 from c2nlos_clients import commands
-from c2nlos_clients.terminal import StderrHandler, say
+from c2nlos_clients.terminal import StderrHandler, discard, say
 
 _HANDLER = StderrHandler()
 
@@ -45,8 +46,21 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _reader_has_gone() -> bool:
+    """Tell whether standard output is a closed pipe, which Windows calls an invalid argument."""
+    try:
+        sys.stdout.flush()
+    except OSError as error:
+        discard(sys.stdout)
+        return error.errno in (errno.EPIPE, errno.EINVAL)
+    return False
+
+
 def main() -> None:
     """Run the command line. Exit 2 for bad input and 1 for a fault."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # Closed, or under pythonw.
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_WRONLY), "w", encoding="utf-8"))
     for stream in (sys.stdout, sys.stderr):
         # A Windows pipe has a legacy code page, which must not turn a file name into a crash.
         if hasattr(stream, "reconfigure"):
@@ -55,12 +69,14 @@ def main() -> None:
     for package in ("c2nlos", "c2nlos_daemon", "c2nlos_sim", "c2nlos_clients"):
         logging.getLogger(package).setLevel(logging.INFO)
     try:
-        build_app()(prog_name="c2nlos")
+        try:
+            build_app()(prog_name="c2nlos")
+        finally:
+            sys.stdout.flush()  # Here, where a failure can still be explained.
     except C2nlosError as error:
         say(f"Error: {error}", "red")
         sys.exit(error.exit_code)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
-        say(f"Error: {error}", "red")
+        if not _reader_has_gone():
+            say(f"Error: {error}", "red")
         sys.exit(1)

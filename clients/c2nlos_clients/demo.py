@@ -9,6 +9,7 @@ from contextlib import suppress
 from c2nlos.errors import InputError
 from c2nlos.settings import Settings
 from c2nlos_clients.positions_output import show_live
+from c2nlos_clients.terminal import discard
 from c2nlos_clients.viewer.display import display_problem
 from c2nlos_daemon.ports import free_addresses
 from c2nlos_daemon.preflight import check_ports
@@ -32,6 +33,7 @@ def run_demo(settings: Settings, headless: bool, duration_s: float | None, any_p
             network = settings.network
             show_live(network.publish, network.keys if network.encrypt_stream else None, done)
         except OSError:  # Whoever read the table has gone.
+            discard(sys.stdout)
             supervisor.stop()
 
     shower = threading.Thread(target=show, name="show")

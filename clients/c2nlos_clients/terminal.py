@@ -1,15 +1,32 @@
 """Messages and progress bars, all on standard error."""
 
 import logging
+import os
 import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+
+def discard(stream: TextIO) -> None:
+    """Send what `stream` holds and is given to nowhere, so that no later flush fails."""
+    with Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Carry on, where rich would exit."""
+        discard(sys.stderr)
+
+
 # Markup is off so that a file name with brackets stays a file name.
-console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+console = _Console(stderr=True, markup=False, highlight=False, emoji=False)
 
 
 def printable(text: str) -> str:
@@ -19,7 +36,10 @@ def printable(text: str) -> str:
 
 def say(text: str, style: str | None = None) -> None:
     """Tell the user something, without breaking long paths across lines."""
-    console.print(printable(text), style=style, soft_wrap=True)
+    try:
+        console.print(printable(text), style=style, soft_wrap=True)
+    except OSError:  # A measurement must outlive whoever was reading about it.
+        discard(sys.stderr)
 
 
 class StderrHandler(logging.Handler):

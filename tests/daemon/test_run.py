@@ -194,6 +194,25 @@ def test_the_headless_demo_prints_positions(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("closed", "code", "exit_code"),
+    [
+        ("stderr", "say('lost'); say('lost too'); print('alive')", 0),
+        ("stdout", "cli.build_app = lambda: lambda **_: print('lost'); cli.main()", 1),
+    ],
+)
+def test_a_closed_pipe_ends_no_measurement_and_shows_no_traceback(closed, code, exit_code):
+    imports = "from c2nlos_clients import cli; from c2nlos_clients.terminal import say; "
+    reader, writer = os.pipe()
+    os.close(reader)
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, closed: writer}
+    env = {**os.environ, "PYTHONUNBUFFERED": ""}
+    done = subprocess.run([sys.executable, "-c", imports + code], env=env, text=True, **streams)
+    os.close(writer)
+    assert done.returncode == exit_code
+    assert (done.stdout, done.stderr) in (("alive\n", None), (None, ""))
+
+
+@pytest.mark.parametrize(
     "code",
     [
         "from c2nlos_clients import Control, Subscriber",
