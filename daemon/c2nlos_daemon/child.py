@@ -97,10 +97,14 @@ class Child:
         await self._lost.wait()
         return self.error or C2nlosError()
 
-    async def call(self, verb: str, **arguments: object) -> Any:
-        """Give an order and return its result. A hang ends the wait, through `check`."""
+    def require_running(self) -> None:
+        """Refuse to go on while it is away."""
         if self.error or not self._ready.is_set():
             raise C2nlosError(f"The {self.name} process is restarting. Try again in a moment.")
+
+    async def call(self, verb: str, **arguments: object) -> Any:
+        """Give an order and return its result. A hang ends the wait, through `check`."""
+        self.require_running()
         number = next(self._ids)
         self._replies[number] = asyncio.get_running_loop().create_future()
         try:

@@ -16,7 +16,7 @@ _QUIET_S = 30.0
 _LOSSES = {
     "frames_skipped": "The localizer is skipping revolutions to keep up. Close other programs, "
     "or shrink the search volume.",
-    "frames_unsent": "Revolutions were dropped on the way to the localizer, which was not running.",
+    "frames_unsent": "Revolutions were dropped, as the localizer was busy or not running.",
     "results_unsent": "Positions were dropped on the way to the publisher, which was not running.",
     "records_untracked": "Decoding cannot keep up, so some records were not tracked; a recording "
     "still has them. Close other programs, or lower the count rate.",

@@ -46,6 +46,7 @@ class Supervisor:
         self._fault: BaseException | None = None
         self._lost_recording: str | None = None
         self._first_id = 0
+        self._gap_notes: dict[str, str] = {}  # They outlast a restart that fails.
         self._tasks: set[asyncio.Task[None]] = set()
 
     def stop(self) -> None:
@@ -144,14 +145,14 @@ class Supervisor:
         state = self._state
         await child.ready()
         if child is self._crew.ingest:
-            notes = {}
             if child.restarts:
                 state.run = new_run_id()
                 if state.recording and state.recording.exists():
-                    notes = {"follows": state.recording.name, "gap": "The reader was restarted."}
+                    gap = "The reader was restarted."
+                    self._gap_notes = {"follows": state.recording.name, "gap": gap}
                     state.recording = next_part(state.recording)
             record = str(state.recording) if state.recording else None
-            attachments = state.attachments
+            attachments, notes = state.attachments, self._gap_notes
             await child.call(
                 "start", run=state.run, attachments=attachments, record=record, notes=notes
             )
@@ -274,6 +275,8 @@ class Supervisor:
         await crew.publish(self._status.current())
         for child in reversed(crew.children.values()):
             await child.end()
+            if child.health == "ok" and not child.closed:
+                log.warning("The %s process died or hung before it had finished.", child.name)
             if child is crew.galvo and was_running and not child.closed:
                 # It died holding the mirrors. Another closes the shutter and parks them.
                 crew.launch(child, state.settings)

@@ -43,9 +43,18 @@ def stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
 
 @contextmanager
 def ignoring_ctrl_c() -> Iterator[None]:
-    """Ignore Ctrl-C here and, where that is inherited, in a process started meanwhile."""
+    """Ignore Ctrl-C here, and from its first instant in a process started meanwhile."""
+
+    def ignore(on: bool) -> None:
+        if sys.platform == "win32":  # There a child inherits this flag, and no signal handler.
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(None, on)
+
     with _handling([signal.SIGINT], signal.SIG_IGN):
-        yield
+        ignore(True)
+        try:
+            yield
+        finally:
+            ignore(False)
 
 
 def behave_as_child(stop: Callable[[], None]) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from c2nlos.errors import C2nlosError, InputError
-from c2nlos.messages import Body
+from c2nlos.messages import Body, State
 from c2nlos.requests import CaptureBackground, Change, Record, Request
 from c2nlos.settings import Settings
 from c2nlos.settings.search import Search
@@ -30,6 +30,7 @@ class Verbs:
     def __init__(self, crew: Crew, state: RunState) -> None:
         self._crew, self._state = crew, state
         self.turn = asyncio.Lock()
+        self._naming = asyncio.Lock()  # Apart from `turn`: a stuck disk must not delay `pause`.
         self._expected: dict[str, asyncio.Future[Body]] = {}
 
     async def obey(self, request: Request) -> Body:
@@ -73,6 +74,10 @@ class Verbs:
         log.info("%s", text)
         self._crew.ingest.tell("event", kind="note", data={"text": text})
 
+    def _enter(self, phase: State) -> None:
+        if self._state.phase != "stopping":
+            self._state.phase = phase
+
     def mirror_fault(self, reason: str) -> None:
         """Stand still until `resume`."""
         if self._state.phase != "stopping":
@@ -99,7 +104,7 @@ class Verbs:
         self._galvo()
         if self._state.phase == "scanning":
             await self._drive("park")
-            self._state.phase = "paused"
+            self._enter("paused")
             self._note("Paused.")
 
     async def resume(self) -> None:
@@ -108,20 +113,21 @@ class Verbs:
         state = self._state
         if state.phase != "scanning":
             rate_hz = await self._drive("scan", radius_m=state.settings.scan.radius_m)
-            state.phase = "scanning"
+            self._enter("scanning")
             state.alarms.pop("mirrors", None)
             self._note(f"Scanning a {state.settings.scan.radius_m:g} m radius at {rate_hz:.2f} Hz.")
 
     async def _record(self, name: str | None) -> Body:
         state = self._state
-        async with self.turn:
+        async with self._naming:
             if state.recording:
                 raise InputError(f"Already recording to {state.recording}. Stop that first.")
             if state.capturing_to:
                 raise InputError("A background is being captured. Record once that is done.")
             storage = state.settings.storage
             path = await asyncio.to_thread(claim_in_folder, name, "run", ".ptu", storage)
-            await self._crew.ingest.call("record", path=str(path))
+            async with self.turn:
+                await self._crew.ingest.call("record", path=str(path))
             state.recording = path
             state.alarms.pop("recording", None)
         log.info("Recording to %s", path)
@@ -139,8 +145,8 @@ class Verbs:
         return {"path": news["path"], "records": news["records"]}
 
     async def _capture_background(self, request: CaptureBackground) -> Body:
-        state = self._state
-        async with self.turn:
+        state, ingest = self._state, self._crew.ingest
+        async with self._naming:
             if state.phase != "scanning":
                 raise InputError("A background needs the mirrors scanning. Use `resume` first.")
             if state.capturing_to:
@@ -148,14 +154,14 @@ class Verbs:
             path = await asyncio.to_thread(
                 claim_in_folder, request.name, "background", ".npz", state.settings.storage
             )
-            rate_hz = self._crew.ingest.report["rates_hz"].get("frames") or 0.0
-            rate_hz = max(rate_hz, state.settings.scan.rate_hz)
-            frames = max(round(request.duration_s * rate_hz), 1)
-            saved = self._expect("background")
-            await self._crew.ingest.call(
-                "event", kind="capture_background", data={"frames": frames}
-            )
-            state.capturing_to = path
+            async with self.turn:
+                # A new localizer takes any capture in the stream for one that was abandoned.
+                self._crew.localize.require_running()
+                rate_hz = ingest.report.get("rates_hz", {}).get("frames", 0.0)
+                rate_hz = max(rate_hz, state.settings.scan.rate_hz)
+                frames = max(round(request.duration_s * rate_hz), 1)
+                await ingest.call("event", kind="capture_background", data={"frames": frames})
+                state.capturing_to, saved = path, self._expect("background")
         late = "Too few usable revolutions have come. The capture goes on; see the warnings."
         return await self._outcome(saved, 2 * request.duration_s + _CAPTURE_SLACK_S, late)
 
@@ -223,7 +229,7 @@ class Verbs:
             state.settings = after
         finally:
             try:
-                if moves:
+                if moves and state.phase == "scanning":  # A fault meanwhile waits for `resume`.
                     await self._drive("scan", radius_m=state.settings.scan.radius_m)
             except C2nlosError:
                 state.settings = before
@@ -239,6 +245,11 @@ def _values(settings: Settings, keys: Mapping[str, Any]) -> dict[str, Any]:
 
 def _save(path: Path, data: bytes) -> Path:
     path = unused(path)
-    with path.open("xb") as file:
-        file.write(data)
+    file = path.open("xb")
+    try:
+        with file:
+            file.write(data)
+    except OSError:
+        path.unlink()
+        raise
     return path

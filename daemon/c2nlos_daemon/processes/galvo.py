@@ -64,7 +64,6 @@ class GalvoWorker(Worker):
             raise
 
     def _let_go(self) -> None:
-        self.link.busy(DEVICE_PATIENCE_S)
         self.counts["faults"] += 1
         with suppress(DeviceError):  # The first fault is the one worth reporting.
             self.close()
@@ -89,6 +88,7 @@ class GalvoWorker(Worker):
         """Park and let go."""
         mirrors, self._mirrors, self._scan_hz = self._mirrors, None, 0.0
         if mirrors is not None:
+            self.link.busy(DEVICE_PATIENCE_S)  # A slow ramp is no hang.
             mirrors.close()
 
 
