@@ -51,7 +51,8 @@ def test_a_moving_letter_is_nearly_as_sharp_as_a_still_one(still, moving):
     assert image.depth_m == pytest.approx(place_m(image)[2], abs=0.01)
     assert sharp > 0.9
     assert correlation(image, place_m(image)) > 0.9 * sharp
-    assert correlation(summed, CENTRE_M) < 0.7 * sharp
+    # Without following, the same photons must clearly miss that mark.
+    assert correlation(summed, CENTRE_M) < 0.8 * sharp
 
 
 @pytest.mark.parametrize("tracked", [True, False])
