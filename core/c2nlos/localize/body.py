@@ -16,9 +16,9 @@ _ACROSS_FLOOR_M, _ALONG_FLOOR_M = 2e-4, 1e-4  # What the error of time zero leav
 
 _RESOLVED = 2.0  # Curves closer than this many joint widths cannot be told apart.
 _BULKY_EASE = 0.7  # Large objects may come nearer, as their sizes say whether they touch.
-_BLUR_M = 0.006  # This much depth can be a response that is wider than believed.
+_BLUR_M = 0.0065  # A band this wide can be a point, under a response wider than believed.
 # Halves of an even bar lie 1.73 times their joint RMS length apart, and uneven parts farther.
-_REACH = 2.5
+_REACH = 2.7
 _LEAST_REACH = 1.5  # In joint extents, which are surer than lengths.
 _TILT = 0.5
 _REACH_M = (0.7, 1.1, 0.35)  # The most in x, y and z: most things in a room stand upright.
@@ -64,9 +64,10 @@ def _touch(one: Curve, other: Curve, mixture: Mixture) -> bool:
     dx, dy, dz = (one.shape[:3] - other.shape[:3]).tolist()
     if math.hypot(dx / _REACH_M[0], dy / _REACH_M[1], dz / _REACH_M[2]) > 1:
         return False
+    blur_m2 = max(_BLUR_M**2 - mixture.bands.sigma_m**2, (_BLUR_M / 2) ** 2)
     length_m = size_m = 1e-6
     for curve in (one, other):
-        depth_m = math.sqrt(max(_sure_depth_m(curve, mixture) ** 2 - _BLUR_M**2, 0.0))
+        depth_m = math.sqrt(max(_sure_depth_m(curve, mixture) ** 2 - blur_m2, 0.0))
         if depth_m:
             x, y, z = curve.shape[:3].tolist()
             size_m += depth_m * _lever(x, y, z, mixture.photons.radius_m)

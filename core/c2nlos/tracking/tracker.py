@@ -205,6 +205,7 @@ class Tracker:
             if target.confirmed or target.hits < 2 or target.score < needed or not target.seen:
                 continue
             if not stands_alone(mixture, target.curve):
+                target.score = 0.0  # Or it would pass on the first revolution that flatters it.
                 continue
             depth_m = mixture.bands.depth_m(target.curve.level)
             coasting = (t for t in self._targets if t.confirmed and not t.seen)
