@@ -18,8 +18,9 @@ def counts(run):
     return {len(result.tracks) for _, result in run}
 
 
-def test_ten_photons_are_followed_within_five_centimetres():
-    assert scenarios.dim_object(5, frames=150).mean() >= 0.95
+@pytest.mark.parametrize("photons", [10, 6])
+def test_a_few_photons_are_followed_within_five_centimetres(photons):
+    assert scenarios.dim_object(5, 130, photons).mean() >= 0.95
 
 
 def test_an_object_that_no_one_revolution_shows_is_found_by_gathering():

@@ -90,7 +90,9 @@ class Background:
             ValueError,
         ) as error:
             raise InputError(f"{name} is not a background file, or is damaged. {_CURE}") from error
-        return cls(counts, round(revolutions), radius_m, period_s, start_angle_rad)
+        return cls(
+            np.asarray(counts, np.uint32), round(revolutions), radius_m, period_s, start_angle_rad
+        )
 
 
 def _read_array(archive: zipfile.ZipFile, key: str) -> NDArray[np.generic]:

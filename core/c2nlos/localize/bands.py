@@ -95,7 +95,7 @@ class Bands:
             np.arange(len(response.shares) + 1) - 0.5
         )
         below = np.interp(edges_m, own_edges_m, np.append(0.0, np.cumsum(response.shares)))
-        return (np.diff(below) / self.step_m).astype(np.float32)
+        return np.asarray(np.diff(below) / self.step_m, np.float32)
 
     def _tabulate(self) -> None:
         spectra = self._spectra * fft.rfft(self._point)

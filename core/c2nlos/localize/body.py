@@ -91,7 +91,7 @@ def depths_around_m(curve: Curve, mixture: Mixture) -> Floats:
     depths_m = mixture.bands.depths_m
     levels = np.empty(STEPS)
     levels_around(curve.shape, len(depths_m) - 1.0, levels)
-    return np.interp(levels, np.arange(len(depths_m)), depths_m)
+    return np.asarray(np.interp(levels, np.arange(len(depths_m)), depths_m))
 
 
 def _sure_depth_m(curve: Curve, mixture: Mixture) -> float:

@@ -18,10 +18,11 @@ _STEPS = 25
 _FREEDOM = 2.0  # What the fit's brightness and width add to the best ratio that noise gives.
 _VOTE_LOSS = 11.0  # A cell's score can fall this far short of the fitted likelihood ratio.
 _LEAST_CONTRAST = 0.2
-_SWELL_M = 0.14
+_SWELL_M = 0.14  # A band this deep needs twice the contrast.
 _LEAST_PURITY = 0.6
 _LEAST_PHOTONS = 4.5
 _LEAST_GAIN = 0.2  # Log-likelihood that each photon must add, for a part to be an object.
+_KEPT_GAIN = 0.12  # And for it to stay one.
 _MARGIN_M = 0.03
 
 
@@ -140,7 +141,7 @@ def is_redundant(mixture: Mixture, curve: Curve, sweeps: int) -> bool:
     if curve.level <= POINT_LEVEL or not others:
         return False
     # A dimmer curve may leave its own object to take this one's, so judge by the dimmest.
-    to_beat = mixture.log_likelihood() - 0.6 * _LEAST_GAIN * min(c.count for c in mixture.curves)
+    to_beat = mixture.log_likelihood() - _KEPT_GAIN * min(c.count for c in mixture.curves)
     trial = mixture.freed(others)
     for other in trial.curves * sweeps:
         trial.fit(other, 3)

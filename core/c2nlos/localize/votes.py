@@ -1,8 +1,8 @@
 """The Hough transform, factored so that its cost does not depend on the number of photons.
 
-With v = range², a point draws v = offset - 2R(x cos φ + y sin φ). Over a sixteenth of the circle that
-is nearly a straight line, so the photons are first summed along a few slopes in each arc. A cell
-(x, y) then adds one shifted row from each arc, for 64 offsets at once. A fixed step in range
+With v = range², a point draws v = offset - 2R(x cos φ + y sin φ). Over a sixteenth of the circle
+that is nearly a straight line, so the photons are first summed along a few slopes in each arc. A
+cell (x, y) then adds one shifted row from each arc, for 64 offsets at once. A fixed step in range
 is a growing step in v, so the volume is cut into shells, each with its own steps.
 """
 
@@ -49,11 +49,13 @@ def _best_cells(
 ) -> None:
     """Fill `best[shell]` with the highest sum of votes, its cell and its lane.
 
-    A shell is v at column 0, the step of v, columns, steepest slope, first cell and last cell.
-    A cell is where each arc's row starts among the sums, then its first and last lane.
+    A shell is v at column 0, the step of v, columns, steepest slope, first cell, last cell, and
+    the range at which its bins have their nominal length. A cell is where each arc's row starts
+    among the sums, then its first and last lane.
     """
     for shell in range(len(shells)):
         origin, per_bin = np.float32(shells[shell, 0]), np.float32(1 / shells[shell, 1])
+        per_middle = np.float32(1 / shells[shell, 6])
         columns, steepest = int(shells[shell, 2]), int(shells[shell, 3])
         # A spare row either side lets slanted sums run over the ends, into columns never read.
         binned = np.zeros((ROWS + 2) * columns + 1, np.float32)
@@ -62,9 +64,13 @@ def _best_cells(
             column = (range_m[i] * range_m[i] - origin) * per_bin
             if 0 <= column < columns - 1:
                 at = np.uint64((row[i] + 1) * columns + int(column) + 1)
-                binned[at] += votes[i]
+                # Bins are longer at near ranges, and a vote in a longer bin says less. This is
+                # close to log(1 + s * x) for the vote log(1 + x).
+                shorter = min(range_m[i] * per_middle, np.float32(1.5))
+                fading = (np.float32(1) - shorter) / (np.float32(1) + np.float32(0.55) * votes[i])
+                binned[at] += votes[i] * shorter / (shorter + fading)
                 largest = max(largest, binned[at])
-        scale = np.float32(min(256.0, _ROW_LIMIT / (2 * largest)))
+        scale = np.float32(min(256.0, float(_ROW_LIMIT / (2 * largest))))
         windows = np.empty((ROWS + 2) * columns, np.uint16)
         for j in range(len(windows)):
             windows[j] = np.int32((binned[j] + binned[j + 1]) * scale + np.float32(0.5))
@@ -128,9 +134,10 @@ class _Layer:
             cells.append(np.hstack([line * columns + margin + np.rint(shift), lanes]))
             places.append(xy)
             origin_m2 = low_m**2 - margin * step_m2
-            shells.append([origin_m2, step_m2, columns, steepest, count, count + len(xy)])
+            last, middle_m = count + len(xy), (low_m + high_m) / 2
+            shells.append([origin_m2, step_m2, columns, steepest, count, last, middle_m])
             self._lane_zero_m2.append(low_m**2)
-            count += len(xy)
+            count = last
         self._shells = np.array(shells, np.float64)
         self._cells = np.concatenate(cells).astype(np.uint32)
         self.places_m = np.concatenate(places)

@@ -35,7 +35,7 @@ def _dynamics(step_s: float) -> tuple[Floats, Floats, Floats]:
         [t**4 / 8, t**3 / 3, t**2 / 2],
         [t**3 / 6, t**2 / 2, t],
     ]
-    kick = [[t**3 / 3, t**2 / 2, 0], [t**2 / 2, t, 0], [0, 0, 0]]
+    kick = np.array([[t**3 / 3, t**2 / 2, 0], [t**2 / 2, t, 0], [0, 0, 0]])
     noise = np.multiply.outer(_JERK_M2_S5, jerk) + np.multiply.outer(_KICK_M2_S3, kick)
     switch = np.eye(_MODELS) + _SWITCHES_HZ * t
     return move, noise, switch / switch.sum(axis=1, keepdims=True)
