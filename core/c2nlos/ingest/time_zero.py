@@ -131,6 +131,9 @@ class TimeZero:
         return Photons(*map(np.concatenate, zip(*parts, strict=True))), len(parts)
 
     def _acquire(self) -> tuple[WallCurve, Photons, int] | None:
+        if len(self._pool) > 1 and _is_partly_lit(self._pool[-1].turn, self._pool[-2].turn):
+            self.forget()
+            return None
         # 1, 2, 1, 4, 1, 2, 1, 8...: a bright wall is found at once, and a dim one cheaply.
         photons, count = self._pooled(self._revolutions & -self._revolutions, _POOL_PHOTONS)
         curve = self.search.find(photons)
@@ -207,6 +210,15 @@ class TimeZero:
             range_m,
         )
         return Ranged(turn[:kept].copy(), range_m[:kept].copy(), near_m, far_m, wall)
+
+
+def _is_partly_lit(turn: Floats32, turn_before: Floats32) -> bool:
+    """Tell whether the light came on in the course of this revolution."""
+    rise = len(turn) - len(turn_before)
+    if rise < max(_SURE * math.sqrt(len(turn) + len(turn_before)), len(turn_before) / 10):
+        return False
+    early_rise = np.count_nonzero(turn < 1 / 8) - np.count_nonzero(turn_before < 1 / 8)
+    return bool(early_rise < rise / 32)
 
 
 def _largest(values: Floats) -> float:

@@ -48,7 +48,7 @@ class WallSearch:
         if known:
             wall = next((r for r in ridges if self._is_near(r, known.sinusoid_m)), None)
             if wall is None:
-                return None
+                return self._instead_of(known, photons)
         for ridge in ridges:
             if wall and (ridge is wall or not self._outranks(ridge, wall, known is not None)):
                 continue
@@ -63,6 +63,19 @@ class WallSearch:
         if (chosen := found or known) and wall:
             chosen.doubt = self._doubt(wall, ridges, total)
         return found
+
+    def _instead_of(self, known: WallCurve, photons: Photons) -> WallCurve | None:
+        """Replace a curve that follows no ridge, as one fitted while the shutter opened may not.
+
+        A dim wall can be missing from the ridges too, but is whole and comes before its objects.
+        """
+        curve = self.find(photons)
+        if curve is None:
+            return None
+        before = known.weigh(photons)
+        is_earlier = self._after_m(curve.sinusoid_m, known.sinusoid_m) < 0
+        is_brighter = curve.weigh(photons).excess > 2 * before.excess
+        return curve if is_brighter and (is_earlier or before.coverage < _LEAST_COVERAGE) else None
 
     def _mended(self, known: WallCurve, ridge: Ridge, photons: Photons) -> WallCurve | None:
         """Fit afresh a curve that misses the return in places, as after a shadow has lifted."""
