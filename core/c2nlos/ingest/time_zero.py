@@ -50,6 +50,7 @@ class TimeZero:
         self._pool: deque[Photons] = deque(maxlen=POOL_REVOLUTIONS)
         self._revolutions = 0  # Since the wall was last found or lost.
         self._time_s = 0.0
+        self._turn_before: Floats32 | None = None
         self._usual = 0.0  # Photons of the wall's peak in a revolution.
         self._shortfall = 0.0
         self._tension = np.zeros(5)
@@ -87,6 +88,10 @@ class TimeZero:
                 self.losses += 1
                 self.forget()
         self._time_s = time_s
+        before, self._turn_before = self._turn_before, photons.turn
+        if not self._curve and before is not None and _is_partly_lit(photons.turn, before):
+            self.forget()
+            return None
         self._revolutions += 1
         stride = len(photons.turn) // _MOST_PER_REVOLUTION + 1
         self._pool.append(Photons(*(np.ascontiguousarray(part[::stride]) for part in photons)))
@@ -131,9 +136,6 @@ class TimeZero:
         return Photons(*map(np.concatenate, zip(*parts, strict=True))), len(parts)
 
     def _acquire(self) -> tuple[WallCurve, Photons, int] | None:
-        if len(self._pool) > 1 and _is_partly_lit(self._pool[-1].turn, self._pool[-2].turn):
-            self.forget()
-            return None
         # 1, 2, 1, 4, 1, 2, 1, 8...: a bright wall is found at once, and a dim one cheaply.
         photons, count = self._pooled(self._revolutions & -self._revolutions, _POOL_PHOTONS)
         curve = self.search.find(photons)
@@ -213,12 +215,12 @@ class TimeZero:
 
 
 def _is_partly_lit(turn: Floats32, turn_before: Floats32) -> bool:
-    """Tell whether the light came on in the course of this revolution."""
+    """Tell whether the light came on, or went off, in the course of this revolution."""
     rise = len(turn) - len(turn_before)
-    if rise < max(_SURE * math.sqrt(len(turn) + len(turn_before)), len(turn_before) / 10):
+    if abs(rise) <= max(_SURE * math.sqrt(len(turn) + len(turn_before)), len(turn_before) / 10):
         return False
     early_rise = np.count_nonzero(turn < 1 / 8) - np.count_nonzero(turn_before < 1 / 8)
-    return bool(early_rise < rise / 32)
+    return bool(early_rise / rise < 1 / 32)
 
 
 def _largest(values: Floats) -> float:
