@@ -13,9 +13,7 @@ import typer
 from c2nlos import __version__
 from c2nlos.errors import C2nlosError
 from c2nlos_clients import commands
-from c2nlos_clients.terminal import StderrHandler, discard, say
-
-_HANDLER = StderrHandler()
+from c2nlos_clients.terminal import LOG_HANDLER, discard, say
 
 
 def _show_version(asked: bool) -> None:
@@ -65,7 +63,7 @@ def main() -> None:
         # A Windows pipe has a legacy code page, which must not turn a file name into a crash.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    logging.getLogger().addHandler(_HANDLER)
+    logging.getLogger().addHandler(LOG_HANDLER)
     for package in ("c2nlos", "c2nlos_daemon", "c2nlos_sim", "c2nlos_clients"):
         logging.getLogger(package).setLevel(logging.INFO)
     try:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from c2nlos.errors import InputError
 from c2nlos.settings import Settings
 from c2nlos_clients.positions_output import show_live
-from c2nlos_clients.terminal import discard
+from c2nlos_clients.terminal import discard, logging_without_waiting
 from c2nlos_clients.viewer.display import display_problem
 from c2nlos_daemon.ports import free_addresses
 from c2nlos_daemon.preflight import check_ports
@@ -38,7 +38,8 @@ def run_demo(settings: Settings, headless: bool, duration_s: float | None, any_p
 
     shower = threading.Thread(target=show, name="show")
     try:
-        supervisor.run(on_bound=shower.start)
+        with logging_without_waiting():
+            supervisor.run(on_bound=shower.start)
     finally:
         done.set()
         if shower.ident is not None:

@@ -5,7 +5,9 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TextIO
 
@@ -42,15 +44,31 @@ def say(text: str, style: str | None = None) -> None:
         discard(sys.stderr)
 
 
-class StderrHandler(logging.Handler):
+class _StderrHandler(logging.Handler):
     """Show log records as plain sentences. Tracebacks are left to the log file."""
+
+    show: Callable[..., object] = staticmethod(say)
 
     def emit(self, record: logging.LogRecord) -> None:
         """Print one record."""
         if record.levelno >= logging.WARNING:
-            say(f"Warning: {record.getMessage()}", "yellow")
+            self.show(f"Warning: {record.getMessage()}", "yellow")
         elif record.levelno >= logging.INFO:
-            say(record.getMessage())
+            self.show(record.getMessage())
+
+
+LOG_HANDLER = _StderrHandler()
+
+
+@contextmanager
+def logging_without_waiting() -> Iterator[None]:
+    """Print the log from a thread: selecting text in a Windows console blocks whoever prints."""
+    with ThreadPoolExecutor(1, "messages") as printer:
+        LOG_HANDLER.show = partial(printer.submit, say)
+        try:
+            yield
+        finally:
+            LOG_HANDLER.show = say
 
 
 @contextmanager

@@ -51,6 +51,20 @@ def decode(parts: Sequence[bytes]) -> tuple[str, Body]:
         ) from error
 
 
+def pack(topic: str, body: Mapping[str, Any]) -> bytes:
+    """Make a message of one frame, which costs less to pass between our own processes."""
+    return bytes(msgpack.packb(encode(topic, body)))
+
+
+def unpack(packed: bytes) -> tuple[str, Body]:
+    """Undo `pack`."""
+    try:
+        parts = msgpack.unpackb(packed)
+    except (ValueError, msgpack.UnpackException):
+        parts = ()
+    return decode(parts)
+
+
 @dataclass(frozen=True)
 class Positions:
     """Every object seen in one revolution, strongest first."""

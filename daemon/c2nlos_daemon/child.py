@@ -16,7 +16,7 @@ from typing import Any, Literal
 import psutil
 
 from c2nlos.errors import C2nlosError, InputError
-from c2nlos.messages import Body, ProcessStatus, encode
+from c2nlos.messages import Body, ProcessStatus, pack
 from c2nlos_daemon.processes.link import Plan
 from c2nlos_daemon.processes.main import run_worker
 from c2nlos_daemon.system import ignoring_ctrl_c
@@ -115,7 +115,7 @@ class Child:
 
     def tell(self, verb: str, number: int = -1, /, **arguments: object) -> None:
         """Give an order without waiting."""
-        self._send([self.identity, *encode(verb, {"id": number, "arguments": arguments})])
+        self._send([self.identity, pack(verb, {"id": number, "arguments": arguments})])
 
     def heard(self, kind: str, body: Body) -> None:
         """Take a message from the worker."""

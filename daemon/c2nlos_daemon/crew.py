@@ -8,7 +8,7 @@ import zmq
 import zmq.asyncio
 
 from c2nlos.errors import InputError
-from c2nlos.messages import STATUS, Body, Status, decode, encode
+from c2nlos.messages import STATUS, Body, Status, pack, unpack
 from c2nlos.settings import Settings
 from c2nlos_daemon.child import TICK_S, Child
 from c2nlos_daemon.plugins import has_scanner, service_name
@@ -48,11 +48,11 @@ class Crew:
     async def listen(self, on_news: Callable[[str, Body], None]) -> None:
         """Hand each message to its child, and then to `on_news`, until cancelled."""
         while True:
-            identity, *parts = await self._link.recv_multipart()
+            identity, packed, *_ = await self._link.recv_multipart()
             for child in self.children.values():
                 if child.identity == identity:
                     with suppress(InputError):
-                        kind, body = decode(parts)
+                        kind, body = unpack(packed)
                         child.heard(kind, body)
                         on_news(kind, body)
             await asyncio.sleep(0)
@@ -67,4 +67,4 @@ class Crew:
     async def publish(self, status: Status) -> None:
         """Send the status to subscribers, if the publisher is there."""
         with suppress(zmq.Again):
-            await self._to_publisher.send_multipart(encode(STATUS, status), zmq.NOBLOCK)
+            await self._to_publisher.send(pack(STATUS, status), zmq.NOBLOCK)

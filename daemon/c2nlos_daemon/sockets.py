@@ -7,13 +7,15 @@ from typing import Any
 import zmq
 
 from c2nlos.errors import InputError
-from c2nlos.messages import encode
+from c2nlos.messages import pack
 
 Socket = zmq.Socket[bytes]
 
 QUEUE_MESSAGES = 256  # Two seconds of revolutions.
 FLUSH_MS = 500
 _RECONNECT_MS = 25
+# Plain numbers: arithmetic on pyzmq's flags is slow enough to show in the latency.
+_NOW, _EVENTS, _READABLE = int(zmq.NOBLOCK), int(zmq.EVENTS), int(zmq.POLLIN)
 _LARGEST_PUBLIC_BYTES = 1 << 20
 
 
@@ -48,17 +50,21 @@ def bind(socket: zmq.Socket[Any], address: str, option: str | None = None) -> No
 def offer(socket: Socket, topic: str, body: Mapping[str, Any]) -> bool:
     """Send unless the queue is full, and tell which. A sender never waits on a later stage."""
     try:
-        socket.send_multipart(encode(topic, body), zmq.NOBLOCK)
+        socket.send(pack(topic, body), _NOW)
     except zmq.Again:
         return False
     return True
 
 
-def waiting(socket: Socket, timeout_s: float = 0.0) -> list[list[bytes]]:
-    """Wait for a message, then return all that have arrived, up to one queue's worth."""
-    messages: list[list[bytes]] = []
-    if timeout_s and not socket.poll(round(timeout_s * 1000)):
-        return messages
-    while len(messages) < QUEUE_MESSAGES and int(socket.get(zmq.EVENTS)) & zmq.POLLIN:
-        messages.append(socket.recv_multipart())
-    return messages
+def waiting(socket: Socket, timeout_s: float = 0.0) -> list[bytes]:
+    """Wait for a frame, then return all that have arrived, up to one queue's worth."""
+    frames: list[bytes] = []
+    if timeout_s:
+        socket.set(zmq.RCVTIMEO, round(timeout_s * 1000))
+        try:
+            frames.append(socket.recv())
+        except zmq.Again:
+            return frames
+    while len(frames) < QUEUE_MESSAGES and int(socket.get(_EVENTS)) & _READABLE:
+        frames.append(socket.recv())
+    return frames

@@ -34,8 +34,12 @@ def _heeded() -> list[signal.Signals]:
     return [n for n in _STOP_SIGNALS if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
 
 
+def _interrupt() -> None:
+    raise KeyboardInterrupt
+
+
 @contextmanager
-def stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
+def stopping_on_signals(stop: Callable[[], None] = _interrupt) -> Iterator[None]:
     """Call `stop` on Ctrl-C, a polite kill, or the terminal closing."""
     with _handling(_heeded(), lambda *_: stop()):
         yield

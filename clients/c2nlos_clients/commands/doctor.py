@@ -18,10 +18,6 @@ app = typer.Typer()
 _STYLES = {"ok": "green", "warn": "yellow", "FAIL": "bold red", "skip": "dim"}
 
 
-def _interrupt() -> None:
-    raise KeyboardInterrupt  # So that a polite kill parks the mirrors too.
-
-
 @app.command(rich_help_panel=options.SET_UP)
 def doctor(
     rig: Annotated[
@@ -61,7 +57,7 @@ def doctor(
 
     defaults = f"The defaults. For your rig, copy and edit {config_folder() / 'rig.toml'}"
     show(Finding("settings", "ok", str(path or defaults)))
-    with stopping_on_signals(_interrupt), closing(examine(settings, move, duration)) as findings:
+    with stopping_on_signals(), closing(examine(settings, move, duration)) as findings:
         for finding in findings:
             show(finding)
     problem = display_problem()

@@ -7,6 +7,7 @@ import typer
 
 from c2nlos.errors import InputError
 from c2nlos_clients import options
+from c2nlos_clients.terminal import logging_without_waiting
 
 app = typer.Typer()
 
@@ -47,4 +48,6 @@ def run(
         "network.control": control,
         "background": str(background.absolute()) if background else None,
     }
-    Supervisor(run_settings(rig or config, flags, sim, replay), record, duration).run()
+    supervisor = Supervisor(run_settings(rig or config, flags, sim, replay), record, duration)
+    with logging_without_waiting():
+        supervisor.run()

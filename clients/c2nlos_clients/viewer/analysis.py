@@ -21,7 +21,7 @@ from c2nlos.arrays import Floats
 from c2nlos.errors import C2nlosError
 from c2nlos.offline import track_jobs
 from c2nlos.pipeline import FrontEnd
-from c2nlos_clients.terminal import StderrHandler
+from c2nlos_clients.terminal import LOG_HANDLER
 from c2nlos_clients.viewer.spool import PROGRESS
 from c2nlos_clients.viewer.worker import give_way
 from c2nlos_sim.record import truth_path
@@ -133,7 +133,7 @@ def narrate(path: Path, config: str | None, radius_m: float | None, out: BinaryI
 def main() -> None:
     """Take `[path, config, radius_m]` as JSON, and leave the processor to the window first."""
     path, config, radius_m = json.loads(sys.argv[1])
-    logging.basicConfig(handlers=[StderrHandler()])
+    logging.basicConfig(handlers=[LOG_HANDLER])
     logging.getLogger("c2nlos").setLevel(logging.INFO)
     give_way(6)
     try:

@@ -22,15 +22,11 @@ def require_rig(settings: Settings) -> None:
     require_libraries(settings)
 
 
-def _interrupt() -> None:
-    raise KeyboardInterrupt
-
-
 @contextmanager
 def open_bench(settings: Settings) -> Iterator[Bench]:
     """Take the devices, and park the mirrors however the block ends, a polite kill included."""
     with (
-        stopping_on_signals(_interrupt),
+        stopping_on_signals(),
         service_running(settings) as reaching,
         Mirrors(make_scanner(reaching), reaching) as mirrors,
         closing(Bench(reaching, mirrors, make_tagger)) as bench,

@@ -7,7 +7,7 @@ from typing import Any
 
 import zmq
 
-from c2nlos.messages import Body, decode
+from c2nlos.messages import Body, unpack
 from c2nlos.settings import Settings
 from c2nlos_daemon.sockets import FLUSH_MS, QUEUE_MESSAGES, offer, tune, waiting
 
@@ -56,7 +56,7 @@ class Link(logging.Handler):
 
     def orders(self, timeout_s: float = 0.0) -> list[tuple[str, Body]]:
         """Return the verb and arguments of each order that has come."""
-        return [decode(parts) for parts in waiting(self._socket, timeout_s)]
+        return [unpack(packed) for packed in waiting(self._socket, timeout_s)]
 
     def emit(self, record: logging.LogRecord) -> None:
         """Pass a log record on to the one log."""

@@ -5,10 +5,12 @@ Takes a `job` for each revolution. Sends `positions` to the publisher, and each 
 """
 
 import time
+from functools import partial
 
 from c2nlos.backend import BackEnd
+from c2nlos.estimate import Track
 from c2nlos.localize.background import Background
-from c2nlos.messages import POSITIONS, Body, FrameReader, decode
+from c2nlos.messages import POSITIONS, Body, FrameReader, unpack
 from c2nlos.pipeline import Job
 from c2nlos.settings.search import Search
 from c2nlos.tracking.localizer import warm_up
@@ -45,7 +47,7 @@ class LocalizeWorker(Worker):
     def step(self) -> None:
         """Localize the oldest revolution that is not yet stale."""
         arrived = waiting(self._jobs, 0.0 if self._waiting else STEP_S)
-        self._waiting += [decode(parts)[1] for parts in arrived]
+        self._waiting += [unpack(packed)[1] for packed in arrived]
         if not self._waiting:
             return
         behind_s = (self._waiting[-1]["end_unix_ns"] - self._waiting[0]["end_unix_ns"]) / 1e9
@@ -60,19 +62,23 @@ class LocalizeWorker(Worker):
         job = Job(self._read_frame(body), self._search, body["orders"])
         if self._back is None or body["run"] != self._run:
             background = self._back.background if self._back else self._background
-            self._back, self._run = BackEnd(job.search, background, self._last_id + 1), body["run"]
+            self._back = BackEnd(job.search, background, self._last_id + 1, detections=False)
+            self._run = body["run"]
             if self._replaces_another and job.orders["kind"] == "capture":
                 self._back.adopt(job.orders)
             self._replaces_another = False
-        result = self._back.step(job)
-        positions = {key: body[key] for key in ("run", "frame", "time_s", "end_unix_ns")}
-        positions["tracks"] = [vars(track) for track in result.tracks]
-        self.drops["results_unsent"] += not offer(self._outbox, POSITIONS, positions)
-        self.passed_on(body["end_unix_ns"])
+        # The tracks leave before the search for new objects, which takes longer.
+        result = self._back.step(job, partial(self._send, body))
         self.drops["photons_thinned"] += result.thinned
         self._last_id = max([self._last_id, *(track.id for track in result.tracks)])
         if (captured := self._back.take_captured()) is not None:
             self.link.post("captured", background=captured.to_bytes())
+
+    def _send(self, job: Body, tracks: tuple[Track, ...]) -> None:
+        positions = {key: job[key] for key in ("run", "frame", "time_s", "end_unix_ns")}
+        positions["tracks"] = [vars(track) for track in tracks]
+        self.drops["results_unsent"] += not offer(self._outbox, POSITIONS, positions)
+        self.passed_on(job["end_unix_ns"])
 
     def details(self) -> Body:
         """Give the localizer's warnings, and what a successor needs to avoid reusing an id."""

@@ -21,8 +21,8 @@ from c2nlos.messages import (
     STATUS,
     Body,
     FrameReader,
-    decode,
     encode,
+    unpack,
 )
 from c2nlos_daemon.curve import require_keys
 from c2nlos_daemon.processes.worker import STEP_S, Worker
@@ -64,9 +64,8 @@ class PublishWorker(Worker):
             self._listened_s = time.perf_counter()
             self._listen()
 
-    def _pass_on(self, messages: list[list[bytes]]) -> None:
-        for parts in sorted(messages, key=lambda parts: parts[0] == PHOTONS.encode()):
-            topic, body = decode(parts)
+    def _pass_on(self, messages: list[bytes]) -> None:
+        for topic, body in sorted(map(unpack, messages), key=lambda pair: pair[0] == PHOTONS):
             if topic in (POSITIONS, STATUS):
                 self._run = body["run"]
             if topic != PHOTONS or PHOTONS in self._wanted:
@@ -103,7 +102,7 @@ class PublishWorker(Worker):
         self.counts["sinograms"] += 1
 
     def _listen(self) -> None:
-        for news, *_ in waiting(self._public):
+        for news in waiting(self._public):
             if news[:1] == b"\x01":
                 self._prefixes.add(news[1:])
             elif news[:1] == b"\x00":
