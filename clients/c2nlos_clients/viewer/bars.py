@@ -131,7 +131,8 @@ class HealthStrip(QStatusBar):
 def _summarize(status: Status) -> dict[str, tuple[str, str, str]]:
     """Give each field of the strip its text, colour and tooltip."""
     rates_hz, latency_ms = status["rates_hz"], status["latency_ms"]
-    dropped = sum(status["drops"].values())
+    # Each opening of the shutter costs a revolution, and a longer wait has its own warning.
+    dropped = sum(n for name, n in status["drops"].items() if name != "frames_without_time_zero")
     shown = {
         "rate": (f"{rates_hz.get('frames', 0):.0f} rev/s", theme.TEXT, "Revolutions a second"),
         "radius": (f"Radius {status['radius_m']:g} m", theme.MUTED, "Of the circle on the wall"),
