@@ -7,7 +7,6 @@ import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import TextIO
 
@@ -64,7 +63,7 @@ LOG_HANDLER = _StderrHandler()
 def logging_without_waiting() -> Iterator[None]:
     """Print the log from a thread: selecting text in a Windows console blocks whoever prints."""
     with ThreadPoolExecutor(1, "messages") as printer:
-        LOG_HANDLER.show = partial(printer.submit, say)
+        LOG_HANDLER.show = lambda *message: printer.submit(say, *message)
         try:
             yield
         finally:

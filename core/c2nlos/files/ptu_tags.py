@@ -1,4 +1,8 @@
-"""The tagged header of a .ptu file, in both directions."""
+"""The tagged header of a .ptu file, in both directions.
+
+Written here, not taken from ptufile, to bound what a damaged length can cost and to rewrite single
+tags in place while recording. The tests check both directions against ptufile.
+"""
 
 import struct
 from collections.abc import Collection
