@@ -27,7 +27,8 @@ def _axes(wall: Wall) -> Floats:
 
 def degrees_per_volt(mirrors: Mirrors) -> Floats:
     """Return each mirror's mechanical scale, x then y."""
-    return np.array([mirrors.y_over_x**-0.5, mirrors.y_over_x**0.5]) / mirrors.volts_per_degree
+    scale: Floats = mirrors.y_over_x ** np.array([-0.5, 0.5]) / mirrors.volts_per_degree
+    return scale
 
 
 def _radians_per_volt(mirrors: Mirrors) -> Floats:
@@ -45,7 +46,7 @@ def scanner_position(wall: Wall) -> Floats:
 def circle_points(radius_m: float, count: int) -> Floats:
     """Return `count` even steps round a circle from +x towards +y, shape (2, count)."""
     angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
-    return radius_m * np.array([np.cos(angles), np.sin(angles)])
+    return np.array([radius_m * np.cos(angles), radius_m * np.sin(angles)])
 
 
 def wall_points(volts: Floats, wall: Wall, mirrors: Mirrors) -> Floats:
@@ -63,7 +64,8 @@ def wall_volts(points_m: Floats, wall: Wall, mirrors: Mirrors) -> Floats:
     """Return the volts at which settled mirrors light `points_m`; both (2, n)."""
     right, up, back = _axes(wall) @ _beams(points_m, wall)
     angles = np.array([np.arctan2(right, np.hypot(up, back)), np.arctan2(up, -back)])
-    return angles / _radians_per_volt(mirrors)
+    volts: Floats = angles / _radians_per_volt(mirrors)
+    return volts
 
 
 def beam_lengths(points_m: Floats, wall: Wall) -> Floats:
@@ -73,4 +75,6 @@ def beam_lengths(points_m: Floats, wall: Wall) -> Floats:
 
 
 def _beams(points_m: Floats, wall: Wall) -> Floats:
-    return np.vstack([points_m, np.zeros(points_m.shape[1])]) - scanner_position(wall)[:, None]
+    points_m = np.vstack([points_m, np.zeros(points_m.shape[1])])
+    beams: Floats = points_m - scanner_position(wall)[:, None]
+    return beams
