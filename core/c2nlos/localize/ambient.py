@@ -15,6 +15,7 @@ from c2nlos.localize.photons import ARCS, RANGE, ROWS, Photons
 _BINS = 112  # Even in the root of range, so finest where the wall's tail is steep.
 _ARC_PHOTONS = 40.0  # An arc is as bright as the rest until this many photons say otherwise.
 _PLATEAU_M = 1.2  # Nothing that stays raised for this long is an object.
+_USUAL = 0.4  # The quantile of such a stretch that is taken for its level.
 _CAP_BINS = 4
 
 
@@ -44,12 +45,20 @@ def _profile(counts: Floats, area: Floats, plateau: int, profile: Floats) -> Non
     for j in range(_BINS):
         block += ends[block] < j
         profile[j] = sums[block] / weights[block]
+    for j in range(_BINS):
+        sums[j] = counts[j] / area[j]
     for first in range(_BINS - plateau // 2 if plateau < _BINS // 2 else 0):
-        last, lowest = min(first + plateau, _BINS), math.inf
+        last, lowest, usual = min(first + plateau, _BINS), math.inf, math.inf
         for j in range(first, last):
-            lowest = min(lowest, counts[j] / area[j])
+            below = 0
+            for k in range(first, last):
+                below += sums[k] <= sums[j]
+            lowest = min(lowest, sums[j])
+            if below >= _USUAL * (last - first):
+                usual = min(usual, sums[j])
+        # The lowest keeps a step sharp. The usual is not misled by a dip behind a bright object.
         for j in range(first, last):
-            profile[j] = max(profile[j], lowest)
+            profile[j] = max(profile[j], usual if j == first + plateau // 2 else lowest)
 
 
 @compiled

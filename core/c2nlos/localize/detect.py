@@ -15,7 +15,7 @@ from c2nlos.units import FWHM_PER_SIGMA
 POINT_LEVEL = 1.2  # A band no wider than this cannot hide two objects.
 
 _STEPS = 25
-_FREEDOM = 2.0  # What the fit's brightness and width add to the best ratio that noise gives.
+_FREEDOM = 0.7  # What the fit's brightness and width add to the best ratio that noise gives.
 _VOTE_LOSS = 11.0  # A cell's score can fall this far short of the fitted likelihood ratio.
 _LEAST_CONTRAST = 0.2
 _SWELL_M = 0.14  # A band this deep needs twice the contrast.

@@ -17,6 +17,7 @@ from c2nlos.localize.votes import Peak
 # Position all but unknown, and velocity held at its starting value.
 FREE_POSITION = np.diag([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
 
+_OVERFIT, _MOST_OVERFIT = 0.1, 12.0  # For each photon, until the prior on the shape gives way.
 _FLAW = 1 / 400  # Of a large object's band: more photons than this hardly add to what is known.
 
 
@@ -82,8 +83,11 @@ class Curve:
 
     @property
     def ratio(self) -> float:
-        """Log-likelihood ratio of the last fit, against the same light without this object."""
-        return float(self.report[kernels.RATIO])
+        """Log-likelihood ratio of the last fit, against the same light without this object.
+
+        It is reduced by what the band's freedom of shape gains from noise.
+        """
+        return float(self.report[kernels.RATIO]) - min(_OVERFIT * self.count, _MOST_OVERFIT)
 
     @property
     def count(self) -> float:
