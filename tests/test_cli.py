@@ -18,7 +18,7 @@ def test_every_command_has_help(cli, command):
 
 
 @pytest.mark.parametrize("command", [*WITH_A_RIG, "doctor"])
-def test_every_command_that_reads_a_rig_or_a_capture_takes_config_and_radius(command):
+def test_config_and_radius_are_taken_wherever_they_matter(command):
     parameters = typer.main.get_command(build_app()).commands[command].params
     assert {"--config", "--radius"} <= {flag for each in parameters for flag in each.opts}
 

@@ -27,11 +27,6 @@ class BackEnd:
         """The background in use."""
         return self._localizer.background
 
-    @property
-    def capturing(self) -> bool:
-        """Whether a background capture is under way."""
-        return self._capture is not None
-
     def adopt(self, orders: Orders) -> None:
         """Take these orders as already obeyed, by a back end that this one replaces."""
         self._obeyed = orders["serial"]

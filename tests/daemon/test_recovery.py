@@ -94,7 +94,7 @@ def test_orphans_close_the_recording_and_exit(tmp_path):
     assert "Traceback" not in daemon.messages
 
 
-def test_a_late_localizer_skips_to_the_newest_frame_and_counts_it(tmp_path):
+def test_a_backlog_is_skipped_counted_and_warned_of(tmp_path):
     toml = "[supervision]\nhang_s = 60\n"
     with live_daemon(tmp_path, toml) as daemon:
 

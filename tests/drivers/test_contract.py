@@ -9,7 +9,7 @@ import pytest
 from bench import install_example_plugin
 from c2nlos.errors import DeviceError
 from c2nlos.files.ptu_writer import PtuWriter
-from c2nlos.ingest.t3 import Decoder
+from c2nlos.ingest.t3 import MARKER, Decoder
 from c2nlos.settings import Settings
 from c2nlos.stream import StreamInfo
 from c2nlos.waveform import circle_waveform
@@ -42,7 +42,7 @@ def settings_for(request, tmp_path, monkeypatch):
 @pytest.fixture(params=["picoharp", "sim", "replay", "plug-in"])
 def tagger(request, tmp_path, monkeypatch):
     settings = settings_for(request, tmp_path, monkeypatch)
-    Decoder(StreamInfo(1, 1).record_type).decode(steady_words(0, 10, 1))  # Compile before timing.
+    Decoder(StreamInfo(1, 1).record_type).records(steady_words(0, 10, 1))  # Compile before timing.
     with closing(make_tagger(settings)) as driver:
         if request.param != "sim":
             yield driver
@@ -67,7 +67,7 @@ def listen(tagger):
         assert words.dtype == np.uint32 and words.ndim == 1
     words = np.concatenate(blocks)
     np.testing.assert_array_equal(words, np.concatenate(copies), "a block was reused")
-    return stream, Decoder(stream.record_type).decode(words)
+    return stream, Decoder(stream.record_type).records(words)
 
 
 def test_a_tagger_streams_photons_and_markers_from_zero_without_a_break(tagger):
@@ -76,8 +76,8 @@ def test_a_tagger_streams_photons_and_markers_from_zero_without_a_break(tagger):
     stream, records = listen(tagger)
     assert (stream.sync_rate_hz, stream.resolution_s) == pytest.approx((10e6, 8e-12), abs=0)
     assert len(records.sync) > 1000 and records.sync[0] < TURN_SYNCS
-    assert np.diff(records.sync).min() >= 0
-    assert np.diff(records.marker_sync) == pytest.approx(TURN_SYNCS, rel=1e-3)
+    assert np.diff(records.sync[records.kind >= 0]).min() >= 0
+    assert np.diff(records.sync[records.kind == MARKER]) == pytest.approx(TURN_SYNCS, rel=1e-3)
 
 
 def test_a_tagger_starts_again_from_zero_after_a_stop_or_a_close(tagger):

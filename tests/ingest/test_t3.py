@@ -39,11 +39,11 @@ def test_every_record_equals_ptufile_however_the_stream_is_cut(tmp_path, record_
     markers = np.r_[65535, 65536, 131072, rng.integers(0, 3_000_000, 97)]
     words = encode(sync, dtime, markers, record_type, rng.integers(1, 16, 100), channel)
     assert_equals_ptufile(rig.record(tmp_path / "a.ptu", words), (2, 50, 10_000))
-    decoded = Decoder(record_type).decode(words)
-    assert np.array_equal(decoded.sync, sync)
-    assert np.array_equal(decoded.dtime, dtime)
-    assert np.array_equal(decoded.channel, channel)
-    assert np.array_equal(decoded.marker_sync, np.sort(markers))
+    times, value, kind = Decoder(record_type).records(words)
+    assert np.array_equal(times[kind >= 0], sync)
+    assert np.array_equal(value[kind >= 0], dtime)
+    assert np.array_equal(kind[kind >= 0], channel)
+    assert np.array_equal(times[kind == MARKER], np.sort(markers))
 
 
 @pytest.mark.parametrize(
@@ -78,14 +78,14 @@ def test_a_marker_on_either_side_of_the_wrap_is_no_overflow():
 @pytest.mark.parametrize(("record_type", "wraps"), [(HYDRAHARP_V1, 2), (MULTIHARP, 8)])
 def test_overflow_counts_follow_the_device(record_type, wraps):
     words = np.array([0xFE000000, 0xFE000007, 5], np.uint32)
-    assert Decoder(record_type).decode(words).sync.tolist() == [1024 * wraps + 5]
+    assert Decoder(record_type).records(words).sync[-1] == 1024 * wraps + 5
 
 
 def test_100_hours_of_overflows_lose_no_pulse():
     decoder, block = Decoder(), np.full(1 << 16, 0xF0000000, np.uint32)
     for _ in range(839):
         decoder.records(block)
-    assert decoder.decode(np.array([0x10050003], np.uint32)).sync.tolist() == [839 * 2**32 + 3]
+    assert decoder.records(np.array([0x10050003], np.uint32)).sync.tolist() == [839 * 2**32 + 3]
     assert 839 * 2**32 > 100 * 3600 * 10e6
 
 
@@ -102,5 +102,5 @@ def test_any_words_decode_the_same_one_at_a_time(words, record_type):
 
 def test_read_only_and_strided_words_are_taken():
     words = encode([1, 2, 3, 4], [5, 6, 7, 8])
-    assert Decoder().decode(words[::2]).dtime.tolist() == [5, 7]
-    assert Decoder().decode(np.frombuffer(words.tobytes(), "<u4")).sync.tolist() == [1, 2, 3, 4]
+    assert Decoder().records(words[::2]).value.tolist() == [5, 7]
+    assert Decoder().records(np.frombuffer(words.tobytes(), "<u4")).sync.tolist() == [1, 2, 3, 4]

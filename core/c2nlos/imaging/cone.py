@@ -29,7 +29,7 @@ class Cone:
         bins: int,
         lead: int = 0,
     ) -> None:
-        self.volume_shape, self.rows_shape = (len(y_m), len(x_m), depths), (len(spots_m), bins)
+        self.volume_shape = (len(y_m), len(x_m), depths)
         squares = (y_m[:, None, None] - spots_m[:, 1]) ** 2 + (x_m[:, None] - spots_m[:, 0]) ** 2
         delays = np.rint(squares.reshape(-1, len(spots_m)) / bin_m2) + lead
         # Histograms are padded by a whole column at each end, so that no delay needs a check.

@@ -23,7 +23,8 @@ def fk(
     """
     light, z_m = scene_light(grid, bins, far_m)
     height, width, bins = light.shape
-    # The authors take the root of the light. Left linear, faint noise averages out instead.
+    # The authors take the root of the light and square the result. Doing neither lets faint noise
+    # average out, and keeps brightness in proportion.
     wave = light * (z_m**2).astype(np.float32)
     rows, columns = (scipy.fft.next_fast_len(2 * side) for side in (height, width))
     half = scipy.fft.next_fast_len(bins)
@@ -58,5 +59,5 @@ def fk(
     spectrum = scipy.fft.ifft(spectrum, axis=0, overwrite_x=True)[:height, :, :half]
     values = np.empty((bins, height, width), np.float32)
     for y in range(height):
-        values[:, y] = np.abs(scipy.fft.ifft(spectrum[y], 2 * half)[:, :bins]).T ** 2
+        values[:, y] = np.abs(scipy.fft.ifft(spectrum[y], 2 * half)[:, :bins]).T
     return Volume(values, grid.x_m, grid.y_m, z_m)

@@ -34,7 +34,7 @@ class Ingest:
         self.window = Window.of(stream)
         self._framer = Framer(stream, settings.scan)
         self._zero = TimeZero(self._wall_search())
-        self._frames = self._unusable = self._gaps = 0
+        self._frames = self._unusable = 0
         self._framed_s = 0.0  # When the newest frame ended.
         self._blind_s = 0.0  # Time scanned since time zero was last known.
         self._far_m = np.zeros(0, np.float32)
@@ -59,7 +59,6 @@ class Ingest:
 
     def gap(self, lost_s: float) -> None:
         """Carry on after about `lost_s` of records were lost and the tagger began again."""
-        self._gaps += 1
         self._framer.gap(max(lost_s, 0.0))
         self._framed_s = self.time_s
 

@@ -1,6 +1,5 @@
 """Decode PicoQuant T3 words, however the stream is cut."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,18 +22,6 @@ class Records(NamedTuple):
     kind: NDArray[np.int8]
 
 
-@dataclass(frozen=True, eq=False)
-class Decoded:
-    """The photons and the markers of one block, each in the order of the stream."""
-
-    sync: Ints
-    dtime: NDArray[np.int16]
-    channel: NDArray[np.int8]  # From 0, on every device.
-    marker_sync: Ints
-    marker_mask: NDArray[np.int16]  # Input k is bit k - 1.
-    invalid: int
-
-
 class Decoder:
     """Decode the blocks of one stream in turn. `first_sync` is added to every time."""
 
@@ -55,15 +42,6 @@ class Decoder:
             words, self._is_picoharp, self.layout.counts_overflows, self._base, *out
         )
         return out
-
-    def decode(self, words: Words) -> Decoded:
-        """Return the photons and the markers among the next words."""
-        sync, value, kind = self.records(words)
-        photon, marker = kind >= 0, kind == MARKER
-        invalid = int(np.count_nonzero(kind == INVALID))
-        return Decoded(
-            sync[photon], value[photon], kind[photon], sync[marker], value[marker], invalid
-        )
 
 
 @compiled
