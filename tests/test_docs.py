@@ -57,7 +57,7 @@ def test_the_commands_shown_exist_with_those_flags(name):
     top = typer.main.get_command(build_app())
     text = PAGES[name].read_text("utf-8")
     shown = re.findall(r"`c2nlos ([^`\n]+)`", text)
-    shown += re.findall(r"\bc2nlos ([^#\n>|&]+)", "".join(blocks(name, "sh")))
+    shown += re.findall(r"\bc2nlos ([^#`\n>|&]+)", "".join(blocks(name, "sh")))
     for line in shown:
         command, flags = top, {"--help", "--version"}
         for word in shlex.split(re.sub(r"[][]", "", line)):
