@@ -70,6 +70,7 @@ def test_a_path_starts_at_the_file_however_it_is_typed(tmp_path, typed):
         ("[scna]\nradius_m = 0.4", 1, "'scan'"),
         ("[scan]\nradius_m = 0,4", 2, "with a point"),
         ("[scan]\nradius_m = .4", 2, "Put a 0"),
+        ("[search]\nz_m = [.4, 2]", 2, "Put a 0"),
         ("[scan]\nradius_m = 0.4 m", 2, "Leave out the unit"),
         ("[scan]\nradius_m = -1", 2, "greater than"),
         ("[scan]\nradius_m = nan", 2, "finite"),

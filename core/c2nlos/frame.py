@@ -31,6 +31,9 @@ class Frame:
     wall_photons: Floats32  # [SECTORS]
     response: Response
     usable: bool = True  # False, and no photons, while time zero is unknown.
+    # Standard errors of time zero: of its mean, and of the cosine and sine of its swing.
+    zero_mean_m: float = 0.0
+    zero_swing_m: float = 0.0
 
     @property
     def angle_rad(self) -> Floats32:

@@ -184,6 +184,7 @@ class Ingest:
         self._blind_s = 0.0 if is_usable else self._blind_s + period_s
         self._wall_s += period_s
         self._wall_photons += ranged.wall_photons
+        zero_mean_m, zero_swing_m = self._zero.errors_m
         return Frame(
             index=revolution.number,
             time_s=time_s,
@@ -192,6 +193,8 @@ class Ingest:
             start_angle_rad=-2 * math.pi * self._lag_s / period_s,
             response=self._zero.response,
             usable=is_usable,
+            zero_mean_m=zero_mean_m,
+            zero_swing_m=zero_swing_m,
             **ranged._asdict(),
         )
 

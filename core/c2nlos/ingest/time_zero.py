@@ -25,6 +25,7 @@ _YOUNG_PHOTONS = 4000  # With fewer in the return, a much dimmer one before it m
 _LOST_BELOW = 0.4  # Of the usual return.
 _SURE = 5.0  # Standard deviations.
 _MEMORY = 0.95
+_PEAK_ERROR = 0.012  # Of the response's width: noise in its shape, and the wall's own pile-up.
 
 
 class Ranged(NamedTuple):
@@ -65,6 +66,12 @@ class TimeZero:
     def sectors_m(self) -> Floats | None:
         """Time zero at the middle of each sector, as a delay. None while it is unknown."""
         return self._curve.sectors_m + self._meter.peak_m if self._curve else None
+
+    @property
+    def errors_m(self) -> tuple[float, float]:
+        """Standard errors of time zero's mean and swing."""
+        mean_m, swing_m = self._curve.errors_m if self._curve else (0.0, 0.0)
+        return math.hypot(mean_m, _PEAK_ERROR * self._width[1]), swing_m
 
     @property
     def doubt(self) -> Doubt | None:

@@ -107,6 +107,12 @@ class WallCurve:
         return _AT_SECTORS @ self._state
 
     @property
+    def errors_m(self) -> tuple[float, float]:
+        """Standard errors of the mean, and of each term of the first order."""
+        mean_m2, cosine_m2, sine_m2 = self._covariance.diagonal()[:3].tolist()
+        return abs(mean_m2) ** 0.5, abs((cosine_m2 + sine_m2) / 2) ** 0.5
+
+    @property
     def lead_m(self) -> float:
         """In a cyclic window, residuals start this far before the curve."""
         return min(3 * self.kernel_m, self._window.length_m / 2)

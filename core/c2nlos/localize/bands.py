@@ -14,6 +14,7 @@ _WIDEST_M = 0.16
 _SPAN_M = (-0.8, 1.6)
 _EDGE = 2e-4  # A band ends where it falls to this share of its peak.
 _FINEST_M = 0.0006
+_LATE_M = 0.12
 
 # A small object's ranges spread evenly about its centre. A large one has a sharp front and a long
 # back, because range grows with the square of the distance from its nearest point.
@@ -34,6 +35,7 @@ class Bands:
     metre and its derivatives by offset and by level. `limits[level]` holds the first and last `i`
     in use, and the Fisher information of one photon about the curve's range, per square metre.
     `lags_m[level]` is how far the middle of the object's light lies behind the curve.
+    `late_share` is how much of the response is far out in its tail.
     """
 
     def __init__(self, response: Response) -> None:
@@ -98,6 +100,8 @@ class Bands:
         return np.asarray(np.diff(below) / self.step_m, np.float32)
 
     def _tabulate(self) -> None:
+        is_late = self.response.offsets_m > max(_LATE_M, 4 * self.sigma_m)
+        self.late_share = float(self.response.shares[is_late].sum())
         spectra = self._spectra * fft.rfft(self._point)
         density = fft.irfft(spectra, self._size)
         slope = fft.irfft(spectra * self._slope, self._size)

@@ -12,7 +12,7 @@ from c2nlos.localize.mixture import Curve, Mixture
 
 _POINT_LEVEL = 1.0  # Below this the band's middle is on its curve, for any purpose.
 _VAGUE = 0.25  # Of the extent: how far the middle of the light may be from that of the body.
-_ACROSS_FLOOR_M, _ALONG_FLOOR_M = 2e-4, 1e-4  # What the error of time zero leaves.
+_ACROSS_FLOOR_M, _ALONG_FLOOR_M = 2e-4, 1e-4  # No model of a band is surer than this.
 
 _RESOLVED = 2.0  # Curves closer than this many joint widths cannot be told apart.
 _BULKY_EASE = 0.7  # Large objects may come nearer, as their sizes say whether they touch.
@@ -35,9 +35,13 @@ def describe(identity: int, curve: Curve, covariance: Floats, mixture: Mixture) 
     # Which point of an extended object the band stands for is uncertain however bright it is.
     across_m2 = bulk(depth_m) * (_VAGUE * extent_m) ** 2
     spread = covariance[:3, :3].ravel().tolist()
-    spread[0] += across_m2 + _ACROSS_FLOOR_M**2
-    spread[4] += across_m2 + _ACROSS_FLOOR_M**2
-    spread[8] += _ALONG_FLOOR_M**2
+    radius_m = mixture.photons.radius_m
+    swing_m2 = (mixture.zero_swing_m * math.hypot(x, y, z, radius_m) / radius_m) ** 2
+    spread[0] += across_m2 + swing_m2 + _ACROSS_FLOOR_M**2
+    spread[4] += across_m2 + swing_m2 + _ACROSS_FLOOR_M**2
+    spread[8] += mixture.zero_mean_m**2 + swing_m2 * (x * x + y * y) / z**2 + _ALONG_FLOOR_M**2
+    for i, side_m in enumerate((x, y)):  # A swing moves the object across its line of sight.
+        spread[3 * i + 2] = spread[6 + i] = spread[6 + i] - swing_m2 * side_m / z
     spread[8] += (bulk(depth_m) * depth_m**2 + across_m2 * (x * x + y * y) / z**2) / 2
     photons = curve.count / mixture.photons.exposure
     return Track(identity, (x, y, z), (vx, vy, vz), tuple(spread), extent_m, photons)

@@ -111,6 +111,7 @@ class Mixture:
         self.total = smooth.copy() if known is None else smooth + known
         self.claims = np.zeros(len(smooth)) if known is None else SURE_DOUBT * known
         self.curves: list[Curve] = []
+        self.zero_mean_m = self.zero_swing_m = 0.0  # Errors that all its ranges share.
 
     def add(self, curve: Curve, steps: int = 0, top_level: float | None = None) -> Curve:
         """Add a curve's light, after fitting it if `steps` allows."""
@@ -159,7 +160,7 @@ class Mixture:
     def shade(self, curve: Curve) -> None:
         """Bring a curve's shadow up to date. Fitting does so too."""
         count = float(curve.shape[PHOTONS]) * self.photons.exposure
-        shadow = shadow_of(self.bands.depth_m(curve.level), count)
+        shadow = shadow_of(self.bands.depth_m(curve.level), count, self.bands.late_share)
         cast_shadow(
             self.photons.table,
             self.photons.row,

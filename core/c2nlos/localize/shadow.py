@@ -19,17 +19,20 @@ SURE_DOUBT = 0.4  # Even a point's band, or captured clutter, may be this much t
 _WIDTHS = 2.5  # Of a shadow, in depths of the object.
 _POINT_WIDTH_M = 0.09
 _POINT_SHARE = 0.02  # Even a point strays, through flaws in the measured response.
+# A tail that is still strong where the measured response ends goes on beyond it, as stray light.
+_PER_LATE_SHARE, _TAIL_WIDTH_M = 10.0, 0.16
 _BULKY_SHARE = 0.55
 _FRONT = 0.6  # Parts lie behind the crest more often than before it.
 
 
-def shadow_of(depth_m: float, photons: float) -> tuple[float, float, float]:
+def shadow_of(depth_m: float, photons: float, late_share: float) -> tuple[float, float, float]:
     """Return how much of its own light an object claims, then its shadow's photons and width."""
-    bulkiness = bulk(depth_m)
+    bulkiness, tail = bulk(depth_m), _PER_LATE_SHARE * late_share
+    least_m = (_POINT_SHARE * _POINT_WIDTH_M + tail * _TAIL_WIDTH_M) / (_POINT_SHARE + tail)
     return (
         SURE_DOUBT + (1 - SURE_DOUBT) * bulkiness,
-        (_POINT_SHARE + _BULKY_SHARE * bulkiness) * photons,
-        max(_WIDTHS * depth_m, _POINT_WIDTH_M),
+        (_POINT_SHARE + tail + _BULKY_SHARE * bulkiness) * photons,
+        max(_WIDTHS * depth_m, least_m),
     )
 
 

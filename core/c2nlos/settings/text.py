@@ -25,7 +25,7 @@ _PATH_LINE = re.compile(
 _HINTS = (
     ("[\u201c\u201d\u2018\u2019]", 'Use straight quotes (").'),
     (r"=\s*-?\d+,\d", "Write decimals with a point, as in 0.5."),
-    (r"=\s*-?\.\d", "Put a 0 before the decimal point."),
+    (r"[=,\[]\s*-?\.\d", "Put a 0 before the decimal point."),
     (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
     (r"\\", "Put text with backslashes in single quotes."),
     (r"=\s*-?[\d.]+\s*[^\W\d]", "Leave out the unit; it is in the key's name."),

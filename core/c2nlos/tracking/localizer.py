@@ -92,6 +92,7 @@ class Localizer:
         bands, detector, light = self._prepare(frame)
         tracker, most = self._tracker, self._search.max_objects
         mixture = light.mixture(frame, bands)
+        mixture.zero_mean_m, mixture.zero_swing_m = frame.zero_mean_m, frame.zero_swing_m
         tracker.expect(frame.time_s, mixture)
         light.adjust(mixture)
         tracker.follow(mixture, detector, frame.period_s)
