@@ -19,7 +19,6 @@ import numpy as np
 import psutil
 from PyQt5.QtCore import QEvent, QEventLoop, QObject, QTimer
 
-from c2nlos.settings.loading import config_folder
 from c2nlos_clients.viewer import app
 from c2nlos_clients.viewer.display import display_problem
 from c2nlos_clients.viewer.worker import give_way
@@ -63,8 +62,8 @@ def spin(duration_s):
 def window_on(scene):
     """Yield a window with no saved layout, on a daemon of its own."""
     publish, control = free_addresses(2)
-    command = [sys.executable, "-m", "c2nlos_clients", "run", config_folder() / "sim.toml"]
-    command += ["--scene", scene, "--publish", publish, "--control", control]
+    command = [sys.executable, "-m", "c2nlos_clients", "run", "--scene", scene]
+    command += ["--publish", publish, "--control", control]
     with tempfile.TemporaryDirectory() as folder, subprocess.Popen(command) as daemon:
         os.environ["C2NLOS_VIEWER_LAYOUT"] = str(Path(folder, "viewer.json"))
         window = app.live_window(publish, control)

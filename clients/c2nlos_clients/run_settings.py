@@ -6,6 +6,7 @@ from typing import Any
 
 from c2nlos.errors import InputError
 from c2nlos.settings import Settings, load_settings
+from c2nlos.settings.loading import simulated_rig
 
 # A recording says how it was measured. It has no say in sockets, drivers or where files go.
 _FROM_RECORDING = ("scan", "wall", "mirrors", "search", "picoharp")
@@ -21,9 +22,11 @@ def run_settings(
     config: Path | None, flags: dict[str, Any], sim: bool = False, replay: Path | None = None
 ) -> Settings:
     """Return the settings of a run. `flags` are by dotted key, and None where not given."""
-    settings = load_settings(config) if config else Settings()
     changes = {key: value for key, value in flags.items() if value is not None}
-    if sim or "simulator.scene" in changes:
+    if sim := sim or "simulator.scene" in changes:
+        config = config or simulated_rig()
+    settings = load_settings(config) if config else Settings()
+    if sim:
         if replay:
             raise InputError("--replay and the simulator are two sources. Choose one.")
         changes |= {"devices.tagger": "sim", "devices.scanner": "sim"}

@@ -17,5 +17,9 @@ def compiled(function: _Function) -> _Function:
     Numba notices edits only to the function's own file, so a compiled function should call
     compiled helpers from that file alone.
     """
-    jit = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    # Without inlining, a caller uses another build of its helpers when fresh than when cached,
+    # and the last digits of a result would differ between the two.
+    jit = numba.njit(
+        cache=True, nogil=True, forceinline=True, fastmath=_FAST_MATH, error_model="numpy"
+    )
     return cast(_Function, jit(function))

@@ -204,7 +204,7 @@ def test_keys_for_control_do_not_stop_a_plain_stream_and_junk_is_named(publisher
 
 def test_after_a_stall_it_draws_the_present_and_not_a_backlog(window):
     above = window.docks["above"].panel
-    before = until(lambda: above.drawn.positions).frame
+    before = until(lambda: above.drawn and above.drawn.positions).frame
     while window._newest().positions.frame < before + 65:
         time.sleep(0.01)  # The event loop stands still.
     newest = window._newest().positions.frame

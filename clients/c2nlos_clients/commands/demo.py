@@ -25,7 +25,6 @@ def demo(
     radius: options.Radius = None,
 ) -> None:
     """Watch a simulated hidden object: simulator, daemon and viewer in one."""
-    from c2nlos.settings.loading import config_folder
     from c2nlos_clients.demo import run_demo
     from c2nlos_clients.run_settings import check_duration, run_settings
 
@@ -36,5 +35,5 @@ def demo(
         "network.publish": publish,
         "network.control": control,
     }
-    settings = run_settings(config or config_folder() / "sim.toml", flags, sim=True)
+    settings = run_settings(config, flags, sim=True)
     run_demo(settings, headless, duration, any_ports=not (publish or control))

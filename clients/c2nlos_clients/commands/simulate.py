@@ -40,11 +40,12 @@ def simulate(
     ] = False,
 ) -> None:
     """Simulate a recording, with its truth beside it in X.truth.csv."""
-    from c2nlos.settings import Settings, load_settings
+    from c2nlos.settings import load_settings
+    from c2nlos.settings.loading import simulated_rig
     from c2nlos_sim import record
 
     given = {"simulator.scene": scene, "simulator.seed": seed, "scan.radius_m": radius_m}
-    settings = (load_settings(config) if config else Settings()).changed(
+    settings = load_settings(config or simulated_rig()).changed(
         {key: value for key, value in given.items() if value is not None}, "The command line"
     )
     with progress_bar("Simulating") as progress:

@@ -28,6 +28,11 @@ def config_folder() -> Path:
     return (checkout if (checkout / "pyproject.toml").exists() else package) / "config"
 
 
+def simulated_rig() -> Path:
+    """Return the settings file that the simulator uses when it is given none."""
+    return config_folder() / "sim.toml"
+
+
 def load_settings(path: str | os.PathLike[str]) -> Settings:
     """Read a settings file and make the paths in it absolute. Its calibration is not applied."""
     path = Path(path)
