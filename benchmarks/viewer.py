@@ -23,6 +23,7 @@ from c2nlos_clients.viewer import app
 from c2nlos_clients.viewer.display import display_problem
 from c2nlos_clients.viewer.worker import give_way
 from c2nlos_daemon.ports import free_addresses
+from c2nlos_daemon.system import single_threaded_maths
 
 SCENES = {"tracking": "crossing", "alignment": "crossing", "imaging": "letter"}
 HEADINGS = [
@@ -136,6 +137,7 @@ def main():
     if problem := display_problem():
         sys.exit(problem)
 
+    single_threaded_maths()  # As `c2nlos view` does.
     # A process each, so that one layout's memory and priority are not handed to the next.
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         rows = [pool.submit(run_layout, layout, options).result() for layout in options.layouts]

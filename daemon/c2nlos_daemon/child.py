@@ -4,7 +4,6 @@ import asyncio
 import itertools
 import logging
 import multiprocessing
-import os
 import secrets
 import time
 from collections import Counter
@@ -19,7 +18,7 @@ from c2nlos.errors import C2nlosError, InputError
 from c2nlos.messages import Body, ProcessStatus, pack
 from c2nlos_daemon.processes.link import Plan
 from c2nlos_daemon.processes.main import run_worker
-from c2nlos_daemon.system import ignoring_ctrl_c
+from c2nlos_daemon.system import ignoring_ctrl_c, single_threaded_maths
 
 log = logging.getLogger(__name__)
 
@@ -33,9 +32,7 @@ _QUICK_S = 0.005
 
 def spawn(name: str, target: Callable[..., None], *arguments: object) -> BaseProcess:
     """Start a fresh interpreter, the same way on every system."""
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        # Each stage has tiny matrices, and idle BLAS threads spin on the cores the others need.
-        os.environ.setdefault(variable, "1")
+    single_threaded_maths()
     process = multiprocessing.get_context("spawn").Process(target=target, name=name, args=arguments)
     with ignoring_ctrl_c():
         process.start()

@@ -1,6 +1,7 @@
-"""What differs between operating systems: being told to stop, and staying awake."""
+"""What differs between operating systems: being told to stop, staying awake, and threads."""
 
 import ctypes
+import os
 import signal
 import sys
 import threading
@@ -95,3 +96,12 @@ def staying_awake() -> Iterator[None]:
         yield
     finally:
         ask(continuous)
+
+
+def single_threaded_maths() -> None:
+    """Give one thread to any NumPy that is loaded from now on, here or in a child.
+
+    Live work has tiny matrices, and idle BLAS threads spin on the cores that other stages need.
+    """
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")

@@ -15,7 +15,10 @@ def time_zero_m(scene_s, closed_turns):
     ingest = Ingest(Settings(), rig.start_stream())
     ingest.feed(rig.advance(scene_s + closed_turns / 130))
     rig.shutter(True)
-    ingest.feed(rig.advance(rig.time_s + 0.05))
+    frames = ingest.feed(rig.advance(rig.time_s + 0.05))
+    # With a wrong time zero, the wall's own thousands of photons would be among these.
+    assert max(len(frame.range_m) for frame in frames) < 2000
+    assert min(frame.far_m.min() for frame in frames if frame.usable) > 4.5
     return ingest.alignment()["wall_s"] * 1.5e8
 
 

@@ -43,8 +43,9 @@ def view(
     ] = None,
 ) -> None:
     """Watch and control a running daemon, or play a recording."""
-    from c2nlos_daemon.system import stopping_on_signals
+    from c2nlos_daemon.system import single_threaded_maths, stopping_on_signals
 
+    single_threaded_maths()
     stop = threading.Event()
     with stopping_on_signals(stop.set):
         from c2nlos.settings import Settings, load_settings

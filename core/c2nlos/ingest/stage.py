@@ -170,7 +170,7 @@ class Ingest:
         time_s = (revolution.start + revolution.end) / 2 / rate_hz
         period_s = (revolution.end - revolution.start) / rate_hz
         if not revolution.follows:
-            self._zero.forget()
+            self._zero.restart()
         near_m = min(NEAR_M, 0.8 * self.settings.search.z_m[0])
         ranged = self._zero.step(photons, time_s, near_m)
         is_usable = ranged is not None

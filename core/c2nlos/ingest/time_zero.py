@@ -9,6 +9,7 @@ import numpy as np
 from c2nlos.arrays import Floats, Floats32
 from c2nlos.frame import SECTORS
 from c2nlos.ingest.framing import Photons
+from c2nlos.ingest.shutter import is_partly_lit
 from c2nlos.ingest.wall_curve import Balance, Doubt, WallCurve
 from c2nlos.ingest.wall_response import ResponseMeter
 from c2nlos.ingest.wall_search import WallSearch
@@ -85,6 +86,11 @@ class TimeZero:
         self._revolutions = 0
         self._pool.clear()
 
+    def restart(self) -> None:
+        """Learn it anew after a pause, which leaves no revolution to compare the next with."""
+        self.forget()
+        self._turn_before = None
+
     def step(self, photons: Photons, time_s: float, near_m: float) -> Ranged | None:
         """Return the photons beyond `near_m` with their ranges, or None without a time zero."""
         balance = None
@@ -96,7 +102,7 @@ class TimeZero:
                 self.forget()
         self._time_s = time_s
         before, self._turn_before = self._turn_before, photons.turn
-        if not self._curve and before is not None and _is_partly_lit(photons.turn, before):
+        if not self._curve and is_partly_lit(photons.turn, before):
             self.forget()
             return None
         self._revolutions += 1
@@ -219,15 +225,6 @@ class TimeZero:
             range_m,
         )
         return Ranged(turn[:kept].copy(), range_m[:kept].copy(), near_m, far_m, wall)
-
-
-def _is_partly_lit(turn: Floats32, turn_before: Floats32) -> bool:
-    """Tell whether the light came on, or went off, in the course of this revolution."""
-    rise = len(turn) - len(turn_before)
-    if abs(rise) <= max(_SURE * math.sqrt(len(turn) + len(turn_before)), len(turn_before) / 10):
-        return False
-    early_rise = np.count_nonzero(turn < 1 / 8) - np.count_nonzero(turn_before < 1 / 8)
-    return bool(early_rise / rise < 1 / 32)
 
 
 def _largest(values: Floats) -> float:
