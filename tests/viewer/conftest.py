@@ -1,12 +1,12 @@
 import gc
-import importlib.util
 import os
 import sys
 
 import pytest
 
-if importlib.util.find_spec("PyQt5") is None:
-    collect_ignore_glob = ["test_*.py"]
+pytest.importorskip(
+    "PyQt5.QtWidgets", reason="Qt cannot load; `c2nlos doctor` says why", exc_type=ImportError
+)
 
 
 @pytest.fixture(autouse=True)
