@@ -11,6 +11,7 @@ from collections import deque
 import numpy as np
 
 from c2nlos.arrays import Words
+from c2nlos.stream import DISORDER_S
 
 BLOCK = 512
 MOST_RECORDS = 131_072
@@ -18,6 +19,7 @@ WRAP_SYNCS = 65_536
 
 _OVERFLOW = 0xF0000000
 _OVERDUE = 1.1  # A marker this late is not waited for.
+_SPARE_RECORDS = 8
 _RATE_MEMORY_S = 0.02
 _REVIEW_S = 1.0
 
@@ -56,9 +58,9 @@ class ReadPacer:
         reviewing = self._behind_s > self._read_s and now_s - self._reviewed_s > _REVIEW_S
         if reviewing:
             wanted_s += min(wanted_s, _RATE_MEMORY_S)
-        records = wanted_s * self._records / self._span_s if self._span_s else 0.0
-        self.count = min(max(round(records / BLOCK), 1) * BLOCK, MOST_RECORDS)
-        until_marker = self._until_marker(words)
+        rate_hz = self._records / self._span_s if self._span_s else 0.0
+        self.count = min(max(round(wanted_s * rate_hz / BLOCK), 1) * BLOCK, MOST_RECORDS)
+        until_marker = self._until_marker(words, rate_hz)
         if self._behind_s <= self._read_s:
             self.count = min(self.count, until_marker)
         if reviewing and self.count < MOST_RECORDS:
@@ -66,8 +68,8 @@ class ReadPacer:
             # real part, and the rest is forgotten.
             self._behind_s, self._reviewed_s = 0.0, now_s
 
-    def _until_marker(self, words: Words) -> int:
-        """Return the smallest block that is likely to hold the next marker."""
+    def _until_marker(self, words: Words, rate_hz: float) -> int:
+        """Return the smallest block that is likely to complete a revolution."""
         last = -self._since_marker
         for at in np.flatnonzero(words & self._marker_bits == self._marker_bits)[-4:].tolist():
             self._turns.append(at - last)
@@ -76,6 +78,8 @@ class ReadPacer:
         turn = sorted(self._turns)[len(self._turns) // 2] if self._turns else 0
         if self._since_marker > _OVERDUE * turn:
             return MOST_RECORDS
+        if self._since_marker < _SPARE_RECORDS + 2 * DISORDER_S * rate_hz:
+            return BLOCK  # The marker came so near the end that its revolution is still held.
         # Falling short costs only another read, so allow for the photons' own noise.
         left = turn - self._since_marker - 1.5 * math.sqrt(turn)
         return max(math.ceil(left / BLOCK), 1) * BLOCK

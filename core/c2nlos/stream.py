@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 PICOHARP_T3 = 0x00010303
+DISORDER_S = 5e-6  # A revolution waits this long for photons written after its closing marker.
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,19 @@
 """The read size against a model of the FIFO, in virtual time."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
+from c2nlos.ingest.framing import Framer
 from c2nlos.pacing import ReadPacer
+from c2nlos.settings.rig import Scan
+from c2nlos.stream import StreamInfo
 from fake_phlib import steady_words
 
 SYNC_HZ = 10e6
 FIFO_DEPTH = 262_144
+MARKER_3 = 0xF0040000
 
 
 def follow(rate_hz, call_s, duration_s=3.0, stall_s=0.0, drift=0.0):
@@ -64,18 +70,18 @@ def test_in_the_dark_the_block_is_the_smallest():
     assert pacer.count == 512
 
 
-@pytest.mark.parametrize("rate_hz", [2e5, 5e5, 5e6])
-@pytest.mark.parametrize("faulty", [0, 0.03])
-def test_reads_end_just_after_the_markers(rate_hz, faulty):
+def paced_scan(rate_hz, revolutions, faulty=0.0):
+    """Return the words of a scan with its marker on input 3, and where the reads cut them."""
     rng = np.random.default_rng(0)
-    ends = np.arange(1, 260) * SYNC_HZ / 130
+    last = revolutions * SYNC_HZ / 130
+    ends = np.arange(1, revolutions) * SYNC_HZ / 130
     doubled = ends[rng.random(len(ends)) < faulty] + 20
     syncs = [
-        rng.uniform(0, 2 * SYNC_HZ, round(2 * rate_hz)),
-        np.arange(65_536, 2 * SYNC_HZ, 65_536),
+        rng.uniform(0, last, round(last / SYNC_HZ * rate_hz)),
+        np.arange(65_536, last, 65_536),
         np.concatenate([ends[rng.random(len(ends)) >= faulty], doubled]),
     ]
-    kinds = np.repeat([0x10000000, 0xF0000000, 0xF0040000], list(map(len, syncs)))
+    kinds = np.repeat([0x10000000, 0xF0000000, MARKER_3], list(map(len, syncs)))
     order = np.argsort(np.concatenate(syncs))
     sync = np.concatenate(syncs).astype(np.int64)[order]
     words = (kinds[order] | sync % 65_536).astype(np.uint32)
@@ -83,7 +89,28 @@ def test_reads_end_just_after_the_markers(rate_hz, faulty):
     while (end := cuts[-1] + pacer.count) < len(words):
         pacer.update(words[cuts[-1] : end], sync[end] / SYNC_HZ)
         cuts.append(end)
-    markers = np.flatnonzero(kinds[order] == 0xF0040000)[5:-2]
+    return words, cuts
+
+
+@pytest.mark.parametrize("rate_hz", [2e5, 5e5, 5e6])
+@pytest.mark.parametrize("faulty", [0, 0.03])
+def test_reads_end_just_after_the_markers(rate_hz, faulty):
+    words, cuts = paced_scan(rate_hz, 260, faulty)
+    markers = np.flatnonzero(words & 0xFFFF0000 == MARKER_3)[5:-2]
     beyond = np.array(cuts)[np.searchsorted(cuts, markers, "right")] - markers
     assert np.percentile(beyond, 85 if faulty else 95) <= 512
-    assert len(cuts) < 2 * len(ends)
+    assert len(cuts) < 2 * 259
+
+
+@pytest.mark.parametrize(("rate_hz", "revolutions"), [(5e5, 1500), (5e6, 200)])
+def test_a_marker_at_the_end_of_a_read_does_not_hold_its_revolution_back(rate_hz, revolutions):
+    words, cuts = paced_scan(rate_hz, revolutions)
+    markers = np.flatnonzero(words & 0xFFFF0000 == MARKER_3)
+    framer = Framer(StreamInfo(SYNC_HZ, 8e-12), Scan(marker=3))
+    waited = [
+        end - markers[revolution.number + 1]
+        for start, end in pairwise(cuts)
+        for revolution, _ in framer.feed(words[start:end])
+    ]
+    assert len(waited) > revolutions - 5
+    assert max(waited[5:]) <= 2 * 512

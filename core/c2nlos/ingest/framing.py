@@ -17,13 +17,12 @@ from c2nlos.ingest.markers import MarkerClock, Revolution
 from c2nlos.ingest.t3 import INVALID, MARKER, Decoder
 from c2nlos.jit import compiled
 from c2nlos.settings.rig import Scan
-from c2nlos.stream import StreamInfo
+from c2nlos.stream import DISORDER_S, StreamInfo
 from c2nlos.units import RANGE_M_PER_S
 
 MAX_HELD = 1 << 22  # Photons waiting for a marker: 40 MB.
 CHANNELS = 64
 
-_DISORDER_S = 5e-6  # A revolution waits this long for photons written after its closing marker.
 _MISPLACED_S = 200e-6
 _TIDY_S = 0.02
 _MAX_SHUFFLE = 32
@@ -56,7 +55,7 @@ class Framer:
         self._sync = np.empty(1 << 16, np.int64)
         self._dtime = np.empty(1 << 16, np.int16)
         self._waiting: deque[Revolution] = deque()
-        self._disorder = math.ceil(_DISORDER_S * stream.sync_rate_hz)
+        self._disorder = math.ceil(DISORDER_S * stream.sync_rate_hz)
         self._tidy_at = 0
 
     @property
