@@ -1,11 +1,6 @@
-"""Time the reconstructions on a 64 x 64 x 512 capture, as ratios of CPU time within one run.
+"""Time the reconstructions on a 64 x 64 x 512 capture, as ratios of CPU time within one run."""
 
-Usage: python benchmarks/imaging.py [PYTHON]
-
-PYTHON is the interpreter of a separate environment that has y-tal, whose f-k is then timed too.
-It needs about 4 GB.
-"""
-
+import argparse
 import subprocess
 import sys
 import tempfile
@@ -126,6 +121,9 @@ def admm_steps_s(axis_m: np.ndarray) -> tuple[float, float]:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("python", nargs="?", help="of an environment with y-tal; needs 4 GB")
+    python = parser.parse_args().python
     points = hidden_scenes.letter(CENTRE_M)
     grid = hidden_scenes.grid(points, 1.0, SIDE, BIN_M, BINS, photons=5e6)
     with tempfile.TemporaryDirectory() as folder:
@@ -133,7 +131,7 @@ def main() -> None:
         np.savez(capture, grid.values, grid.x_m, BIN_M)
         _, fk_gb = in_child(sys.executable, OURS.format(method="fk"), capture)
         _, lct_gb = in_child(sys.executable, OURS.format(method="lct"), capture)
-        ytal = in_child(sys.argv[1], YTAL, capture) if len(sys.argv) > 1 else None
+        ytal = in_child(python, YTAL, capture) if python else None
 
     # In turns, so that a busy spell on the machine falls on both.
     turns = [[cpu_s(partial(m, grid, far_m=BINS * BIN_M), 1) for m in (fk, lct)] for _ in range(9)]

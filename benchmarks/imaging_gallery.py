@@ -1,8 +1,6 @@
-"""Draw the pictures of docs/imaging.md from simulated scenes.
+"""Draw the pictures of docs/imaging.md from simulated scenes."""
 
-Usage: python benchmarks/imaging_gallery.py [FOLDER]
-"""
-
+import argparse
 import io
 import sys
 import tempfile
@@ -83,7 +81,10 @@ def draw(pictures: Pictures, path: Path) -> None:
 
 
 def main() -> None:
-    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "docs/images"
+    parser = argparse.ArgumentParser(description=__doc__)
+    images = Path(__file__).parents[1] / "docs/images"
+    parser.add_argument("folder", nargs="?", type=Path, default=images)
+    folder = parser.parse_args().folder
     folder.mkdir(parents=True, exist_ok=True)
     for scene in (methods, motion, volumes, limits):
         draw(scene(), folder / f"imaging-{scene.__name__}.png")

@@ -1,11 +1,6 @@
-"""Measure how good the images and volumes are.
+"""Measure how good the images and volumes are, on simulated scenes and any sample data."""
 
-Usage: python benchmarks/imaging_quality.py [DATA]
-
-DATA is the folder of outside captures, with `grids` and `rendered` in it. Without it, only the
-simulated scenes are measured.
-"""
-
+import argparse
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -151,7 +146,9 @@ def table(heads: Row, *parts: Iterator[Row]) -> None:
 
 
 def main() -> None:
-    data = Path(sys.argv[1]) if len(sys.argv) > 1 else None
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", nargs="?", type=Path, help="the folder of sample data")
+    data = parser.parse_args().data
     table(("Target", "Measured"), *([samples(data)] if data else []), moving_letter())
     heads = ("SSIM against LCT / f-k", "Radon", "Linear", "Poisson", "ADMM", "LCT against f-k")
     table(heads, similarities(data))
