@@ -21,6 +21,14 @@ _LOSSES = {
     "records_untracked": "Decoding cannot keep up, so some records were not tracked; a recording "
     "still has them. Close other programs, or lower the count rate.",
     "stream_gaps": "The stream has just had a gap. The log says why.",
+    "lost_markers": "Markers went missing, and were bridged. If this goes on, check the marker's "
+    "cable.",
+    "doubled_markers": "Extra markers came, and were ignored. If this goes on, terminate the "
+    "marker's cable, or raise picoharp.marker_holdoff_ns.",
+    "invalid_records": "Invalid records were skipped. Check the tagger's USB cable; in a replay, "
+    "the file is damaged.",
+    "time_zero_losses": "The wall's return jumped or vanished. Check that nothing crosses the "
+    "beam, and that the sync cable is firm.",
 }
 
 

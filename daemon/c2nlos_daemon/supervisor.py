@@ -286,5 +286,6 @@ class Supervisor:
                     log.warning("Block the beam: the mirrors could not be parked. %s", error)
                 await child.end()
         if was_running:
+            self._status.current()  # Logs what only the last reports held.
             log.info("Stopped.")
         self._stopped.set()

@@ -97,6 +97,19 @@ def test_replaying_a_file_with_no_markers_says_so(data, tmp_path):
     assert "marker" in daemon.messages.splitlines()[-1]
 
 
+def test_damage_in_the_stream_is_logged_even_at_its_very_end(cli, tmp_path):
+    path = tmp_path / "damaged.ptu"
+    assert cli("simulate", "--scene", "still", "--duration", "0.3", "--out", str(path))[0] == 0
+    words = np.memmap(path, "<u4", offset=open_recording(path).data_offset)
+    markers = np.flatnonzero(words >> 16 == 0xF001)
+    words[markers[-3]] &= 0x7FFFFFFF  # A PicoHarp has no channel 7.
+    words.flush()
+    with live_daemon(tmp_path, PATIENT, ["--replay", path], wait=False) as daemon:
+        assert daemon.process.wait(200) == 0
+    assert "Invalid records were skipped" in daemon.messages
+    assert "Markers went missing" in daemon.messages
+
+
 def test_recording_starts_and_stops_in_mid_stream(tmp_path, cli):
     with live_daemon(tmp_path, LOGGED, ["--scene", "still"]) as daemon:
         with Subscriber(daemon.publish) as stream:
