@@ -4,6 +4,7 @@ Latency:              python benchmarks/live.py
 Soak:                 python benchmarks/live.py --duration 1800 --record
 Ten times the rate:   python benchmarks/live.py --duration 300 --record --tenfold
 Crowded:              python benchmarks/live.py --others 19
+Five objects:         python benchmarks/live.py --scene benchmarks/five_objects.toml
 """
 
 import argparse
@@ -16,6 +17,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
+import psutil
 import zmq
 
 from c2nlos.files.recording import open_recording
@@ -97,12 +99,15 @@ def main():
     parser.add_argument("--record", action="store_true", help="needs 2 MB a second, or tenfold")
     parser.add_argument("--others", type=int, default=0, help="stalled and passing subscribers")
     options = parser.parse_args()
-    arguments = ["--scene", options.scene, *(["--record", "run.ptu"] if options.record else [])]
+    scene = Path(options.scene).resolve() if Path(options.scene).is_file() else options.scene
+    arguments = ["--scene", scene, *(["--record", "run.ptu"] if options.record else [])]
     with tempfile.TemporaryDirectory() as folder:
         with live_daemon(folder, TENFOLD if options.tenfold else "", arguments) as daemon:
+            psutil.cpu_times_percent()
             arrivals, latency_ms, memory_mb, cpu_percent, truth = watch(
                 daemon, options.duration, options.others
             )
+            stolen_percent = getattr(psutil.cpu_times_percent(), "steal", 0.0)
             status = daemon.ctl.status()
         recorded = compare(Path(folder, "run.ptu"), truth) if options.record else "not recorded"
     processes = status["processes"]
@@ -121,6 +126,7 @@ def main():
         ),
         "Memory of all processes, each fifth": ", ".join(f"{m:.0f}" for m in memory_mb) + " MB",
         "Processor, simulator included": f"{cpu_percent:.0f} % of a core",
+        "Processor time withheld by a virtual machine's host": f"{stolen_percent:.1f} %",
         "By process": {name: round(p["cpu_percent"]) for name, p in processes.items()},
         "Recording against the source": recorded,
         "Restarts": sum(process["restarts"] for process in processes.values()),
