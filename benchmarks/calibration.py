@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from c2nlos.calibration.verdicts import PoorFitError
+from c2nlos.calibration.acceptance import PoorFitError
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-import simulated_rigs as rigs
+from support import simulated_rigs as rigs
 
 ROWS = (
     ("Circle: largest radial error (mm)", 5, ".2f"),

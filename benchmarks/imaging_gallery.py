@@ -17,7 +17,7 @@ from c2nlos.imaging.pictures import show
 from c2nlos.imaging.recording import load_for_imaging
 from c2nlos.imaging.results import Image
 from c2nlos.imaging.volume import VolumeOptions, make_volume
-from hidden_scenes import front, grid, letter, record_letter, sinogram
+from support.truth.hidden_scenes import front, grid, letter, record_letter, sinogram
 
 CENTRE_M = (0.05, 0.03, 0.9)
 

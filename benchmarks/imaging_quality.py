@@ -15,7 +15,6 @@ from skimage.metrics import structural_similarity
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-import hidden_scenes
 from c2nlos.captures.capture import Grid
 from c2nlos.captures.load import load_grid, load_sinogram
 from c2nlos.imaging.fk import fk
@@ -24,8 +23,16 @@ from c2nlos.imaging.lct import lct
 from c2nlos.imaging.recording import load_for_imaging
 from c2nlos.imaging.results import Image
 from c2nlos.imaging.volume import make_volume
-from c2nlos.sinogram import Sinogram
-from hidden_scenes import CHART_DOTS, blobs, correlation, front, mean_depth, worst_miss_m
+from c2nlos.model.sinogram import Sinogram
+from support.truth import hidden_scenes
+from support.truth.hidden_scenes import (
+    CHART_DOTS,
+    blobs,
+    correlation,
+    front,
+    mean_depth,
+    worst_miss_m,
+)
 
 CENTRE_M = (0.1, 0.05, 0.9)
 VELOCITIES_M_S = {"across the wall": (0.5, 0.0, 0.0), "away from the wall": (0.0, 0.0, 0.5)}

@@ -24,7 +24,7 @@ from c2nlos.files.recording import open_recording
 from c2nlos_clients import Subscriber
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from live import collect, live_daemon
+from support.live import collect, live_daemon
 
 TENFOLD = "[simulator]\nwall_cps = 5.35e6\ndead_time_ns = 0\n"
 PARTS = 5

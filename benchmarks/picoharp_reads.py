@@ -17,7 +17,7 @@ from c2nlos.settings import Settings
 from c2nlos_daemon.drivers.picoharp import PicoHarp
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-import fake_phlib
+from support import fake_phlib
 
 
 def measure(standin: fake_phlib.StandIn, duration_s: float) -> str:

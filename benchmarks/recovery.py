@@ -14,7 +14,7 @@ from c2nlos.files.recording import open_recording
 from c2nlos_clients import Subscriber
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from live import fresh_positions, hit, live_daemon, running, wait_for
+from support.live import fresh_positions, hit, live_daemon, running, wait_for
 
 LOGGED = '[simulator]\nwords_file = "sent.bin"\n'
 RECORDING = ["--sim", "--record", "run.ptu"]

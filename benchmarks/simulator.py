@@ -7,7 +7,7 @@ from contextlib import closing
 import psutil
 
 from c2nlos.settings import Settings
-from c2nlos_daemon.standalone import service_running
+from c2nlos_daemon.supervisor.standalone import service_running
 from c2nlos_sim.devices import SimTagger
 
 RIGS = {

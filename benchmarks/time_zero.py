@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from t3_streams import M_PER_PS, Rig, random_rig
+from support.truth.t3_streams import M_PER_PS, Rig, random_rig
 
 REVOLUTIONS = 48
 WRONG_MM = 10

@@ -15,7 +15,6 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-import scenarios
 from c2nlos.captures.load import load_sinogram
 from c2nlos.localize.locate import locate
 from c2nlos.offline import track_recording
@@ -23,7 +22,8 @@ from c2nlos.settings import Settings
 from c2nlos.settings.search import Search
 from c2nlos.tracking.localizer import Localizer, warm_up
 from c2nlos_sim.record import simulate
-from synthetic import LETTER_T, TORSO, Rig, Thing, body, orbit
+from support import scenarios
+from support.truth.synthetic import LETTER_T, TORSO, Rig, Thing, body, orbit
 
 clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 

@@ -22,7 +22,7 @@ from PyQt5.QtCore import QEvent, QEventLoop, QObject, QTimer
 from c2nlos_clients.viewer import app
 from c2nlos_clients.viewer.display import display_problem
 from c2nlos_clients.viewer.worker import give_way
-from c2nlos_daemon.ports import free_addresses
+from c2nlos_daemon.net.ports import free_addresses
 from c2nlos_daemon.system import single_threaded_maths
 
 SCENES = {"tracking": "crossing", "alignment": "crossing", "imaging": "letter"}
@@ -34,7 +34,7 @@ HEADINGS = [
     "Drawing (CPU ms a frame)",
     "Whole viewer (% of a core)",
     "Revolutions published (target: all)",
-    "Memory in each fifth (MB)",
+    "Preferences in each fifth (MB)",
 ]
 
 

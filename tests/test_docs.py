@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 import typer.main
 
-from c2nlos.addresses import DEFAULT_CONTROL, DEFAULT_PUBLISH
+from c2nlos.settings.addresses import DEFAULT_CONTROL, DEFAULT_PUBLISH
 from c2nlos_clients.cli import build_app
-from live import C2NLOS, PATIENT, live_daemon
+from support.live import C2NLOS, PATIENT, live_daemon
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

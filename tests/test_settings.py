@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from c2nlos.addresses import is_loopback, normalize_address
 from c2nlos.errors import InputError
 from c2nlos.settings import Settings, load_settings
+from c2nlos.settings.addresses import is_loopback, normalize_address
 from c2nlos.settings.loading import config_folder
 
 CLEAN = """# Labor 3, Größe in µm

@@ -9,10 +9,10 @@ from contextlib import contextmanager
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from c2nlos.addresses import normalize_address, reachable
 from c2nlos.errors import InputError
-from c2nlos_daemon.curve import present_keys
-from c2nlos_daemon.sockets import Socket, tune
+from c2nlos.settings.addresses import normalize_address, reachable
+from c2nlos_daemon.net.keys import present_keys
+from c2nlos_daemon.net.sockets import Socket, tune
 
 Keys = str | os.PathLike[str] | None
 

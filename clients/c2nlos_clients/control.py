@@ -7,9 +7,9 @@ from typing import Any, Self, cast
 import msgpack
 import zmq
 
-from c2nlos.addresses import DEFAULT_CONTROL, normalize_address
 from c2nlos.errors import C2nlosError, InputError
-from c2nlos.messages import PROTOCOL_VERSION, Body, Status
+from c2nlos.protocol.messages import PROTOCOL_VERSION, Body, Status
+from c2nlos.settings.addresses import DEFAULT_CONTROL, normalize_address
 from c2nlos_clients.connection import Keys, watched
 
 _WORK_S = 60.0  # Ramps, and waiting in turn behind another client's request.

@@ -11,9 +11,9 @@ from c2nlos.settings import Settings
 from c2nlos_clients.positions_output import show_live
 from c2nlos_clients.terminal import discard, logging_without_waiting
 from c2nlos_clients.viewer.display import display_problem
-from c2nlos_daemon.ports import free_addresses
-from c2nlos_daemon.preflight import check_ports
-from c2nlos_daemon.supervisor import Supervisor
+from c2nlos_daemon.net.ports import free_addresses
+from c2nlos_daemon.supervisor.preflight import check_ports
+from c2nlos_daemon.supervisor.supervisor import Supervisor
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.table import Table
 
-from c2nlos.messages import POSITIONS, PROTOCOL_VERSION, Positions
+from c2nlos.protocol.messages import POSITIONS, PROTOCOL_VERSION, Positions
 from c2nlos_clients.subscriber import Subscriber
 
 _HEADINGS = ("frame", "time s", "track", "x m", "y m", "z m", "speed m/s", "photons")

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from c2nlos.messages import Status
+from c2nlos.protocol.messages import Status
 
 _RECORDING = "{path} ({duration_s:.0f} s, {records:,} records, {free_mb:,.0f} MB free)"
 

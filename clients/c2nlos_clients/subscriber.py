@@ -6,8 +6,8 @@ from typing import Self
 
 import zmq
 
-from c2nlos.addresses import DEFAULT_PUBLISH
-from c2nlos.messages import POSITIONS, Body, Positions, decode
+from c2nlos.protocol.messages import POSITIONS, Body, Positions, decode
+from c2nlos.settings.addresses import DEFAULT_PUBLISH
 from c2nlos_clients.connection import Keys, connect
 
 _WAKE_S = 0.2  # Windows notices Ctrl-C only between waits.

@@ -7,8 +7,8 @@ on one driver come from one thread. Faults raise `DeviceError`, with the cause a
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from c2nlos.arrays import Floats, Words
-from c2nlos.stream import StreamInfo
+from c2nlos._util.arrays import Floats, Words
+from c2nlos.model.stream import StreamInfo
 
 
 @dataclass(frozen=True)

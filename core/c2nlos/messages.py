@@ -1,171 +1,45 @@
-"""The messages of the stream, and their bytes: a topic, a msgpack map, then raw arrays."""
+"""The public home of the stream's messages."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal, NotRequired, TypedDict
+from c2nlos.protocol.messages import (
+    ALIGNMENT,
+    PHOTONS,
+    POSITIONS,
+    PROTOCOL_VERSION,
+    SINOGRAM,
+    STATUS,
+    TRUTH,
+    Body,
+    FrameReader,
+    Positions,
+    ProcessStatus,
+    RecordingStatus,
+    State,
+    Status,
+    decode,
+    encode,
+    frame_body,
+    pack,
+    unpack,
+)
 
-import msgpack
-import numpy as np
-
-from c2nlos.errors import InputError
-from c2nlos.estimate import Track
-from c2nlos.frame import Frame
-from c2nlos.response import Response
-
-PROTOCOL_VERSION = 1
-
-POSITIONS = "positions"
-STATUS = "status"
-SINOGRAM = "sinogram"
-PHOTONS = "photons"
-ALIGNMENT = "alignment"
-TRUTH = "truth"
-
-Body = dict[str, Any]
-State = Literal["starting", "scanning", "paused", "fault", "stopping"]
-
-
-def encode(topic: str, body: Mapping[str, Any]) -> list[bytes]:
-    """Make the frames of a message. Arrays among the map's values travel raw, after it."""
-    plain = {key: value for key, value in body.items() if not isinstance(value, np.ndarray)}
-    arrays = {key: value for key, value in body.items() if key not in plain}
-    if arrays:
-        plain["arrays"] = [
-            {"name": name, "dtype": array.dtype.str, "shape": array.shape}
-            for name, array in arrays.items()
-        ]
-    packed = msgpack.packb(plain, default=np.generic.item)
-    return [topic.encode(), packed, *(array.tobytes() for array in arrays.values())]
-
-
-def decode(parts: Sequence[bytes]) -> tuple[str, Body]:
-    """Undo `encode`. The arrays are read-only views of `parts`."""
-    try:
-        body = msgpack.unpackb(parts[1])
-        for spec, raw in zip(body.pop("arrays", ()), parts[2:], strict=True):
-            body[spec["name"]] = np.frombuffer(raw, spec["dtype"]).reshape(spec["shape"])
-        return parts[0].decode(), body
-    except (ValueError, TypeError, LookupError, AttributeError, msgpack.UnpackException) as error:
-        raise InputError(
-            "A message is not in c2nlos's format. Check that the address is a daemon's stream."
-        ) from error
-
-
-def pack(topic: str, body: Mapping[str, Any]) -> bytes:
-    """Make a message of one frame, which costs less to pass between our own processes."""
-    return bytes(msgpack.packb(encode(topic, body)))
-
-
-def unpack(packed: bytes) -> tuple[str, Body]:
-    """Undo `pack`."""
-    try:
-        parts = msgpack.unpackb(packed)
-    except (ValueError, msgpack.UnpackException):
-        parts = ()
-    return decode(parts)
-
-
-@dataclass(frozen=True)
-class Positions:
-    """Every object seen in one revolution, strongest first."""
-
-    run: str
-    seq: int
-    frame: int
-    time_s: float
-    end_unix_ns: int
-    sent_unix_ns: int
-    tracks: tuple[Track, ...]
-
-    @classmethod
-    def from_body(cls, body: Mapping[str, Any]) -> "Positions":
-        """Read a `positions` map, ignoring keys added by later releases."""
-        tracks = tuple(
-            Track(
-                track["id"],
-                tuple(track["position_m"]),
-                tuple(track["velocity_m_s"]),
-                tuple(track["covariance_m2"]),
-                track["extent_m"],
-                track["photons"],
-            )
-            for track in body["tracks"]
-        )
-        run, seq, frame, time_s = (body[key] for key in ("run", "seq", "frame", "time_s"))
-        return cls(run, seq, frame, time_s, body["end_unix_ns"], body["sent_unix_ns"], tracks)
-
-
-def frame_body(frame: Frame) -> Body:
-    """Lay a frame out as a `photons` map."""
-    body = dict(vars(frame))
-    response = body.pop("response")
-    body["frame"] = body.pop("index")
-    body["response"] = response.shares
-    return body | {"response_start_m": response.start_m, "response_bin_m": response.bin_m}
-
-
-class FrameReader:
-    """Turn `photons` maps back into frames, keeping one `Response` object while it is unchanged."""
-
-    def __init__(self) -> None:
-        self._response: Response | None = None
-        self._key: object = None
-
-    def __call__(self, body: Mapping[str, Any]) -> Frame:
-        """Return the frame. Its arrays are copies, as read-only ones would be compiled for anew."""
-        shares, start_m, bin_m = body["response"], body["response_start_m"], body["response_bin_m"]
-        key = (shares.tobytes(), start_m, bin_m)
-        if self._response is None or key != self._key:
-            self._response, self._key = Response(shares.copy(), start_m, bin_m), key
-        names = Frame.__dataclass_fields__.keys() - {"index", "response"}
-        fields: Body = {
-            name: body[name].copy() if isinstance(body[name], np.ndarray) else body[name]
-            for name in names
-        }
-        return Frame(index=body["frame"], response=self._response, **fields)
-
-
-class ProcessStatus(TypedDict):
-    """One process of the daemon."""
-
-    health: Literal["starting", "ok", "restarting"]
-    pid: int | None
-    restarts: int
-    memory_mb: float
-    cpu_percent: float
-    rates_hz: dict[str, float]
-    latency_ms: dict[str, float]  # From the end of a revolution until this process passed it on.
-    counts: dict[str, int]
-    drops: dict[str, int]
-
-
-class RecordingStatus(TypedDict):
-    """The recording being written."""
-
-    path: str
-    records: int
-    duration_s: float
-    free_mb: float
-
-
-class Status(TypedDict):
-    """The `status` topic, and the reply to the verb of that name."""
-
-    v: int
-    run: str
-    seq: NotRequired[int]
-    sent_unix_ns: NotRequired[int]
-    state: State
-    source: str  # The tagger's name: picoharp, sim, replay or a plug-in's.
-    uptime_s: float
-    control: str  # Address of the control socket.
-    radius_m: float
-    search: dict[str, Any]  # The keys of [search].
-    rates_hz: dict[str, float]  # sync, counts, records, frames
-    latency_ms: dict[str, float]  # p50, p99, max; empty until positions flow.
-    drops: dict[str, int]  # Every process's, summed since the daemon started.
-    recording: RecordingStatus | None
-    background: str | None  # File in use.
-    capturing_background: bool
-    warnings: list[str]
-    processes: dict[str, ProcessStatus]
+__all__ = [
+    "ALIGNMENT",
+    "PHOTONS",
+    "POSITIONS",
+    "PROTOCOL_VERSION",
+    "SINOGRAM",
+    "STATUS",
+    "TRUTH",
+    "Body",
+    "FrameReader",
+    "Positions",
+    "ProcessStatus",
+    "RecordingStatus",
+    "State",
+    "Status",
+    "decode",
+    "encode",
+    "frame_body",
+    "pack",
+    "unpack",
+]

@@ -13,19 +13,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from c2nlos.binning import bin_frames
 from c2nlos.errors import InputError
 from c2nlos.files.recording import Recording, is_recording, open_recording
-from c2nlos.files.recording_settings import configured
-from c2nlos.frame import Frame
 from c2nlos.ingest.report import faults, why_unusable
 from c2nlos.ingest.stage import NEAR_M
-from c2nlos.ingest.window import Window
+from c2nlos.ingest.window import DelayWindow
 from c2nlos.localize.background import Background, BackgroundCapture, load_background
-from c2nlos.pipeline import NO_ORDERS, FrontEnd, Job
+from c2nlos.model.frame import Frame
+from c2nlos.model.sinogram import Sinogram, bin_frames
+from c2nlos.model.stream import Event
+from c2nlos.pipeline.recording_settings import configured
+from c2nlos.pipeline.words_to_frames import NO_ORDERS, FrontEnd, Job
 from c2nlos.settings import Settings
-from c2nlos.sinogram import Sinogram
-from c2nlos.stream import Event
 
 if TYPE_CHECKING:
     from c2nlos.tracking.localizer import Result
@@ -100,7 +99,9 @@ def track_jobs(
     watch: Watch | None = None,
 ) -> Iterator[tuple[Job, "Result"]]:
     """Yield every job with its result. See `track_recording`."""
-    from c2nlos.backend import BackEnd  # Readers of frames alone need not load the localizer.
+    from c2nlos.pipeline.frames_to_tracks import (
+        BackEnd,  # Readers of frames alone need not load the localizer.
+    )
 
     recording = _open(path, config, radius_m)
     settings = recording.settings or Settings()
@@ -164,7 +165,7 @@ def read_sinogram(
     If the radius changed, the longest stretch at one radius is taken.
     """
     recording = _open(path, config, radius_m)
-    window = Window.of(recording.stream)
+    window = DelayWindow.of(recording.stream)
     bin_m = window.bin_m * np.ceil(_FINEST_BIN_M / window.bin_m).item()
     bins = int(min(window.length_m, _FARTHEST_M) / bin_m) + 1
     usable = (job.frame for job in _jobs(recording, progress) if job.frame.usable)

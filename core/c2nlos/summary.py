@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.files.record_types import T2_NAMES, layout_of, t2_error
 from c2nlos.files.recording import open_recording
-from c2nlos.files.recording_settings import configured
 from c2nlos.files.t2 import count_t2
 from c2nlos.files.tag_file import TagFile, open_tag_file
 from c2nlos.ingest.report import faults, why_unusable
 from c2nlos.offline import File, Progress, play
-from c2nlos.pipeline import FrontEnd
+from c2nlos.pipeline.recording_settings import configured
+from c2nlos.pipeline.words_to_frames import FrontEnd
 from c2nlos.settings import Settings
-from c2nlos.units import RANGE_M_PER_S
 
 HISTOGRAM_COLUMNS = 64
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import platformdirs
 
-from c2nlos.addresses import DEFAULT_CONTROL
 from c2nlos.errors import InputError
 from c2nlos.settings import Settings
+from c2nlos.settings.addresses import DEFAULT_CONTROL
 
 _FILE_BYTES, _OLD_FILES = 5_000_000, 5
 

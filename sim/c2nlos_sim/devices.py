@@ -5,13 +5,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from c2nlos.arrays import Floats, Words
+from c2nlos._util.arrays import Floats, Words
 from c2nlos.devices import TaggerHealth
 from c2nlos.errors import DeviceError, StreamBrokenError
-from c2nlos.pacing import ReadPacer
+from c2nlos.model.stream import StreamInfo
+from c2nlos.rig.picoharp_fifo import ReadPacer
 from c2nlos.settings import Settings
-from c2nlos.stream import StreamInfo
-from c2nlos_sim.link import Link
+from c2nlos_sim.rpc import SimClient
 
 
 class SimTagger:
@@ -23,7 +23,7 @@ class SimTagger:
         )
         self._read_s = settings.picoharp.read_ms * 1e-3
         # A read may be waiting for its block when the meters are read.
-        self._control, self._data = Link(settings), Link(settings)
+        self._control, self._data = SimClient(settings), SimClient(settings)
         self._stream: int | None = None
         self._block = 0
         self._asked = False
@@ -91,7 +91,7 @@ class SimScanner:
     """A `Scanner` that moves the simulator's mirrors. They keep going if its process is killed."""
 
     def __init__(self, settings: Settings) -> None:
-        self._link = Link(settings)
+        self._link = SimClient(settings)
 
     def missing(self) -> list[str]:
         """Need nothing."""

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from c2nlos.arrays import Words
+from c2nlos._util.arrays import Words
 from c2nlos.errors import InputError
 from c2nlos.ingest.t3 import Decoder
-from c2nlos.pacing import BLOCK, MOST_RECORDS
+from c2nlos.rig.picoharp_fifo import BLOCK, MOST_RECORDS
 
 DEPTH = 262_144
 WATCHDOG_S = 0.08

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
 from c2nlos.calibration.truth import pin_truth
-from c2nlos.geometry import beam_lengths, wall_points
+from c2nlos.rig.geometry import beam_lengths, wall_points
+from c2nlos.rig.waveform import filtered, mirror_transfer
 from c2nlos.settings import Settings
-from c2nlos.waveform import filtered, mirror_transfer
 
 _BRIGHTEST = 4.0
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from c2nlos.arrays import Floats
-from c2nlos.geometry import circle_points
+from c2nlos._util.arrays import Floats
+from c2nlos.rig.geometry import circle_points
 from c2nlos_sim.scene import SceneObject
 
 _STEPS = 4096

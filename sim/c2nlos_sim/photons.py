@@ -10,8 +10,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from c2nlos.arrays import Floats, Ints, Words
-from c2nlos.jit import compiled
+from c2nlos._util.arrays import Floats, Ints, Words
+from c2nlos._util.jit import compiled
 
 Records = NDArray[np.void]
 

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from c2nlos.arrays import Floats, Ints, Words
+from c2nlos._util.arrays import Floats, Ints, Words
+from c2nlos._util.units import FWHM_PER_SIGMA, RANGE_M_PER_S
 from c2nlos.calibration.truth import pin_truth
 from c2nlos.errors import DeviceError
-from c2nlos.messages import Body
+from c2nlos.model.stream import StreamInfo
+from c2nlos.protocol.messages import Body
+from c2nlos.rig.waveform import Waveform, circle_waveform
 from c2nlos.settings import Settings
 from c2nlos.settings.devices import PicoHarp
-from c2nlos.stream import StreamInfo
-from c2nlos.units import FWHM_PER_SIGMA, RANGE_M_PER_S
-from c2nlos.waveform import Waveform, circle_waveform
 from c2nlos_sim import photons
 from c2nlos_sim.galvos import Galvos
 from c2nlos_sim.revolutions import Revolutions

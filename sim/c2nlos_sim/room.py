@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
 from c2nlos.errors import InputError
-from c2nlos.geometry import circle_points
-from c2nlos.messages import Body
+from c2nlos.protocol.messages import Body
+from c2nlos.rig.geometry import circle_points
 from c2nlos.settings import Settings
 from c2nlos_sim.paths import SampledPath, path_of
 from c2nlos_sim.photons import BODY, motion, total_echo

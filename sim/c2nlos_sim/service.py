@@ -13,12 +13,12 @@ from dataclasses import asdict
 from pathlib import Path
 
 from c2nlos.errors import C2nlosError, DeviceError, InputError, StreamBrokenError
-from c2nlos.messages import TRUTH, Body
+from c2nlos.protocol.messages import TRUTH, Body
 from c2nlos.settings import Settings
 from c2nlos.settings.devices import PicoHarp
 from c2nlos_sim.fifo import WATCHDOG_S, Fifo
-from c2nlos_sim.link import Listener, Request
 from c2nlos_sim.rig import SimulatedRig, scanning_rig
+from c2nlos_sim.rpc import Listener, Request
 
 RIG = "rig"
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
 from c2nlos_sim.scene import BLANKS, SceneObject
 
 # Columns of a surface. A point has no normal, and is seen from every side. `SWING` is how far a

@@ -1,9 +1,9 @@
 """Drivers over a rig in this process, where time passes only as they are used."""
 
-from c2nlos.arrays import Floats, Words
+from c2nlos._util.arrays import Floats, Words
 from c2nlos.devices import TaggerHealth
+from c2nlos.model.stream import StreamInfo
 from c2nlos.settings import Settings
-from c2nlos.stream import StreamInfo
 from c2nlos_sim.rig import SimulatedRig
 
 _READ_S = 0.01

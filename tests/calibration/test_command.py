@@ -12,7 +12,7 @@ from c2nlos_clients.subscriber import Subscriber
 from c2nlos_daemon.calibrate import session
 from c2nlos_sim.rig import SimulatedRig
 from c2nlos_sim.virtual import VirtualScanner, VirtualTagger
-from live import PATIENT, collect, live_daemon, posix_only, wait_for
+from support.live import PATIENT, collect, live_daemon, posix_only, wait_for
 
 RIG = """
 [devices]

@@ -2,13 +2,13 @@ import re
 
 import pytest
 
+from c2nlos.calibration.acceptance import Evidence
 from c2nlos.calibration.file import apply_calibration, load_calibration
 from c2nlos.calibration.report import save
 from c2nlos.calibration.truth import pin_truth
-from c2nlos.calibration.verdicts import Evidence
 from c2nlos.errors import InputError
 from c2nlos.settings import Settings, load_settings
-from simulated_rigs import SIMULATED, circle_errors
+from support.simulated_rigs import SIMULATED, circle_errors
 
 # Version 1, as labs hold it. Later releases must go on reading this.
 VERSION_1 = """

@@ -9,9 +9,9 @@ from scipy import stats
 from c2nlos.calibration import mirror_fit, peaks, windows
 from c2nlos.calibration.solving import solve, typical_m
 from c2nlos.calibration.wall_fit import Spots, fit_wall, grid_points
+from c2nlos.rig.waveform import Waveform
 from c2nlos.settings.rig import Mirrors, Wall
 from c2nlos.settings.search import Search
-from c2nlos.waveform import Waveform
 
 PERIOD_M, BIN_M = 14.9896, 0.0048
 VOLTS = grid_points(3.5)

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from c2nlos.calibration.verdicts import PoorFitError
+from c2nlos.calibration.acceptance import PoorFitError
 from c2nlos.errors import DeviceError, StreamBrokenError
-from c2nlos_daemon.calibrate import bench
+from c2nlos_daemon.calibrate import measurements
 from c2nlos_sim.rig import SimulatedRig
 from c2nlos_sim.scene import Scene
 from c2nlos_sim.virtual import VirtualTagger
-from simulated_rigs import (
+from support.simulated_rigs import (
     SIMULATED,
     calibrate,
     circle_errors,
@@ -214,6 +214,6 @@ def test_a_lost_sync_ends_the_calibration(monkeypatch):
         def read(self):
             return np.empty(0, np.uint32)
 
-    monkeypatch.setattr(bench, "_SILENCE_S", 0.01)
+    monkeypatch.setattr(measurements, "_SILENCE_S", 0.01)
     with pytest.raises(DeviceError, match="sync cable"):
         calibrate(rig_with(), tagger=Silent).run()

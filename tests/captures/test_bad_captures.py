@@ -4,8 +4,8 @@ import h5py
 import numpy as np
 import pytest
 
-import capture_files as files
-import hidden_scenes
+from support import capture_files as files
+from support.truth import hidden_scenes
 
 CIRCLE = hidden_scenes.circle(0.5, 90)
 SCALE = ("--bin-ps", 32, "--radius", 0.45)

@@ -6,11 +6,11 @@ import logging
 import numpy as np
 import pytest
 
-import capture_files as files
-import hidden_scenes
 from c2nlos.captures.export import save_sinogram
 from c2nlos.captures.load import CaptureOptions, describe_capture, load_grid, load_sinogram
-from capture_files import BIN_M, POINT_M
+from support import capture_files as files
+from support.capture_files import BIN_M, POINT_M
+from support.truth import hidden_scenes
 
 CIRCLE = ("--bin-ps", 32, "--radius", 0.45)
 GRID = ("--bin-ps", 32, "--size", 0.9)

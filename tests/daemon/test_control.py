@@ -13,9 +13,9 @@ import zmq
 
 from c2nlos.errors import C2nlosError, InputError
 from c2nlos_clients import Control, Subscriber
-from c2nlos_daemon.curve import make_keys
-from c2nlos_daemon.ports import free_addresses
-from live import PATIENT, collect, from_now, live_daemon, posix_only
+from c2nlos_daemon.net.keys import make_keys
+from c2nlos_daemon.net.ports import free_addresses
+from support.live import PATIENT, collect, from_now, live_daemon, posix_only
 
 
 @pytest.fixture(scope="module")

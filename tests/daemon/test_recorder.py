@@ -10,14 +10,14 @@ from c2nlos.devices import TaggerHealth
 from c2nlos.errors import DeviceError, StreamBrokenError
 from c2nlos.files.ptu_writer import PtuWriter
 from c2nlos.files.recording import open_recording
+from c2nlos.model.stream import Event, StreamInfo
 from c2nlos.settings import Settings
-from c2nlos.stream import Event, StreamInfo
-from c2nlos_daemon import reader as reader_module
-from c2nlos_daemon import recorder as recorder_module
-from c2nlos_daemon.clock import HostClock
-from c2nlos_daemon.reader import Block, Reader
-from c2nlos_daemon.recorder import Header, Recorder
-from live import wait_for
+from c2nlos_daemon.processes.ingest import reader as reader_module
+from c2nlos_daemon.processes.ingest import recorder as recorder_module
+from c2nlos_daemon.processes.ingest.clock import HostClock
+from c2nlos_daemon.processes.ingest.reader import Block, Reader
+from c2nlos_daemon.processes.ingest.recorder import Header, Recorder
+from support.live import wait_for
 
 STREAM = StreamInfo(10e6, 8e-12)
 BLOCKS = [np.arange(n * 1000, n * 1000 + 1000, dtype=np.uint32) for n in range(20)]

@@ -12,7 +12,7 @@ from c2nlos.errors import InputError
 from c2nlos.files.recording import open_recording
 from c2nlos.offline import track_recording
 from c2nlos_clients import Subscriber
-from live import PATIENT, collect, live_daemon, running, wait_for
+from support.live import PATIENT, collect, live_daemon, running, wait_for
 
 LOGGED = PATIENT + '[simulator]\nwords_file = "sent.bin"\n'
 

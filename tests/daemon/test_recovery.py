@@ -4,7 +4,7 @@ import numpy as np
 
 from c2nlos.files.recording import open_recording
 from c2nlos_clients import Subscriber
-from live import PATIENT, collect, fresh_positions, hit, live_daemon, running, wait_for
+from support.live import PATIENT, collect, fresh_positions, hit, live_daemon, running, wait_for
 
 WATCHFUL = '[supervision]\nhang_s = 2\nmax_restarts = 20\n[simulator]\nwords_file = "sent.bin"\n'
 

@@ -8,11 +8,11 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from c2nlos.errors import InputError
-from c2nlos.requests import VERBS, Record, parse_request
+from c2nlos.files.naming import claim_in_folder
+from c2nlos.protocol.requests import VERBS, Record, parse_request
 from c2nlos.settings import Settings
 from c2nlos.settings.service import Storage
 from c2nlos.settings.validation import dotted_keys
-from c2nlos_daemon.storage import claim_in_folder
 
 values = st.recursive(
     st.none() | st.booleans() | st.integers(-(2**63), 2**63) | st.floats() | st.text(max_size=8),

@@ -15,8 +15,8 @@ import pytest
 import zmq
 
 from c2nlos_clients import Subscriber
-from c2nlos_daemon.ports import free_addresses
-from live import C2NLOS, PATIENT, collect, live_daemon, posix_only, running, wait_for
+from c2nlos_daemon.net.ports import free_addresses
+from support.live import C2NLOS, PATIENT, collect, live_daemon, posix_only, running, wait_for
 
 ROOT = Path(__file__).parents[2]
 

@@ -2,10 +2,10 @@ import shutil
 
 import pytest
 
-import fake_phlib
 from c2nlos.settings import Settings
 from c2nlos_daemon.drivers import picoharp_setup
-from c2nlos_daemon.standalone import service_running
+from c2nlos_daemon.supervisor.standalone import service_running
+from support import fake_phlib
 
 
 @pytest.fixture(scope="session")
@@ -30,7 +30,7 @@ def standin(phlib_file, tmp_path, monkeypatch):
 @pytest.fixture
 def daqmx(monkeypatch):
     """The fake under every nidaqmx task. A task left open fails the test."""
-    from fake_daqmx import FakeDaqmx
+    from support.fake_daqmx import FakeDaqmx
 
     fake = FakeDaqmx()
     monkeypatch.setattr("nidaqmx.utils._select_interpreter", lambda *_: fake)

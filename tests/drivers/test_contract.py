@@ -6,16 +6,16 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from bench import install_example_plugin
 from c2nlos.errors import DeviceError
 from c2nlos.files.ptu_writer import PtuWriter
 from c2nlos.ingest.t3 import MARKER, Decoder
+from c2nlos.model.stream import StreamInfo
+from c2nlos.rig.waveform import circle_waveform
 from c2nlos.settings import Settings
-from c2nlos.stream import StreamInfo
-from c2nlos.waveform import circle_waveform
-from c2nlos_daemon.mirrors import Mirrors, ramp
+from c2nlos_daemon.drivers.safe_scanner import SafeScanner, ramp
 from c2nlos_daemon.plugins import make_scanner, make_tagger
-from fake_phlib import steady_words
+from support.fake_phlib import steady_words
+from support.fake_rig import install_example_plugin
 
 CIRCLE = circle_waveform(Settings())
 TURN_SYNCS = 10e6 / 130
@@ -47,7 +47,7 @@ def tagger(request, tmp_path, monkeypatch):
         if request.param != "sim":
             yield driver
             return
-        with Mirrors(make_scanner(settings), settings) as mirrors:  # The source of its markers.
+        with SafeScanner(make_scanner(settings), settings) as mirrors:  # The source of its markers.
             mirrors.scan(CIRCLE)
             yield driver
 

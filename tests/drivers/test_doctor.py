@@ -4,12 +4,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from bench import Light, install_example_plugin
 from c2nlos.calibration.file import load_calibration
 from c2nlos.settings import Settings
-from c2nlos_daemon.ports import free_addresses
+from c2nlos_daemon.net.ports import free_addresses
 from c2nlos_sim.rig import SimulatedRig
 from c2nlos_sim.virtual import VirtualScanner, VirtualTagger
+from support.fake_rig import Light, install_example_plugin
 
 SHUTTER = "port1/line0"
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from c2nlos.errors import DeviceError, InputError
+from c2nlos.rig.waveform import Waveform, circle_waveform
 from c2nlos.settings import Settings
-from c2nlos.waveform import Waveform, circle_waveform
-from c2nlos_daemon.mirrors import Mirrors
+from c2nlos_daemon.drivers.safe_scanner import SafeScanner
 
 SETTINGS = Settings().changed({"mirrors.park_v": (0.5, -0.25), "mirrors.ramp_s": 0.05})
 CIRCLE = circle_waveform(SETTINGS)
@@ -72,7 +72,7 @@ def scanner():
 
 @pytest.fixture
 def mirrors(scanner):
-    with Mirrors(scanner, SETTINGS) as opened:
+    with SafeScanner(scanner, SETTINGS) as opened:
         scanner.calls.clear()
         yield opened
     assert scanner.parked and not scanner.is_open
@@ -87,7 +87,7 @@ volts = st.tuples(st.floats(-5, 5), st.floats(-5, 5))
 )
 def test_no_order_of_moves_jumps_or_ends_unparked(found_v, moves):
     scanner = Notes(found_v)
-    with Mirrors(scanner, SETTINGS) as mirrors:
+    with SafeScanner(scanner, SETTINGS) as mirrors:
         assert scanner.parked
         for move in moves:
             mirrors.open()
@@ -131,7 +131,7 @@ def test_a_request_past_the_limits_changes_nothing(mirrors, scanner, waveform, w
 
 def test_a_park_position_past_the_limit_is_refused():
     with pytest.raises(InputError, match="park_v"):
-        Mirrors(Notes(), SETTINGS.changed({"mirrors.park_v": (6, 0)}))
+        SafeScanner(Notes(), SETTINGS.changed({"mirrors.park_v": (6, 0)}))
 
 
 @pytest.mark.parametrize("fault", [DeviceError("gone"), KeyboardInterrupt(), ZeroDivisionError()])
@@ -153,7 +153,7 @@ def test_a_wrong_rate_never_sees_light(mirrors, scanner):
 
 
 def test_a_stuck_shutter_does_not_keep_the_mirrors_from_parking(scanner, caplog):
-    with Mirrors(scanner, SETTINGS) as mirrors:
+    with SafeScanner(scanner, SETTINGS) as mirrors:
         mirrors.scan(CIRCLE)
         scanner.faults["dark"] = DeviceError("stuck")
     assert tuple(scanner.held_v) == SETTINGS.mirrors.park_v and not scanner.is_open
@@ -161,7 +161,7 @@ def test_a_stuck_shutter_does_not_keep_the_mirrors_from_parking(scanner, caplog)
 
 
 def test_a_failed_open_lets_go_and_closed_mirrors_do_not_move(scanner):
-    mirrors = Mirrors(scanner, SETTINGS)
+    mirrors = SafeScanner(scanner, SETTINGS)
     scanner.faults["sweep"] = DeviceError("gone")
     with pytest.raises(DeviceError, match="gone"):
         mirrors.open()

@@ -1,4 +1,4 @@
-"""The DAQ driver under the real nidaqmx classes, mostly through `Mirrors` as the daemon uses it."""
+"""The NI-DAQ driver, through the real nidaqmx package, on a strict stand-in for the device."""
 
 from contextlib import closing
 from types import SimpleNamespace
@@ -8,16 +8,16 @@ import pytest
 from nidaqmx.errors import DaqNotFoundError
 
 from c2nlos.errors import DeviceError, InputError, MissingLibraryError
+from c2nlos.rig.waveform import circle_waveform
 from c2nlos.settings import Settings
-from c2nlos.waveform import circle_waveform
 from c2nlos_daemon.drivers.nidaq import NiDaqScanner
-from c2nlos_daemon.mirrors import Mirrors
+from c2nlos_daemon.drivers.safe_scanner import SafeScanner
 
 SHUTTER = "port1/line0"
 
 
 def mirrors_of(settings):
-    return Mirrors(NiDaqScanner(settings), settings)
+    return SafeScanner(NiDaqScanner(settings), settings)
 
 
 def largest_step_v(daqmx, start_v=(0, 0)):

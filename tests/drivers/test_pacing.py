@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from c2nlos.ingest.framing import Framer
-from c2nlos.pacing import ReadPacer
+from c2nlos.model.stream import StreamInfo
+from c2nlos.rig.picoharp_fifo import ReadPacer
 from c2nlos.settings.rig import Scan
-from c2nlos.stream import StreamInfo
-from fake_phlib import steady_words
+from support.fake_phlib import steady_words
 
 SYNC_HZ = 10e6
 FIFO_DEPTH = 262_144

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from c2nlos.errors import DeviceError, InputError, MissingLibraryError, StreamBrokenError
+from c2nlos.model.stream import Event
 from c2nlos.settings import Settings
-from c2nlos.stream import Event
 from c2nlos_daemon.drivers import phlib, picoharp, picoharp_setup
 from c2nlos_daemon.drivers.picoharp import PicoHarp
-from c2nlos_daemon.reader import Block, Reader
-from live import wait_for
+from c2nlos_daemon.processes.ingest.reader import Block, Reader
+from support.live import wait_for
 
 ABSENT, PRESENT, BUSY = range(3)
 

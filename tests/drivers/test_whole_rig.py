@@ -7,15 +7,15 @@ import numpy as np
 import psutil
 import pytest
 
-from bench import wired_environment
 from c2nlos.settings import Settings, load_settings
 from c2nlos.settings.loading import config_folder
 from c2nlos_clients.subscriber import Subscriber
+from c2nlos_daemon.net.ports import free_addresses
 from c2nlos_daemon.plugins import make_scanner, make_tagger
-from c2nlos_daemon.ports import free_addresses
 from c2nlos_sim.devices import SimTagger
 from c2nlos_sim.scene import load_scene
-from live import C2NLOS, PATIENT, collect, live_daemon, running, wait_for
+from support.fake_rig import wired_environment
+from support.live import C2NLOS, PATIENT, collect, live_daemon, running, wait_for
 
 RIG = config_folder() / "rig.toml"
 

@@ -7,7 +7,7 @@ import pytest
 
 from c2nlos.offline import read_sinogram
 from c2nlos.settings import Settings
-from t3_streams import MULTIHARP, Rig, ptu_bytes
+from support.truth.t3_streams import MULTIHARP, Rig, ptu_bytes
 
 HEADING = "frame,time_s,track_id,x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s,sx_m,sy_m,sz_m,extent_m,photons"
 RIG = Rig()

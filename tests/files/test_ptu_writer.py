@@ -9,10 +9,10 @@ from c2nlos.errors import InputError
 from c2nlos.files import embedded
 from c2nlos.files.ptu_writer import PtuWriter
 from c2nlos.files.recording import open_recording
+from c2nlos.model.stream import Event, StreamInfo
 from c2nlos.offline import read_frames, recording_settings
 from c2nlos.settings import Settings
-from c2nlos.stream import Event, StreamInfo
-from t3_streams import Rig, ptu_bytes
+from support.truth.t3_streams import Rig, ptu_bytes
 
 RIG = Rig(wall=200, ambient=30, target=30)
 WORDS = RIG.words(8)

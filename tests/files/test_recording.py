@@ -7,11 +7,11 @@ import pytest
 from c2nlos.errors import InputError
 from c2nlos.files.ptu_tags import TAG
 from c2nlos.files.recording import is_recording, open_recording
+from c2nlos.model.stream import Event
 from c2nlos.offline import read_frames
 from c2nlos.settings import Settings
-from c2nlos.stream import Event
 from c2nlos.summary import describe_recording
-from t3_streams import RECORD_TYPES, Rig, pt3_bytes, ptu_bytes, same_frames
+from support.truth.t3_streams import RECORD_TYPES, Rig, pt3_bytes, ptu_bytes, same_frames
 
 RIG = Rig(wall=200, ambient=30, target=30)
 WORDS = RIG.words(6)

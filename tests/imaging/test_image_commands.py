@@ -6,9 +6,9 @@ import pytest
 import scipy.io
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-import capture_files as files
 from c2nlos.imaging.pictures import image_figure, volume_figure
 from c2nlos.imaging.results import Image, Volume
+from support import capture_files as files
 
 
 @pytest.mark.parametrize(

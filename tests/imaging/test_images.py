@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import hidden_scenes
 from c2nlos.errors import InputError
 from c2nlos.imaging.image import ImageOptions, make_image
-from hidden_scenes import correlation, letter, sinogram
+from support.truth import hidden_scenes
+from support.truth.hidden_scenes import correlation, letter, sinogram
 
 CENTRE_M = (0.15, -0.1, 1.1)
 FOCUSED = ImageOptions(depth_m=1.1, pixels=64)

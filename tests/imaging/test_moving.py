@@ -6,11 +6,11 @@ import pytest
 from c2nlos.imaging.image import ImageOptions, make_image
 from c2nlos.imaging.live import LiveImager
 from c2nlos.imaging.recording import load_for_imaging
+from c2nlos.model.sinogram import Sinogram
 from c2nlos.offline import track_recording
 from c2nlos.settings import Settings
-from c2nlos.sinogram import Sinogram
 from c2nlos_sim.record import simulate
-from hidden_scenes import blobs, correlation, record_letter
+from support.truth.hidden_scenes import blobs, correlation, record_letter
 
 CENTRE_M, DURATION_S = (0.1, 0.05, 0.9), 0.6
 VELOCITY_M_S = (0.4, 0.0, 0.3)

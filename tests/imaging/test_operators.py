@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-import hidden_scenes
 from c2nlos.imaging.admm import Admm, Chain, operator_norm, pull_edges
 from c2nlos.imaging.cone import Cone, Filter
 from c2nlos.imaging.lightcone import rebin
 from c2nlos.imaging.linear import linear_inverse
 from c2nlos.imaging.plane import Plane, PlaneModel
-from c2nlos.imaging.target import choose_target
+from c2nlos.imaging.subject import choose_subject
 from c2nlos.imaging.views import Views
+from support.truth import hidden_scenes
 
 seeds = st.integers(0, 1000)
 
@@ -44,7 +44,7 @@ def cone(spots=9, depths=12, bins=30):
 @pytest.fixture(scope="module")
 def target():
     sinogram = hidden_scenes.sinogram(hidden_scenes.letter((0.1, -0.05, 0.9), count=300), angles=40)
-    return choose_target(Views.of(sinogram), None)
+    return choose_subject(Views.of(sinogram), None)
 
 
 @given(seeds, st.integers(1, 11), st.integers(1, 70), st.integers(2, 90))

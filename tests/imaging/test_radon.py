@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from skimage.transform import iradon
 
-import hidden_scenes
 from c2nlos.imaging.image import ImageOptions, make_image
 from c2nlos.imaging.radon import inverse_radon, mean_sphere_m, undistorted
 from c2nlos.imaging.results import Image
+from support.truth import hidden_scenes
 
 AXIS_M = np.linspace(-0.8, 0.8, 201)
 POINT_M = np.array([0.2, -0.1, 1.0])

@@ -5,7 +5,7 @@ import pytest
 from c2nlos.captures.load import load_grid, load_sinogram
 from c2nlos.imaging.image import make_image
 from c2nlos.imaging.volume import VolumeOptions, make_volume
-from hidden_scenes import CHART_DOTS, blobs, correlation, mean_depth, worst_miss_m
+from support.truth.hidden_scenes import CHART_DOTS, blobs, correlation, mean_depth, worst_miss_m
 
 
 def test_the_real_dot_chart_shows_nine_dots(data):

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import hidden_scenes
 from c2nlos.errors import InputError
 from c2nlos.imaging.volume import VolumeOptions, make_volume
-from hidden_scenes import correlation, front, letter
+from support.truth import hidden_scenes
+from support.truth.hidden_scenes import correlation, front, letter
 
 NEAR_M, FAR_M = (0.15, -0.1, 0.6), (-0.15, 0.12, 1.4)
 

@@ -7,7 +7,7 @@ from c2nlos.ingest import framing
 from c2nlos.ingest.framing import Framer
 from c2nlos.ingest.markers import MAX_LOST
 from c2nlos.settings.rig import Scan
-from t3_streams import MULTIHARP, Rig, encode
+from support.truth.t3_streams import MULTIHARP, Rig, encode
 
 RIG = Rig(wall=40, ambient=10, target=0)
 

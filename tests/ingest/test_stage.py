@@ -1,13 +1,21 @@
 import numpy as np
 import pytest
 
-from c2nlos.binning import bin_frames
 from c2nlos.ingest.report import faults, why_unusable
 from c2nlos.ingest.stage import Ingest
-from c2nlos.pipeline import FrontEnd
+from c2nlos.model.sinogram import bin_frames
+from c2nlos.model.stream import Event, StreamInfo
+from c2nlos.pipeline.words_to_frames import FrontEnd
 from c2nlos.settings import Settings
-from c2nlos.stream import Event, StreamInfo
-from t3_streams import MULTIHARP, RECORD_TYPES, Rig, cut, encode, random_rig, same_frames
+from support.truth.t3_streams import (
+    MULTIHARP,
+    RECORD_TYPES,
+    Rig,
+    cut,
+    encode,
+    random_rig,
+    same_frames,
+)
 
 
 def frames_of(stream, blocks):

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from c2nlos.files.recording import open_recording
 from c2nlos.ingest.t3 import INVALID, MARKER, OVERFLOW, Decoder
-from c2nlos.stream import PICOHARP_T3
-from t3_streams import HYDRAHARP_V1, MULTIHARP, RECORD_TYPES, Rig, cut, encode
+from c2nlos.model.stream import PICOHARP_T3
+from support.truth.t3_streams import HYDRAHARP_V1, MULTIHARP, RECORD_TYPES, Rig, cut, encode
 
 
 def decode(blocks, record_type):

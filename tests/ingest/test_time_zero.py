@@ -6,7 +6,7 @@ from scipy.io import loadmat
 
 from c2nlos.ingest import advice
 from c2nlos.ingest.report import why_unusable
-from t3_streams import M_PER_PS, MULTIHARP, Rig, encode, random_rig
+from support.truth.t3_streams import M_PER_PS, MULTIHARP, Rig, encode, random_rig
 
 
 def assert_found(rig, words=None, within_m=0.001, changes=None):

@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import scenarios
-import t3_streams
 from c2nlos.errors import InputError
 from c2nlos.localize.background import Background, BackgroundCapture, load_background
 from c2nlos.settings.search import Search
 from c2nlos.tracking.localizer import Localizer
-from scenarios import FURNITURE
-from synthetic import Rig, Thing, line
+from support import scenarios
+from support.scenarios import FURNITURE
+from support.truth import t3_streams
+from support.truth.synthetic import Rig, Thing, line
 
 
 @pytest.fixture(scope="module")

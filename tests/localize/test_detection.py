@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import scenarios
-from c2nlos.localize.hough_view import parameter_space, sinusoid_of
+from c2nlos.localize.search.hough_view import parameter_space, sinusoid_of
 from c2nlos.settings.search import Search
 from c2nlos.tracking.localizer import Localizer
-from synthetic import Rig, Thing
+from support import scenarios
+from support.truth.synthetic import Rig, Thing
 
 
 def detect(things, rig=None, **search):

@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import isotonic_regression, minimize
 
-from c2nlos.localize import ambient, kernels
+from c2nlos.localize import ambient, fit
 from c2nlos.localize.bands import Bands
-from c2nlos.localize.light import Light
+from c2nlos.localize.frame_model import FrameModel
 from c2nlos.localize.mixture import Curve, Mixture
 from c2nlos.localize.photons import RANGE, Photons
-from c2nlos.response import Response
+from c2nlos.model.response import Response
 from c2nlos.settings.search import Search
-from synthetic import Rig, Thing, line
+from support.truth.synthetic import Rig, Thing, line
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -38,8 +38,8 @@ def test_assimilating_equals_the_textbook_update_even_when_singular(seed, measur
     wanted_covariance = covariance - gain @ full @ covariance
 
     quadratic = np.vstack([rows.T @ rows, rows.T @ residuals, point])
-    kernels.factor(quadratic, 6)
-    kernels.assimilate(mean, covariance, quadratic)
+    fit.factor(quadratic, 6)
+    fit.assimilate(mean, covariance, quadratic)
 
     np.testing.assert_allclose(mean, wanted_mean, atol=1e-5)
     np.testing.assert_allclose(covariance, wanted_covariance, atol=1e-5)
@@ -106,7 +106,7 @@ def test_a_falling_background_is_its_isotonic_regression(seed):
 def test_the_background_follows_the_walls_tail_and_leaves_an_object_alone():
     rig = Rig(3, background=4500, wall_tail=20_000)
     frame = rig.frame([Thing((0, 0, 1.5), 5000, (0.2, 0.3, 0.1))])
-    photons, smooth, _ = Light(Search(max_photons=100_000), frame, None).read(frame)
+    photons, smooth, _ = FrameModel(Search(max_photons=100_000), frame, None).read(frame)
     range_m = photons.table[RANGE]
     true_per_m = 1000 + 20_000 / 0.08 * np.exp((0.1 - range_m) / 0.08)
     for near_m, far_m in ((0.25, 0.35), (0.8, 1.3), (1.4, 1.8), (2.5, 4.5)):

@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import scenarios
-import t3_streams
-from c2nlos.binning import bin_frames
 from c2nlos.captures.export import save_sinogram
 from c2nlos.errors import InputError
 from c2nlos.localize.locate import locate
-from c2nlos.sinogram import Sinogram
-from synthetic import LETTER_T, TORSO, Rig, Thing, body
+from c2nlos.model.sinogram import Sinogram, bin_frames
+from support import scenarios
+from support.truth import t3_streams
+from support.truth.synthetic import LETTER_T, TORSO, Rig, Thing, body
 
 PAIR = [Thing((0.3, -0.2, 1.5), 300), Thing((-0.4, 0.1, 1.6), 100)]
 

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft
 
-import scenarios
-from c2nlos.localize.paper import ANGLES, BINS, PaperHough
-from c2nlos.localize.three_points import trilaterate
+from c2nlos.localize.paper.hough import ANGLES, BINS, PaperHough
+from c2nlos.localize.paper.three_points import trilaterate
 from c2nlos.settings.search import Search
 from c2nlos.tracking.localizer import Localizer
-from synthetic import Rig, Thing, line
+from support import scenarios
+from support.truth.synthetic import Rig, Thing, line
 
 # A narrow volume has few amplitudes, which keeps the transform quick.
 SMALL = {"x_m": (-0.25, 0.25), "y_m": (-0.2, 0.2), "z_m": (0.5, 4.0)}

@@ -11,13 +11,13 @@ import pytest
 
 from c2nlos.errors import DeviceError, InputError, StreamBrokenError
 from c2nlos.ingest.t3 import Decoder
-from c2nlos.waveform import circle_waveform
-from c2nlos_daemon.ports import free_addresses
+from c2nlos.rig.waveform import circle_waveform
+from c2nlos_daemon.net.ports import free_addresses
 from c2nlos_sim.devices import SimScanner, SimTagger
 from c2nlos_sim.fifo import Fifo
 from c2nlos_sim.service import SimulatorService
-from live import wait_for
-from simulated_rigs import SIMULATED
+from support.live import wait_for
+from support.simulated_rigs import SIMULATED
 
 
 def filled(count_hz, duration_s):

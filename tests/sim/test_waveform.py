@@ -11,10 +11,16 @@ from scipy import signal
 from scipy.spatial.transform import Rotation
 
 from c2nlos.errors import InputError
-from c2nlos.geometry import beam_lengths, circle_points, scanner_position, wall_points, wall_volts
+from c2nlos.rig.geometry import (
+    beam_lengths,
+    circle_points,
+    scanner_position,
+    wall_points,
+    wall_volts,
+)
+from c2nlos.rig.waveform import circle_waveform, largest_radius_m, mirror_transfer
 from c2nlos.settings import Settings
 from c2nlos.settings.rig import Mirrors, Wall
-from c2nlos.waveform import circle_waveform, largest_radius_m, mirror_transfer
 
 slants = st.floats(-40, 40)
 walls = st.builds(Wall, distance_m=st.floats(1, 5), yaw_deg=slants, pitch_deg=slants)

@@ -6,10 +6,10 @@ import sys
 import numpy as np
 import pytest
 
-import scenarios
 from c2nlos.settings import Settings
 from c2nlos_sim.record import simulate
-from synthetic import Thing
+from support import scenarios
+from support.truth.synthetic import Thing
 
 
 def assert_steady(run, objects):

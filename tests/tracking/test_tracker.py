@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import scenarios
 from c2nlos.settings.search import Search
 from c2nlos.tracking.localizer import Localizer
-from scenarios import follow, identities, track_errors_m
-from synthetic import LETTER_T, TORSO, Rig, Thing, body, line, orbit
+from support import scenarios
+from support.scenarios import follow, identities, track_errors_m
+from support.truth.synthetic import LETTER_T, TORSO, Rig, Thing, body, line, orbit
 
 ROUND = orbit((0.0, 0.1, 2.0), 0.5, 1.0)
 

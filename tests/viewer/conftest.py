@@ -58,6 +58,6 @@ def show(qt, monkeypatch):
 def scripted(show, layout_file):
     """Open a window on a feed that the test fills by hand."""
     from c2nlos_clients.viewer.window import Window
-    from viewer_window import ScriptedFeed
+    from support.viewer_window import ScriptedFeed
 
     return lambda *args: show(Window(ScriptedFeed(), None, layout_file), *args)

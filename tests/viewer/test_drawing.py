@@ -5,12 +5,12 @@ import pytest
 from PyQt5.QtCore import Qt
 from PyQt5.QtTest import QTest
 
-import viewer_stream as stream
-from c2nlos import messages
+from c2nlos.protocol import messages
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.marks import Label
 from c2nlos_clients.viewer.theme import track_colour
-from viewer_window import (
+from support import viewer_stream as stream
+from support.viewer_window import (
     brightest_y,
     cells,
     distance_px,

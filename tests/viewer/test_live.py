@@ -9,16 +9,16 @@ import pytest
 import zmq
 from PyQt5.QtGui import QImage
 
-import viewer_stream as stream
-from c2nlos import messages
 from c2nlos.files.recording import open_recording
+from c2nlos.protocol import messages
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.app import live_window
 from c2nlos_clients.viewer.theme import track_colour
-from c2nlos_daemon.curve import make_keys
-from c2nlos_daemon.ports import free_addresses
-from live import PATIENT, live_daemon
-from viewer_window import (
+from c2nlos_daemon.net.keys import make_keys
+from c2nlos_daemon.net.ports import free_addresses
+from support import viewer_stream as stream
+from support.live import PATIENT, live_daemon
+from support.viewer_window import (
     brightest_y,
     cells,
     distance_px,
@@ -176,7 +176,7 @@ def test_without_a_control_socket_it_is_read_only(daemon, show):
     until(lambda: state(window) == "LIVE" and window.strip.fields["access"].text() == "Read-only")
     assert not any(action.isEnabled() for action in window.daemon.buttons)
     press(window, "Ctrl+P")
-    assert not window.errands.running
+    assert not window.tasks.running
 
 
 def test_it_does_not_control_a_daemon_other_than_the_one_it_shows(daemon, publisher, show):

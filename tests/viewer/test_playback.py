@@ -22,12 +22,12 @@ from c2nlos.settings import Settings
 from c2nlos_clients.subscriber import Subscriber
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.app import file_window
-from c2nlos_clients.viewer.memory import recall
+from c2nlos_clients.viewer.preferences import recall
 from c2nlos_clients.viewer.theme import track_colour
-from c2nlos_daemon.ports import free_addresses
+from c2nlos_daemon.net.ports import free_addresses
 from c2nlos_sim.record import simulate, truth_path
-from live import C2NLOS, running, wait_for
-from viewer_window import cells, distance_px, painted, press, save_as, ticks, until
+from support.live import C2NLOS, running, wait_for
+from support.viewer_window import cells, distance_px, painted, press, save_as, ticks, until
 
 
 @pytest.fixture(scope="module")
@@ -178,7 +178,8 @@ def test_on_a_real_display_3d_draws_and_closing_the_window_exits_with_0(layout_f
     helpers = Path(__file__).parents[1]
     with x_display() as display:
         done = subprocess.run(
-            [sys.executable, helpers / "viewer_3d.py"],
+            [sys.executable, "-m", "support.viewer_3d"],
+            cwd=helpers,
             env=os.environ | display,
             capture_output=True,
             text=True,

@@ -7,9 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import viewer_stream as stream
-from c2nlos import messages
-from c2nlos.binning import bin_frames
+from c2nlos.model.sinogram import bin_frames
+from c2nlos.protocol import messages
 from c2nlos_clients.viewer import store
 from c2nlos_clients.viewer.exposure import Bins, RunningSum, newest
 from c2nlos_clients.viewer.live import judge
@@ -17,7 +16,8 @@ from c2nlos_clients.viewer.panels.alignment import with_prefix
 from c2nlos_clients.viewer.room import ellipse_m
 from c2nlos_clients.viewer.transport import clock
 from c2nlos_clients.viewer.worker import Latest
-from live import wait_for
+from support import viewer_stream as stream
+from support.live import wait_for
 
 FRAMES = [stream.frame(index, [(0.3, 0.1, 2.0)], photons=20) for index in range(30)]
 TRACK = stream.track(0, (0.3, 0.1, 2.0))

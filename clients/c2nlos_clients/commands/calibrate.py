@@ -45,7 +45,7 @@ def calibrate(
 ) -> None:
     """Measure the wall, the mirrors and the timing, from photons alone."""
     from c2nlos.calibration import report
-    from c2nlos.calibration.verdicts import PoorFitError
+    from c2nlos.calibration.acceptance import PoorFitError
     from c2nlos_clients.run_settings import run_settings
     from c2nlos_daemon.calibrate.procedure import Procedure
     from c2nlos_daemon.calibrate.session import open_bench, require_rig

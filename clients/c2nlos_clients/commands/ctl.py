@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from c2nlos.addresses import DEFAULT_CONTROL
 from c2nlos.errors import InputError
+from c2nlos.settings.addresses import DEFAULT_CONTROL
 from c2nlos_clients import options
 from c2nlos_clients.terminal import printable, say
 

@@ -14,7 +14,7 @@ app = typer.Typer()
 @app.command(rich_help_panel=options.SET_UP)
 def keys(folder: Annotated[Path, typer.Argument(help="Where to put them.")] = Path("keys")) -> None:
     """Make the keys that let another computer control the daemon."""
-    from c2nlos_daemon.curve import CLIENT_SECRET, SERVER_PUBLIC, make_keys
+    from c2nlos_daemon.net.keys import CLIENT_SECRET, SERVER_PUBLIC, make_keys
 
     make_keys(folder)
     say(

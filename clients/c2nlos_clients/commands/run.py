@@ -36,7 +36,7 @@ def run(
 ) -> None:
     """Run the daemon until Ctrl-C."""
     from c2nlos_clients.run_settings import check_duration, run_settings
-    from c2nlos_daemon.supervisor import Supervisor
+    from c2nlos_daemon.supervisor.supervisor import Supervisor
 
     if rig and config and rig != config:
         raise InputError(f"Both {rig} and --config {config} were given. Give one settings file.")

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from c2nlos.addresses import DEFAULT_PUBLISH
+from c2nlos.settings.addresses import DEFAULT_PUBLISH
 from c2nlos_clients import options
 from c2nlos_clients.terminal import say
 
@@ -41,7 +41,7 @@ def subscribe(
     import csv
 
     from c2nlos.files import tracks
-    from c2nlos.messages import Positions
+    from c2nlos.protocol.messages import Positions
     from c2nlos_clients.positions_output import TABLE_HEADING, json_line, table_rows
     from c2nlos_clients.subscriber import Subscriber
 

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from c2nlos.addresses import DEFAULT_PUBLISH, normalize_address, reachable
 from c2nlos.errors import InputError, MissingLibraryError
+from c2nlos.settings.addresses import DEFAULT_PUBLISH, normalize_address, reachable
 from c2nlos_clients import options
 
 app = typer.Typer()

@@ -16,13 +16,13 @@ from typing import Any, BinaryIO
 import msgpack
 import numpy as np
 
-from c2nlos import messages
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
 from c2nlos.errors import C2nlosError
 from c2nlos.offline import track_jobs
-from c2nlos.pipeline import FrontEnd
+from c2nlos.pipeline.words_to_frames import FrontEnd
+from c2nlos.protocol import messages
 from c2nlos_clients.terminal import LOG_HANDLER
-from c2nlos_clients.viewer.spool import PROGRESS
+from c2nlos_clients.viewer.message_cache import PROGRESS
 from c2nlos_clients.viewer.worker import give_way
 from c2nlos_sim.record import truth_path
 

@@ -12,8 +12,8 @@ from PyQt5.QtWidgets import QApplication
 
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.live import LiveFeed
-from c2nlos_clients.viewer.memory import LayoutName, memory_path
 from c2nlos_clients.viewer.playback import Playback
+from c2nlos_clients.viewer.preferences import LayoutName, preferences_path
 from c2nlos_clients.viewer.remote import Remote
 from c2nlos_clients.viewer.window import Window
 from c2nlos_clients.viewer.worker import THREAD_NAME, give_way
@@ -45,12 +45,12 @@ def start_qt() -> QApplication:
 def live_window(address: str, control: str | None = None, keys: Path | None = None) -> Window:
     """Make a window on a daemon's stream."""
     feed = LiveFeed(address, keys)
-    return Window(feed, Remote(feed, control, keys), memory_path())
+    return Window(feed, Remote(feed, control, keys), preferences_path())
 
 
 def file_window(path: Path, config: Path | None = None, radius_m: float | None = None) -> Window:
     """Make a window on a recording."""
-    return Window(Playback(path, config, radius_m), None, memory_path())
+    return Window(Playback(path, config, radius_m), None, preferences_path())
 
 
 def run(
@@ -89,7 +89,7 @@ def run(
 
 def _finish(window: Window) -> None:
     """Let files be written to their end, then leave without waiting for anything else."""
-    for name, thread in window.errands.running.items():
+    for name, thread in window.tasks.running.items():
         if name.startswith(("export", "picture")):
             thread.join()
     sys.stderr.flush()

@@ -7,7 +7,7 @@ from pathlib import PureWindowsPath
 from PyQt5.QtCore import QRect, Qt
 from PyQt5.QtWidgets import QLabel, QSizePolicy, QStatusBar, QToolBar
 
-from c2nlos.messages import Status
+from c2nlos.protocol.messages import Status
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.feed import Condition
 from c2nlos_clients.viewer.panels.alignment import with_prefix

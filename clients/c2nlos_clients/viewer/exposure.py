@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from c2nlos.arrays import Floats32
-from c2nlos.binning import bin_frames
-from c2nlos.frame import Frame
+from c2nlos._util.arrays import Floats32
+from c2nlos.model.frame import Frame
+from c2nlos.model.sinogram import bin_frames
 
 
 def newest(frames: Sequence[Frame], exposure_s: float) -> list[Frame]:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from c2nlos import messages
 from c2nlos.errors import InputError
 from c2nlos.files.output import replacing
 from c2nlos.files.tracks import TrackWriter
-from c2nlos_clients.viewer.spool import Spool
+from c2nlos.protocol import messages
+from c2nlos_clients.viewer.message_cache import MessageCache
 from c2nlos_clients.viewer.store import Store
 
 
@@ -42,16 +42,16 @@ class Feed(Protocol):
         """Stop."""
 
 
-def export_tracks(spools: Iterable[Spool], path: Path, source: Path | None = None) -> str:
-    """Write all spooled positions in the format of `c2nlos track`, and say what was written."""
+def export_tracks(caches: Iterable[MessageCache], path: Path, source: Path | None = None) -> str:
+    """Write all cached positions in the format of `c2nlos track`, and say what was written."""
     rows, first_s, last_s = 0, float("inf"), 0.0
     with (
         replacing(path, source=source) as scratch,
         scratch.open("w", encoding="utf-8", newline="") as file,
     ):
         writer = TrackWriter(file)
-        for spool in spools:
-            for body in spool.read(messages.POSITIONS, 0, spool.count(messages.POSITIONS)):
+        for cache in caches:
+            for body in cache.read(messages.POSITIONS, 0, cache.count(messages.POSITIONS)):
                 positions = messages.Positions.from_body(body)
                 writer.write(positions.frame, positions.time_s, positions.tracks)
                 rows += len(positions.tracks)

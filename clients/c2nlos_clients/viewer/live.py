@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from itertools import cycle
 from pathlib import Path
 
-from c2nlos import messages
 from c2nlos.errors import InputError
-from c2nlos.messages import Body, Status
+from c2nlos.protocol import messages
+from c2nlos.protocol.messages import Body, Status
 from c2nlos_clients.subscriber import Subscriber
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.feed import Condition, export_tracks
-from c2nlos_clients.viewer.spool import Spool
+from c2nlos_clients.viewer.message_cache import MessageCache
 from c2nlos_clients.viewer.store import KEPT_S, Store
 from c2nlos_clients.viewer.worker import spawn
 
@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 STALE_S = 1.0
 DISCONNECTED_S = 3.0
-SPOOL_BYTES = 128 * 2**20  # Two are kept. Each holds about an hour of one object.
+CACHE_BYTES = 128 * 2**20  # Two are kept. Each holds about an hour of one object.
 
 _ALWAYS = frozenset({messages.STATUS, messages.POSITIONS, messages.TRUTH})
 _EVERYTHING = frozenset(KEPT_S)
@@ -61,7 +61,7 @@ class LiveFeed:
         self.name = address
         self.store = Store()
         self._topics = _ALWAYS
-        self._spools: list[Spool] = []
+        self._caches: list[MessageCache] = []
         self._run: str | None = None
         self._unreadable = ("", -float("inf"))  # Why, and when.
         self._closed = threading.Event()
@@ -83,7 +83,7 @@ class LiveFeed:
 
     def export(self, path: Path) -> str:
         """Write the tracks seen in the daemon's present run."""
-        return export_tracks(self._spools, path)
+        return export_tracks(self._caches, path)
 
     def close(self) -> None:
         """Disconnect."""
@@ -136,7 +136,7 @@ class LiveFeed:
 
     def _keep(self, body: Body) -> None:
         if body["run"] != self._run:
-            self._spools, self._run = [Spool()], body["run"]
-        elif self._spools[-1].size > SPOOL_BYTES:
-            self._spools = [self._spools[-1], Spool()]
-        self._spools[-1].add(body["time_s"], messages.encode(messages.POSITIONS, body))
+            self._caches, self._run = [MessageCache()], body["run"]
+        elif self._caches[-1].size > CACHE_BYTES:
+            self._caches = [self._caches[-1], MessageCache()]
+        self._caches[-1].add(body["time_s"], messages.encode(messages.POSITIONS, body))

@@ -11,7 +11,7 @@ from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QImage, QPainter, QPaintEvent, QPen, QPolygonF, QTransform
 from PyQt5.QtWidgets import QWidget
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
 from c2nlos_clients.viewer import theme
 
 Point = tuple[float, float]

@@ -7,9 +7,9 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QKeySequence
 from PyQt5.QtWidgets import QAction, QMainWindow, QMenu, QToolBar, QToolButton
 
-from c2nlos.messages import Status
+from c2nlos.protocol.messages import Status
 from c2nlos_clients.control import Control
-from c2nlos_clients.viewer.errands import Conclude, Errands
+from c2nlos_clients.viewer.background_tasks import BackgroundTasks, Conclude
 from c2nlos_clients.viewer.playback import Playback
 from c2nlos_clients.viewer.remote import Remote
 from c2nlos_clients.viewer.settings_form import SettingsForm
@@ -64,10 +64,10 @@ class DaemonMenu:
     """The control verbs. Their buttons show the daemon's state, not the last click."""
 
     def __init__(
-        self, menus: Menus, remote: Remote, errands: Errands, now: Callable[[], Snapshot]
+        self, menus: Menus, remote: Remote, tasks: BackgroundTasks, now: Callable[[], Snapshot]
     ) -> None:
         self.form: SettingsForm | None = None
-        self._menus, self._remote, self._errands, self._now = menus, remote, errands, now
+        self._menus, self._remote, self._tasks, self._now = menus, remote, tasks, now
         self._halted = self._recording = False
         self._verbs = {
             name: menus.add("Daemon", text, keys, do, tip)
@@ -104,11 +104,11 @@ class DaemonMenu:
             possible = self.read_only is None and (status is not None or name == "pause")
             if name == "clear":
                 possible = possible and bool(status and status["background"])
-            action.setEnabled(possible and name not in self._errands.running)
+            action.setEnabled(possible and name not in self._tasks.running)
 
     def _ask(self, name: str, job: Callable[[Control], str], then: Conclude | None = None) -> None:
         if control := self._remote.control:
-            self._errands.start(name, lambda: job(control), then)
+            self._tasks.start(name, lambda: job(control), then)
         elif then:
             then(self._remote.why_not)
 

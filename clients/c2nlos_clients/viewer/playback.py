@@ -1,7 +1,7 @@
 """A recording, played at any speed from any point.
 
 Time zero and tracks depend on all that came before, so a child process reads the file once from
-its start and its messages are spooled. Playing is then feeding those to a store, as a daemon would.
+its start and its messages are cached. Playing is then feeding those to a store, as a daemon would.
 """
 
 import json
@@ -14,11 +14,11 @@ from typing import IO, cast
 
 import msgpack
 
-from c2nlos import messages
 from c2nlos.errors import InputError
+from c2nlos.protocol import messages
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.feed import Condition, export_tracks
-from c2nlos_clients.viewer.spool import PROGRESS, Spool
+from c2nlos_clients.viewer.message_cache import PROGRESS, MessageCache
 from c2nlos_clients.viewer.store import KEPT_S, Store
 from c2nlos_clients.viewer.worker import spawn
 
@@ -44,7 +44,7 @@ class Playback:
         self.error: str | None = None
         self._topics = _ALWAYS
         self._filled: frozenset[str] = frozenset()
-        self._spool = Spool()
+        self._cache = MessageCache()
         self._moving = threading.Lock()
         self._closed = threading.Event()
         request = json.dumps([str(path), config and str(config), radius_m])
@@ -76,9 +76,9 @@ class Playback:
     def step(self, revolutions: int) -> None:
         """Pause, and move by whole revolutions."""
         self.playing = False
-        if count := self._spool.count(messages.POSITIONS):
-            number = self._spool.count(messages.POSITIONS, self.time_s) - 1 + revolutions
-            self.seek(self._spool.time_s(messages.POSITIONS, min(max(number, 0), count - 1)))
+        if count := self._cache.count(messages.POSITIONS):
+            number = self._cache.count(messages.POSITIONS, self.time_s) - 1 + revolutions
+            self.seek(self._cache.time_s(messages.POSITIONS, min(max(number, 0), count - 1)))
 
     def toggle(self) -> None:
         """Pause or play, from the start if at the end."""
@@ -87,7 +87,7 @@ class Playback:
         self.playing = not self.playing
 
     def want(self, topics: frozenset[str]) -> None:
-        """Read these picture topics from the spool and no others."""
+        """Read these picture topics from the cache and no others."""
         self._topics = _ALWAYS | topics
 
     def condition(self) -> Condition:
@@ -106,7 +106,7 @@ class Playback:
         self._threads[0].join()
         if self.read_fraction < 1:
             raise InputError(f"{path} was not written, as the recording was not read to its end.")
-        return export_tracks([self._spool], path, self.path)
+        return export_tracks([self._cache], path, self.path)
 
     def close(self) -> None:
         """Stop reading and playing."""
@@ -124,7 +124,7 @@ class Playback:
                         self.read_s, self.read_fraction = time_s, report["fraction"]
                         self.error = report["error"]
                     else:
-                        self._spool.add(time_s, parts)
+                        self._cache.add(time_s, parts)
             except OSError as error:
                 self._child.kill()
                 self.error = (
@@ -164,10 +164,10 @@ class Playback:
         store = self.store if carry_on else Store()
         for topic in topics:
             if carry_on:
-                first, last = (self._spool.count(topic, t) for t in (self.shown_s, until_s))
+                first, last = (self._cache.count(topic, t) for t in (self.shown_s, until_s))
             else:
-                first = max(self._spool.count(topic, until_s - KEPT_S[topic]) - 1, 0)
-                last = self._spool.count(topic, until_s)
-            for body in self._spool.read(topic, first, last):
+                first = max(self._cache.count(topic, until_s - KEPT_S[topic]) - 1, 0)
+                last = self._cache.count(topic, until_s)
+            for body in self._cache.read(topic, first, last):
                 store.take(topic, body)
         self.store, self.shown_s, self._filled = store, until_s, topics

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from PyQt5.QtCore import QEvent, QRectF, pyqtSignal
 from PyQt5.QtGui import QColor, QImage, QMouseEvent, QTransform, qRgb
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.marks import Canvas
 

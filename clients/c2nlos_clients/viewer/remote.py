@@ -3,8 +3,8 @@
 import threading
 from pathlib import Path
 
-from c2nlos.addresses import is_loopback, normalize_address, reachable
 from c2nlos.errors import C2nlosError
+from c2nlos.settings.addresses import is_loopback, normalize_address, reachable
 from c2nlos_clients.control import Control
 from c2nlos_clients.viewer.live import LiveFeed
 from c2nlos_clients.viewer.worker import spawn

@@ -6,7 +6,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
 from c2nlos.settings.search import Search
 from c2nlos_clients.viewer.store import FRAME, ID, XYZ, Snapshot
 

@@ -10,27 +10,27 @@ from PyQt5.QtWidgets import QFileDialog, QWidget
 
 from c2nlos.errors import InputError
 from c2nlos.files.output import replacing
-from c2nlos_clients.viewer.errands import Errands
+from c2nlos_clients.viewer.background_tasks import BackgroundTasks
 from c2nlos_clients.viewer.feed import Feed
 
 EXPORT = "export"
 
 
-def save_picture(window: QWidget, errands: Errands) -> None:
+def save_picture(window: QWidget, tasks: BackgroundTasks) -> None:
     """Save the window as it is now, not as it is once a name has been chosen."""
     image = window.grab().toImage()
 
     def save(path: Path) -> None:
-        errands.start(f"picture {path}", lambda: _write_picture(image, path))
+        tasks.start(f"picture {path}", lambda: _write_picture(image, path))
 
     _ask_name(window, "Save picture", "Pictures (*.png *.jpg)", "png", save)
 
 
-def export_tracks(window: QWidget, errands: Errands, feed: Feed) -> None:
+def export_tracks(window: QWidget, tasks: BackgroundTasks, feed: Feed) -> None:
     """Save the feed's tracks."""
 
     def save(path: Path) -> None:
-        errands.start(f"{EXPORT} {path}", lambda: feed.export(path))
+        tasks.start(f"{EXPORT} {path}", lambda: feed.export(path))
 
     _ask_name(window, "Export tracks", "CSV (*.csv)", "csv", save)
 

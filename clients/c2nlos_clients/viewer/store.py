@@ -10,10 +10,10 @@ from typing import cast
 
 import numpy as np
 
-from c2nlos import messages
-from c2nlos.arrays import Floats
-from c2nlos.frame import Frame
-from c2nlos.messages import Body, FrameReader, Positions, Status
+from c2nlos._util.arrays import Floats
+from c2nlos.model.frame import Frame
+from c2nlos.protocol import messages
+from c2nlos.protocol.messages import Body, FrameReader, Positions, Status
 from c2nlos.settings.rig import Scan
 from c2nlos.settings.search import Search
 from c2nlos_clients.viewer import theme

@@ -10,15 +10,15 @@ from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QAction, QActionGroup, QMainWindow, QMenu, QTabWidget, QToolBar, QWidget
 
-from c2nlos import messages
+from c2nlos.protocol import messages
 from c2nlos_clients.viewer import saving, theme
+from c2nlos_clients.viewer.background_tasks import BackgroundTasks
 from c2nlos_clients.viewer.bars import Banner, HealthStrip
 from c2nlos_clients.viewer.docks import LAYOUTS, PANELS, Dock, arrange
-from c2nlos_clients.viewer.errands import Errands
 from c2nlos_clients.viewer.feed import Condition, Feed
-from c2nlos_clients.viewer.memory import VERSION, LayoutName, recall, remember
 from c2nlos_clients.viewer.menus import DaemonMenu, Menus, PlaybackMenu, add_buttons
 from c2nlos_clients.viewer.playback import Playback
+from c2nlos_clients.viewer.preferences import VERSION, LayoutName, recall, remember
 from c2nlos_clients.viewer.remote import Remote
 from c2nlos_clients.viewer.store import Snapshot
 
@@ -30,12 +30,12 @@ _COMPLAINT_S = 10.0
 class Window(QMainWindow):
     """Shows a feed, and owns it: closing the window closes the feed and saves the layout."""
 
-    def __init__(self, feed: Feed, remote: Remote | None, memory_file: Path) -> None:
+    def __init__(self, feed: Feed, remote: Remote | None, preferences_file: Path) -> None:
         super().__init__()
-        self.feed, self._remote, self._memory_file = feed, remote, memory_file
+        self.feed, self._remote, self._preferences_file = feed, remote, preferences_file
         self.ticks = 0
         self.frozen: Snapshot | None = None
-        self.memory = recall(memory_file)
+        self.preferences = recall(preferences_file)
         self._complaint = ("", 0.0)
         self.setWindowTitle(f"{feed.name} - c2nlos".replace("[*]", "[*][*]"))
         self.setDockNestingEnabled(True)
@@ -44,17 +44,17 @@ class Window(QMainWindow):
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         self.strip, self.banner = HealthStrip(), Banner()
         self.setStatusBar(self.strip)
-        self.errands = Errands(self._rejoice, self.complain)
+        self.tasks = BackgroundTasks(self._rejoice, self.complain)
         self.docks = {name: Dock(name) for name in PANELS}
         for name, dock in self.docks.items():
             self.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, dock)
             dock.hide()
-            dock.panel.choose(self.memory.choices.get(name, {}))
+            dock.panel.choose(self.preferences.choices.get(name, {}))
             for plot in dock.panel.plots:
                 plot.pointed.connect(self.strip.point)
         self.menus = Menus(self)
         self._add_file_menu()
-        self.daemon = remote and DaemonMenu(self.menus, remote, self.errands, self._newest)
+        self.daemon = remote and DaemonMenu(self.menus, remote, self.tasks, self._newest)
         self.player = PlaybackMenu(self.menus, feed) if isinstance(feed, Playback) else None
         self._add_view_menu()
         self._add_bars()
@@ -68,16 +68,16 @@ class Window(QMainWindow):
         """Show the window as it was last left, unless told otherwise, and start drawing."""
         if size_px:
             self.resize(*size_px)
-        elif not self.restoreGeometry(self.memory.geometry) and (screen := self.screen()):
+        elif not self.restoreGeometry(self.preferences.geometry) and (screen := self.screen()):
             free = screen.availableGeometry()
             self.resize(min(free.width(), 1600), min(free.height() - 40, 900))
         self.show()
-        self._restore(layout or self.memory.layout)
+        self._restore(layout or self.preferences.layout)
         self._timer.start(TICK_MS)
 
     def switch_layout(self, layout: LayoutName) -> None:
         """Keep the present layout as it stands, and change to another."""
-        self.memory.docks[self.memory.layout] = self.saveState(VERSION).data()
+        self.preferences.docks[self.preferences.layout] = self.saveState(VERSION).data()
         self._restore(layout)
 
     def complain(self, text: str) -> None:
@@ -89,10 +89,10 @@ class Window(QMainWindow):
         if not self._timer.isActive():
             return
         self._timer.stop()
-        self.memory.docks[self.memory.layout] = self.saveState(VERSION).data()
-        self.memory.geometry = self.saveGeometry().data()
-        self.memory.choices = {name: dock.panel.choices() for name, dock in self.docks.items()}
-        remember(self.memory, self._memory_file)
+        self.preferences.docks[self.preferences.layout] = self.saveState(VERSION).data()
+        self.preferences.geometry = self.saveGeometry().data()
+        self.preferences.choices = {name: dock.panel.choices() for name, dock in self.docks.items()}
+        remember(self.preferences, self._preferences_file)
         for dock in self.docks.values():
             dock.panel.release()
             dock.hide()
@@ -109,7 +109,7 @@ class Window(QMainWindow):
 
     def _tick(self) -> None:
         self.ticks += 1
-        if self.errands.collect() or self.ticks % _HEALTH_EVERY == 1:
+        if self.tasks.collect() or self.ticks % _HEALTH_EVERY == 1:
             self._show_health()
         if self.player:
             self.player.refresh()
@@ -140,16 +140,16 @@ class Window(QMainWindow):
         self.banner.report(condition, warnings)
 
     def _restore(self, layout: LayoutName) -> None:
-        self.memory.layout = layout
+        self.preferences.layout = layout
         self.menus.actions[layout.title()].setChecked(True)
         self.banner.hide()
-        if not self.restoreState(self.memory.docks.get(layout, b""), VERSION):
+        if not self.restoreState(self.preferences.docks.get(layout, b""), VERSION):
             arrange(self, self.docks, layout)
         self._show_health()
 
     def _reset_layout(self) -> None:
-        self.memory.docks.pop(self.memory.layout, None)
-        self._restore(self.memory.layout)
+        self.preferences.docks.pop(self.preferences.layout, None)
+        self._restore(self.preferences.layout)
         for dock in self.docks.values():
             for plot in dock.panel.plots:
                 plot.go_home()
@@ -159,14 +159,14 @@ class Window(QMainWindow):
         self._show_health()
 
     def _set_colour_map(self, name: str) -> None:
-        self.memory.colour_map = name
+        self.preferences.colour_map = name
         for dock in self.docks.values():
             for plot in dock.panel.plots:
                 plot.set_colour_map(name)
 
     def _add_file_menu(self) -> None:
-        picture = partial(saving.save_picture, self, self.errands)
-        tracks = partial(saving.export_tracks, self, self.errands, self.feed)
+        picture = partial(saving.save_picture, self, self.tasks)
+        tracks = partial(saving.export_tracks, self, self.tasks, self.feed)
         self.menus.add("File", "Save picture…", "Ctrl+S", picture, "Save the window as a picture")
         self.menus.add("File", "Export tracks…", "Ctrl+E", tracks, "Save the tracks as CSV")
         self.menus.menu("File").addSeparator()
@@ -191,7 +191,7 @@ class Window(QMainWindow):
             action.setCheckable(True)
             action.triggered.connect(partial(self._set_colour_map, name))
             colours.addAction(action)
-            if name in (theme.COLOUR_MAPS[0], self.memory.colour_map):
+            if name in (theme.COLOUR_MAPS[0], self.preferences.colour_map):
                 chosen = action
         chosen.trigger()
         if not self.player:

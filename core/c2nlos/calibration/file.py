@@ -8,14 +8,14 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.calibration.truth import pin_truth
 from c2nlos.errors import InputError
-from c2nlos.response import Response
+from c2nlos.model.response import Response
 from c2nlos.settings import Settings
 from c2nlos.settings.base import Section
 from c2nlos.settings.rig import Gain, Harmonics, Lag, Ratio, Wall
 from c2nlos.settings.text import load_toml
-from c2nlos.units import RANGE_M_PER_S
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class MeasuredMirrors(Section):
     harmonics: Harmonics = ()
 
 
-class Window(Section):
+class TaggerTiming(Section):
     """The keys of `[picoharp]` that a calibration replaces."""
 
     binning: int
@@ -44,7 +44,7 @@ class Window(Section):
 
 
 class MeasuredResponse(Section):
-    """The instrument's response, laid out as in `c2nlos.response.Response`."""
+    """The instrument's response, laid out as in `c2nlos.model.response.Response`."""
 
     fwhm_ps: float
     start_m: float
@@ -91,7 +91,7 @@ class Calibration(Section):
     """Cable delay, within one laser period."""
     wall: Wall
     mirrors: MeasuredMirrors
-    picoharp: Window
+    picoharp: TaggerTiming
     residuals: Residuals
     response: MeasuredResponse
 
@@ -168,3 +168,6 @@ def apply_calibration(settings: Settings) -> Settings:
     if not settings.calibration:
         return settings
     return load_calibration(settings.calibration).applied_to(settings, settings.calibration)
+
+
+Window = TaggerTiming  # Its name in release 0.1.0.

@@ -13,12 +13,12 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
 from c2nlos.calibration.peaks import balance, wrapped
 from c2nlos.calibration.solving import LEAST_ERROR_M, solve
 from c2nlos.calibration.wall_fit import WallFit
+from c2nlos.rig.waveform import Transfer, Waveform, mirror_transfer
 from c2nlos.settings.rig import Mirrors
-from c2nlos.waveform import Transfer, Waveform, mirror_transfer
 
 HARMONICS = 4
 SECTORS = 96

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
-from c2nlos.arrays import Floats, Ints
-from c2nlos.units import FWHM_PER_SIGMA
+from c2nlos._util.arrays import Floats, Ints
+from c2nlos._util.units import FWHM_PER_SIGMA
 
 _SIGNIFICANCE = 7.0
 _SMOOTHING_M = 0.005

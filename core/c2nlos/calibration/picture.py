@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from c2nlos._util.units import RANGE_M_PER_S
+from c2nlos.calibration.acceptance import Evidence
 from c2nlos.calibration.mirror_fit import TURNS, Trace
 from c2nlos.calibration.peaks import Histogram
-from c2nlos.calibration.verdicts import Evidence
 from c2nlos.calibration.wall_fit import WallFit
-from c2nlos.response import Response
-from c2nlos.units import RANGE_M_PER_S
+from c2nlos.model.response import Response
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
 _PHASE = "Phase after the marker (degrees)"

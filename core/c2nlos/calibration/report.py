@@ -5,11 +5,11 @@ import shutil
 from datetime import datetime
 from pathlib import Path
 
+from c2nlos.calibration.acceptance import Evidence
 from c2nlos.calibration.file import Calibration
 from c2nlos.calibration.picture import draw
-from c2nlos.calibration.verdicts import Evidence
 from c2nlos.files.output import replacing
-from c2nlos.geometry import scanner_position
+from c2nlos.rig.geometry import scanner_position
 
 
 def summary(calibration: Calibration) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import least_squares
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
 
 # No real wall or timing electronics is known better than this, however many photons there are.
 LEAST_ERROR_M = 2e-5

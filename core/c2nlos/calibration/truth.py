@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from c2nlos.geometry import beam_lengths, scanner_position
+from c2nlos._util.units import RANGE_M_PER_S
+from c2nlos.rig.geometry import beam_lengths, scanner_position
 from c2nlos.settings import Settings
-from c2nlos.units import RANGE_M_PER_S
 
 _CLEARANCE_NS = 0.4  # Room for the return's rising edge.
 _REACH_M = 0.75  # Circles up to this radius keep their return in the window.

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
 from c2nlos.calibration.solving import LEAST_ERROR_M, solve, typical_m
-from c2nlos.geometry import beam_lengths, circle_points, wall_points
+from c2nlos.rig.geometry import beam_lengths, circle_points, wall_points
 from c2nlos.settings.rig import Mirrors, Wall
 
 TAPE_SIGMA_M = 0.005

@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from c2nlos.calibration.file import Window
+from c2nlos._util.units import RANGE_M_PER_S
+from c2nlos.calibration.file import TaggerTiming
 from c2nlos.calibration.wall_fit import WallFit, grid_points
-from c2nlos.geometry import beam_lengths, circle_points
+from c2nlos.rig.geometry import beam_lengths, circle_points
 from c2nlos.settings.search import Search
-from c2nlos.units import RANGE_M_PER_S
 
 M_PER_PS = RANGE_M_PER_S * 1e-12
 
@@ -31,14 +31,16 @@ def wall_span_m(fit: WallFit, radius_m: float, search: Search | None) -> tuple[f
     return float(beams_m.min() - _LEAD_M), float((beams_m + beyond_m).max())
 
 
-def whole_period(period_m: float, sync_offset_ps: int) -> Window:
+def whole_period(period_m: float, sync_offset_ps: int) -> TaggerTiming:
     """Return the finest window that misses nothing."""
-    return Window(binning=_binning(period_m / M_PER_PS), offset_ps=0, sync_offset_ps=sync_offset_ps)
+    return TaggerTiming(
+        binning=_binning(period_m / M_PER_PS), offset_ps=0, sync_offset_ps=sync_offset_ps
+    )
 
 
 def choose_window(
     span_m: tuple[float, float], period_m: float, sync_offset_ps: int, may_shift: bool = True
-) -> Window:
+) -> TaggerTiming:
     """Return the finest window that holds delays measured with no sync offset.
 
     The next laser pulse ends any window. A span that it would cut is moved by a new sync offset
@@ -54,10 +56,10 @@ def choose_window(
         start_ps = (first_ps - sync_offset_ps) % period_ps
         if start_ps + length_ps <= period_ps:
             offset_ps = max(0, 1000 * math.floor((start_ps - lead_ps) / 1000))
-            return Window(binning=binning, offset_ps=offset_ps, sync_offset_ps=sync_offset_ps)
+            return TaggerTiming(binning=binning, offset_ps=offset_ps, sync_offset_ps=sync_offset_ps)
         shift_ps = 1000 * math.floor(math.remainder(first_ps - lead_ps, period_ps) / 1000)
         if may_shift and abs(shift_ps) <= _MOST_SYNC_OFFSET_PS:
-            return Window(binning=binning, offset_ps=0, sync_offset_ps=shift_ps)
+            return TaggerTiming(binning=binning, offset_ps=0, sync_offset_ps=shift_ps)
     return whole_period(period_m, sync_offset_ps)
 
 

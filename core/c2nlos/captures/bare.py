@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
+from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.captures.capture import Capture
 from c2nlos.captures.containers import Container, Variable, open_container, shape_text
 from c2nlos.captures.export import SINOGRAM_VERSION, stored_response
 from c2nlos.captures.options import CaptureOptions
 from c2nlos.errors import InputError, require_version
-from c2nlos.units import RANGE_M_PER_S
 
 M_PER_PS = RANGE_M_PER_S * 1e-12
 _MIN_CAPTURE_VALUES = 64

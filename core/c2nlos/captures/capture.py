@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from c2nlos.arrays import Floats, Floats32
-from c2nlos.response import Response
+from c2nlos._util.arrays import Floats, Floats32
+from c2nlos.model.response import Response
 
 
 @dataclass(eq=False)

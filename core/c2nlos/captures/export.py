@@ -9,11 +9,11 @@ import numpy as np
 import scipy.io
 import yaml
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
 from c2nlos.errors import InputError
 from c2nlos.files.output import replacing
-from c2nlos.response import Response
-from c2nlos.sinogram import Sinogram
+from c2nlos.model.response import Response
+from c2nlos.model.sinogram import Sinogram
 
 SINOGRAM_VERSION = 1
 SINOGRAM_SUFFIXES = (".hdf5", ".h5", ".mat", ".npz")

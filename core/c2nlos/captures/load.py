@@ -17,9 +17,9 @@ from c2nlos.captures.options import CaptureOptions
 from c2nlos.captures.sampling import Sampler
 from c2nlos.errors import InputError
 from c2nlos.files.recording import is_recording
-from c2nlos.response import Response
+from c2nlos.model.response import Response
+from c2nlos.model.sinogram import Sinogram
 from c2nlos.settings.loading import load_settings
-from c2nlos.sinogram import Sinogram
 
 __all__ = ["CaptureOptions", "describe_capture", "load_grid", "load_sinogram"]
 

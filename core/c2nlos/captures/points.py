@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from c2nlos.arrays import Floats, Ints
+from c2nlos._util.arrays import Floats, Ints
 from c2nlos.errors import InputError
 
 _FLAT_M = 0.02

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from c2nlos.arrays import Floats, Floats32, Ints
+from c2nlos._util.arrays import Floats, Floats32, Ints
+from c2nlos._util.units import FWHM_PER_SIGMA
 from c2nlos.captures.capture import Capture, Grid
 from c2nlos.errors import InputError
-from c2nlos.response import Response
-from c2nlos.sinogram import Sinogram
-from c2nlos.units import FWHM_PER_SIGMA
+from c2nlos.model.response import Response
+from c2nlos.model.sinogram import Sinogram
 
 ANGLES_FROM_GRID = 360
 MAX_GRID_SIDE = 128  # Finer grids are summed down to this.

@@ -8,7 +8,7 @@ import numpy as np
 import yaml
 from numpy.typing import NDArray
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
 from c2nlos.captures.capture import Capture
 from c2nlos.captures.containers import MAX_VALUES, Container, shape_text
 from c2nlos.captures.export import SINOGRAM_VERSION, stored_response

@@ -10,9 +10,9 @@ from typing import Any, get_args
 
 from c2nlos.errors import InputError, require_version
 from c2nlos.files.ptu_tags import Value
+from c2nlos.model.stream import Event, EventKind
 from c2nlos.settings import Settings
 from c2nlos.settings.validation import validate
-from c2nlos.stream import Event, EventKind
 
 FORMAT_VERSION = 1
 JOURNAL_BYTES = 256 << 10

@@ -6,7 +6,7 @@ from typing import BinaryIO
 from c2nlos.errors import InputError
 from c2nlos.files.ptu_tags import Value, decode_text
 from c2nlos.files.record_types import t2_error
-from c2nlos.stream import PICOHARP_T3
+from c2nlos.model.stream import PICOHARP_T3
 
 MAGIC = b"PicoHarp 300"
 _FIXED_BYTES = 728

@@ -13,13 +13,13 @@ from typing import Any, Self
 import numpy as np
 
 from c2nlos import __version__
-from c2nlos.arrays import Words
+from c2nlos._util.arrays import Words
 from c2nlos.errors import InputError
 from c2nlos.files import embedded
 from c2nlos.files.ptu_tags import END, PREAMBLE, TAG, Value, pack_tag
 from c2nlos.files.record_types import layout_of
+from c2nlos.model.stream import Event, StreamInfo
 from c2nlos.settings import Settings
-from c2nlos.stream import Event, StreamInfo
 
 _COUNT_TAG = "TTResult_NumberOfRecords"
 _DURATION_TAGS = ("MeasDesc_AcquisitionTime", "TTResult_StopAfter")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from c2nlos.errors import InputError
-from c2nlos.stream import PICOHARP_T3
+from c2nlos.model.stream import PICOHARP_T3
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from c2nlos.arrays import Words
+from c2nlos._util.arrays import Words
 from c2nlos.errors import InputError
 from c2nlos.files import embedded, pt3, ptu_tags
 from c2nlos.files.record_types import layout_of, t2_error
 from c2nlos.files.tag_file import BLOCK_RECORDS, TagFile, open_tag_file
+from c2nlos.model.stream import Event, StreamInfo
 from c2nlos.settings import Settings
-from c2nlos.stream import Event, StreamInfo
 
 SYNC_RATES_HZ = (1e3, 2e9)
 RESOLUTIONS_S = (1e-13, 1e-5)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from c2nlos.arrays import Words
+from c2nlos._util.arrays import Words
 from c2nlos.errors import InputError
 from c2nlos.files import embedded, pt3, ptu_tags
 from c2nlos.files.ptu_tags import Value

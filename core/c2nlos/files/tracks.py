@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable
 from typing import TextIO
 
-from c2nlos.estimate import Track
+from c2nlos.model.track import Track
 
 COLUMNS = (
     *("frame", "time_s", "track_id"),

@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from c2nlos.arrays import Floats32
-from c2nlos.jit import compiled
+from c2nlos._util.arrays import Floats32
+from c2nlos._util.jit import compiled
 
 _PENALTY = 0.02  # The paper's mu.
 _EDGE_SHARE = 0.02  # The differences get less of it than the data, so they barely slow the step.

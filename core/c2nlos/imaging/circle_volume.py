@@ -8,17 +8,17 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import gaussian_filter, map_coordinates
 
-from c2nlos.arrays import Floats, Floats32
+from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.imaging.admm import Admm, Chain, operator_norm
 from c2nlos.imaging.cone import Cone, Filter
 from c2nlos.imaging.focus import autofocus, quick_image, rough_plane
 from c2nlos.imaging.lightcone import to_depths, to_squares
 from c2nlos.imaging.plane import Plane
 from c2nlos.imaging.results import Volume
-from c2nlos.imaging.target import Target, clear_targets, find_targets, no_light, row_gains
+from c2nlos.imaging.subject import Subject, clear_subjects, find_subjects, no_light, row_gains
 from c2nlos.imaging.views import Views
-from c2nlos.response import Response
-from c2nlos.sinogram import Sinogram
+from c2nlos.model.response import Response
+from c2nlos.model.sinogram import Sinogram
 
 _MOST_ANGLES = 180
 _MOST_BANDS = 4
@@ -50,21 +50,21 @@ def circle_volume(
     `plain`, as in the paper, each starts from the plane that autofocus finds, and favours it.
     """
     views = Views.of(sinogram)
-    found = find_targets(views) if plain else clear_targets(views)
-    targets = [t for t in found if far_m is None or t.centre_m[2] < far_m]
-    if not targets:
+    found = find_subjects(views) if plain else clear_subjects(views)
+    subjects = [t for t in found if far_m is None or t.centre_m[2] < far_m]
+    if not subjects:
         raise no_light(views, far_m)
-    targets = [t for t in targets[:_MOST_BANDS] if t.photons > 0.02 * targets[0].photons]
-    x_m, y_m = _across(targets, sinogram.radius_m, pixels, width_m)
-    spans_m = [_depth_span(target, far_m or math.inf) for target in targets]
+    subjects = [t for t in subjects[:_MOST_BANDS] if t.photons > 0.02 * subjects[0].photons]
+    x_m, y_m = _across(subjects, sinogram.radius_m, pixels, width_m)
+    spans_m = [_depth_span(subject, far_m or math.inf) for subject in subjects]
     parts = []
-    for number, (target, span_m) in enumerate(zip(targets, spans_m, strict=True)):
-        band = _Band(target, sinogram.radius_m, (x_m, y_m), span_m, bins, plain)
+    for number, (subject, span_m) in enumerate(zip(subjects, spans_m, strict=True)):
+        band = _Band(subject, sinogram.radius_m, (x_m, y_m), span_m, bins, plain)
         solver = band.solver(sparsity, smoothing)
         for done in range(iterations):
             solver.step()
             if progress:
-                progress((number + (done + 1) / iterations) / len(targets))
+                progress((number + (done + 1) / iterations) / len(subjects))
         parts.append((solver.volume * band.unit, band.edges_m2))
 
     step_m = min(np.diff(np.sqrt(edges_m2)).mean() for _, edges_m2 in parts)
@@ -80,16 +80,16 @@ class _Band:
 
     def __init__(
         self,
-        target: Target,
+        subject: Subject,
         radius_m: float,
         axes_m: tuple[Floats, Floats],
         span_m: tuple[float, float],
         bins: int,
         plain: bool,
     ) -> None:
-        views, (x_m, y_m), (near_m, far_m) = target.views, axes_m, span_m
-        plane = rough_plane(target) if plain else autofocus(target)
-        last_m = views.ranges_m[target.columns][-1]
+        views, (x_m, y_m), (near_m, far_m) = subject.views, axes_m, span_m
+        plane = rough_plane(subject) if plain else autofocus(subject)
+        last_m = views.ranges_m[subject.columns][-1]
         # Bins finer than the delay between neighbouring columns would resolve nothing more.
         blur_m2 = radius_m * (x_m[1] - x_m[0])
         bin_m2 = max((far_m**2 - near_m**2) / bins, blur_m2, last_m * views.bin_m)
@@ -99,11 +99,11 @@ class _Band:
         count = math.ceil((min(1.3 * last_m, views.ranges_m[-1]) ** 2 - near_m**2) / bin_m2)
         count = scipy.fft.next_fast_len(min(max(count, 8), 4 * bins), real=True)
 
-        middle_m = math.hypot(*target.centre_m, radius_m)
+        middle_m = math.hypot(*subject.centre_m, radius_m)
         edges_m2 = near_m**2 + bin_m2 * np.arange(count + 1)
         data, noise = (
             _fewer_rows(to_squares(rows, views.ranges_m, edges_m2))
-            for rows in _light_and_noise(target, middle_m, plane.falloff)
+            for rows in _light_and_noise(subject, middle_m, plane.falloff)
         )
         spots_m = _fewer_rows(views.spots_m)
 
@@ -127,7 +127,7 @@ class _Band:
         self._layers_off = (np.arange(depths) + 0.5 - (squares - near_m**2) / bin_m2).astype(
             np.float32
         )
-        self._picture = None if plain else _picture(target, plane, x_m, y_m)
+        self._picture = None if plain else _picture(subject, plane, x_m, y_m)
 
     def solver(self, sparsity: float, smoothing: float) -> Admm:
         """Weigh the priors by the light's strength and its noise, and start from the plane."""
@@ -150,9 +150,9 @@ class _Band:
         return solver
 
 
-def _picture(target: Target, plane: Plane, x_m: Floats, y_m: Floats) -> Floats32:
+def _picture(subject: Subject, plane: Plane, x_m: Floats, y_m: Floats) -> Floats32:
     """Image the plane, at the voxels' x and y."""
-    image = quick_image(target, plane, 64, 100)
+    image = quick_image(subject, plane, 64, 100)
     (from_x_m, from_y_m), pitch_m = plane.axes(len(image)), plane.width_m / len(image)
     smooth = gaussian_filter(image / (image.max() + 1e-30), 0.4 * (x_m[1] - x_m[0]) / pitch_m)
     places = np.meshgrid(
@@ -161,10 +161,12 @@ def _picture(target: Target, plane: Plane, x_m: Floats, y_m: Floats) -> Floats32
     return np.asarray(map_coordinates(smooth, places, order=1))
 
 
-def _light_and_noise(target: Target, middle_m: float, falloff: float) -> tuple[Floats32, Floats32]:
+def _light_and_noise(
+    subject: Subject, middle_m: float, falloff: float
+) -> tuple[Floats32, Floats32]:
     """Return a band as the model has it, equally bright from every spot, and noise like its own."""
-    views, columns = target.views, target.columns
-    excess = target.backdrop.removed_from(views.counts)
+    views, columns = subject.views, subject.columns
+    excess = subject.ambient.removed_from(views.counts)
     weights = np.zeros_like(excess)
     weights[:, columns] = (views.ranges_m[columns] / middle_m) ** falloff
     weights /= row_gains(excess * weights)[:, None]
@@ -180,21 +182,21 @@ def _fewer_rows(rows: _Rows) -> _Rows:
     return np.asarray(np.add.reduceat(rows, starts) / sizes)
 
 
-def _depth_span(target: Target, far_m: float) -> tuple[float, float]:
-    first_m, last_m = target.views.ranges_m[target.columns][[0, -1]]
-    depth_m, spread_m = target.centre_m[2], target.spread_m
+def _depth_span(subject: Subject, far_m: float) -> tuple[float, float]:
+    first_m, last_m = subject.views.ranges_m[subject.columns][[0, -1]]
+    depth_m, spread_m = subject.centre_m[2], subject.spread_m
     near_m = max(min(first_m, depth_m - 1.5 * spread_m) - 0.06, 0.05)
     return near_m, max(min(far_m, last_m, depth_m + 3 * spread_m + 0.1), near_m + 0.05)
 
 
 def _across(
-    targets: list[Target], radius_m: float, pixels: int, width_m: float | None
+    subjects: list[Subject], radius_m: float, pixels: int, width_m: float | None
 ) -> tuple[Floats, Floats]:
     """Return the voxels' centres in x and y."""
     corners_m = [(-radius_m, -radius_m), (radius_m, radius_m)]
-    for target in targets:
-        x_m, y_m, z_m = target.centre_m
-        reach_m = min(2.5 * target.spread_m + 0.05, z_m)
+    for subject in subjects:
+        x_m, y_m, z_m = subject.centre_m
+        reach_m = min(2.5 * subject.spread_m + 0.05, z_m)
         corners_m += [(x_m - reach_m, y_m - reach_m), (x_m + reach_m, y_m + reach_m)]
     low_m, high_m = np.min(corners_m, axis=0), np.max(corners_m, axis=0)
     middle_m = np.zeros(2) if width_m else (low_m + high_m) / 2

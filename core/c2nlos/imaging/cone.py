@@ -4,8 +4,8 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from c2nlos.arrays import Floats, Floats32
-from c2nlos.jit import compiled
+from c2nlos._util.arrays import Floats, Floats32
+from c2nlos._util.jit import compiled
 
 _COLUMNS_AT_ONCE = 8
 _Delays = NDArray[np.uint32]

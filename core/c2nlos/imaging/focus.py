@@ -9,10 +9,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 from scipy.optimize import minimize
 
-from c2nlos.arrays import Floats, Floats32
+from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.imaging.plane import Plane, PlaneModel
 from c2nlos.imaging.poisson import PoissonFit
-from c2nlos.imaging.target import Target
+from c2nlos.imaging.subject import Subject
 
 SHALLOWEST_M = 0.05
 _NARROWEST_M = 0.3
@@ -20,14 +20,14 @@ _TILTS = np.linspace(-0.9, 0.9, 13)
 _TILT_EVIDENCE = 8.0  # Log-likelihood that two idle parameters gain once in 3,000 tries.
 
 
-def rough_plane(target: Target) -> Plane:
-    """Return a square that should hold all of the target, from its moments alone."""
-    return Plane(*target.centre_m, width_m=max(7 * target.spread_m, _NARROWEST_M))
+def rough_plane(subject: Subject) -> Plane:
+    """Return a square that should hold all of the subject, from its moments alone."""
+    return Plane(*subject.centre_m, width_m=max(7 * subject.spread_m, _NARROWEST_M))
 
 
-def depth_step_m(target: Target) -> float:
-    """Return a change of depth small enough not to step over the target's focus."""
-    return 0.01 + 0.12 * target.spread_m
+def depth_step_m(subject: Subject) -> float:
+    """Return a change of depth small enough not to step over the subject's focus."""
+    return 0.01 + 0.12 * subject.spread_m
 
 
 def likelihood(model: PlaneModel, plane: Plane, updates: int = 30) -> float:
@@ -36,16 +36,16 @@ def likelihood(model: PlaneModel, plane: Plane, updates: int = 30) -> float:
     return PoissonFit(model).run(updates)
 
 
-def quick_image(target: Target, plane: Plane, pixels: int = 48, updates: int = 40) -> Floats32:
+def quick_image(subject: Subject, plane: Plane, pixels: int = 48, updates: int = 40) -> Floats32:
     """Return a coarse image [y, x] of the plane."""
-    fit = PoissonFit(PlaneModel(target, plane, pixels, 90))
+    fit = PoissonFit(PlaneModel(subject, plane, pixels, 90))
     fit.run(updates, smoothing=0.5)
     return fit.albedo()
 
 
-def framed(target: Target, plane: Plane) -> Plane:
+def framed(subject: Subject, plane: Plane) -> Plane:
     """Return the square of the plane that holds the object, with a margin."""
-    return frame_around(plane, quick_image(target, plane))
+    return frame_around(plane, quick_image(subject, plane))
 
 
 def frame_around(plane: Plane, image: Floats32) -> Plane:
@@ -60,15 +60,15 @@ def frame_around(plane: Plane, image: Floats32) -> Plane:
 
 
 def autofocus(
-    target: Target,
+    subject: Subject,
     tilt: tuple[float, float] | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Plane:
     """Search depth and, unless it is given, tilt; then frame the object and refine."""
     report = progress or (lambda _: None)
-    start = replace(rough_plane(target), tilt=tilt or (0.0, 0.0))
-    coarse = PlaneModel(target, start, 32, 60)
-    step_m = depth_step_m(target)
+    start = replace(rough_plane(subject), tilt=tilt or (0.0, 0.0))
+    coarse = PlaneModel(subject, start, 32, 60)
+    step_m = depth_step_m(subject)
     # Moments put an object too near more often than too far.
     depths_m = np.maximum(start.depth_m + step_m * np.arange(-4, 7), SHALLOWEST_M)
     planes = [replace(start, depth_m=depth_m) for depth_m in depths_m.tolist()]
@@ -76,15 +76,15 @@ def autofocus(
     if tilt is None:
         plane = _best_tilted_plane(coarse, start, plane, step_m, report)
     report(0.4)
-    plane = framed(target, climb(coarse, plane, step_m / 2, optics=True)[1])
-    fine = PlaneModel(target, plane, 56, 120)
+    plane = framed(subject, climb(coarse, plane, step_m / 2, optics=True)[1])
+    fine = PlaneModel(subject, plane, 56, 120)
     score, plane = climb(fine, plane, step_m / 3, 0.15 * (tilt is None), optics=True)
     report(0.8)
     if tilt is None:
         level_score, level = climb(fine, replace(plane, tilt=(0.0, 0.0)), step_m / 3, optics=True)
         if score - level_score < _TILT_EVIDENCE:
             plane = level
-    return framed(target, plane.reframed(plane.x_m, plane.y_m, 1.2 * plane.width_m))
+    return framed(subject, plane.reframed(plane.x_m, plane.y_m, 1.2 * plane.width_m))
 
 
 def _best_tilted_plane(

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import savgol_filter
 
-from c2nlos.arrays import Floats
-from c2nlos.estimate import Track
-from c2nlos.frame import Frame
-from c2nlos.imaging.motion import Stint, gated, stint_views
+from c2nlos._util.arrays import Floats
+from c2nlos.imaging.motion_compensation import Stint, gated, stint_views
 from c2nlos.imaging.views import Views
+from c2nlos.model.frame import Frame
+from c2nlos.model.track import Track
 
 LONGEST_S = 30.0
 _MOST_STINTS = 100

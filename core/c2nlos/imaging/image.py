@@ -8,18 +8,18 @@ from typing import Literal
 
 import numpy as np
 
-from c2nlos.arrays import Floats32
+from c2nlos._util.arrays import Floats32
 from c2nlos.captures.options import require_within
 from c2nlos.errors import InputError
-from c2nlos.imaging import focus, motion, radon
+from c2nlos.imaging import focus, motion_compensation, radon
 from c2nlos.imaging.following import Followed
 from c2nlos.imaging.linear import linear_inverse
 from c2nlos.imaging.plane import Plane, PlaneModel
 from c2nlos.imaging.poisson import PoissonFit
 from c2nlos.imaging.results import Image
-from c2nlos.imaging.target import Target, choose_target, row_gains
+from c2nlos.imaging.subject import Subject, choose_subject, row_gains
 from c2nlos.imaging.views import Views
-from c2nlos.sinogram import Sinogram
+from c2nlos.model.sinogram import Sinogram
 
 MAX_PIXELS = 1024
 _LINEAR_WEIGHT = 3e-3
@@ -84,23 +84,23 @@ def make_image(
     report = progress or (lambda _: None)
     views = Views.of(source) if isinstance(source, Sinogram) else source.views
     hint_m = options.sphere_m if isinstance(options.sphere_m, int | float) else options.depth_m
-    target = choose_target(views, hint_m, options.object)
+    subject = choose_subject(views, hint_m, options.object)
     if isinstance(source, Followed):
-        target = _steadied(target, source.anchor)
+        subject = _steadied(subject, source.anchor)
     report(0.1)
-    plane = _focused(target, options, lambda done: report(0.1 + 0.7 * done))
+    plane = _focused(subject, options, lambda done: report(0.1 + 0.7 * done))
     report(0.8)
     explained = 1.0
     if options.method == "radon":
         sinogram = (
-            motion.as_sinogram(target, source.radius_m)
+            motion_compensation.as_sinogram(subject, source.radius_m)
             if isinstance(source, Followed)
-            else target.sinogram(source.radius_m)
+            else subject.sinogram(source.radius_m)
         )
-        image = _radon_image(sinogram, target, plane, options)
+        image = _radon_image(sinogram, subject, plane, options)
     else:
         plane = _as_asked(plane, options)
-        model = PlaneModel(target, plane, options.pixels or 128)
+        model = PlaneModel(subject, plane, options.pixels or 128)
         if options.method == "linear":
             weight = options.smoothing * _LINEAR_WEIGHT
             image = plane.image(linear_inverse(model, _evenly_lit(model), weight))
@@ -108,25 +108,25 @@ def make_image(
             fit = PoissonFit(model)
             fit.run(200, options.smoothing)
             image = plane.image(fit.albedo())
-            explained = float(fit.photons().sum()) / target.photons
+            explained = float(fit.photons().sum()) / subject.photons
     if explained < 0.2 or not image.values.max() > 0:
         _log.warning(
             "Little of the light fits this plane. It seems to come from near x %.2f, y %.2f, "
             "z %.2f m.",
-            *target.centre_m,
+            *subject.centre_m,
         )
     report(1.0)
     return replace(image, time_s=source.time_s) if isinstance(source, Followed) else image
 
 
-def _focused(target: Target, options: ImageOptions, report: Callable[[float], None]) -> Plane:
+def _focused(subject: Subject, options: ImageOptions, report: Callable[[float], None]) -> Plane:
     # A sphere has no tilt to choose.
     tilt = options.tilt or ((0.0, 0.0) if options.depth_m or options.sphere_m else None)
     if options.depth_m is None:
-        return focus.autofocus(target, tilt, report)
-    plane = replace(focus.rough_plane(target), depth_m=options.depth_m, tilt=tilt or (0.0, 0.0))
-    plane = replace(focus.framed(target, _as_asked(plane, options)), depth_m=options.depth_m)
-    return focus.climb(PlaneModel(target, plane, 48, 90), plane, 0.0, optics=True)[1]
+        return focus.autofocus(subject, tilt, report)
+    plane = replace(focus.rough_plane(subject), depth_m=options.depth_m, tilt=tilt or (0.0, 0.0))
+    plane = replace(focus.framed(subject, _as_asked(plane, options)), depth_m=options.depth_m)
+    return focus.climb(PlaneModel(subject, plane, 48, 90), plane, 0.0, optics=True)[1]
 
 
 def _as_asked(plane: Plane, options: ImageOptions) -> Plane:
@@ -135,19 +135,21 @@ def _as_asked(plane: Plane, options: ImageOptions) -> Plane:
     return replace(plane, depth_m=options.depth_m or plane.depth_m)
 
 
-def _steadied(target: Target, anchor: int) -> Target:
+def _steadied(subject: Subject, anchor: int) -> Subject:
     """Correct the track against the image, and the image against the track, in turn."""
-    plane = focus.autofocus(target, (0.0, 0.0))
+    plane = focus.autofocus(subject, (0.0, 0.0))
     for round_ in range(10):
-        model = PlaneModel(target, plane, 48, 180)
+        model = PlaneModel(subject, plane, 48, 180)
         if round_ % 3 == 2:
-            plane = focus.climb(model, plane, focus.depth_step_m(target) / 3, 0.15)[1]
+            plane = focus.climb(model, plane, focus.depth_step_m(subject) / 3, 0.15)[1]
             model.aim(plane)
         fit = PoissonFit(model)
         fit.run(36, smoothing=1)
         image = fit.image.reshape(48, 48)
-        target = motion.shifted(target, motion.track_errors(target, plane, image, anchor))
-    return target
+        subject = motion_compensation.shifted(
+            subject, motion_compensation.track_errors(subject, plane, image, anchor)
+        )
+    return subject
 
 
 def _evenly_lit(model: PlaneModel) -> Floats32:
@@ -158,18 +160,20 @@ def _evenly_lit(model: PlaneModel) -> Floats32:
     return np.asarray(model.excess / gains[:, None], np.float32)
 
 
-def _radon_image(sinogram: Sinogram, target: Target, plane: Plane, options: ImageOptions) -> Image:
-    sphere_m, depth_m = _sphere_through(target, plane)
+def _radon_image(
+    sinogram: Sinogram, subject: Subject, plane: Plane, options: ImageOptions
+) -> Image:
+    sphere_m, depth_m = _sphere_through(subject, plane)
     if options.sphere_m == "mean":
         band = np.zeros_like(sinogram.values)
-        band[:, target.columns] = sinogram.values[:, target.columns]
+        band[:, subject.columns] = sinogram.values[:, subject.columns]
         sphere_m = radon.mean_sphere_m(replace(sinogram, values=band))
     elif options.sphere_m:
         sphere_m = options.sphere_m
     plane = _as_asked(plane, options)
     _log.info("Imaging the sphere of radius %.3f m.", sphere_m)
     gains = row_gains(
-        (sinogram.values * sinogram.ranges_m.astype(np.float32) ** 4)[:, target.columns]
+        (sinogram.values * sinogram.ranges_m.astype(np.float32) ** 4)[:, subject.columns]
     )
     sinogram = replace(sinogram, values=sinogram.values / gains[:, None])
     x_m, y_m = plane.axes(options.pixels or 360)
@@ -182,9 +186,9 @@ def _radon_image(sinogram: Sinogram, target: Target, plane: Plane, options: Imag
     return Image(values, x_m, y_m, options.depth_m or depth_m)
 
 
-def _sphere_through(target: Target, plane: Plane) -> tuple[float, float]:
+def _sphere_through(subject: Subject, plane: Plane) -> tuple[float, float]:
     """Return the radius and depth of the thin shell that holds most of what is on the plane."""
-    image = focus.quick_image(target, plane)
+    image = focus.quick_image(subject, plane)
     x_m, y_m = np.meshgrid(*plane.axes(len(image)))
     z_m = plane.depth_at(x_m, y_m).ravel()
     squares = (x_m**2 + y_m**2).ravel() + z_m**2

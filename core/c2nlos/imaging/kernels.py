@@ -9,8 +9,8 @@ response at a point's true range. Brightness is 1 at the range `unit`, and falls
 import numpy as np
 from numpy.typing import NDArray
 
-from c2nlos.arrays import Floats32
-from c2nlos.jit import compiled
+from c2nlos._util.arrays import Floats32
+from c2nlos._util.jit import compiled
 
 Axis = tuple[float, float, float, float]  # start, seen, unit, falloff
 _Columns = NDArray[np.uint32]
@@ -109,7 +109,7 @@ def poisson_pass(
     gains: Floats32,
     sensitivity: Floats32,
     counts: Floats32,
-    backdrop: Floats32,
+    ambient: Floats32,
     subsets: int,
     points: Floats32,
     spots: Floats32,
@@ -120,7 +120,7 @@ def poisson_pass(
     """Update `image` once for each subset of rows, and each row's gain once, in place.
 
     Fills `sensitivity` with the counts that a unit of each point gives. Returns the log-likelihood
-    gained over the backdrop alone, each row judged before it updates the image.
+    gained over the ambient alone, each row judged before it updates the image.
     """
     size, bins = len(image), counts.shape[1]
     column, parts = np.empty(size, np.uint32), np.empty((2, size), np.float32)
@@ -133,7 +133,7 @@ def poisson_pass(
         for row in range(subset, len(counts), subsets):
             _trace(points, spots[row], axis, bins, column, parts)
             _spread(image, column, parts, blur, lead, model)
-            seen, under, gain = counts[row], backdrop[row], gains[row]
+            seen, under, gain = counts[row], ambient[row], gains[row]
             # Light that misses the histogram counts too, since none was found there.
             predicted = np.float32(1e-20)
             for i in range(size):

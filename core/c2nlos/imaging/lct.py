@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
 from c2nlos.captures.capture import Grid
 from c2nlos.imaging.lightcone import to_depths, to_squares
 from c2nlos.imaging.results import Volume

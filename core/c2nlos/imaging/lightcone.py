@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse
 
-from c2nlos.arrays import Floats, Floats32
+from c2nlos._util.arrays import Floats, Floats32
 
 
 def rebin(values: Floats32, edges: Floats) -> Floats32:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from c2nlos.arrays import Floats32
+from c2nlos._util.arrays import Floats32
 from c2nlos.imaging.plane import PlaneModel
 
 _STEPS = 100

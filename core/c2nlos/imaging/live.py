@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from c2nlos.arrays import Floats
-from c2nlos.estimate import Track
-from c2nlos.frame import Frame
-from c2nlos.imaging import focus, motion
+from c2nlos._util.arrays import Floats
+from c2nlos.imaging import focus, motion_compensation
 from c2nlos.imaging.plane import Plane, PlaneModel
 from c2nlos.imaging.poisson import PoissonFit
 from c2nlos.imaging.results import Image
-from c2nlos.imaging.target import Target, find_targets
+from c2nlos.imaging.subject import Subject, find_subjects
+from c2nlos.model.frame import Frame
+from c2nlos.model.track import Track
 
 _STINT_S = 0.1
 _MOST_STINTS = 12
@@ -23,7 +23,7 @@ _SEARCH_EVERY = 20  # Images between looks at all depths.
 
 @dataclass(eq=False)
 class _Held:
-    stint: motion.Stint
+    stint: motion_compensation.Stint
     error_m: Floats = field(default_factory=lambda: np.zeros(3))  # Of the track, as imaging shows.
 
 
@@ -91,7 +91,7 @@ class LiveImager:
             if last_m is None or np.linalg.norm(position_m - last_m) > 0.5:  # Another object.
                 self._held.clear()
                 self._plane = before = None
-        stint = motion.Stint(pending[-1][0], time_s, position_m)
+        stint = motion_compensation.Stint(pending[-1][0], time_s, position_m)
         for frame, _ in pending:
             passed_m = (
                 None if position_m is None else position_m + velocity_m_s * (frame.time_s - time_s)
@@ -106,26 +106,28 @@ class LiveImager:
         stints = [held.stint for held in self._held]
         tracked = stints[-1].position_m is not None
         places_m = np.zeros((len(stints), 3))
-        far_m = motion.FARTHEST_M
+        far_m = motion_compensation.FARTHEST_M
         if tracked:
             places_m = np.array([stint.position_m for stint in stints])
             places_m += [held.error_m for held in self._held]
             far_m = float(np.linalg.norm(places_m, axis=1).max()) + stints[-1].radius_m + 0.8
         here_m = places_m[-1]
-        views = motion.stint_views(stints, places_m - here_m, far_m)
-        targets = find_targets(motion.gated(views, here_m, self._extent_m) if tracked else views)
-        if not targets:
+        views = motion_compensation.stint_views(stints, places_m - here_m, far_m)
+        subjects = find_subjects(
+            motion_compensation.gated(views, here_m, self._extent_m) if tracked else views
+        )
+        if not subjects:
             self._plane = None
             return None
-        target = targets[0]
+        subject = subjects[0]
 
-        plane = self._refocused(target, here_m)
-        fit = PoissonFit(PlaneModel(target, plane, _PIXELS, 48))
+        plane = self._refocused(subject, here_m)
+        fit = PoissonFit(PlaneModel(subject, plane, _PIXELS, 48))
         fit.run(24, smoothing=1)
         values = fit.albedo()
         if tracked and len(stints) > 1:
             coarse = fit.image.reshape(_PIXELS // 2, 2, -1, 2).sum(axis=(1, 3))
-            errors_m = motion.track_errors(target, plane, coarse, len(stints) - 1)
+            errors_m = motion_compensation.track_errors(subject, plane, coarse, len(stints) - 1)
             for held, error_m in zip(self._held, errors_m, strict=True):
                 held.error_m = held.error_m + error_m
         self._plane = _moved(_eased(plane, focus.frame_around(plane, values)), -here_m)
@@ -137,13 +139,13 @@ class LiveImager:
             values = fit.albedo()
         return replace(plane.image(values), time_s=stints[-1].time_s)
 
-    def _refocused(self, target: Target, here_m: Floats) -> Plane:
-        rough = focus.rough_plane(target)
+    def _refocused(self, subject: Subject, here_m: Floats) -> Plane:
+        rough = focus.rough_plane(subject)
         plane = _moved(self._plane, here_m) if self._plane else rough
         lost = np.hypot(plane.x_m - rough.x_m, plane.y_m - rough.y_m) > plane.width_m / 3
         plane = rough if lost else plane
-        model = PlaneModel(target, plane, 24, 48)
-        step_m = focus.depth_step_m(target)
+        model = PlaneModel(subject, plane, 24, 48)
+        step_m = focus.depth_step_m(subject)
         if plane is rough or self._calls % _SEARCH_EVERY == 0:
             depths_m = [plane.depth_m, *(rough.depth_m + step_m * np.arange(-2, 5)).tolist()]
             planes = [replace(plane, depth_m=max(z, focus.SHALLOWEST_M)) for z in depths_m]

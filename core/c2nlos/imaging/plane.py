@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from c2nlos.arrays import Floats, Floats32
+from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.imaging import kernels
 from c2nlos.imaging.results import Image
-from c2nlos.imaging.target import Target
+from c2nlos.imaging.subject import Subject
 from c2nlos.imaging.views import sum_columns
-from c2nlos.response import Response
+from c2nlos.model.response import Response
 
 _CLUTTER = 0.02  # Of the mean light, allowed anywhere so that stray light cannot steer a fit.
 
@@ -61,14 +61,14 @@ class Plane:
 
 
 class PlaneModel:
-    """A target's histograms, binned to suit the pixels of planes like `plane`.
+    """A subject's histograms, binned to suit the pixels of planes like `plane`.
 
     `forward` and `adjoint` are an exact pair. `aim` moves the pixels and keeps the binning, so that
     likelihoods on different planes can be compared.
     """
 
-    def __init__(self, target: Target, plane: Plane, pixels: int, rows: int | None = 360) -> None:
-        views, self.pixels, self.photons = target.views, pixels, target.photons
+    def __init__(self, subject: Subject, plane: Plane, pixels: int, rows: int | None = 360) -> None:
+        views, self.pixels, self.photons = subject.views, pixels, subject.photons
         offsets_m = views.spots_m - (plane.x_m, plane.y_m, plane.depth_m)
         distances_m = np.linalg.norm(offsets_m, axis=1)
         slope = np.mean(np.hypot(*offsets_m[:, :2].T) / distances_m)
@@ -76,15 +76,15 @@ class PlaneModel:
         pixel_sigma_m = 0.45 * slope * plane.width_m / pixels
         sharpest_m = views.response.fwhm_m / 2.355 if views.response else 0.0
         size = max(int(0.8 * math.hypot(pixel_sigma_m, sharpest_m) / views.bin_m), 1)
-        columns = target.columns
+        columns = subject.columns
         size = min(size, max((columns.stop - columns.start) // 8, 1))
         self.bin_m = size * views.bin_m
-        counts, backdrop, spots_m = target.merged(rows)
+        counts, ambient, spots_m = subject.merged(rows)
         self.counts = np.ascontiguousarray(sum_columns(counts, size))
-        backdrop = sum_columns(backdrop, size)
-        self.excess = self.counts - backdrop
+        ambient = sum_columns(ambient, size)
+        self.excess = self.counts - ambient
         stray = _CLUTTER * self.counts.mean(axis=1, keepdims=True) + 1e-6
-        self.backdrop = np.ascontiguousarray(np.maximum(backdrop, stray))
+        self.ambient = np.ascontiguousarray(np.maximum(ambient, stray))
         start_m = views.ranges_m[columns.start] + (size - 1) * views.bin_m / 2
         seen = (views.ranges_m[-1] - start_m) / self.bin_m
         self._axis = (start_m / self.bin_m, seen, float(distances_m.mean()) / self.bin_m)

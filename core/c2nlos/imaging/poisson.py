@@ -1,8 +1,8 @@
-"""Maximum likelihood on a plane, with the response, a backdrop and a free gain for each spot."""
+"""Maximum likelihood on a plane, with the response, ambient light and each spot's own gain."""
 
 import numpy as np
 
-from c2nlos.arrays import Floats32
+from c2nlos._util.arrays import Floats32
 from c2nlos.imaging import kernels
 from c2nlos.imaging.plane import PlaneModel
 
@@ -22,13 +22,13 @@ class PoissonFit:
         self._subsets = max(min(round(model.photons / _PHOTONS_PER_SUBSET), rows // 9, 12), 1)
 
     def run(self, updates: int, smoothing: float = 0.0) -> float:
-        """Update the image about so many times. Return the log-likelihood over the backdrop's.
+        """Update the image about so many times. Return the log-likelihood over the ambient's.
 
         `smoothing` weighs total variation against photon noise: 1 suits most scenes.
         """
         model, gained = self.model, 0.0
         for _ in range(max(round(updates / self._subsets), 2)):
-            arrays = (self.image, self.gains, self._sensitivity, model.counts, model.backdrop)
+            arrays = (self.image, self.gains, self._sensitivity, model.counts, model.ambient)
             points, spots, axis, blur, lead = model.geometry
             gained = kernels.poisson_pass(*arrays, self._subsets, points, spots, axis, blur, lead)
             if smoothing:

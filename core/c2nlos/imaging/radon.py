@@ -11,11 +11,11 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import map_coordinates
 
-from c2nlos.arrays import Floats, Floats32
+from c2nlos._util.arrays import Floats, Floats32
+from c2nlos._util.jit import compiled
+from c2nlos._util.units import FWHM_PER_SIGMA
 from c2nlos.imaging.lightcone import rebin
-from c2nlos.jit import compiled
-from c2nlos.sinogram import Sinogram
-from c2nlos.units import FWHM_PER_SIGMA
+from c2nlos.model.sinogram import Sinogram
 
 _MOST_OFFSETS = 1500  # Either side of 0.
 _FOCAL_RADII = 0.7

@@ -11,7 +11,7 @@ from c2nlos.captures.options import CaptureOptions
 from c2nlos.errors import InputError
 from c2nlos.files.recording import is_recording
 from c2nlos.imaging.following import LONGEST_S, Followed, follow, strongest_path
-from c2nlos.sinogram import Sinogram
+from c2nlos.model.sinogram import Sinogram
 
 _log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ def _said_once() -> Iterator[None]:
         said.add(record.getMessage())
         return new
 
-    loggers = [logging.getLogger(f"c2nlos.{n}") for n in ("offline", "files.recording_settings")]
+    loggers = [logging.getLogger(f"c2nlos.{n}") for n in ("offline", "pipeline.recording_settings")]
     for logger in loggers:
         logger.addFilter(is_new)
     try:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from c2nlos.arrays import Floats, Floats32
+from c2nlos._util.arrays import Floats, Floats32
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from c2nlos.arrays import Floats, Floats32
+from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.captures.capture import Grid
 from c2nlos.errors import InputError
-from c2nlos.imaging.backdrop import NEAREST_M, find_backdrop
+from c2nlos.imaging.ambient import NEAREST_M, find_ambient
 from c2nlos.imaging.lightcone import rebin
 from c2nlos.imaging.views import as_counts
 
@@ -26,11 +26,11 @@ def scene_light(grid: Grid, bins: int, far_m: float | None = None) -> tuple[Floa
             "and time zero with `c2nlos info`."
         )
     counts = rows if grid.is_counts else as_counts(rows)
-    backdrop = find_backdrop(counts, grid.ranges_m, np.ones(len(rows)))
-    if far_m is None and backdrop.bands:
-        far_m = 1.25 * grid.ranges_m[max(band.stop for band in backdrop.bands) - 1]
+    ambient = find_ambient(counts, grid.ranges_m, np.ones(len(rows)))
+    if far_m is None and ambient.bands:
+        far_m = 1.25 * grid.ranges_m[max(band.stop for band in ambient.bands) - 1]
     end_m = min(far_m or end_m, end_m)
     bins = max(min(bins, math.ceil(end_m / grid.bin_m - 1e-6)), 8)
     edges_m = np.linspace(0, end_m, bins + 1)
-    light = rebin(backdrop.removed_from(counts), (edges_m - grid.start_m) / grid.bin_m + 0.5)
+    light = rebin(ambient.removed_from(counts), (edges_m - grid.start_m) / grid.bin_m + 0.5)
     return light.reshape(*grid.values.shape[:2], bins), (edges_m[1:] + edges_m[:-1]) / 2

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from c2nlos.arrays import Floats, Floats32
-from c2nlos.response import Response
-from c2nlos.sinogram import Sinogram
+from c2nlos._util.arrays import Floats, Floats32
+from c2nlos.model.response import Response
+from c2nlos.model.sinogram import Sinogram
 
 _MOST_PSEUDO_COUNTS = 1e8
 

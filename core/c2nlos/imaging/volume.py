@@ -11,7 +11,7 @@ from c2nlos.imaging.circle_volume import circle_volume
 from c2nlos.imaging.fk import fk
 from c2nlos.imaging.lct import lct
 from c2nlos.imaging.results import Volume
-from c2nlos.sinogram import Sinogram
+from c2nlos.model.sinogram import Sinogram
 
 _ADMM_ONLY = ("sparsity", "iterations", "width_m", "pixels", "plain")
 _UNUSED = {"admm": (), "lct": _ADMM_ONLY, "fk": ("smoothing", *_ADMM_ONLY)}

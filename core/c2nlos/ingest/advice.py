@@ -3,14 +3,14 @@
 import math
 from collections.abc import Mapping
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
+from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.ingest.markers import RATES_HZ
-from c2nlos.ingest.wall_curve import Doubt
-from c2nlos.ingest.window import Window
+from c2nlos.ingest.time_zero.wall_curve import Doubt
+from c2nlos.ingest.window import DelayWindow
+from c2nlos.model.stream import StreamInfo
 from c2nlos.settings import Settings
 from c2nlos.settings.rig import Scan
-from c2nlos.stream import StreamInfo
-from c2nlos.units import RANGE_M_PER_S
 
 PILE_UP_SHARE = 0.1
 DOUBTS: dict[Doubt, str] = {
@@ -48,7 +48,7 @@ def no_wall(scan: Scan, photons: Mapping[int, int], stream: StreamInfo) -> str:
         return f"{start} No photons arrive at all: check the detector's power, cable and threshold."
     if scan.channel and scan.channel not in photons:
         return f"{start} scan.channel is {scan.channel}, but the photons are on {_list(photons)}."
-    end_s = stream.offset_s + Window.of(stream).length_m / RANGE_M_PER_S
+    end_s = stream.offset_s + DelayWindow.of(stream).length_m / RANGE_M_PER_S
     return (
         f"{start} Check that the shutter is open, that the detector looks at the laser's spot, and "
         f"that the return falls in the window, {stream.offset_s * 1e9:.1f} to {end_s * 1e9:.1f} ns "
@@ -77,7 +77,7 @@ def several_channels(scan: Scan, photons: Mapping[int, int]) -> str | None:
     )
 
 
-def wall_outside(zero_m: Floats, window: Window) -> str | None:
+def wall_outside(zero_m: Floats, window: DelayWindow) -> str | None:
     """Warn that time zero is a guess on part of the circle."""
     margin_m = 2 * window.bin_m
     if window.is_cyclic or -margin_m < zero_m.min() <= zero_m.max() < window.length_m:

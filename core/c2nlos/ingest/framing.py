@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from c2nlos.arrays import Floats32, Ints, Words
+from c2nlos._util.arrays import Floats32, Ints, Words
+from c2nlos._util.jit import compiled
+from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.ingest.markers import MarkerClock, Revolution
 from c2nlos.ingest.t3 import INVALID, MARKER, Decoder
-from c2nlos.jit import compiled
+from c2nlos.model.stream import DISORDER_S, StreamInfo
 from c2nlos.settings.rig import Scan
-from c2nlos.stream import DISORDER_S, StreamInfo
-from c2nlos.units import RANGE_M_PER_S
 
 MAX_HELD = 1 << 22  # Photons waiting for a marker: 40 MB.
 CHANNELS = 64
@@ -29,7 +29,7 @@ _MAX_SHUFFLE = 32
 _HELD, _NOW, _INVALID = range(3)
 
 
-class Photons(NamedTuple):
+class RawPhotons(NamedTuple):
     """Photons as the time tagger saw them, before time zero is removed."""
 
     turn: Floats32  # 0 to 1 through the revolution.
@@ -68,7 +68,7 @@ class Framer:
         """Words that mean nothing in this layout."""
         return int(self._state[_INVALID])
 
-    def feed(self, words: Words) -> Iterator[tuple[Revolution, Photons]]:
+    def feed(self, words: Words) -> Iterator[tuple[Revolution, RawPhotons]]:
         """Yield the revolutions that these words complete. The iterator must be run to its end."""
         sync, value, kind = self._decoder.records(words)
         self.records += len(sync)
@@ -97,7 +97,7 @@ class Framer:
             yield from self._release(self.now)
             self._tidy()
 
-    def finish(self) -> Iterator[tuple[Revolution, Photons]]:
+    def finish(self) -> Iterator[tuple[Revolution, RawPhotons]]:
         """Yield the whole revolutions still held at the end of the stream."""
         self._waiting.extend(self.clock.finish())
         return self._release(math.inf)
@@ -130,7 +130,7 @@ class Framer:
         self.last_marker = time
         self._waiting.extend(self.clock.mark(time))
 
-    def _release(self, now: float) -> Iterator[tuple[Revolution, Photons]]:
+    def _release(self, now: float) -> Iterator[tuple[Revolution, RawPhotons]]:
         first = 0
         bin_m = self._stream.resolution_s * RANGE_M_PER_S
         while self._waiting and self._release_at(self._waiting[0]) <= now:
@@ -138,7 +138,7 @@ class Framer:
             if not revolution.follows:
                 first = max(first, self._count_before(revolution.start))
             last = max(first, self._count_before(revolution.end))
-            photons = Photons(*np.empty((2, last - first), np.float32))
+            photons = RawPhotons(*np.empty((2, last - first), np.float32))
             start, end = float(revolution.start), float(revolution.end)
             _place(self._sync[first:last], self._dtime[first:last], start, end, bin_m, *photons)
             first = last
@@ -240,3 +240,6 @@ def _place(
         # Spread evenly within its bin, or the bins would beat against every later histogram.
         within = ((sync[i] & 0xFFFFFF) * 0x9E3779B1 & 0xFFFFFFFF) / 0x100000000
         delay_m[i] = (dtime[i] + within) * bin_m
+
+
+Photons = RawPhotons  # Its name in release 0.1.0.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from c2nlos.ingest import advice
 from c2nlos.ingest.stage import Ingest
-from c2nlos.stream import Event
+from c2nlos.model.stream import Event
 
 _USUAL_WAIT_FRAMES = 4  # For time zero, at the start.
 # A time zero held for less than both of these was a fluctuation.

@@ -6,18 +6,18 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from c2nlos.arrays import Words
-from c2nlos.frame import SECTORS, Frame
+from c2nlos._util.arrays import Words
+from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.ingest import advice
-from c2nlos.ingest.framing import Framer, Photons
+from c2nlos.ingest.framing import Framer, RawPhotons
 from c2nlos.ingest.markers import Revolution
-from c2nlos.ingest.time_zero import Ranged, TimeZero
-from c2nlos.ingest.wall_search import WallSearch
-from c2nlos.ingest.window import Window
-from c2nlos.messages import Body
+from c2nlos.ingest.time_zero.wall import Ranged, WallTimeZero
+from c2nlos.ingest.time_zero.wall_search import WallSearch
+from c2nlos.ingest.window import DelayWindow
+from c2nlos.model.frame import SECTORS, Frame
+from c2nlos.model.stream import StreamInfo
+from c2nlos.protocol.messages import Body
 from c2nlos.settings import Settings
-from c2nlos.stream import StreamInfo
-from c2nlos.units import RANGE_M_PER_S
 
 NEAR_M = 0.2
 
@@ -31,9 +31,9 @@ class Ingest:
     def __init__(self, settings: Settings, stream: StreamInfo) -> None:
         self.settings = settings
         self.stream = stream
-        self.window = Window.of(stream)
+        self.window = DelayWindow.of(stream)
         self._framer = Framer(stream, settings.scan)
-        self._zero = TimeZero(self._wall_search())
+        self._zero = WallTimeZero(self._wall_search())
         self._frames = self._unusable = 0
         self._framed_s = 0.0  # When the newest frame ended.
         self._blind_s = 0.0  # Time scanned since time zero was last known.
@@ -162,10 +162,10 @@ class Ingest:
         aside_m = math.hypot(max(map(abs, search.x_m)), max(map(abs, search.y_m))) + radius_m
         return WallSearch(self.window, radius_m, math.hypot(aside_m, search.z_m[1]), slant_m)
 
-    def _make_frames(self, cuts: Iterable[tuple[Revolution, Photons]]) -> list[Frame]:
+    def _make_frames(self, cuts: Iterable[tuple[Revolution, RawPhotons]]) -> list[Frame]:
         return [self._make_frame(revolution, photons) for revolution, photons in cuts]
 
-    def _make_frame(self, revolution: Revolution, photons: Photons) -> Frame:
+    def _make_frame(self, revolution: Revolution, photons: RawPhotons) -> Frame:
         rate_hz = self.stream.sync_rate_hz
         time_s = (revolution.start + revolution.end) / 2 / rate_hz
         period_s = (revolution.end - revolution.start) / rate_hz

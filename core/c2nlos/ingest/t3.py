@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from c2nlos.arrays import Ints, Words
+from c2nlos._util.arrays import Ints, Words
+from c2nlos._util.jit import compiled
 from c2nlos.files.record_types import layout_of
-from c2nlos.jit import compiled
-from c2nlos.stream import PICOHARP_T3
+from c2nlos.model.stream import PICOHARP_T3
 
 # The kind of a record. A photon's kind is its channel, from 0.
 MARKER, OVERFLOW, INVALID = -1, -2, -3

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
+from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.files.record_types import layout_of
-from c2nlos.stream import StreamInfo
-from c2nlos.units import RANGE_M_PER_S
+from c2nlos.model.stream import StreamInfo
 
 
 @dataclass(frozen=True)
-class Window:
+class DelayWindow:
     """Delays as one-way range. In a cyclic window, light too late for the end is at the start."""
 
     bin_m: float
@@ -17,7 +17,7 @@ class Window:
     period_m: float  # Of the laser.
 
     @classmethod
-    def of(cls, stream: StreamInfo) -> "Window":
+    def of(cls, stream: StreamInfo) -> "DelayWindow":
         """Work it out from the laser's period and the bins, never from the photons seen."""
         period_s = 1 / stream.sync_rate_hz
         # The next pulse restarts the timer, so an offset takes that much off the end.
@@ -36,3 +36,6 @@ class Window:
     def cycle_m(self) -> float:
         """What to add to a delay that has wrapped: 0 where none can."""
         return self.length_m if self.is_cyclic else 0.0
+
+
+Window = DelayWindow  # Its name in release 0.1.0.

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from c2nlos.arrays import Floats, Floats32, Ints
-from c2nlos.jit import compiled
-from c2nlos.localize.photons import ARCS, RANGE, ROWS, Photons
+from c2nlos._util.arrays import Floats, Floats32, Ints
+from c2nlos._util.jit import compiled
+from c2nlos.localize.photons import ARCS, RANGE, VOTE_ANGLES, Photons
 
 _BINS = 112  # Even in the root of range, so finest where the wall's tail is steep.
 _ARC_PHOTONS = 40.0  # An arc is as bright as the rest until this many photons say otherwise.
@@ -67,14 +67,14 @@ def _rescale(row: Ints, expected: Floats, smooth: Floats, total: Floats) -> floa
     gains = np.zeros(ARCS)
     seen = usual = _ARC_PHOTONS
     for i in range(len(row)):
-        gains[row[i] // (ROWS // ARCS)] += smooth[i] / total[i]
+        gains[row[i] // (VOTE_ANGLES // ARCS)] += smooth[i] / total[i]
     for arc in range(ARCS):
         seen, usual = seen + gains[arc], usual + expected[arc]
     whole = seen / usual
     for arc in range(ARCS):
         gains[arc] = (gains[arc] + 2 * _ARC_PHOTONS) / (expected[arc] + 2 * _ARC_PHOTONS / whole)
     for i in range(len(row)):
-        scaled = smooth[i] * gains[row[i] // (ROWS // ARCS)]
+        scaled = smooth[i] * gains[row[i] // (VOTE_ANGLES // ARCS)]
         total[i] = max(total[i] - smooth[i], 0.0) + scaled
         smooth[i] = scaled
     return whole
@@ -95,12 +95,12 @@ class Ambient:
         self._density = np.zeros((ARCS, _BINS))
         self._expected = np.zeros(ARCS)
         self._exposure = 0.0
-        self.typical = least_per_m
+        self.median = least_per_m
 
     def cells(self, photons: Photons) -> Ints:
         """Return the cell of each photon. All must lie between `near_m` and `far_m`."""
         column = ((np.sqrt(photons.table[RANGE]) - self._origin) * self._per_bin).astype(np.int64)
-        cells: Ints = photons.row // (ROWS // ARCS) * _BINS + column
+        cells: Ints = photons.row // (VOTE_ANGLES // ARCS) * _BINS + column
         return cells
 
     def density(self, cells: Ints) -> Floats:
@@ -138,8 +138,8 @@ class Ambient:
         # Light that the profile leaves to objects must not brighten the arcs either.
         counts = counts / np.maximum(column_counts / (tail * column_area), 1)
         covered = column_area.cumsum()
-        self.typical = float(tail[covered.searchsorted(0.5 * covered[-1])])
-        np.minimum(tail, 1.5 * self.typical, out=level)
+        self.median = float(tail[covered.searchsorted(0.5 * covered[-1])])
+        np.minimum(tail, 1.5 * self.median, out=level)
         tail -= level
         expected = area @ parts.T
         gains = np.ones((ARCS, 2))

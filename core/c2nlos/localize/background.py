@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c2nlos.errors import InputError, require_version
-from c2nlos.frame import Frame
+from c2nlos.model.frame import Frame
 
 BACKGROUND_VERSION = 1
-ROWS = 360
+MAP_ANGLES = 360
 BIN_M = 0.004
 _MAX_BINS = 5000
-_MAX_BYTES = 4 * ROWS * _MAX_BINS + 2**16
+_MAX_BYTES = 4 * MAP_ANGLES * _MAX_BINS + 2**16
 _CURE = "Make one with `c2nlos ctl background` or `c2nlos background`."
 
 
@@ -73,7 +73,7 @@ class Background:
             if not (
                 counts.dtype == np.uint32
                 and counts.ndim == 2
-                and counts.shape[0] == ROWS
+                and counts.shape[0] == MAP_ANGLES
                 and counts.shape[1] >= 1
                 and np.isfinite([revolutions, radius_m, period_s, start_angle_rad]).all()
                 and min(revolutions - 0.5, radius_m, period_s) > 0
@@ -119,7 +119,7 @@ class BackgroundCapture:
     """Adds up frames. A change of radius starts it afresh."""
 
     def __init__(self) -> None:
-        self._counts = np.zeros((ROWS, _MAX_BINS), np.uint32)
+        self._counts = np.zeros((MAP_ANGLES, _MAX_BINS), np.uint32)
         self._last: Frame | None = None
         self.revolutions = 0
 
@@ -132,7 +132,7 @@ class BackgroundCapture:
             self.revolutions = 0
         self._last = frame
         self.revolutions += 1
-        rows = (frame.turn * ROWS).astype(np.intp) % ROWS
+        rows = (frame.turn * MAP_ANGLES).astype(np.intp) % MAP_ANGLES
         columns = (frame.range_m / BIN_M).astype(np.intp)
         inside = (columns >= 0) & (columns < _MAX_BINS)
         np.add.at(self._counts.ravel(), (rows * _MAX_BINS + columns)[inside], np.uint32(1))
@@ -150,3 +150,6 @@ class BackgroundCapture:
         return Background(
             counts, self.revolutions, last.radius_m, last.period_s, last.start_angle_rad
         )
+
+
+ROWS = MAP_ANGLES  # Its name in release 0.1.0.

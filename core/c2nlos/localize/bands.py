@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy import fft
 
-from c2nlos.arrays import Floats32
-from c2nlos.response import Response
-from c2nlos.units import FWHM_PER_SIGMA
+from c2nlos._util.arrays import Floats32
+from c2nlos._util.units import FWHM_PER_SIGMA
+from c2nlos.model.response import Response
 
 GROWTH = 1.25  # Width of each level over that of the one before.
 _WIDEST_M = 0.16

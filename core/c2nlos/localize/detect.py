@@ -2,28 +2,18 @@
 
 import math
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
+from c2nlos._util.units import FWHM_PER_SIGMA
 from c2nlos.localize.bands import Bands
-from c2nlos.localize.body import same_body
-from c2nlos.localize.halves import halves
-from c2nlos.localize.kernels import CONTRAST, LEVEL, PHOTONS
+from c2nlos.localize.fit import CONTRAST, LOG_WIDTH, PHOTONS
+from c2nlos.localize.merge_rules import same_body
 from c2nlos.localize.mixture import Curve, Mixture
-from c2nlos.localize.votes import Peak, Voter
+from c2nlos.localize.search.split_guess import halves
+from c2nlos.localize.search.votes import Peak, Voter
+from c2nlos.localize.tuning import TUNING
 from c2nlos.settings.search import Search
-from c2nlos.units import FWHM_PER_SIGMA
-
-POINT_LEVEL = 1.2  # A band no wider than this cannot hide two objects.
 
 _STEPS = 25
-_FREEDOM = 0.7  # What the fit's brightness and width add to the best ratio that noise gives.
-_VOTE_LOSS = 11.0  # A cell's score can fall this far short of the fitted likelihood ratio.
-_LEAST_CONTRAST = 0.2
-_SWELL_M = 0.14  # A band this deep needs twice the contrast.
-_LEAST_PURITY = 0.6
-_LEAST_PHOTONS = 4.5
-_LEAST_GAIN = 0.2  # Log-likelihood that each photon must add, for a part to be an object.
-_KEPT_GAIN = 0.12  # And for it to stay one.
-_MARGIN_M = 0.03
 
 
 class Detector:
@@ -33,7 +23,7 @@ class Detector:
         self.search = search
         self.voter = Voter(search, radius_m, FWHM_PER_SIGMA * bands.sigma_m)
         # The best ratio that noise gives passes this about once in a revolution.
-        self.noise_ratio = math.log(self.voter.trials) + _FREEDOM
+        self.noise_ratio = math.log(self.voter.trials) + TUNING.fit_freedom_nats
         self.threshold = self.noise_ratio - math.log(search.false_alarm_rate)
         self._searches = 0
 
@@ -41,7 +31,7 @@ class Detector:
         """Whether a position is in the search volume, give or take its error."""
         spans = (self.search.x_m, self.search.y_m, self.search.z_m)
         return all(
-            low - _MARGIN_M <= value <= high + _MARGIN_M
+            low - TUNING.volume_margin_m <= value <= high + TUNING.volume_margin_m
             for value, (low, high) in zip(state[:3].tolist(), spans, strict=True)
         )
 
@@ -80,9 +70,13 @@ class Detector:
     def peaks(self, mixture: Mixture, ratio: float, speed_m_s: float = 0.0) -> list[Peak]:
         """Search once for what might reach this likelihood ratio."""
         self._searches -= 1
-        density = mixture.total + mixture.claims
+        density = mixture.total + mixture.all_slack
         return self.voter.peaks(
-            mixture.photons, density, mixture.typical, ratio - _VOTE_LOSS, speed_m_s
+            mixture.photons,
+            density,
+            mixture.ambient_median,
+            ratio - TUNING.vote_loss_nats,
+            speed_m_s,
         )
 
     def split(self, mixture: Mixture, whole: Curve, by_votes: bool, sweeps: int = 3) -> list[Curve]:
@@ -97,7 +91,7 @@ class Detector:
         if by_votes:
             if peaks := self.peaks(mixture, 0.0):
                 sharp = Curve.at(min(peaks, key=lambda p: (p.width_m, -p.score)), mixture.bands)
-                rest = Curve.unknown(whole.shape[:LEVEL], whole.level, whole.shape[PHOTONS] / 2)
+                rest = Curve.unknown(whole.shape[:LOG_WIDTH], whole.level, whole.shape[PHOTONS] / 2)
                 mixture.add(rest)
                 parts = [rest, mixture.add(sharp, 8, max(whole.level - 6, 1.0))]
         else:
@@ -106,12 +100,14 @@ class Detector:
             for part in parts:
                 mixture.fit(part, 3)
         if parts and all(self._passes(mixture, part) for part in parts):
-            needed = max(self.threshold, _LEAST_GAIN * min(part.count for part in parts))
+            needed = max(
+                self.threshold, TUNING.split_nats_per_photon * min(part.count for part in parts)
+            )
             if mixture.log_likelihood() > before + needed:
                 return parts
         for part in parts:
             mixture.remove(part)
-        mixture.shade(mixture.add(whole))
+        mixture.renew_slack(mixture.add(whole))
         return []
 
     def _passes(self, mixture: Mixture, curve: Curve) -> bool:
@@ -126,7 +122,7 @@ class Detector:
         return None
 
     def _split_all(self, mixture: Mixture, whole: Curve, sweeps: int) -> list[Curve]:
-        if whole.level <= POINT_LEVEL or whole.ratio < 2 * self.threshold:
+        if whole.level <= TUNING.point_log_width or whole.ratio < 2 * self.threshold:
             return [whole]
         parts = self.split(mixture, whole, False, sweeps)
         if not parts and self._searches > 0:
@@ -138,10 +134,12 @@ class Detector:
 def is_redundant(mixture: Mixture, curve: Curve, sweeps: int) -> bool:
     """Whether the other curves take over this one's light, once they are free to widen."""
     others = [other for other in mixture.curves if other is not curve]
-    if curve.level <= POINT_LEVEL or not others:
+    if curve.level <= TUNING.point_log_width or not others:
         return False
     # A dimmer curve may leave its own object to take this one's, so judge by the dimmest.
-    to_beat = mixture.log_likelihood() - _KEPT_GAIN * min(c.count for c in mixture.curves)
+    to_beat = mixture.log_likelihood() - TUNING.keep_nats_per_photon * min(
+        c.count for c in mixture.curves
+    )
     trial = mixture.freed(others)
     for other in trial.curves * sweeps:
         trial.fit(other, 3)
@@ -161,11 +159,11 @@ def weed(mixture: Mixture, curves: list[Curve], sweeps: int) -> list[Curve]:
 def stands_alone(mixture: Mixture, curve: Curve) -> bool:
     """Whether a fitted curve is more than a flaw in the model of the other light."""
     # The wider a band, the more easily it is a swell of the background.
-    swell = mixture.bands.depth_m(curve.level) / _SWELL_M
+    swell = mixture.bands.depth_m(curve.level) / TUNING.broad_band_m
     return bool(
-        curve.count >= _LEAST_PHOTONS
-        and curve.report[CONTRAST] >= _LEAST_CONTRAST * (1 + swell**2)
-        and mixture.purity(curve) >= _LEAST_PURITY
+        curve.count >= TUNING.least_photons
+        and curve.report[CONTRAST] >= TUNING.least_contrast * (1 + swell**2)
+        and mixture.exclusive_share(curve) >= TUNING.least_exclusive_share
         and not any(
             other is not curve and same_body(curve, other, mixture) for other in mixture.curves
         )

@@ -4,23 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from c2nlos.arrays import Floats, Floats32
+from c2nlos._util.arrays import Floats, Floats32
+from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.errors import InputError
-from c2nlos.estimate import Track
 from c2nlos.localize.ambient import Ambient
 from c2nlos.localize.background import Background
 from c2nlos.localize.bands import Bands
-from c2nlos.localize.body import describe
 from c2nlos.localize.clutter import Clutter
 from c2nlos.localize.detect import Detector, weed
-from c2nlos.localize.light import range_span_m
+from c2nlos.localize.extent import describe
+from c2nlos.localize.frame_model import range_span_m
 from c2nlos.localize.mixture import Mixture
-from c2nlos.localize.photons import ARCS, RANGE, ROWS, Photons
-from c2nlos.response import Response
+from c2nlos.localize.paper.reference import paper_objects
+from c2nlos.localize.photons import ARCS, RANGE, VOTE_ANGLES, Photons
+from c2nlos.model.response import Response
+from c2nlos.model.sinogram import Sinogram
+from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
-from c2nlos.sinogram import Sinogram
-from c2nlos.tracking.reference import paper_objects
-from c2nlos.units import RANGE_M_PER_S
 
 _MOST_PHOTONS = 150_000
 _LEAST_ANGLES = 8
@@ -66,7 +66,7 @@ def locate(
         turn = (angle_rad - np.float32(background.start_angle_rad)) / np.float32(2 * np.pi) % 1
         known = _scaled(Clutter(background, near_m, far_m), turn, range_m, smooth)
     bands = Bands(response)
-    mixture = Mixture(photons, bands, smooth, ambient.typical, known)
+    mixture = Mixture(photons, bands, smooth, ambient.median, known)
     detector = Detector(search, sinogram.radius_m, bands)
     # The background first holds some of the objects' light, and gives it up as they are found.
     for _ in range(_ROUNDS):
@@ -75,10 +75,10 @@ def locate(
         detector.discover(mixture, _SEARCHES, _SWEEPS)
         for _ in range(3):
             ambient.fade(0.0)
-            ambient.learn(photons, cells, mixture.smooth / mixture.total)
+            ambient.learn(photons, cells, mixture.ambient / mixture.total)
             ambient.refresh(ends_m)
-            mixture.set_smooth(ambient.density(cells))
-            mixture.typical = ambient.typical
+            mixture.set_ambient(ambient.density(cells))
+            mixture.ambient_median = ambient.median
             detector.settle(mixture, mixture.curves.copy(), 1)
     weed(mixture, mixture.curves.copy(), _SWEEPS)
     inside = [curve for curve in mixture.curves if detector.inside(curve.shape)]
@@ -134,7 +134,7 @@ def _photon_size(values: Floats) -> float:
 def _ends_m(photons: Photons) -> Floats32:
     """Return the farthest photon of each arc: the tagger's window ends at another range in each."""
     ends_m = np.zeros(ARCS, np.float32)
-    np.maximum.at(ends_m, photons.row // (ROWS // ARCS), photons.table[RANGE])
+    np.maximum.at(ends_m, photons.row // (VOTE_ANGLES // ARCS), photons.table[RANGE])
     return ends_m
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from c2nlos.arrays import Floats
-from c2nlos.localize import kernels
+from c2nlos._util.arrays import Floats
+from c2nlos.localize import fit
 from c2nlos.localize.bands import Bands, bulk
-from c2nlos.localize.kernels import LEVEL, PHOTONS, SHAPE_SIZE, SHARES
+from c2nlos.localize.fit import LOG_WIDTH, PHOTONS, SHAPE_SIZE, SHARES
+from c2nlos.localize.model_error import SURE_DOUBT, exclusive_share, renew_slack, slack_of
 from c2nlos.localize.photons import ARCS, Photons
-from c2nlos.localize.shadow import SURE_DOUBT, cast_shadow, purity, shadow_of
-from c2nlos.localize.votes import Peak
+from c2nlos.localize.search.votes import Peak
 
 # Position all but unknown, and velocity held at its starting value.
 FREE_POSITION = np.diag([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
@@ -40,7 +40,7 @@ class Curve:
         self.covariance = np.zeros((6, 6))
         self.measured = np.zeros((8, 6))
         self.report = np.zeros(6)
-        self.density = self.claim = np.zeros(0)
+        self.density = self.slack = np.zeros(0)
 
     @classmethod
     def unknown(
@@ -48,7 +48,7 @@ class Curve:
     ) -> "Curve":
         """Start from a guess at position and velocity that the fit is free to leave."""
         shape = np.zeros(SHAPE_SIZE)
-        shape[:LEVEL], shape[LEVEL], shape[PHOTONS] = state, level, photons
+        shape[:LOG_WIDTH], shape[LOG_WIDTH], shape[PHOTONS] = state, level, photons
         shape[SHARES:] = 1 / ARCS
         return cls(Prior(shape, covariance))
 
@@ -64,22 +64,22 @@ class Curve:
 
     def freed(self, keep_velocity: bool) -> "Curve":
         """Return a stand-in for this curve in its mixture, to be fitted without its prior."""
-        free = Curve.unknown(self.shape[:LEVEL], self.level, self.shape[PHOTONS])
+        free = Curve.unknown(self.shape[:LOG_WIDTH], self.level, self.shape[PHOTONS])
         free.shape[:] = self.shape
         if not keep_velocity:
-            free.shape[3:LEVEL] = free.prior.shape[3:LEVEL] = 0.0
-        free.density, free.claim = self.density, self.claim
+            free.shape[3:LOG_WIDTH] = free.prior.shape[3:LOG_WIDTH] = 0.0
+        free.density, free.slack = self.density, self.slack
         return free
 
     @property
     def level_information(self) -> float:
         """Inverse variance of the level."""
-        return self.prior.level_precision + float(self.report[kernels.LEVEL_INFORMATION])
+        return self.prior.level_precision + float(self.report[fit.WIDTH_INFORMATION])
 
     @property
     def level(self) -> float:
         """Width of the band, as `Bands` counts it."""
-        return float(self.shape[LEVEL])
+        return float(self.shape[LOG_WIDTH])
 
     @property
     def ratio(self) -> float:
@@ -87,35 +87,45 @@ class Curve:
 
         It is reduced by what the band's freedom of shape gains from noise.
         """
-        return float(self.report[kernels.RATIO]) - min(_OVERFIT * self.count, _MOST_OVERFIT)
+        return float(self.report[fit.RATIO]) - min(_OVERFIT * self.count, _MOST_OVERFIT)
 
     @property
     def count(self) -> float:
         """Photons that the last fit gave to this object."""
-        return float(self.report[kernels.COUNT])
+        return float(self.report[fit.COUNT])
 
 
 class Mixture:
     """Densities are per turn and metre, at each photon.
 
-    `total` is all the light. `claims` is what the curves and the clutter could account for if
+    `total` is all the light. `all_slack` is what the curves and the clutter could account for if
     their models are not exact.
     """
 
     def __init__(
-        self, photons: Photons, bands: Bands, smooth: Floats, typical: float, known: Floats | None
+        self,
+        photons: Photons,
+        bands: Bands,
+        ambient: Floats,
+        ambient_median: float,
+        clutter: Floats | None,
     ) -> None:
-        """`smooth` is the background, about `typical` in most places; `known` is fixed clutter."""
-        self.photons, self.bands, self.smooth, self.typical = photons, bands, smooth, typical
-        self._known = known
-        self.total = smooth.copy() if known is None else smooth + known
-        self.claims = np.zeros(len(smooth)) if known is None else SURE_DOUBT * known
+        """`ambient` is the smooth light, and `clutter` that of a captured background."""
+        self.photons, self.bands, self.ambient, self.ambient_median = (
+            photons,
+            bands,
+            ambient,
+            ambient_median,
+        )
+        self._clutter = clutter
+        self.total = ambient.copy() if clutter is None else ambient + clutter
+        self.all_slack = np.zeros(len(ambient)) if clutter is None else SURE_DOUBT * clutter
         self.curves: list[Curve] = []
         self.zero_mean_m = self.zero_swing_m = 0.0  # Errors that all its ranges share.
 
     def add(self, curve: Curve, steps: int = 0, top_level: float | None = None) -> Curve:
         """Add a curve's light, after fitting it if `steps` allows."""
-        curve.density, curve.claim = np.zeros((2, len(self.total)))
+        curve.density, curve.slack = np.zeros((2, len(self.total)))
         self.curves.append(curve)
         self.fit(curve, steps, top_level)
         return curve
@@ -124,13 +134,13 @@ class Mixture:
         """Take a curve's light away."""
         self.curves.remove(curve)
         self.total -= curve.density
-        np.maximum(self.total, self.smooth, out=self.total)
-        self.claims -= curve.claim
+        np.maximum(self.total, self.ambient, out=self.total)
+        self.all_slack -= curve.slack
 
     def fit(self, curve: Curve, steps: int, top_level: float | None = None) -> None:
         """Fit one curve with the others held."""
         photons, bands, prior = self.photons, self.bands, curve.prior
-        kernels.fit_band(
+        fit.fit_band(
             photons.table,
             photons.row,
             float(photons.radius_m),
@@ -139,7 +149,7 @@ class Mixture:
             bands.limits,
             bands.start_m,
             bands.step_m,
-            self.smooth,
+            self.ambient,
             self.total,
             curve.density,
             curve.shape,
@@ -155,45 +165,45 @@ class Mixture:
             curve.report,
         )
         if steps:
-            self.shade(curve)
+            self.renew_slack(curve)
 
-    def shade(self, curve: Curve) -> None:
-        """Bring a curve's shadow up to date. Fitting does so too."""
+    def renew_slack(self, curve: Curve) -> None:
+        """Bring a curve's slack up to date. Fitting does so too."""
         count = float(curve.shape[PHOTONS]) * self.photons.exposure
-        shadow = shadow_of(self.bands.depth_m(curve.level), count, self.bands.late_share)
-        cast_shadow(
+        spread = slack_of(self.bands.depth_m(curve.level), count, self.bands.late_share)
+        renew_slack(
             self.photons.table,
             self.photons.row,
             curve.shape,
-            *shadow,
+            *spread,
             curve.density,
-            curve.claim,
-            self.claims,
+            curve.slack,
+            self.all_slack,
         )
 
-    def purity(self, curve: Curve) -> float:
-        """Return the share of a curve's photons that no other curve, or clutter, can claim."""
-        return purity(curve.density, self.total, curve.claim, self.claims)
+    def exclusive_share(self, curve: Curve) -> float:
+        """Return the share of a curve's photons that no other curve, or clutter, could explain."""
+        return exclusive_share(curve.density, self.total, curve.slack, self.all_slack)
 
     def freed(self, curves: list[Curve]) -> "Mixture":
         """Return a scratch copy that holds only these curves, without their priors."""
-        trial = Mixture(self.photons, self.bands, self.smooth, self.typical, self._known)
+        trial = Mixture(self.photons, self.bands, self.ambient, self.ambient_median, self._clutter)
         for curve in curves:
-            trial.shade(trial.add(curve.freed(keep_velocity=True)))
+            trial.renew_slack(trial.add(curve.freed(keep_velocity=True)))
         return trial
 
     def scratch(self) -> "Mixture":
         """Return a copy with the same curves, in which they can be refitted."""
         scratch = copy.copy(self)
-        scratch.total, scratch.claims = self.total.copy(), self.claims.copy()
+        scratch.total, scratch.all_slack = self.total.copy(), self.all_slack.copy()
         return scratch
 
-    def set_smooth(self, smooth: Floats) -> None:
+    def set_ambient(self, ambient: Floats) -> None:
         """Replace the background."""
-        self.total -= self.smooth
+        self.total -= self.ambient
         np.maximum(self.total, 0.0, out=self.total)
-        self.total += smooth
-        self.smooth = smooth
+        self.total += ambient
+        self.ambient = ambient
 
     def log_likelihood(self) -> float:
         """Return it up to a constant that does not depend on the curves."""

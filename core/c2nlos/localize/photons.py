@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from c2nlos.arrays import Floats32, Ints
+from c2nlos._util.arrays import Floats32, Ints
 
-ROWS = 128  # Steps of angle in the search.
+VOTE_ANGLES = 128  # Steps of angle in the search.
 ARCS = 16  # Parts of the circle that can differ in brightness.
 X, Y, DELAY, RANGE = range(4)
 
@@ -40,8 +40,8 @@ class Photons:
         np.sin(angle_rad, out=table[Y])
         table[:2] *= radius_m
         table[DELAY], table[RANGE] = delay_s, range_m
-        row = np.floor(angle_rad * np.float32(ROWS / (2 * np.pi))).astype(np.int64)
-        row &= ROWS - 1
+        row = np.floor(angle_rad * np.float32(VOTE_ANGLES / (2 * np.pi))).astype(np.int64)
+        row &= VOTE_ANGLES - 1
         return cls(table, row, radius_m, exposure)
 
     @classmethod
@@ -54,3 +54,6 @@ class Photons:
 
     def __len__(self) -> int:
         return len(self.row)
+
+
+ROWS = VOTE_ANGLES  # Its name in release 0.1.0.

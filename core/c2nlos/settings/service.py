@@ -4,8 +4,13 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from c2nlos.addresses import DEFAULT_CONTROL, DEFAULT_PUBLISH, is_loopback, normalize_address
 from c2nlos.errors import InputError
+from c2nlos.settings.addresses import (
+    DEFAULT_CONTROL,
+    DEFAULT_PUBLISH,
+    is_loopback,
+    normalize_address,
+)
 from c2nlos.settings.base import Section
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from c2nlos.localize.detect import Detector, stands_alone
 from c2nlos.localize.mixture import Curve, Mixture
 from c2nlos.localize.photons import Photons
-from c2nlos.tracking.target import UNKNOWN_MOTION
+from c2nlos.tracking.track_state import UNKNOWN_MOTION
 
 _MOST_PHOTONS = 16_000
 _FEWEST_FRAMES = 3
@@ -42,11 +42,11 @@ class FaintSearch:
         times_s, mixtures = zip(*list(self._recent)[-frames:], strict=True)
         photons = Photons.pooled([m.photons for m in mixtures], [now_s - t for t in times_s])
         # Each photon is weighed against the light of its own revolution.
-        smooth = frames * np.concatenate([m.smooth for m in mixtures])
+        ambient = frames * np.concatenate([m.ambient for m in mixtures])
         total = frames * np.concatenate([m.total for m in mixtures])
-        pool = Mixture(photons, newest.bands, smooth, frames * newest.typical, None)
+        pool = Mixture(photons, newest.bands, ambient, frames * newest.ambient_median, None)
         pool.total = total
-        pool.claims = frames * np.concatenate([m.claims for m in mixtures])
+        pool.all_slack = frames * np.concatenate([m.all_slack for m in mixtures])
         span_s = (now_s - times_s[0]) * frames / (frames - 1)
         speed_m_s = windows * detector.voter.window_m / span_s
         for peak in detector.peaks(pool, detector.noise_ratio + 5, speed_m_s)[:1]:

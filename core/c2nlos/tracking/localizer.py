@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from c2nlos.estimate import Track
-from c2nlos.frame import SECTORS, Frame
 from c2nlos.localize.background import Background
 from c2nlos.localize.bands import Bands
 from c2nlos.localize.detect import Detector
-from c2nlos.localize.light import Light
-from c2nlos.response import Response
+from c2nlos.localize.frame_model import FrameModel
+from c2nlos.model.frame import SECTORS, Frame
+from c2nlos.model.response import Response
+from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
 from c2nlos.tracking.tracker import Tracker
 
 if TYPE_CHECKING:
-    from c2nlos.tracking.reference import PaperTracker
+    from c2nlos.localize.paper.reference import PaperTracker
 
 OnTracks = Callable[[tuple[Track, ...]], None]
 
@@ -55,7 +55,7 @@ class Localizer:
         self._radius_m: float | None = None
         self._bands: Bands | None = None
         self._detector: Detector | None = None
-        self._light: Light | None = None
+        self._light: FrameModel | None = None
 
     @property
     def background(self) -> Background | None:
@@ -105,7 +105,7 @@ class Localizer:
         return Result(tracks, tuple(detections[:most]), light.thinned)
 
     def _by_the_paper(self, frame: Frame) -> tuple[Track, ...]:
-        from c2nlos.tracking import reference  # It needs SciPy, which is slow to load.
+        from c2nlos.localize.paper import reference  # It needs SciPy, which is slow to load.
 
         self._radius_m = None
         self._reference = self._reference or reference.PaperTracker(self._identities)
@@ -116,7 +116,7 @@ class Localizer:
             return None
         return self._background.misfit(self._radius_m)
 
-    def _prepare(self, frame: Frame) -> tuple[Bands, Detector, Light]:
+    def _prepare(self, frame: Frame) -> tuple[Bands, Detector, FrameModel]:
         """Rebuild whatever the settings, the circle or the response have put out of date."""
         if frame.radius_m != self._radius_m:
             self._radius_m, self._detector, self._light = frame.radius_m, None, None
@@ -125,7 +125,9 @@ class Localizer:
         if self._detector is None or bands is not self._bands:
             self._bands, self._detector = bands, Detector(self._search, frame.radius_m, bands)
         if self._light is None:
-            self._light = Light(self._search, frame, None if self._misfit() else self._background)
+            self._light = FrameModel(
+                self._search, frame, None if self._misfit() else self._background
+            )
         return bands, self._detector, self._light
 
 

@@ -4,24 +4,21 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from c2nlos.estimate import Track
-from c2nlos.localize.body import describe, same_body
-from c2nlos.localize.detect import POINT_LEVEL, Detector, is_redundant, stands_alone
+from c2nlos.localize.detect import Detector, is_redundant, stands_alone
+from c2nlos.localize.extent import describe
+from c2nlos.localize.merge_rules import same_body
 from c2nlos.localize.mixture import Curve, Mixture
+from c2nlos.localize.tuning import TUNING
+from c2nlos.model.track import Track
 from c2nlos.tracking.faint import FaintSearch
-from c2nlos.tracking.target import COAST_S, Target
+from c2nlos.tracking.track_state import TrackState
 
 _STEPS = 6
 _SEARCHES = 4
 _SPARE_TARGETS = 4  # Beyond `max_objects`: those on trial, and those outside the volume.
-_CONFIRM_MARGIN = 11.0  # A false track is rarer than a false detection by e to this power.
-_TRIAL_FRAMES = 40
-_REMEMBER_S = 1.0  # A lost object that comes back within this time keeps its id.
 # The costly extras take turns, so that few revolutions have two of them.
 _FAINT_EVERY, _FAINT_AT = 4, 1  # Half as often while there are tracks to pay for.
 _CHALLENGE_EVERY, _SPLIT_AT, _MERGE_AT = 8, 3, 7
-_SPLIT_FRAMES = 3  # Asked so often, chance would now and then say two. These must agree.
-_SWERVE_S = 0.03
 
 
 class Tracker:
@@ -29,14 +26,14 @@ class Tracker:
 
     def __init__(self, identities: Iterator[int]) -> None:
         self._identities = identities
-        self._targets: list[Target] = []
-        self._missing: list[Target] = []
-        self._lost: list[Target] = []
+        self._targets: list[TrackState] = []
+        self._missing: list[TrackState] = []
+        self._lost: list[TrackState] = []
         self._faint = FaintSearch()
         self._time_s = -math.inf
         self._step_s = 0.0
         self._frames = 0
-        self._suspect: tuple[Target, bool, int] | None = None  # The next try at a split.
+        self._suspect: tuple[TrackState, bool, int] | None = None  # The next try at a split.
 
     def forget_photons(self) -> None:
         """Drop the revolutions kept for the faint search, after the circle has changed."""
@@ -45,7 +42,7 @@ class Tracker:
     def expect(self, time_s: float, mixture: Mixture) -> None:
         """Put the curves that known objects should draw at this time into the mixture."""
         self._step_s, self._time_s = time_s - self._time_s, time_s
-        if not 0 < self._step_s < _REMEMBER_S:
+        if not 0 < self._step_s < TUNING.remember_s:
             self._targets, self._lost, self._faint = [], [], FaintSearch()
         self._missing = [target for target in self._targets if target.is_missing]
         for target in self._targets:
@@ -57,7 +54,7 @@ class Tracker:
         """Fit the mixture that `expect` prepared, and confirm and end targets."""
         for lost in self._lost:
             lost.unseen_s += self._step_s
-        self._lost = [lost for lost in self._lost if lost.unseen_s < _REMEMBER_S]
+        self._lost = [lost for lost in self._lost if lost.unseen_s < TUNING.remember_s]
         self._observe([t for t in self._targets if t not in self._missing], mixture, period_s)
         self._confirm(mixture, detector)
 
@@ -105,7 +102,7 @@ class Tracker:
                 found.append(describe(target.id, own, own.covariance, mixture))
         return sorted(found, key=lambda track: -track.photons)
 
-    def _observe(self, targets: list[Target], mixture: Mixture, period_s: float) -> None:
+    def _observe(self, targets: list[TrackState], mixture: Mixture, period_s: float) -> None:
         for target in targets:
             mixture.fit(target.curve, _STEPS)
         for target in targets:
@@ -118,17 +115,17 @@ class Tracker:
                 if target.seen:
                     mixture.remove(target.curve)
 
-    def _survives(self, target: Target, mixture: Mixture) -> bool:
+    def _survives(self, target: TrackState, mixture: Mixture) -> bool:
         older = self._targets[: self._targets.index(target)]
         is_part = target.seen and (
             target.is_redundant
-            or mixture.purity(target.curve) < (0.4 if target.confirmed else 0.5)
+            or mixture.exclusive_share(target.curve) < (0.4 if target.confirmed else 0.5)
             or any(old.seen and same_body(old.curve, target.curve, mixture) for old in older)
         )
         if not target.confirmed:
-            is_fresh = target.unseen_s < 4.5 * self._step_s and target.hits < _TRIAL_FRAMES
+            is_fresh = target.unseen_s < 4.5 * self._step_s and target.hits < TUNING.trial_frames
             return is_fresh and target.score > -4 and not is_part
-        if target.score < 0 or target.unseen_s > COAST_S:
+        if target.score < 0 or target.unseen_s > TUNING.coast_s:
             self._lost.append(target)
             return False
         if target.seen:
@@ -145,7 +142,7 @@ class Tracker:
         wide = [
             t
             for t in self._targets
-            if t.curve in mixture.curves and t.curve.level > 1.5 * POINT_LEVEL
+            if t.curve in mixture.curves and t.curve.level > 1.5 * TUNING.point_log_width
         ]
         if phase == _SPLIT_AT and wide:
             self._split(wide[turn // 2 % len(wide)], bool(turn % 2), 1, mixture, detector)
@@ -158,19 +155,19 @@ class Tracker:
                 target.is_redundant = is_redundant(mixture, target.curve, 3)
 
     def _split(
-        self, old: Target, by_votes: bool, attempt: int, mixture: Mixture, detector: Detector
+        self, old: TrackState, by_votes: bool, attempt: int, mixture: Mixture, detector: Detector
     ) -> None:
         """Try a target as two. The nearer of them keeps its id."""
         self._suspect = None
         if old not in self._targets or old.curve not in mixture.curves:
             return
-        if attempt < _SPLIT_FRAMES:
+        if attempt < TUNING.split_frames:
             trial = mixture.freed(mixture.curves)
             if detector.split(trial, trial.curves[mixture.curves.index(old.curve)], by_votes):
                 self._suspect = old, by_votes, attempt + 1
             return
         parts = [
-            Target(part, part.ratio - detector.noise_ratio)
+            TrackState(part, part.ratio - detector.noise_ratio)
             for part in detector.split(mixture, old.curve, by_votes)
         ]
         if parts:
@@ -180,13 +177,13 @@ class Tracker:
             self._admit(other, detector)
 
     def _start(self, curve: Curve, score: float, mixture: Mixture, detector: Detector) -> None:
-        born = Target(curve, score)
+        born = TrackState(curve, score)
         depth_m = mixture.bands.depth_m(curve.level)
-        lately_s = max(_SWERVE_S, 1.5 * self._step_s)
+        lately_s = max(TUNING.swerve_s, 1.5 * self._step_s)
         unseen = [
             t for t in self._targets if 0 < t.unseen_s < lately_s and t.could_be(born, depth_m)
         ]
-        if unseen and score > _CONFIRM_MARGIN:
+        if unseen and score > TUNING.confirm_margin_nats:
             # The object swerved more sharply than its filter could follow.
             old = min(unseen, key=born.distance_m)
             born.succeed(old)
@@ -194,13 +191,13 @@ class Tracker:
         else:
             self._admit(born, detector)
 
-    def _admit(self, born: Target, detector: Detector) -> None:
+    def _admit(self, born: TrackState, detector: Detector) -> None:
         self._targets.append(born)
         if len(self._targets) > detector.search.max_objects + _SPARE_TARGETS:
             self._targets.remove(min(self._targets, key=lambda t: (t.seen, t.photons)))
 
     def _confirm(self, mixture: Mixture, detector: Detector) -> None:
-        needed = _CONFIRM_MARGIN - math.log(detector.search.false_alarm_rate)
+        needed = TUNING.confirm_margin_nats - math.log(detector.search.false_alarm_rate)
         for target in self._targets:
             if target.confirmed or target.hits < 2 or target.score < needed or not target.seen:
                 continue

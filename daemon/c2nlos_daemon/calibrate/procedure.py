@@ -7,26 +7,26 @@ from datetime import datetime
 
 import numpy as np
 
-from c2nlos.arrays import Floats
-from c2nlos.calibration import mirror_fit, peaks, verdicts, windows
+from c2nlos._util.arrays import Floats
+from c2nlos.calibration import acceptance, mirror_fit, peaks, windows
+from c2nlos.calibration.acceptance import Evidence, PoorFitError
 from c2nlos.calibration.file import (
     Calibration,
     MeasuredMirrors,
     MeasuredResponse,
     Residuals,
-    Window,
+    TaggerTiming,
 )
 from c2nlos.calibration.peaks import Histogram, Peak
 from c2nlos.calibration.solving import typical_m
-from c2nlos.calibration.verdicts import Evidence, PoorFitError
 from c2nlos.calibration.wall_fit import Spots, WallFit, fit_wall, grid_points, survey_points
-from c2nlos.geometry import wall_volts
-from c2nlos.ingest.wall_response import measure_response
-from c2nlos.response import Response
+from c2nlos.ingest.time_zero.wall_response import measure_response
+from c2nlos.model.response import Response
+from c2nlos.rig.geometry import wall_volts
+from c2nlos.rig.waveform import Waveform, circle_waveform, largest_radius_m
 from c2nlos.settings import Settings
 from c2nlos.settings.rig import Mirrors, Wall
-from c2nlos.waveform import Waveform, circle_waveform, largest_radius_m
-from c2nlos_daemon.calibrate.bench import Bench
+from c2nlos_daemon.calibrate.measurements import Measurements
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ class Procedure:
     def __init__(
         self,
         settings: Settings,
-        bench: Bench,
+        bench: Measurements,
         tape_m: float | None = None,
         ask_tape: Callable[[str], float] | None = None,
         progress: Callable[[float], None] | None = None,
@@ -79,10 +79,12 @@ class Procedure:
         residuals = Residuals(
             wall_mm=typical_m(wall.residuals_m) * 1e3,
             distance_mm=wall.distance_sigma_m * 1e3,
-            mirrors_mm=verdicts.require_traces(self.evidence.traces) * 1e3,
-            circle_mm=verdicts.require_traces([self.evidence.circle]) * 1e3,
+            mirrors_mm=acceptance.require_traces(self.evidence.traces) * 1e3,
+            circle_mm=acceptance.require_traces([self.evidence.circle]) * 1e3,
         )
-        for warning in filter(None, [*sorted(self._bench.warnings), verdicts.doubtful_shape(wall)]):
+        for warning in filter(
+            None, [*sorted(self._bench.warnings), acceptance.doubtful_shape(wall)]
+        ):
             log.warning("%s", warning)
         if radius_m < self._settings.scan.radius_m:
             log.warning(
@@ -115,7 +117,7 @@ class Procedure:
         radius_m, _ = self._circle(guess, settings.mirrors)
         volts = wall_volts(survey_points(radius_m), guess, settings.mirrors)
         # The laser's rate is known only once a stream runs. Most lasers need no second opening.
-        bench.use_window(Window(binning=3, offset_ps=0, sync_offset_ps=sync_offset_ps))
+        bench.use_window(TaggerTiming(binning=3, offset_ps=0, sync_offset_ps=sync_offset_ps))
         self._period_m = bench.spot(volts[:, 0], 0.02).period_m
         bench.use_window(windows.whole_period(self._period_m, sync_offset_ps))
         self.evidence.survey = bench.spot(volts[:, 0], _FIRST_LOOK_S)
@@ -130,14 +132,14 @@ class Procedure:
             self._kernel_m = peaks.kernel_for(fwhm_m, histograms[0].bin_m)
         first_m = seen[0][0].at_m if seen else 0.0
         spots = self._located(volts, histograms, found, np.full(len(found), first_m))
-        verdicts.require_motion(spots, _NEAREST_WALL_M, settings.mirrors)
+        acceptance.require_motion(spots, _NEAREST_WALL_M, settings.mirrors)
         self.evidence.wall = fit_wall(spots, guess, settings.mirrors, None)
         # A distance that the photons leave open must not widen the scan.
         if self.evidence.wall.distance_sigma_m > 0.1 * self.evidence.wall.wall.distance_m:
             self.evidence.wall = fit_wall(spots, guess, settings.mirrors, guess.distance_m)
         return self.evidence.wall
 
-    def _place_window(self, fit: WallFit, radius_m: float, whole_volume: bool) -> Window:
+    def _place_window(self, fit: WallFit, radius_m: float, whole_volume: bool) -> TaggerTiming:
         """Open the finest window for the wall, or the volume too, and see the return in it."""
         span_m = windows.wall_span_m(fit, radius_m, self._settings.search if whole_volume else None)
         sync_offset_ps = self._settings.picoharp.sync_offset_ps
@@ -183,10 +185,10 @@ class Procedure:
         found = list(map(_peak_near, histograms, expected_m))
         spots = self._located(volts, histograms, found, expected_m)
         while True:
-            fit = verdicts.fit_with_scale(spots, rough.wall, mirrors, self._tape_m)
+            fit = acceptance.fit_with_scale(spots, rough.wall, mirrors, self._tape_m)
             self.evidence.wall = fit
-            verdicts.require_plane(fit)
-            if self._tape_m or not (doubt := verdicts.weak_distance(fit)):
+            acceptance.require_plane(fit)
+            if self._tape_m or not (doubt := acceptance.weak_distance(fit)):
                 return fit
             if self._ask_tape is None:
                 raise PoorFitError(
@@ -202,13 +204,13 @@ class Procedure:
         guess = mirror_fit.guess_mirrors(sweeps, wall, self._kernel_m)
         fit = mirror_fit.fit_mirrors(sweeps, wall, guess, self._kernel_m, harmonics=1)
         self.evidence.traces = fit.traces
-        mirrors = verdicts.require_mirrors(fit)
+        mirrors = acceptance.require_mirrors(fit)
         _, circle = self._circle(wall.wall, mirrors)
         sweeps = self._sweeps(mirror_fit.single_axes(circle) | {"both": circle})
         fit = mirror_fit.fit_mirrors(sweeps, wall, mirrors, self._kernel_m, mirror_fit.HARMONICS)
         self.evidence.traces = fit.traces
-        verdicts.require_precision(fit)
-        return verdicts.require_mirrors(fit)
+        acceptance.require_precision(fit)
+        return acceptance.require_mirrors(fit)
 
     def _circle(self, wall: Wall, mirrors: Mirrors) -> tuple[float, Waveform]:
         """Return the chosen circle, or the largest that the mirrors can draw, and its radius."""
@@ -250,7 +252,7 @@ class Procedure:
             ]
         ).T
         spots = Spots(volts, near_m + peaks.wrapped(delays_m - near_m, self._period_m), errors_m)
-        verdicts.require_spots(spots, sum(histogram.counts.sum() for histogram in histograms))
+        acceptance.require_spots(spots, sum(histogram.counts.sum() for histogram in histograms))
         return spots
 
     def _advance(self, measurements: int) -> None:

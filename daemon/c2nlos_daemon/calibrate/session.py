@@ -5,10 +5,10 @@ from contextlib import closing, contextmanager
 
 from c2nlos.errors import InputError
 from c2nlos.settings import Settings
-from c2nlos_daemon.calibrate.bench import Bench
-from c2nlos_daemon.mirrors import Mirrors
+from c2nlos_daemon.calibrate.measurements import Measurements
+from c2nlos_daemon.drivers.safe_scanner import SafeScanner
 from c2nlos_daemon.plugins import has_scanner, make_scanner, make_tagger, require_libraries
-from c2nlos_daemon.standalone import service_running
+from c2nlos_daemon.supervisor.standalone import service_running
 from c2nlos_daemon.system import stopping_on_signals
 
 
@@ -23,13 +23,13 @@ def require_rig(settings: Settings) -> None:
 
 
 @contextmanager
-def open_bench(settings: Settings) -> Iterator[Bench]:
+def open_bench(settings: Settings) -> Iterator[Measurements]:
     """Take the devices, and park the mirrors however the block ends, a polite kill included."""
     with (
         stopping_on_signals(),
         service_running(settings) as reaching,
-        Mirrors(make_scanner(reaching), reaching) as mirrors,
-        closing(Bench(reaching, mirrors, make_tagger)) as bench,
+        SafeScanner(make_scanner(reaching), reaching) as mirrors,
+        closing(Measurements(reaching, mirrors, make_tagger)) as bench,
     ):
         try:
             yield bench

@@ -7,13 +7,13 @@ import numpy as np
 
 from c2nlos.calibration.file import apply_calibration
 from c2nlos.errors import InputError
+from c2nlos.files.naming import free_mb
+from c2nlos.rig.waveform import circle_waveform
 from c2nlos.settings import Settings
-from c2nlos.waveform import circle_waveform
 from c2nlos_daemon.doctor.findings import Finding
-from c2nlos_daemon.mirrors import park_position
+from c2nlos_daemon.drivers.safe_scanner import park_position
 from c2nlos_daemon.plugins import has_scanner, service_name
-from c2nlos_daemon.preflight import check_ports
-from c2nlos_daemon.storage import free_mb
+from c2nlos_daemon.supervisor.preflight import check_ports
 
 _MB_PER_HOUR = 4 * 500e3 * 3600 / 1e6  # Four bytes a record, at a usual rate.
 

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
+from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.devices import Tagger, TaggerHealth
 from c2nlos.errors import StreamBrokenError
-from c2nlos.frame import Frame
-from c2nlos.geometry import beam_lengths
 from c2nlos.ingest import advice
 from c2nlos.ingest.stage import Ingest
+from c2nlos.model.frame import Frame
+from c2nlos.rig.geometry import beam_lengths
 from c2nlos.settings import Settings
-from c2nlos.units import RANGE_M_PER_S
 from c2nlos_daemon.doctor.findings import Finding, judged
 
 _POLL_S = 0.1

@@ -9,10 +9,10 @@ from logging.handlers import BufferingHandler
 
 from c2nlos.devices import Scanner
 from c2nlos.errors import C2nlosError
+from c2nlos.rig.waveform import circle_waveform
 from c2nlos.settings import Settings
-from c2nlos.waveform import circle_waveform
 from c2nlos_daemon.doctor.findings import Finding, judged
-from c2nlos_daemon.mirrors import Mirrors
+from c2nlos_daemon.drivers.safe_scanner import SafeScanner
 
 _POLL_S = 0.1
 
@@ -23,17 +23,17 @@ class Trial:
     def __init__(self, scanner: Scanner, settings: Settings) -> None:
         self.rate_hz = 0.0
         self._scanner, self._settings = scanner, settings
-        self._mirrors: Mirrors | None = None  # Only while scanning.
+        self._mirrors: SafeScanner | None = None  # Only while scanning.
         self._faults: list[str] = []
         self._log = BufferingHandler(sys.maxsize)
 
     @contextmanager
     def scanning(self) -> Iterator[None]:
         """Scan if possible, and park on leaving."""
-        self._scanner.close()  # `Mirrors` opens it for itself.
+        self._scanner.close()  # `SafeScanner` opens it for itself.
         logging.getLogger().addHandler(self._log)
         try:
-            with closing(Mirrors(self._scanner, self._settings)) as mirrors:
+            with closing(SafeScanner(self._scanner, self._settings)) as mirrors:
                 with self._noting_faults():
                     mirrors.open()
                     self.rate_hz = mirrors.scan(circle_waveform(self._settings))

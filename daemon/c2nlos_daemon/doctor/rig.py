@@ -11,7 +11,7 @@ from c2nlos_daemon.doctor import computer
 from c2nlos_daemon.doctor.findings import Finding, attempt, judged, skipped
 from c2nlos_daemon.doctor.motion import Trial
 from c2nlos_daemon.plugins import has_scanner, make_scanner, make_tagger
-from c2nlos_daemon.standalone import service_running
+from c2nlos_daemon.supervisor.standalone import service_running
 
 Driver = TypeVar("Driver", bound=Device)
 

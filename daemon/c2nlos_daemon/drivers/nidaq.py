@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
 from c2nlos.errors import DeviceError, InputError, MissingLibraryError
 from c2nlos.settings import Settings
 from c2nlos_daemon.drivers.nidaq_errors import explained, missing_library, platform_note

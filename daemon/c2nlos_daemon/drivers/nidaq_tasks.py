@@ -11,7 +11,7 @@ import numpy as np
 from nidaqmx.constants import AcquisitionType, Level, RegenerationMode, TerminalConfiguration
 from nidaqmx.stream_writers import DigitalSingleChannelWriter
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
 from c2nlos.settings.devices import Daq
 
 log = logging.getLogger(__name__)

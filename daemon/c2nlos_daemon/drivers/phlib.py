@@ -8,7 +8,7 @@ from ctypes import POINTER, c_char_p, c_double, c_int, c_uint
 from pathlib import Path
 from typing import Any
 
-from c2nlos.arrays import Words
+from c2nlos._util.arrays import Words
 from c2nlos.errors import DeviceError, MissingLibraryError
 
 DEVICES = 8

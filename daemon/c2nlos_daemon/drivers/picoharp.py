@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from c2nlos.arrays import Words
+from c2nlos._util.arrays import Words
 from c2nlos.devices import TaggerHealth
 from c2nlos.errors import DeviceError, MissingLibraryError, StreamBrokenError
-from c2nlos.pacing import WRAP_SYNCS, ReadPacer
+from c2nlos.model.stream import StreamInfo
+from c2nlos.rig.picoharp_fifo import WRAP_SYNCS, ReadPacer
 from c2nlos.settings import Settings
-from c2nlos.stream import StreamInfo
 from c2nlos_daemon.drivers import picoharp_setup as setup
 from c2nlos_daemon.drivers.phlib import USB_GLITCHES, Phlib, PhlibError
 

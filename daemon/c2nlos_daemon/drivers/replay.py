@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from c2nlos.arrays import Words
+from c2nlos._util.arrays import Words
 from c2nlos.devices import TaggerHealth
 from c2nlos.errors import DeviceError, InputError
 from c2nlos.files.recording import Recording, open_recording
+from c2nlos.model.stream import Event, StreamInfo
 from c2nlos.settings import Settings
-from c2nlos.stream import Event, StreamInfo
 
 _BLOCK_RECORDS = 512
 _LONGEST_WAIT_S = 0.08

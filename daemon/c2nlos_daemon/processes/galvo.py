@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from c2nlos.errors import DeviceError
-from c2nlos.messages import Body
-from c2nlos.waveform import circle_waveform
-from c2nlos_daemon.mirrors import Mirrors
+from c2nlos.protocol.messages import Body
+from c2nlos.rig.waveform import circle_waveform
+from c2nlos_daemon.drivers.safe_scanner import SafeScanner
 from c2nlos_daemon.plugins import make_scanner
 from c2nlos_daemon.processes.worker import STEP_S, Worker
 
@@ -27,7 +27,7 @@ class GalvoWorker(Worker):
 
     def prepare(self) -> None:
         """Touch nothing yet."""
-        self._mirrors: Mirrors | None = None
+        self._mirrors: SafeScanner | None = None
         self._scan_hz = 0.0
         self._polled_s = 0.0
 
@@ -51,12 +51,12 @@ class GalvoWorker(Worker):
         self._scan_hz = 0.0
 
     @contextmanager
-    def _driving(self) -> Iterator[Mirrors]:
+    def _driving(self) -> Iterator[SafeScanner]:
         self.link.busy(DEVICE_PATIENCE_S)
         try:
             if self._mirrors is None:
                 settings = self.plan.settings
-                self._mirrors = Mirrors(make_scanner(settings), settings)
+                self._mirrors = SafeScanner(make_scanner(settings), settings)
                 self._mirrors.open()
             yield self._mirrors
         except DeviceError:

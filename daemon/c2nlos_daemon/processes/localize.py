@@ -7,15 +7,15 @@ Takes a `job` for each revolution. Sends `positions` to the publisher, and each 
 import time
 from functools import partial
 
-from c2nlos.backend import BackEnd
-from c2nlos.estimate import Track
 from c2nlos.localize.background import Background
-from c2nlos.messages import POSITIONS, Body, FrameReader, unpack
-from c2nlos.pipeline import Job
+from c2nlos.model.track import Track
+from c2nlos.pipeline.frames_to_tracks import BackEnd
+from c2nlos.pipeline.words_to_frames import Job
+from c2nlos.protocol.messages import POSITIONS, Body, FrameReader, unpack
 from c2nlos.settings.search import Search
 from c2nlos.tracking.localizer import warm_up
+from c2nlos_daemon.net.sockets import offer, waiting
 from c2nlos_daemon.processes.worker import STEP_S, Worker
-from c2nlos_daemon.sockets import offer, waiting
 
 _FINISH_S = 1.0
 

@@ -13,8 +13,8 @@ from contextlib import contextmanager
 import zmq
 
 from c2nlos.errors import C2nlosError
-from c2nlos.messages import Body
-from c2nlos_daemon.processes.link import Link, Plan
+from c2nlos.protocol.messages import Body
+from c2nlos_daemon.processes.channel import SupervisorChannel, WorkerConfig
 from c2nlos_daemon.processes.worker import STEP_S, Worker
 from c2nlos_daemon.system import behave_as_child
 
@@ -39,18 +39,18 @@ def stop_test() -> Callable[[], bool]:
 
 
 @contextmanager
-def _reporting(link: Link) -> Iterator[None]:
+def _reporting(link: SupervisorChannel) -> Iterator[None]:
     try:
         yield
     except Exception as error:
         link.send("failed", **describe(error))
 
 
-def run_worker(module: str, plan: Plan, identity: bytes) -> None:
+def run_worker(module: str, plan: WorkerConfig, identity: bytes) -> None:
     """Run the `WORKER` of a module in this package until told to stop, or orphaned."""
     must_stop = stop_test()
     context = zmq.Context()
-    link = Link(context, plan.link_address, identity)
+    link = SupervisorChannel(context, plan.link_address, identity)
     logging.basicConfig(handlers=[link], level=logging.INFO)
     logging.captureWarnings(True)
     with _reporting(link):
@@ -65,7 +65,7 @@ def run_worker(module: str, plan: Plan, identity: bytes) -> None:
     context.destroy()
 
 
-def _serve(worker: Worker, link: Link, must_stop: Callable[[], bool]) -> None:
+def _serve(worker: Worker, link: SupervisorChannel, must_stop: Callable[[], bool]) -> None:
     link.send("ready")
     started = False
     beat_s = 0.0

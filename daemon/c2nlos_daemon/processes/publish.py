@@ -10,9 +10,9 @@ from collections import Counter
 import numpy as np
 import zmq
 
-from c2nlos.binning import bin_frames
-from c2nlos.frame import Frame
-from c2nlos.messages import (
+from c2nlos.model.frame import Frame
+from c2nlos.model.sinogram import bin_frames
+from c2nlos.protocol.messages import (
     ALIGNMENT,
     PHOTONS,
     POSITIONS,
@@ -24,9 +24,9 @@ from c2nlos.messages import (
     encode,
     unpack,
 )
-from c2nlos_daemon.curve import require_keys
+from c2nlos_daemon.net.keys import require_keys
+from c2nlos_daemon.net.sockets import FLUSH_MS, bind, tune, waiting
 from c2nlos_daemon.processes.worker import STEP_S, Worker
-from c2nlos_daemon.sockets import FLUSH_MS, bind, tune, waiting
 
 _ANGLES, _RANGE_BINS = 128, 512
 _LISTEN_S = 0.05

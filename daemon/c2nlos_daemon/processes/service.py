@@ -3,9 +3,9 @@
 Sends: whatever topics the service makes, to the publisher.
 """
 
+from c2nlos_daemon.net.sockets import offer
 from c2nlos_daemon.plugins import make_service
 from c2nlos_daemon.processes.worker import Worker
-from c2nlos_daemon.sockets import offer
 
 
 class ServiceWorker(Worker):

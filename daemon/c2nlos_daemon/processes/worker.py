@@ -5,9 +5,9 @@ from collections import Counter, deque
 
 import zmq
 
-from c2nlos.messages import Body
-from c2nlos_daemon.processes.link import Link, Plan
-from c2nlos_daemon.sockets import FLUSH_MS, Socket, bind, tune
+from c2nlos.protocol.messages import Body
+from c2nlos_daemon.net.sockets import FLUSH_MS, Socket, bind, tune
+from c2nlos_daemon.processes.channel import SupervisorChannel, WorkerConfig
 
 STEP_S = 0.05
 _LATENCIES_KEPT = 1000
@@ -20,7 +20,9 @@ class Worker:
     The supervisor's order `verb` calls `do_verb`, and `do_start` always comes first.
     """
 
-    def __init__(self, plan: Plan, link: Link, context: zmq.SyncContext) -> None:
+    def __init__(
+        self, plan: WorkerConfig, link: SupervisorChannel, context: zmq.SyncContext
+    ) -> None:
         self.plan, self.link, self.context = plan, link, context
         self.counts: Counter[str] = Counter()
         self.drops: Counter[str] = Counter()

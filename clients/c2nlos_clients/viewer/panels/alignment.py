@@ -4,8 +4,8 @@ import numpy as np
 from PyQt5.QtCore import QRectF, Qt
 from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
 
-from c2nlos import messages
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
+from c2nlos.protocol import messages
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.marks import BOLD, Label, Line, Mark
 from c2nlos_clients.viewer.panels.base import Panel

@@ -7,7 +7,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QColor, QResizeEvent
 from PyQt5.QtWidgets import QHBoxLayout, QSlider, QToolButton, QVBoxLayout, QWidget
 
-from c2nlos import messages
+from c2nlos.protocol import messages
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.plot import Plot
 from c2nlos_clients.viewer.store import Snapshot

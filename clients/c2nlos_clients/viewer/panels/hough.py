@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from c2nlos import messages
+from c2nlos.protocol import messages
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.exposure import newest
 from c2nlos_clients.viewer.marks import Dot, Label, Mark
@@ -21,7 +21,7 @@ def _vote(snapshot: Snapshot) -> tuple[Picture | None, list[Mark]]:
     # These are slow to load, so it is done on the worker's thread.
     from scipy.ndimage import gaussian_filter
 
-    from c2nlos.localize.hough_view import parameter_space, sinusoid_of
+    from c2nlos.localize.search.hough_view import parameter_space, sinusoid_of
 
     space = parameter_space(newest(snapshot.located_frames, _EXPOSURE_S), snapshot.search)
     if space is None:

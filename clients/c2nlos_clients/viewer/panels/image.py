@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QSlider
 
-from c2nlos import messages
-from c2nlos.frame import Frame
+from c2nlos.model.frame import Frame
+from c2nlos.protocol import messages
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.exposure import describe_exposure, newest
 from c2nlos_clients.viewer.panels.base import Panel

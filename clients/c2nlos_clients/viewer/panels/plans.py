@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from c2nlos.arrays import Floats
-from c2nlos.estimate import Track
+from c2nlos._util.arrays import Floats
+from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
 from c2nlos_clients.viewer import room, theme
 from c2nlos_clients.viewer.marks import BOLD, Dot, Label, Line, Mark

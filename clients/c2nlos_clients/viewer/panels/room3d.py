@@ -6,7 +6,7 @@ import numpy as np
 from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QColor, QVector3D
 
-from c2nlos.arrays import Floats
+from c2nlos._util.arrays import Floats
 from c2nlos.settings.search import Search
 from c2nlos_clients.viewer import room, theme
 from c2nlos_clients.viewer.display import opengl_works

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from c2nlos import messages
-from c2nlos.arrays import Floats, Floats32
-from c2nlos.estimate import Track
-from c2nlos.frame import Frame
+from c2nlos._util.arrays import Floats, Floats32
+from c2nlos.model.frame import Frame
+from c2nlos.model.track import Track
+from c2nlos.protocol import messages
 from c2nlos_clients.viewer import room
 from c2nlos_clients.viewer.exposure import Bins, RunningSum, describe_exposure, newest
 from c2nlos_clients.viewer.marks import Label, Line, Mark

@@ -14,7 +14,7 @@ from PyQt5.QtWidgets import (
     QTableWidgetItem,
 )
 
-from c2nlos import messages
+from c2nlos.protocol import messages
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.panels.base import Panel
 from c2nlos_clients.viewer.store import FRAME, ID, XYZ, Snapshot

@@ -1,0 +1,1 @@
+"""Array types, units and the compiler's settings."""

@@ -1,0 +1,270 @@
+"""Keep time zero for every angle: find the wall's return, follow it, and notice when it goes."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from c2nlos._util.arrays import Floats, Floats32
+from c2nlos._util.jit import compiled
+from c2nlos.ingest.framing import RawPhotons
+from c2nlos.ingest.time_zero.shutter import is_partly_lit
+from c2nlos.ingest.time_zero.wall_curve import Balance, Doubt, WallCurve
+from c2nlos.ingest.time_zero.wall_response import ResponseMeter
+from c2nlos.ingest.time_zero.wall_search import WallSearch
+from c2nlos.model.frame import SECTORS
+from c2nlos.model.response import Response
+
+POOL_REVOLUTIONS = 64
+
+_POOL_PHOTONS = 100_000
+_MOST_PER_REVOLUTION = 6000
+_AUDIT_REVOLUTIONS = 32
+_AUDIT_PHOTONS = 20_000
+_YOUNG_PHOTONS = 4000  # With fewer in the return, a much dimmer one before it may be missed.
+_LOST_BELOW = 0.4  # Of the usual return.
+_SURE = 5.0  # Standard deviations.
+_MEMORY = 0.95
+_PEAK_ERROR = 0.012  # Of the response's width: noise in its shape, and the wall's own pile-up.
+
+
+class Ranged(NamedTuple):
+    """One revolution with time zero removed. The fields are those of a frame."""
+
+    turn: Floats32
+    range_m: Floats32
+    near_m: float
+    far_m: Floats32
+    wall_photons: Floats32
+
+
+class WallTimeZero:
+    """Turn delays into ranges, one revolution after another."""
+
+    def __init__(self, search: WallSearch) -> None:
+        self.search = search
+        self.losses = 0
+        self._curve: WallCurve | None = None
+        self._meter = ResponseMeter(0.02)
+        self._has_measured = False
+        self._width: tuple[Response, float] = (self.response, self.response.fwhm_m)
+        self._pool: deque[RawPhotons] = deque(maxlen=POOL_REVOLUTIONS)
+        self._revolutions = 0  # Since the wall was last found or lost.
+        self._time_s = 0.0
+        self._turn_before: Floats32 | None = None
+        self._usual = 0.0  # Photons of the wall's peak in a revolution.
+        self._shortfall = 0.0
+        self._tension = np.zeros(5)
+        self._others = self._others_audited = 0.0
+
+    @property
+    def response(self) -> Response:
+        """The same object until the response is known markedly better."""
+        return self._meter.response
+
+    @property
+    def sectors_m(self) -> Floats | None:
+        """Time zero at the middle of each sector, as a delay. None while it is unknown."""
+        return self._curve.sectors_m + self._meter.peak_m if self._curve else None
+
+    @property
+    def errors_m(self) -> tuple[float, float]:
+        """Standard errors of time zero's mean and swing."""
+        mean_m, swing_m = self._curve.errors_m if self._curve else (0.0, 0.0)
+        return math.hypot(mean_m, _PEAK_ERROR * self._width[1]), swing_m
+
+    @property
+    def doubt(self) -> Doubt | None:
+        """Why the return in use may not be the wall's, once a second look has agreed."""
+        is_audited = self._revolutions >= _AUDIT_REVOLUTIONS
+        return self._curve.doubt if self._curve and is_audited else None
+
+    def forget(self) -> None:
+        """Learn it anew. The response is kept, as the instrument is the same."""
+        self._curve = None
+        self._revolutions = 0
+        self._pool.clear()
+
+    def restart(self) -> None:
+        """Learn it anew after a pause, which leaves no revolution to compare the next with."""
+        self.forget()
+        self._turn_before = None
+
+    def step(self, photons: RawPhotons, time_s: float, near_m: float) -> Ranged | None:
+        """Return the photons beyond `near_m` with their ranges, or None without a time zero."""
+        balance = None
+        if self._curve:
+            self._curve.advance(time_s - self._time_s)
+            balance = self._follow(self._curve, photons)
+            if balance is None:
+                self.losses += 1
+                self.forget()
+        self._time_s = time_s
+        before, self._turn_before = self._turn_before, photons.turn
+        if not self._curve and is_partly_lit(photons.turn, before):
+            self.forget()
+            return None
+        self._revolutions += 1
+        stride = len(photons.turn) // _MOST_PER_REVOLUTION + 1
+        self._pool.append(RawPhotons(*(np.ascontiguousarray(part[::stride]) for part in photons)))
+        if found := self._audit() if self._curve else self._acquire():
+            balance = self._adopt(*found, photons)
+        if self._curve is None or balance is None:
+            return None
+        return self._ranged(self._curve, photons, balance, near_m)
+
+    def _follow(self, curve: WallCurve, photons: RawPhotons) -> Balance | None:
+        """Update the curve, or return None if the return is no longer on it."""
+        balance = curve.weigh(photons)
+        # A cumulative sum, so that a bright wall is missed at once and a dim one soon.
+        noise = math.sqrt(max(balance.variance, _LOST_BELOW * self._usual))
+        lack = (_LOST_BELOW * self._usual - balance.excess) / noise
+        self._shortfall = max(self._shortfall + lack, 0.0)
+        if self._shortfall > _SURE:
+            return None
+        if lack < 0:
+            self._usual += (1 - _MEMORY) * (balance.excess - self._usual)
+        tension = balance.tension
+        self._tension = _MEMORY * self._tension + math.sqrt(1 - _MEMORY**2) * tension
+        self._others += len(photons.turn) - balance.excess
+        if _largest(tension) > _SURE and self._revolutions > 1:
+            curve.refit(photons, 4)
+            curve.expect_drift()
+            self._tension[:] = 0
+            return curve.weigh(photons)
+        if _largest(self._tension) > _SURE - 1:
+            curve.loosen(curve.kernel_m / 10)
+            self._tension[:] = 0
+        curve.update(balance)
+        return balance
+
+    def _pooled(self, revolutions: int, most: int) -> tuple[RawPhotons, int]:
+        parts: list[RawPhotons] = []
+        for photons in reversed(self._pool):
+            parts.append(photons)
+            most -= len(photons.turn)
+            if len(parts) == revolutions or most <= 0:
+                break
+        return RawPhotons(*map(np.concatenate, zip(*parts, strict=True))), len(parts)
+
+    def _acquire(self) -> tuple[WallCurve, RawPhotons, int] | None:
+        # 1, 2, 1, 4, 1, 2, 1, 8...: a bright wall is found at once, and a dim one cheaply.
+        photons, count = self._pooled(self._revolutions & -self._revolutions, _POOL_PHOTONS)
+        curve = self.search.find(photons)
+        return (curve, photons, count) if curve else None
+
+    def _is_audit_due(self) -> bool:
+        if self._revolutions % _AUDIT_REVOLUTIONS:
+            is_power_of_2 = self._revolutions.bit_count() == 1
+            return is_power_of_2 and self._usual * self._revolutions < _YOUNG_PHOTONS
+        others, self._others = self._others, 0.0
+        rise = others - self._others_audited
+        if rise < max(_SURE * math.sqrt(2 * abs(others)), 0.03 * self._usual * _AUDIT_REVOLUTIONS):
+            self._others_audited += min(rise, 0) / 4
+            return self.doubt is not None
+        self._others_audited = others
+        return True
+
+    def _audit(self) -> tuple[WallCurve, RawPhotons, int] | None:
+        """Look again as light gathers or changes, in case the curve only stood in for the wall."""
+        if not self._is_audit_due():
+            return None
+        photons, count = self._pooled(_AUDIT_REVOLUTIONS, _AUDIT_PHOTONS)
+        curve = self.search.find(photons, self._curve)
+        return (curve, photons, count) if curve else None
+
+    def _adopt(
+        self, curve: WallCurve, pool: RawPhotons, count: int, photons: RawPhotons
+    ) -> Balance:
+        is_same_width = self._has_measured and 0.6 < curve.kernel_m / self._meter.kernel_m < 1.6
+        if is_same_width:
+            # Where a skewed return balances depends on the kernel, so the response needs its own.
+            curve.kernel_m = self._meter.kernel_m
+            curve.refit(pool, 2)
+        pooled = curve.weigh(pool)
+        if not is_same_width:
+            self._meter, self._has_measured = ResponseMeter(curve.kernel_m), True
+            self._split(pool, pooled, math.inf, np.zeros(SECTORS, np.float32))
+            self._meter.review(pooled.excess, self._time_s)
+        balance = curve.weigh(photons)
+        self._curve, self._revolutions, self._usual = curve, 1, pooled.excess / count
+        self._shortfall = self._others = self._others_audited = 0.0
+        self._tension[:] = 0
+        return balance
+
+    def _ranged(
+        self, curve: WallCurve, photons: RawPhotons, balance: Balance, near_m: float
+    ) -> Ranged:
+        if self._revolutions > 1:
+            self._meter.review(balance.excess, self._time_s)
+        if self._width[0] is not self.response:
+            self._width = (self.response, self.response.fwhm_m)
+        near_m = max(near_m, 2 * self._width[1])
+        window = self.search.window
+        if window.is_cyclic:
+            far_m = np.full(SECTORS, window.length_m - curve.lead_m)
+        else:
+            far_m = window.length_m - curve.sectors_m
+        far32_m = np.maximum(far_m - self._meter.peak_m, near_m).astype(np.float32)
+        return self._split(photons, balance, near_m, far32_m)
+
+    def _split(
+        self, photons: RawPhotons, balance: Balance, near_m: float, far_m: Floats32
+    ) -> Ranged:
+        meter = self._meter
+        turn, range_m = np.empty((2, len(photons.turn)), np.float32)
+        wall = np.zeros(SECTORS, np.float32)
+        kept = _split(
+            photons.turn,
+            balance.residual_m,
+            meter.peak_m,
+            near_m,
+            far_m,
+            meter.start_m,
+            meter.bin_m,
+            meter.counts,
+            wall,
+            turn,
+            range_m,
+        )
+        return Ranged(turn[:kept].copy(), range_m[:kept].copy(), near_m, far_m, wall)
+
+
+def _largest(values: Floats) -> float:
+    return float(max(map(abs, values.tolist())))
+
+
+@compiled
+def _split(
+    turn: Floats32,
+    residual_m: Floats32,
+    peak_m: float,
+    near_m: float,
+    far_m: Floats32,
+    start_m: float,
+    bin_m: float,
+    counts: Floats,
+    wall: Floats32,
+    kept_turn: Floats32,
+    kept_range_m: Floats32,
+) -> int:
+    """Histogram and count the wall's photons, keep the farther ones, and return how many."""
+    # Wall and other photons come in random order, so the loop avoids branching on them.
+    kept, sector, in_sector = np.uint32(0), np.uint32(0), 0
+    per_m, bins = 1 / bin_m, float(len(counts))
+    for i in range(len(turn)):
+        here = np.uint32(turn[i] * np.float32(SECTORS))
+        if here != sector:
+            wall[sector] += in_sector
+            sector, in_sector = here, 0
+        place = (residual_m[i] - start_m) * per_m
+        is_counted = (place >= 0) & (place < bins)
+        counts[np.uint32(place if is_counted else 0.0)] += is_counted
+        range_m = residual_m[i] - peak_m
+        in_sector += (place >= 0) & (range_m < near_m)
+        kept_turn[kept] = turn[i]
+        kept_range_m[kept] = range_m
+        kept = np.uint32(kept + np.uint32((range_m >= near_m) & (range_m < far_m[sector])))
+    wall[sector] += in_sector
+    return int(kept)

@@ -1,0 +1,102 @@
+"""Turn frames into mixtures that hold their background, and keep that background up to date."""
+
+import math
+
+import numpy as np
+
+from c2nlos._util.arrays import Floats, Floats32
+from c2nlos.localize.ambient import Ambient
+from c2nlos.localize.background import Background
+from c2nlos.localize.bands import Bands
+from c2nlos.localize.clutter import Clutter
+from c2nlos.localize.mixture import Mixture
+from c2nlos.localize.photons import ARCS, Photons
+from c2nlos.model.frame import SECTORS, Frame
+from c2nlos.settings.search import Search
+
+_FIRST_FRAMES = 8  # Until then the background is refitted in every frame.
+_REFRESH_FRAMES = 16
+_MEMORY_FRAMES = 96
+_CHANGED = 1.5  # A background this much brighter or dimmer than remembered is learned afresh.
+
+
+def range_span_m(search: Search, radius_m: float) -> tuple[float, float]:
+    """Return the ranges worth reading: the volume's, and enough to recognise what lies outside."""
+    sideways_m = math.hypot(*(max(-low, high) for low, high in (search.x_m, search.y_m)))
+    farthest_m = math.hypot(sideways_m + radius_m, search.z_m[1])
+    return max(search.z_m[0] - 0.5, min(0.8 * search.z_m[0], 0.25)), farthest_m + 0.3
+
+
+class FrameModel:
+    """The background of a run of frames on one circle."""
+
+    def __init__(self, search: Search, frame: Frame, background: Background | None) -> None:
+        near_m, far_m = range_span_m(search, frame.radius_m)
+        near_m = max(near_m, frame.near_m)
+        self._ambient = Ambient(near_m, max(far_m, near_m + 0.1))
+        self._clutter = None if background is None else Clutter(background, near_m, far_m)
+        self._most_photons = search.max_photons
+        self._primed = False
+        self._frames = 0
+        self._gain = 1.0
+        self.thinned = 0  # In the last frame.
+
+    def mixture(self, frame: Frame, bands: Bands) -> Mixture:
+        """Take a frame's photons, with the background as it was last learned."""
+        photons, smooth, clutter = self.read(frame)
+        return Mixture(photons, bands, smooth, self.ambient_median * photons.exposure, clutter)
+
+    def read(self, frame: Frame) -> tuple[Photons, Floats, Floats | None]:
+        """Return a frame's photons, and the density of the background and of clutter at each."""
+        ambient = self._ambient
+        kept = np.flatnonzero((frame.range_m > ambient.near_m) & (frame.range_m < ambient.far_m))
+        self.thinned = max(0, len(kept) - self._most_photons)
+        exposure = 1.0
+        if self.thinned:
+            # Evenly in order of arrival, which is blind to range.
+            exposure = self._most_photons / len(kept)
+            kept = kept[(np.arange(self._most_photons) / exposure).astype(np.intp)]
+        turn, range_m = frame.turn.take(kept), frame.range_m.take(kept)
+        photons = Photons.on_circle(
+            frame.radius_m,
+            turn * np.float32(2 * np.pi) + np.float32(frame.start_angle_rad),
+            range_m,
+            (turn - np.float32(0.5)) * np.float32(frame.period_s),
+            exposure=exposure,
+        )
+        self._cells = ambient.cells(photons)
+        clutter = None if self._clutter is None else self._clutter.density(turn, range_m) * exposure
+        if not self._primed:
+            self._primed = True
+            ambient.learn(photons, self._cells)
+            ambient.refresh(_arc_ends_m(frame))
+            ambient.fade(0.0)
+        return photons, ambient.density(self._cells) * exposure, clutter
+
+    @property
+    def ambient_median(self) -> float:
+        """The background's usual density, per turn and metre."""
+        return self._ambient.median
+
+    def adjust(self, mixture: Mixture) -> None:
+        """Scale the background to this frame, once the objects expected are in the mixture."""
+        if self._frames:
+            self._gain = self._ambient.rescale(mixture.photons, mixture.ambient, mixture.total)
+            mixture.ambient_median *= self._gain
+
+    def learn(self, frame: Frame, mixture: Mixture) -> None:
+        """Remember the photons that the finished mixture leaves to the background."""
+        ambient = self._ambient
+        changed = not 1 / _CHANGED < self._gain < _CHANGED
+        if changed or self._frames < _FIRST_FRAMES:
+            ambient.fade(0.7)
+        ambient.learn(mixture.photons, self._cells, mixture.ambient / mixture.total)
+        self._frames += 1
+        if changed or self._frames < _FIRST_FRAMES or self._frames % _REFRESH_FRAMES == 0:
+            ambient.refresh(_arc_ends_m(frame))
+            ambient.fade(1 - _REFRESH_FRAMES / _MEMORY_FRAMES)
+
+
+def _arc_ends_m(frame: Frame) -> Floats32:
+    turns = (np.arange(ARCS) + 0.5) / ARCS - frame.start_angle_rad / (2 * np.pi)
+    return frame.far_m[np.floor(turns * SECTORS).astype(np.intp) % SECTORS]

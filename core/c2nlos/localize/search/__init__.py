@@ -1,0 +1,1 @@
+"""First guesses at where objects are, for the fit to refine."""

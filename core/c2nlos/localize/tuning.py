@@ -1,0 +1,75 @@
+"""The thresholds that decide what is an object, each with the scene that needs it.
+
+They are not settings: `benchmarks/tracking.py` measures what a change to one does. A nat is one
+unit of natural-log likelihood.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """One value for every rig and scene."""
+
+    # Detection
+    point_log_width: float = 1.2
+    """A band no wider than this cannot hide two objects. Two points that cross need it low."""
+    fit_freedom_nats: float = 0.7
+    """What the fit's brightness and width add to the best ratio that an empty room gives."""
+    vote_loss_nats: float = 11.0
+    """How far a cell's score can fall short of the fitted ratio, for a point of 20 photons."""
+    least_contrast: float = 0.2
+    """An object's share of the light on its own band. It rejects flickering lamps."""
+    broad_band_m: float = 0.14
+    """A band this deep needs twice that contrast. It rejects the wall's tail."""
+    least_exclusive_share: float = 0.6
+    """Of a new object's photons, those that no other could explain. It rejects heads and limbs."""
+    least_photons: float = 4.5
+    """Fewer can line up by chance in a dark room."""
+    split_nats_per_photon: float = 0.2
+    """What each photon must add for a part to become an object. It keeps a letter whole."""
+    keep_nats_per_photon: float = 0.12
+    """What each must add for it to stay one, when two large objects pass."""
+    volume_margin_m: float = 0.03
+    """How far outside the search volume an object on its edge may be estimated."""
+
+    # Merging
+    resolved_widths: float = 2.0
+    """Curves closer than this many joint widths, all the way round, cannot be told apart."""
+    bulky_ease_widths: float = 0.7
+    """Large objects may come this much nearer, as their sizes say whether they touch."""
+    point_blur_m: float = 0.0065
+    """A band this wide can be a point, under a response wider than believed."""
+    touch_lengths: float = 2.7
+    """Halves of an even bar lie 1.73 joint RMS lengths apart, and strokes of a letter farther."""
+    touch_extents: float = 1.5
+    """The least such distance, in joint extents, which are surer than lengths."""
+    touch_tilt: float = 0.5
+    """Metres of depth for each metre across, between the parts of a tilted sign."""
+    touch_reach_m: tuple[float, float, float] = (0.7, 1.1, 0.35)
+    """The farthest that parts lie apart in x, y and z: a person, who stands upright."""
+
+    # Tracks
+    confirm_margin_nats: float = 11.0
+    """How much rarer a false track is than a false detection: none in ten empty minutes."""
+    trial_frames: int = 40
+    """Revolutions in which an object of 6 photons must be confirmed."""
+    remember_s: float = 1.0
+    """An object that was hidden, and comes back within this time, keeps its id."""
+    split_frames: int = 3
+    """Revolutions that must agree before a wide track is split. Fewer would split a torso."""
+    swerve_s: float = 0.03
+    """A curve found this soon after a track was lost, as when a ball bounces, takes its id."""
+    coast_s: float = 0.3
+    """How long the track of a hidden object moves on by its prediction."""
+    sure_nats: float = 20.0
+    """A confirmed track's score stops here, so that it can run out in `coast_s`."""
+    bright_photons: float = 15.0
+    """An object with more than this is never missed by chance."""
+    top_speed_m_s: float = 12.0
+    """A faster fit has jumped between two objects."""
+    jump_gates: tuple[float, float] = (25.0, 80.0)
+    """Squared standard deviations from the prediction that mean the same: on trial, confirmed."""
+
+
+TUNING = Tuning()

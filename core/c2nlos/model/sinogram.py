@@ -1,0 +1,53 @@
+"""A dense transient sinogram: what whole-capture localization and imaging take."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from c2nlos._util.arrays import Floats, Floats32
+from c2nlos.model.frame import Frame
+from c2nlos.model.response import Response
+
+
+@dataclass(frozen=True, eq=False)
+class Sinogram:
+    """Light against angle and range, with the wall at range 0.
+
+    Row `i` is at angle `2 pi i / rows`, from +x towards +y. Column `j` is centred on the one-way
+    range `start_m + j * bin_m`. Values are photon counts where `is_counts`, and otherwise in any
+    unit. The wall's own return may be present. `response` is None where the data shows none.
+    """
+
+    values: Floats32
+    radius_m: float
+    bin_m: float
+    start_m: float = 0.0
+    response: Response | None = None
+    is_counts: bool = True
+
+    @property
+    def angles_rad(self) -> Floats:
+        """Angle of each row."""
+        return np.linspace(0, 2 * np.pi, self.values.shape[0], endpoint=False)
+
+    @property
+    def ranges_m(self) -> Floats:
+        """Centre of each column."""
+        return self.start_m + self.bin_m * np.arange(self.values.shape[1], dtype=np.float64)
+
+
+def bin_frames(
+    frames: Iterable[Frame], angles: int, start_m: float, bin_m: float, bins: int
+) -> Floats32:
+    """Count photons by [angle, range], leaving out those beyond either end.
+
+    Row `i` is centred on the angle `2 pi i / angles`, and column `j` on `start_m + j * bin_m`.
+    """
+    counts = np.zeros(angles * bins, np.float32)
+    for frame in frames:
+        column = (frame.range_m - np.float32(start_m - bin_m / 2)) / np.float32(bin_m)
+        inside = (column >= 0) & (column < bins)
+        row = np.rint(frame.angle_rad[inside] * np.float32(angles / (2 * np.pi))).astype(np.intp)
+        np.add.at(counts, row % angles * bins + column[inside].astype(np.intp), np.float32(1))
+    return counts.reshape(angles, bins)

@@ -1,0 +1,81 @@
+"""Which settings a recording is read with: its own, a rig's, or the defaults."""
+
+import logging
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from c2nlos.calibration.file import apply_calibration
+from c2nlos.errors import InputError
+from c2nlos.files.recording import Recording
+from c2nlos.model.stream import Event
+from c2nlos.settings import Settings, load_settings
+from c2nlos.settings.model import SETTINGS_VERSION
+from c2nlos.settings.text import load_toml
+
+_RADIUS = "scan.radius_m"
+_SECTIONS = ("scan", "wall", "mirrors", "search")
+_CALIBRATED = ("wall", "mirrors")
+
+_log = logging.getLogger(__name__)
+
+
+def configured(
+    recording: Recording,
+    config: str | os.PathLike[str] | None = None,
+    radius_m: float | None = None,
+) -> Recording:
+    """Return the recording with the settings and events to read it by. Assumptions are logged.
+
+    Keys that `config` states replace the recording's own, and outlast its live changes. The radius
+    is the exception: the recording knows what was scanned, so only `radius_m` corrects it.
+    """
+    own = recording.settings
+    stated = _stated_in(Path(config)) if config is not None else {}
+    rig_radius_m = stated.pop(_RADIUS, None)
+    # Paths inside a recording are those of another time or computer, and are never opened.
+    changes = {"background": None} | stated
+    if radius_m is not None or (own is None and rig_radius_m):
+        changes[_RADIUS] = rig_radius_m if radius_m is None else radius_m
+    settings = (own or Settings()).changed(
+        changes, "--radius" if radius_m is not None else "--config"
+    )
+
+    name, used_m = recording.path.name, settings.scan.radius_m
+    if own is None and _RADIUS not in changes:
+        _log.info(
+            "%s does not state its radius. Assuming %g m; --radius changes that.", name, used_m
+        )
+    elif own and own.scan.radius_m != used_m:
+        _log.warning(
+            "%s states a radius of %g m. Using %g m, as asked.", name, own.scan.radius_m, used_m
+        )
+    elif radius_m is None and rig_radius_m not in (None, used_m):
+        _log.info("Using the radius that %s states, %g m, and not the rig's.", name, used_m)
+
+    events = []
+    for event in recording.events:
+        if event.kind == "settings":
+            live = {key: value for key, value in event.data["changes"].items() if key not in stated}
+            try:
+                settings.changed(live, f"A change of settings inside {name} is ignored")
+            except InputError as error:
+                _log.warning("%s", error)
+                continue
+            event = Event("settings", {"changes": live}, event.record)
+        events.append(event)
+    return replace(recording, settings=settings, events=events)
+
+
+def _stated_in(config: Path) -> dict[str, Any]:
+    """Return the dotted keys that bear on a recording and that a rig's files give."""
+    rig = apply_calibration(load_settings(config))
+    typed = load_toml(config, Settings, SETTINGS_VERSION)
+    stated = {key: getattr(rig, key) for key in ("calibration", "background") if getattr(rig, key)}
+    for name in _SECTIONS:
+        values = getattr(rig, name).model_dump()
+        is_measured = rig.calibration and name in _CALIBRATED
+        keys = values if is_measured else getattr(typed, name).model_fields_set
+        stated |= {f"{name}.{key}": values[key] for key in keys}
+    return stated

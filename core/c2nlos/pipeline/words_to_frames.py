@@ -1,0 +1,78 @@
+"""The front half of the one path that live and recorded streams share: words in, jobs out."""
+
+from dataclasses import dataclass
+from typing import Literal, TypedDict
+
+from c2nlos._util.arrays import Words
+from c2nlos.ingest.stage import Ingest
+from c2nlos.model.frame import Frame
+from c2nlos.model.stream import Event, StreamInfo
+from c2nlos.settings import Settings
+from c2nlos.settings.search import Search
+
+
+class Orders(TypedDict):
+    """The newest order about the background. Every job repeats it, as jobs may be skipped."""
+
+    serial: int
+    kind: Literal["none", "capture", "clear"]
+    frames_left: int  # Of a capture, this job's included. Only usable frames count.
+
+
+NO_ORDERS = Orders(serial=0, kind="none", frames_left=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A frame, with everything else that its result depends on."""
+
+    frame: Frame
+    search: Search
+    orders: Orders
+
+
+class FrontEnd:
+    """Ingest under the events of a run. The same words and events always give the same jobs."""
+
+    def __init__(self, settings: Settings, stream: StreamInfo) -> None:
+        self.ingest = Ingest(settings, stream)
+        self._orders = NO_ORDERS
+        self._capture_frames = 0
+
+    @property
+    def settings(self) -> Settings:
+        """As changed by the events so far."""
+        return self.ingest.settings
+
+    def feed(self, words: Words) -> list[Job]:
+        """Take the next words, and return a job for each revolution that they complete."""
+        return [self._job(frame) for frame in self.ingest.feed(words)]
+
+    def finish(self) -> list[Job]:
+        """Return the jobs still held when the stream ends."""
+        return [self._job(frame) for frame in self.ingest.finish()]
+
+    def apply(self, event: Event) -> None:
+        """Obey an event that falls after the words fed so far."""
+        if event.kind == "gap":
+            self.ingest.gap(event.data.get("lost_s", 0.0))
+        elif event.kind == "settings":
+            radius_m = self.settings.scan.radius_m
+            self.ingest.reconfigure(self.settings.changed(event.data["changes"]))
+            if self._orders["frames_left"] and radius_m != self.settings.scan.radius_m:
+                self._order("capture", self._capture_frames)
+        elif event.kind == "capture_background":
+            self._capture_frames = int(event.data["frames"])
+            self._order("capture", self._capture_frames)
+        elif event.kind == "clear_background":
+            self._order("clear", 0)
+
+    def _order(self, kind: Literal["capture", "clear"], frames: int) -> None:
+        self._orders = Orders(serial=self._orders["serial"] + 1, kind=kind, frames_left=frames)
+
+    def _job(self, frame: Frame) -> Job:
+        orders = self._orders
+        if frame.usable and orders["frames_left"]:
+            self._orders = orders.copy()
+            self._orders["frames_left"] -= 1
+        return Job(frame, self.settings.search, orders)

@@ -1,0 +1,1 @@
+"""The messages of the stream, and the requests of the control socket."""

@@ -1,0 +1,149 @@
+"""The two measurements of a calibration: a still spot, and a waveform at speed."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+import numpy as np
+
+from c2nlos._util.arrays import Floats, Words
+from c2nlos._util.units import RANGE_M_PER_S
+from c2nlos.calibration.acceptance import PoorFitError
+from c2nlos.calibration.file import TaggerTiming
+from c2nlos.calibration.mirror_fit import Sweep
+from c2nlos.calibration.peaks import Histogram
+from c2nlos.calibration.windows import M_PER_PS
+from c2nlos.devices import Tagger
+from c2nlos.errors import DeviceError, StreamBrokenError
+from c2nlos.ingest import advice
+from c2nlos.ingest.framing import Framer
+from c2nlos.ingest.window import DelayWindow as Bins
+from c2nlos.model.stream import StreamInfo
+from c2nlos.rig.waveform import Waveform
+from c2nlos.settings import Settings
+from c2nlos_daemon.drivers.safe_scanner import SafeScanner
+
+_Result = TypeVar("_Result")
+
+_ATTEMPTS = 4
+_SETTLING_S = 0.03
+_SILENCE_S = 3.0
+_MOST_RECORDS = 4_000_000
+
+
+class Measurements:
+    """Moves the mirrors, then takes a fresh stream, so no photon can belong to the last position.
+
+    Delays are one-way ranges after the laser's pulse, as they would be with no sync offset.
+    """
+
+    def __init__(
+        self, settings: Settings, mirrors: SafeScanner, make_tagger: Callable[[Settings], Tagger]
+    ) -> None:
+        self._settings, self._mirrors, self._make_tagger = settings, mirrors, make_tagger
+        self._tagger: Tagger | None = None
+        self._window: TaggerTiming | None = None
+        self.warnings: set[str] = set()
+
+    def use_window(self, window: TaggerTiming) -> None:
+        """Open the tagger with this window. The shutter is closed meanwhile."""
+        if window != self._window:
+            self._mirrors.park()
+            self.close()
+            changes = {f"picoharp.{key}": value for key, value in window.model_dump().items()}
+            tagger = self._make_tagger(self._settings.changed(changes))
+            tagger.open()
+            self._tagger, self._window = tagger, window
+
+    def spot(self, volts_xy: Floats, duration_s: float) -> Histogram:
+        """Hold the beam still, and count arrivals."""
+        self._mirrors.point(volts_xy)
+
+        def count(stream: StreamInfo, framer: Framer) -> Histogram:
+            for words in self._blocks(stream, framer, duration_s):
+                list(framer.feed(words))
+            bins, taken_s = Bins.of(stream), framer.now / stream.sync_rate_hz
+            counts = framer.histogram[: bins.bins].astype(np.float64)
+            # The nearest spots are the brightest, so allow twice the usual rate.
+            if crowded := advice.pile_up(counts.sum() / taken_s / 2, stream):
+                self.warnings.add(crowded)
+            start_m = self._start_m(stream) + bins.bin_m / 2
+            return Histogram(counts, start_m, bins.bin_m, _period_m(stream), taken_s)
+
+        return self._measure(count)
+
+    def sweep(self, name: str, waveform: Waveform, duration_s: float) -> Sweep:
+        """Repeat a waveform, and collect the photons of whole revolutions."""
+        rate_hz = self._mirrors.scan(waveform)
+        wanted_s = _SETTLING_S + max(duration_s, 12 / rate_hz)
+
+        def collect(stream: StreamInfo, framer: Framer) -> Sweep:
+            parts = [
+                photons
+                for words in self._blocks(stream, framer, wanted_s)
+                for revolution, photons in framer.feed(words)
+                if revolution.start > _SETTLING_S * stream.sync_rate_hz
+            ]
+            if len(parts) < max(
+                1, 0.3 * (framer.now / stream.sync_rate_hz - _SETTLING_S) * rate_hz
+            ):
+                scan = self._settings.scan
+                markers = {i: n for i, n in enumerate(framer.markers_by_input, 1) if n}
+                raise PoorFitError(advice.no_frames(scan, markers, scan.marker not in markers))
+            turn, delays_m = (
+                np.concatenate(part, dtype=float) for part in zip(*parts, strict=True)
+            )
+            delays_m += self._start_m(stream)
+            return Sweep(name, waveform, rate_hz, turn, delays_m, _period_m(stream))
+
+        return self._measure(collect)
+
+    def rest(self) -> None:
+        """Close the shutter and park, as before a long sum or a question."""
+        self._mirrors.park()
+
+    def close(self) -> None:
+        """Let go of the tagger. Safe to repeat."""
+        tagger, self._tagger, self._window = self._tagger, None, None
+        if tagger:
+            tagger.close()
+
+    def _opened(self) -> tuple[Tagger, TaggerTiming]:
+        if self._tagger is None or self._window is None:
+            raise DeviceError("The time tagger is closed. Choose a window first.")
+        return self._tagger, self._window
+
+    def _start_m(self, stream: StreamInfo) -> float:
+        return stream.offset_s * RANGE_M_PER_S + self._opened()[1].sync_offset_ps * M_PER_PS
+
+    def _measure(self, take: Callable[[StreamInfo, Framer], _Result]) -> _Result:
+        tagger, attempts = self._opened()[0], _ATTEMPTS
+        while True:
+            stream = tagger.start()
+            try:
+                result = take(stream, Framer(stream, self._settings.scan))
+            except StreamBrokenError:
+                if not (attempts := attempts - 1):
+                    raise
+            else:
+                self._mirrors.poll()
+                return result
+            finally:
+                tagger.stop()
+
+    def _blocks(self, stream: StreamInfo, framer: Framer, duration_s: float) -> Iterator[Words]:
+        """Yield words until `framer`, which the caller feeds with them, has seen `duration_s`."""
+        tagger, heard_s = self._opened()[0], time.monotonic()
+        end = duration_s * stream.sync_rate_hz
+        while (before := framer.now) < end and framer.records < _MOST_RECORDS:
+            yield tagger.read()
+            if framer.now > before:
+                heard_s = time.monotonic()
+            elif time.monotonic() - heard_s > _SILENCE_S:
+                raise DeviceError(
+                    "The time tagger's clock has stopped. Check the laser and its sync cable."
+                )
+
+
+def _period_m(stream: StreamInfo) -> float:
+    return RANGE_M_PER_S / stream.sync_rate_hz

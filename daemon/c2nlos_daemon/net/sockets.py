@@ -1,0 +1,70 @@
+"""Bounded ZeroMQ sockets, and errors about them that a user can act on."""
+
+import errno
+from collections.abc import Mapping
+from typing import Any
+
+import zmq
+
+from c2nlos.errors import InputError
+from c2nlos.protocol.messages import pack
+
+Socket = zmq.Socket[bytes]
+
+QUEUE_MESSAGES = 256  # Two seconds of revolutions.
+FLUSH_MS = 500
+_RECONNECT_MS = 25
+# Plain numbers: arithmetic on pyzmq's flags is slow enough to show in the latency.
+_NOW, _EVENTS, _READABLE = int(zmq.NOBLOCK), int(zmq.EVENTS), int(zmq.POLLIN)
+_LARGEST_PUBLIC_BYTES = 1 << 20
+
+
+def tune(socket: zmq.Socket[Any], linger_ms: int = 0) -> None:
+    """Bound a new socket's queues and its wait at closing."""
+    socket.sndhwm = socket.rcvhwm = QUEUE_MESSAGES
+    socket.linger = linger_ms
+    socket.reconnect_ivl = _RECONNECT_MS
+
+
+def bind(socket: zmq.Socket[Any], address: str, option: str | None = None) -> None:
+    """Bind, or say why not. `option` names a public socket's flag and setting."""
+    if option:
+        socket.maxmsgsize = _LARGEST_PUBLIC_BYTES
+        # A domain turns off ZeroMQ's oldest framing, which any stray TCP client can pass for.
+        socket.zap_domain = b"c2nlos"
+    try:
+        socket.bind(address)
+    except zmq.ZMQError as error:
+        other = f"choose another address with --{option}" if option else "try again"
+        if error.errno in (zmq.EADDRINUSE, errno.EACCES):
+            raise InputError(
+                f"{address} is already in use or reserved, probably by another c2nlos daemon. "
+                f"Stop that one (`c2nlos ctl stop`), or {other}."
+            ) from None
+        raise InputError(
+            f"Cannot listen on {address}: {error.strerror}. Give an IP address of this computer "
+            f"or *, or {other}."
+        ) from None
+
+
+def offer(socket: Socket, topic: str, body: Mapping[str, Any]) -> bool:
+    """Send unless the queue is full, and tell which. A sender never waits on a later stage."""
+    try:
+        socket.send(pack(topic, body), _NOW)
+    except zmq.Again:
+        return False
+    return True
+
+
+def waiting(socket: Socket, timeout_s: float = 0.0) -> list[bytes]:
+    """Wait for a frame, then return all that have arrived, up to one queue's worth."""
+    frames: list[bytes] = []
+    if timeout_s:
+        socket.set(zmq.RCVTIMEO, round(timeout_s * 1000))
+        try:
+            frames.append(socket.recv())
+        except zmq.Again:
+            return frames
+    while len(frames) < QUEUE_MESSAGES and int(socket.get(_EVENTS)) & _READABLE:
+        frames.append(socket.recv())
+    return frames

@@ -1,0 +1,173 @@
+"""Write the raw stream to disk from threads of its own, so that a slow disk stalls nothing."""
+
+import logging
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from c2nlos._util.arrays import Words
+from c2nlos.errors import C2nlosError
+from c2nlos.files.naming import free_mb, next_part
+from c2nlos.files.ptu_writer import PtuWriter
+from c2nlos.model.stream import Event, StreamInfo
+from c2nlos.protocol.messages import RecordingStatus
+from c2nlos.settings import Settings
+
+log = logging.getLogger(__name__)
+
+MAX_WAITING_RECORDS = 64_000_000  # 256 MB: two minutes at the usual rate.
+_WRITE_S = 0.04
+_SYNC_S = 1.0
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a new file must hold to stand alone."""
+
+    settings: Settings
+    attachments: dict[str, bytes] = field(default_factory=dict)
+    notes: dict[str, Any] = field(default_factory=dict)
+
+
+class Recorder:
+    """One recording. `put` never waits; the first item must be the `StreamInfo`.
+
+    If the disk fills or fails, the file is closed whole and `error` says why.
+    """
+
+    def __init__(self, path: Path, header: Callable[[], Header]) -> None:
+        self.path = path
+        self.error: str | None = None
+        self.records = 0  # On disk.
+        self.lost = 0
+        self._header = header
+        self._storage = header().settings.storage
+        self._free_mb = self._storage.warn_free_mb
+        self._items: deque[StreamInfo | Event | Words] = deque()
+        self._accepted = 0
+        self._behind_since_s: float | None = None
+        self._began_s = time.monotonic()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
+        self._thread.start()
+
+    def put(self, item: StreamInfo | Event | Words) -> None:
+        """Queue the next piece of the stream."""
+        if self.error:
+            return
+        if isinstance(item, np.ndarray):
+            # Once full, wait for half to drain: one long gap is better than many short ones.
+            room = MAX_WAITING_RECORDS // (1 if self._behind_since_s is None else 2)
+            if self._accepted - self.records > room:
+                self._behind_since_s = self._behind_since_s or time.monotonic()
+                self.lost += len(item)
+                return
+            self._mark_loss()
+            self._accepted += len(item)
+        self._items.append(item)
+
+    def _mark_loss(self) -> None:
+        if self._behind_since_s is not None:
+            lost_s, self._behind_since_s = time.monotonic() - self._behind_since_s, None
+            self._items.append(Event("gap", {"reason": "The disk was too slow.", "lost_s": lost_s}))
+
+    def finish(self) -> None:
+        """Begin to close. `done` tells when everything is on disk."""
+        self._mark_loss()
+        self._closing.set()
+
+    def done(self, timeout_s: float = 0.0) -> bool:
+        """Tell whether the file is closed."""
+        self._thread.join(timeout_s)
+        return not self._thread.is_alive()
+
+    def status(self) -> RecordingStatus:
+        """Describe the file so far."""
+        return {
+            "path": str(self.path),
+            "records": self.records,
+            "duration_s": time.monotonic() - self._began_s,
+            "free_mb": self._free_mb,
+        }
+
+    def warnings(self) -> list[str]:
+        """Say what threatens the recording."""
+        found = []
+        if self._free_mb < self._storage.warn_free_mb:
+            found.append(
+                f"The disk has {self._free_mb:.0f} MB left, and the recording will close at "
+                f"{self._storage.stop_free_mb:g} MB. Make room."
+            )
+        if self.lost:
+            found.append(
+                f"The disk was too slow: {self.lost} records are missing from the recording, where "
+                "a gap is marked. Record to a faster, local disk."
+            )
+        elif self._accepted - self.records > MAX_WAITING_RECORDS // 8:
+            found.append("The disk is falling behind the recording. Stop other programs using it.")
+        return found
+
+    def _run(self) -> None:
+        self._writer: PtuWriter | None = None
+        try:
+            try:
+                closing = False
+                while not closing:
+                    closing = self._closing.wait(_WRITE_S)
+                    self._write_waiting()
+            finally:
+                if self._writer is not None:
+                    self._writer.close()
+        except Exception as error:
+            cause = error.strerror if isinstance(error, OSError) and error.strerror else error
+            self.error = f"Recording to {self.path} stopped after {self.records} records: {cause}"
+            self._items.clear()
+
+    def _write_waiting(self) -> None:
+        for _ in range(len(self._items)):
+            item = self._items.popleft()
+            if isinstance(item, StreamInfo):
+                self._stream = item
+                self._open(self._header().notes)
+                threading.Thread(target=self._keep_safe, name="sync", daemon=True).start()
+            elif self._writer is None:
+                raise C2nlosError("the stream was not described.")
+            elif isinstance(item, Event):
+                if not self._writer.note(item):
+                    self._continue_in_new_file(self._writer, item)
+            else:
+                self._writer.write(item)
+                self.records += len(item)
+        if self._writer is not None and self._free_mb <= self._storage.stop_free_mb:
+            self._writer.note(Event("note", {"text": "Closed because the disk was nearly full."}))
+            raise C2nlosError("the disk is nearly full. The file is whole. Make room.")
+
+    def _open(self, notes: dict[str, Any]) -> PtuWriter:
+        header = self._header()
+        self._writer = PtuWriter(
+            self.path, self._stream, header.settings, header.attachments, notes
+        )
+        self._free_mb = free_mb(self.path)
+        return self._writer
+
+    def _continue_in_new_file(self, full: PtuWriter, event: Event) -> None:
+        full.close()
+        follows, self.path = self.path.name, next_part(self.path)
+        self._open({"follows": follows}).note(event)
+        log.info("The list of events in %s is full. Recording on in %s", follows, self.path)
+
+    def _keep_safe(self) -> None:
+        """Guard against a power cut and a full disk, apart from writing, as either call can lag."""
+        while not self._closing.wait(_SYNC_S) and not self.error:
+            with suppress(OSError):  # A failed disk fails the next write too, which reports it.
+                self._free_mb = free_mb(self.path)
+                with self.path.open("r+b") as file:
+                    os.fsync(file.fileno())

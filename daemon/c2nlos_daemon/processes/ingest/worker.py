@@ -1,0 +1,233 @@
+"""The ingest process: T3 words in, revolutions out, and the recording.
+
+Sends: a `job` for each revolution to the localizer; `photons` and `alignment` to the publisher
+while they are wanted. Tells the supervisor of `recording_closed`, `replayed` and `ended`.
+"""
+
+import queue
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from c2nlos.errors import DeviceError, InputError
+from c2nlos.ingest.report import why_unusable
+from c2nlos.ingest.stage import warm_up
+from c2nlos.model.stream import Event, EventKind, StreamInfo
+from c2nlos.pipeline.words_to_frames import FrontEnd, Job
+from c2nlos.protocol.messages import ALIGNMENT, PHOTONS, Body, frame_body
+from c2nlos_daemon.net.sockets import offer
+from c2nlos_daemon.plugins import make_tagger
+from c2nlos_daemon.processes.ingest.clock import HostClock
+from c2nlos_daemon.processes.ingest.reader import DEVICE_PATIENCE_S, Block, Reader
+from c2nlos_daemon.processes.ingest.recorder import Header, Recorder
+from c2nlos_daemon.processes.worker import STEP_S, Worker
+
+_ALIGNMENT_S = 0.1
+_BATCH_RECORDS = 65_536
+_STUCK_REPORTS = 6
+
+
+class IngestWorker(Worker):
+    """Decodes and frames what the reader thread reads."""
+
+    def prepare(self) -> None:
+        """Compile the decoder."""
+        warm_up()
+        sys.setswitchinterval(0.0005)  # The reader gets its turn long before a FIFO fills.
+        self._jobs = self.sender(self.plan.jobs_address)
+        self._outbox = self.sender(self.plan.outbox_address)
+        self._settings = self.plan.settings  # As of the newest event announced.
+        self._attachments: dict[str, bytes] = {}
+        self._wanted: list[str] = []
+        self._reader: Reader | None = None
+        self._front: FrontEnd | None = None
+        self._recorder: Recorder | None = None
+        self._closing: list[Recorder] = []
+        self._clock = HostClock()
+        self._ended = False
+        self._aligned_s = 0.0
+        self._stuck = self._lost_before = 0
+        self._frame = -1
+        self._notes: dict[str, Any] = {}
+        for name in ("frames_unsent", "pictures_unsent", "records_unrecorded"):
+            self.drops[name] = 0
+
+    def do_start(
+        self, run: str, attachments: dict[str, bytes], record: str | None, notes: dict[str, Any]
+    ) -> None:
+        """Open the tagger and read it, recording from the first word if asked."""
+        self.link.busy(2 * DEVICE_PATIENCE_S)
+        self._run, self._attachments, self._notes = run, attachments, notes
+        if record:
+            self._recorder = Recorder(Path(record), self._header)
+        self._reader = Reader(make_tagger(self._settings), self._recorder)
+        try:
+            first = self._reader.items.get(timeout=DEVICE_PATIENCE_S)
+        except queue.Empty:
+            first = DeviceError("The time tagger did not open in time. Check its USB cable.")
+        if isinstance(first, Exception):
+            raise first
+        self._take(first)
+
+    def do_want(self, topics: list[str]) -> None:
+        """Make these pictures and no others."""
+        self._wanted = topics
+
+    def do_event(self, kind: EventKind, data: Body) -> None:
+        """Put an event in the stream, and so in the recording."""
+        if kind == "settings":
+            self._settings = self._settings.changed(data["changes"])
+        if self._reader is not None:
+            self._reader.announce(Event(kind, data))
+
+    def do_attach(self, attachments: dict[str, bytes]) -> None:
+        """Keep these files in any later recording."""
+        self._attachments = attachments
+
+    def do_record(self, path: str) -> None:
+        """Start a recording in mid-stream."""
+        if self._reader is None or self._recorder is not None:
+            raise InputError("A recording is running. Stop it first.")
+        self._notes = {"live_frame_before": self._frame}
+        self._recorder = Recorder(Path(path), self._header)
+        self._reader.record_to(self._recorder)
+
+    def do_stop_recording(self) -> None:
+        """Begin to close the recording. `recording_closed` follows."""
+        recorder, self._recorder = self._recorder, None
+        if recorder is not None:
+            if self._reader is not None:
+                self._reader.record_to(None)
+            recorder.finish()
+            self._closing.append(recorder)
+
+    def _header(self) -> Header:
+        return Header(self._settings, self._attachments, {"run": self._run} | self._notes)
+
+    def step(self) -> None:
+        """Work through what has been read, in larger batches when behind."""
+        if self._reader is None:
+            return
+        blocks: list[Block] = []
+        records = 0
+        try:
+            item = self._reader.items.get(timeout=STEP_S)
+            while isinstance(item, Block):
+                blocks.append(item)
+                records += len(item.words)
+                if records >= _BATCH_RECORDS or self._reader.items.empty():
+                    break
+                item = self._reader.items.get()
+        except queue.Empty:
+            return
+        if blocks:
+            self._feed(self._reader, blocks)
+        self._reader.taken += records
+        if not isinstance(item, Block):
+            self._take(item)
+
+    def _feed(self, reader: Reader, blocks: list[Block]) -> None:
+        if self._front is None:
+            return
+        words = blocks[0].words if len(blocks) == 1 else np.concatenate([b.words for b in blocks])
+        before_s = self._front.ingest.time_s
+        jobs = self._front.feed(words)
+        now_s = self._front.ingest.time_s
+        self._clock.saw(now_s, blocks[-1].arrived_unix_ns)
+        if now_s > before_s:
+            reader.reached_unix_ns = self._clock.unix_ns(now_s)
+        self._send(jobs)
+        if ALIGNMENT in self._wanted and time.perf_counter() > self._aligned_s + _ALIGNMENT_S:
+            self._aligned_s = time.perf_counter()
+            self._picture(ALIGNMENT, self._front.ingest.alignment())
+
+    def _take(self, item: StreamInfo | Event | Block | Exception) -> None:
+        if isinstance(item, StreamInfo):
+            self._front = FrontEnd(self._settings, item)
+        elif isinstance(item, Event) and self._front is not None:
+            self._front.apply(item)
+            if item.kind == "gap":
+                self._clock = HostClock()
+            elif item.kind == "settings" and self._settings.devices.tagger == "replay":
+                self._settings = self._front.settings
+                self.link.post("replayed", changes=item.data["changes"])
+        elif isinstance(item, Exception):
+            self._ended = True
+            if not isinstance(item, EOFError):
+                raise item
+            if self._front is not None:
+                self._send(self._front.finish())
+                self.link.post("ended", unusable=why_unusable(self._front.ingest))
+
+    def _send(self, jobs: list[Job]) -> None:
+        for job in jobs:
+            frame = job.frame
+            self._frame = frame.index
+            end_unix_ns = self._clock.unix_ns(frame.time_s + frame.period_s / 2)
+            body = frame_body(frame) | {"run": self._run, "end_unix_ns": end_unix_ns}
+            orders = {"search": vars(job.search), "orders": job.orders}
+            self.drops["frames_unsent"] += not offer(self._jobs, "job", body | orders)
+            self.passed_on(end_unix_ns)
+            if PHOTONS in self._wanted:
+                self._picture(PHOTONS, body)
+
+    def _picture(self, topic: str, body: Body) -> None:
+        self.counts["pictures"] += 1
+        self.drops["pictures_unsent"] += not offer(self._outbox, topic, body)
+
+    def details(self) -> Body:
+        """Gather the tagger's, the decoder's and the recorder's news."""
+        reader, front = self._reader, self._front
+        self._tend_recorders()
+        if reader is None or front is None:
+            return {}
+        # Counted in reports, so that a pause of the whole computer is no hang.
+        self._stuck = self._stuck + 1 if reader.overdue_s() > 0.5 and not self._ended else 0
+        if self._stuck > _STUCK_REPORTS * self._settings.supervision.hang_s / 1.2:
+            self._ended = True
+            raise DeviceError("The time tagger's driver hung. Check its USB cable.")
+        frames = self.counts["frames"]
+        dict.update(self.counts, front.ingest.counts(), frames=frames)
+        dict.update(self.drops, front.ingest.drops(), stream_gaps=reader.gaps)
+        self.drops["records_untracked"] = reader.unprocessed
+        health, recorder = reader.health, self._recorder
+        meters = {"sync": health.sync_rate_hz, "counts": health.count_rate_hz}
+        trouble = [reader.trouble] if reader.trouble else []
+        unclosed = [*self._closing, recorder] if recorder else self._closing
+        self.drops["records_unrecorded"] = self._lost_before + sum(r.lost for r in unclosed)
+        return {
+            "rates_hz": {name: rate for name, rate in meters.items() if rate is not None},
+            "warnings": [*health.warnings, *trouble, *(recorder.warnings() if recorder else ())],
+            "scan_warnings": [] if trouble else front.ingest.warnings(),
+            "recording": recorder.status() if recorder else None,
+        }
+
+    def _tend_recorders(self, with_process: bool = False) -> None:
+        if self._recorder is not None and self._recorder.error:
+            self.do_stop_recording()
+        for recorder in [r for r in self._closing if r.done()]:
+            self._closing.remove(recorder)
+            self._lost_before += recorder.lost
+            news = {"path": str(recorder.path), "records": recorder.records}
+            self.link.post(
+                "recording_closed", **news, error=recorder.error, with_process=with_process
+            )
+
+    def close(self) -> None:
+        """Close the recording before anything that could fail, then pass on the last frames."""
+        self.link.busy(DEVICE_PATIENCE_S)
+        if self._reader is not None:
+            self._reader.stop(0.0 if self._ended else 2.0)
+        self.do_stop_recording()
+        for recorder in self._closing:
+            while not recorder.done(1.0):
+                self.link.busy(DEVICE_PATIENCE_S)
+        self._tend_recorders(with_process=True)
+        while self._reader is not None and not self._ended and not self._reader.items.empty():
+            self.step()
+
+
+WORKER = IngestWorker

@@ -1,0 +1,257 @@
+"""The control verbs that change what the daemon is doing."""
+
+import asyncio
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from c2nlos.errors import C2nlosError, InputError
+from c2nlos.files.naming import claim_in_folder, unused
+from c2nlos.protocol.messages import Body, State
+from c2nlos.protocol.requests import CaptureBackground, Change, Record, Request
+from c2nlos.rig.waveform import circle_waveform
+from c2nlos.settings import Settings
+from c2nlos.settings.search import Search
+from c2nlos_daemon.supervisor.child import Child
+from c2nlos_daemon.supervisor.state import RunState
+from c2nlos_daemon.supervisor.workers import WorkerSet
+
+log = logging.getLogger(__name__)
+
+LIVE_KEYS = ("scan.radius_m", *(f"search.{name}" for name in Search.model_fields))
+_CAPTURE_SLACK_S = 10.0
+_CLOSING_S = 50.0
+
+
+class Commands:
+    """Carries requests out one at a time, except that waiting for a file blocks nobody."""
+
+    def __init__(self, workers: WorkerSet, state: RunState) -> None:
+        self._workers, self._state = workers, state
+        self.lock = asyncio.Lock()
+        self._naming = asyncio.Lock()  # Apart from `lock`: a stuck disk must not delay `pause`.
+        self._expected: dict[str, asyncio.Future[Body]] = {}
+
+    async def obey(self, request: Request) -> Body:
+        """Do what is asked, and return the reply's own keys."""
+        if self._state.phase in ("starting", "stopping"):
+            raise C2nlosError(f"The daemon is {self._state.phase}. Ask again when it is running.")
+        if isinstance(request, Record):
+            return await (self._stop_recording() if request.stop else self._record(request.name))
+        if isinstance(request, CaptureBackground) and not request.clear:
+            return await self._capture_background(request)
+        async with self.lock:
+            if isinstance(request, CaptureBackground):
+                await self._clear_background()
+            elif isinstance(request, Change):
+                await self._change(request.changes)
+            else:
+                await (self._pause() if request.verb == "pause" else self.resume())
+        return {}
+
+    def settle(self, kind: str, outcome: Body | C2nlosError) -> None:
+        """Wake a request that waits for this news."""
+        if (expected := self._expected.pop(kind, None)) and not expected.done():
+            expected.set_result(outcome if isinstance(outcome, dict) else {"error": str(outcome)})
+
+    def _expect(self, kind: str) -> asyncio.Future[Body]:
+        return self._expected.setdefault(kind, asyncio.get_running_loop().create_future())
+
+    @staticmethod
+    async def _outcome(expected: asyncio.Future[Body], timeout_s: float, late: str) -> Body:
+        await asyncio.wait([expected], timeout=timeout_s)
+        if error := expected.result().get("error") if expected.done() else late:
+            raise C2nlosError(error)
+        return expected.result()
+
+    def _galvo(self) -> Child:
+        if self._workers.galvo is None:
+            raise InputError("This daemon drives no mirrors, so it cannot pause or resume them.")
+        return self._workers.galvo
+
+    def _note(self, text: str) -> None:
+        log.info("%s", text)
+        self._workers.ingest.tell("event", kind="note", data={"text": text})
+
+    def _enter(self, phase: State) -> None:
+        if self._state.phase != "stopping":
+            self._state.phase = phase
+
+    def mirror_fault(self, reason: str) -> None:
+        """Stand still until `resume`."""
+        if self._state.phase != "stopping":
+            self._state.phase = "fault"
+            text = f"The mirrors have stopped: {reason.rstrip('.')}. Use `resume` to scan again."
+            self._state.alarms["mirrors"] = text
+            log.warning("%s", text)
+            self._workers.ingest.tell(
+                "event", kind="note", data={"text": f"Mirror fault: {reason}"}
+            )
+
+    async def _drive(self, verb: str, **arguments: object) -> Any:
+        galvo = self._galvo()
+        if self._state.phase == "stopping":
+            raise C2nlosError("The daemon is stopping.")
+        try:
+            return await galvo.call(verb, **arguments)
+        except InputError:
+            raise
+        except C2nlosError as error:
+            if self._state.phase not in ("starting", "fault"):
+                self.mirror_fault(str(error))
+            raise
+
+    async def _pause(self) -> None:
+        self._galvo()
+        if self._state.phase == "scanning":
+            await self._drive("park")
+            self._enter("paused")
+            self._note("Paused.")
+
+    async def resume(self) -> None:
+        """Set the mirrors scanning. The caller holds `lock`."""
+        self._galvo()
+        state = self._state
+        if state.phase != "scanning":
+            rate_hz = await self._drive("scan", radius_m=state.settings.scan.radius_m)
+            self._enter("scanning")
+            state.alarms.pop("mirrors", None)
+            self._note(f"Scanning a {state.settings.scan.radius_m:g} m radius at {rate_hz:.2f} Hz.")
+
+    async def _record(self, name: str | None) -> Body:
+        state = self._state
+        async with self._naming:
+            if state.recording:
+                raise InputError(f"Already recording to {state.recording}. Stop that first.")
+            if state.capturing_to:
+                raise InputError("A background is being captured. Record once that is done.")
+            storage = state.settings.storage
+            path = await asyncio.to_thread(claim_in_folder, name, "run", ".ptu", storage)
+            async with self.lock:
+                await self._workers.ingest.call("record", path=str(path))
+            state.recording = path
+            state.alarms.pop("recording", None)
+        log.info("Recording to %s", path)
+        return {"path": str(path)}
+
+    async def _stop_recording(self) -> Body:
+        async with self.lock:
+            if self._state.recording is None:
+                alarm = self._state.alarms.pop("recording", None)
+                raise InputError(alarm or "Nothing is being recorded.")
+            closed = self._expect("recording_closed")
+            await self._workers.ingest.call("stop_recording")
+        late = "The disk is slow, and the recording is still being written. Watch the status."
+        news = await self._outcome(closed, _CLOSING_S, late)
+        return {"path": news["path"], "records": news["records"]}
+
+    async def _capture_background(self, request: CaptureBackground) -> Body:
+        state, ingest = self._state, self._workers.ingest
+        async with self._naming:
+            if state.phase != "scanning":
+                raise InputError("A background needs the mirrors scanning. Use `resume` first.")
+            if state.capturing_to:
+                raise InputError("A background is being captured. Wait, or clear it.")
+            path = await asyncio.to_thread(
+                claim_in_folder, request.name, "background", ".npz", state.settings.storage
+            )
+            async with self.lock:
+                # A new localizer takes any capture in the stream for one that was abandoned.
+                self._workers.localize.require_running()
+                rate_hz = ingest.report.get("rates_hz", {}).get("frames", 0.0)
+                rate_hz = max(rate_hz, state.settings.scan.rate_hz)
+                frames = max(round(request.duration_s * rate_hz), 1)
+                await ingest.call("event", kind="capture_background", data={"frames": frames})
+                state.capturing_to, saved = path, self._expect("background")
+        late = "Too few usable revolutions have come. The capture goes on; see the warnings."
+        return await self._outcome(saved, 2 * request.duration_s + _CAPTURE_SLACK_S, late)
+
+    async def keep_background(self, data: bytes) -> None:
+        """Adopt a background that the localizer has made, and save it if it was asked for."""
+        state = self._state
+        path, state.capturing_to = state.capturing_to, None
+        self._use_background(data, "from the recording" if path is None else "not saved")
+        if path is None:
+            return
+        try:
+            path = await asyncio.to_thread(_save, path, data)
+        except OSError as error:
+            text = f"The background is in use, but cannot be saved as {path}: {error.strerror}."
+            self.settle("background", C2nlosError(text))
+            return
+        state.background_name = str(path)
+        log.info("Background saved as %s", path)
+        self.settle("background", {"path": str(path)})
+
+    def abandon_capture(self, reason: str) -> None:
+        """Give up a capture in progress."""
+        self._state.capturing_to = None
+        self.settle("background", C2nlosError(f"No background was captured: {reason}."))
+
+    def _use_background(self, data: bytes | None, name: str | None) -> None:
+        state = self._state
+        others = {key: value for key, value in state.attachments.items() if key != "background"}
+        state.attachments = others | ({"background": data} if data else {})
+        state.background_name = name
+        self._workers.ingest.tell("attach", attachments=state.attachments)
+
+    async def _clear_background(self) -> None:
+        await self._workers.ingest.call("event", kind="clear_background", data={})
+        self.abandon_capture("it was cleared")
+        self._use_background(None, None)
+        log.info("No background is in use.")
+
+    def _validated(self, changes: Mapping[str, Any]) -> Settings:
+        state = self._state
+        settings = state.settings.changed(changes, "The change")
+        if fixed := [key for key in changes if key not in LIVE_KEYS]:
+            raise InputError(
+                f"{fixed[0]} cannot change while running; edit the settings file and restart. "
+                f"These can: {', '.join(LIVE_KEYS)}."
+            )
+        if settings.scan != state.settings.scan:
+            if state.settings.devices.tagger == "replay":
+                raise InputError("A recording's radius is fixed. To correct it, use --radius.")
+            if state.capturing_to:
+                raise InputError("A background is being captured. Change the radius afterwards.")
+            if self._workers.galvo is not None:
+                circle_waveform(settings)
+        return settings
+
+    async def _change(self, changes: Mapping[str, Any]) -> None:
+        state, ingest = self._state, self._workers.ingest
+        before, after = state.settings, self._validated(changes)
+        moves = after.scan != before.scan and state.phase == "scanning" and self._workers.galvo
+        if moves:
+            # With no markers in between, no revolution mixes the two circles.
+            await self._drive("park")
+        try:
+            await ingest.call("event", kind="settings", data={"changes": _values(after, changes)})
+            state.settings = after
+        finally:
+            try:
+                if moves and state.phase == "scanning":  # A fault meanwhile waits for `resume`.
+                    await self._drive("scan", radius_m=state.settings.scan.radius_m)
+            except C2nlosError:
+                state.settings = before
+                ingest.tell("event", kind="settings", data={"changes": _values(before, changes)})
+                raise
+        log.info("Changed %s", ", ".join(f"{k} to {v}" for k, v in _values(after, changes).items()))
+
+
+def _values(settings: Settings, keys: Mapping[str, Any]) -> dict[str, Any]:
+    data = settings.model_dump(mode="json")
+    return {key: data[key.partition(".")[0]][key.partition(".")[2]] for key in keys}
+
+
+def _save(path: Path, data: bytes) -> Path:
+    path = unused(path)
+    file = path.open("xb")
+    try:
+        with file:
+            file.write(data)
+    except OSError:
+        path.unlink()
+        raise
+    return path

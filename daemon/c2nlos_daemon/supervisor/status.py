@@ -1,0 +1,96 @@
+"""Sum the processes' reports up as one status, and log each warning as it appears."""
+
+import logging
+import re
+import time
+from collections import Counter
+
+from c2nlos.protocol.messages import PROTOCOL_VERSION, Status
+from c2nlos_daemon.supervisor.state import RunState
+from c2nlos_daemon.supervisor.workers import WorkerSet
+
+log = logging.getLogger(__name__)
+
+_LOSS_SHOWN_S = 5.0
+_QUIET_S = 30.0
+_LOSSES = {
+    "frames_skipped": "The localizer is skipping revolutions to keep up. Close other programs, "
+    "or shrink the search volume.",
+    "frames_unsent": "Revolutions were dropped, as the localizer was busy or not running.",
+    "results_unsent": "Positions were dropped on the way to the publisher, which was not running.",
+    "records_untracked": "Decoding cannot keep up, so some records were not tracked; a recording "
+    "still has them. Close other programs, or lower the count rate.",
+    "stream_gaps": "The stream has just had a gap. The log says why.",
+    "lost_markers": "Markers went missing, and were bridged. If this goes on, check the marker's "
+    "cable.",
+    "doubled_markers": "Extra markers came, and were ignored. If this goes on, terminate the "
+    "marker's cable, or raise picoharp.marker_holdoff_ns.",
+    "invalid_records": "Invalid records were skipped. Check the tagger's USB cable; in a replay, "
+    "the file is damaged.",
+    "time_zero_losses": "The wall's return jumped or vanished. Check that nothing crosses the "
+    "beam, and that the sync cable is firm.",
+}
+
+
+class StatusKeeper:
+    """Builds the `status` map."""
+
+    def __init__(self, workers: WorkerSet, state: RunState) -> None:
+        self._workers, self._state = workers, state
+        self._began_s = time.monotonic()
+        self._drops: Counter[str] = Counter()
+        self._lost_s: dict[str, float] = {}
+        self._warned_s: dict[str, float] = {}
+
+    def current(self) -> Status:
+        """Return the status now."""
+        state, now_s = self._state, time.monotonic()
+        children = self._workers.children
+        processes = {name: child.status() for name, child in children.items()}
+        drops: Counter[str] = Counter()
+        for process in processes.values():
+            drops.update(process["drops"])
+        self._lost_s |= {name: now_s for name in _LOSSES if drops[name] > self._drops[name]}
+        self._drops = drops
+        # Parked mirrors make no markers and light no wall, which is no news.
+        kinds = ("warnings", "scan_warnings") if state.phase == "scanning" else ("warnings",)
+        reports = [child.report for child in children.values() if not child.error]
+        heard = [text for report in reports for kind in kinds for text in report.get(kind, ())]
+        heard += [
+            _LOSSES[name] for name, at_s in self._lost_s.items() if now_s < at_s + _LOSS_SHOWN_S
+        ]
+        self._log_new(heard, now_s)
+        ingest_hz, published = processes["ingest"]["rates_hz"], processes["publish"]
+        frames_hz = published["rates_hz"].get("frames", 0.0)
+        recording = self._workers.ingest.report.get("recording") if state.recording else None
+        return {
+            "v": PROTOCOL_VERSION,
+            "run": state.run,
+            "state": state.phase,
+            "source": state.settings.devices.tagger,
+            "uptime_s": now_s - self._began_s,
+            "control": state.settings.network.control,
+            "radius_m": state.settings.scan.radius_m,
+            "search": state.settings.search.model_dump(mode="json"),
+            "rates_hz": {
+                "sync": ingest_hz.get("sync", 0.0),
+                "counts": ingest_hz.get("counts", ingest_hz.get("photons", 0.0)),
+                "records": ingest_hz.get("records", 0.0),
+                "frames": frames_hz,
+            },
+            "latency_ms": published["latency_ms"] if frames_hz else {},
+            "drops": dict(drops),
+            "recording": recording,
+            "background": state.background_name,
+            "capturing_background": state.capturing_to is not None,
+            "warnings": [*state.alarms.values(), *heard],
+            "processes": processes,
+        }
+
+    def _log_new(self, warnings: list[str], now_s: float) -> None:
+        self._warned_s = {k: at_s for k, at_s in self._warned_s.items() if now_s < at_s + _QUIET_S}
+        for warning in warnings:
+            gist = re.sub(r"[\d.,]+", "", warning)  # Its figures change from moment to moment.
+            if gist not in self._warned_s:
+                log.warning("%s", warning)
+            self._warned_s[gist] = now_s

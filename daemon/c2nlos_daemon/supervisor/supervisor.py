@@ -1,0 +1,291 @@
+"""The supervisor: starts the processes in order, restarts any that fail, and stops them cleanly."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import zmq.asyncio
+
+from c2nlos.errors import C2nlosError, InputError
+from c2nlos.files.naming import next_part
+from c2nlos.protocol.messages import Body
+from c2nlos.protocol.requests import Request
+from c2nlos.settings import Settings
+from c2nlos_daemon.log import log_path, logging_to_file
+from c2nlos_daemon.supervisor.child import TICK_S, Child
+from c2nlos_daemon.supervisor.commands import Commands
+from c2nlos_daemon.supervisor.control_server import ControlServer
+from c2nlos_daemon.supervisor.preflight import preflight
+from c2nlos_daemon.supervisor.state import new_run_id
+from c2nlos_daemon.supervisor.status import StatusKeeper
+from c2nlos_daemon.supervisor.workers import WorkerSet
+from c2nlos_daemon.system import staying_awake, stopping_on_signals
+
+log = logging.getLogger(__name__)
+
+_STATUS_S = 0.25
+_HEALTHY_S = 30.0
+_SLOW_START_S = 5.0
+_LONGEST_BACKOFF_S = 8.0
+_ID_MARGIN = 100  # More tracks than a localizer can have begun since its last report.
+
+
+class Supervisor:
+    """One run of the daemon. Constructing it checks all that can be checked without a process."""
+
+    def __init__(
+        self, settings: Settings, record: Path | None = None, duration_s: float | None = None
+    ) -> None:
+        self._state = preflight(settings, record)
+        self._duration_s = duration_s
+        self._stop_asked = False
+        self._fault: BaseException | None = None
+        self._lost_recording: str | None = None
+        self._first_id = 0
+        self._gap_notes: dict[str, str] = {}  # They outlast a restart that fails.
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    def stop(self) -> None:
+        """Ask `run` to end. Safe from any thread or a signal handler."""
+        self._stop_asked = True
+
+    def run(self, on_bound: Callable[[], None] | None = None) -> None:
+        """Run until stopped, and raise what went wrong. `on_bound` is called once it can answer."""
+        with (
+            logging_to_file(self._state.settings),
+            staying_awake(),
+            stopping_on_signals(self.stop),
+            # Windows' default loop cannot watch a ZeroMQ socket.
+            asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
+        ):
+            runner.run(self._run(on_bound))
+            if self._fault is not None:
+                log.debug("Stopped by a fault: %s", self._fault)
+                raise self._fault
+            if self._lost_recording:
+                raise C2nlosError(self._lost_recording)
+
+    async def _run(self, on_bound: Callable[[], None] | None) -> None:
+        settings = self._state.settings
+        context = zmq.asyncio.Context()
+        try:
+            control = ControlServer(context, settings.network)
+            self._workers = workers = WorkerSet(context, settings)
+            self._commands = Commands(workers, self._state)
+            self._status = StatusKeeper(workers, self._state)
+            self._stopped = asyncio.Event()
+            for chore in (workers.listen(self._on_news), workers.watch(), self._publish_status()):
+                self._begin(chore)
+            self._begin(control.serve(self._obey))
+            working = self._begin(self._work())
+            try:
+                if on_bound is not None:
+                    on_bound()
+                while not self._stop_asked:
+                    await asyncio.sleep(TICK_S)
+            finally:
+                working.cancel()
+                await asyncio.wait([working])
+                await self._shut_down()
+            await control.finish()
+        finally:
+            for task in self._tasks:
+                task.cancel()
+            await asyncio.gather(*self._tasks, return_exceptions=True)
+            context.destroy()
+
+    def _begin(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """Run `work` alongside. If it fails, the daemon stops."""
+
+        def ended(task: asyncio.Task[None]) -> None:
+            self._tasks.discard(task)
+            if not task.cancelled() and (error := task.exception()):
+                self._fault = self._fault or error
+                self.stop()
+
+        task = asyncio.create_task(work)
+        task.add_done_callback(ended)
+        self._tasks.add(task)
+        return task
+
+    async def _work(self) -> None:
+        workers, state = self._workers, self._state
+        children = workers.children.values()
+        for child in children:
+            workers.launch(child, state.settings)
+        notice = asyncio.get_running_loop().call_later(
+            _SLOW_START_S, log.info, "Warming up. The first run compiles, which can take a minute."
+        )
+        try:
+            await asyncio.gather(*(child.ready() for child in children))
+        finally:
+            notice.cancel()
+        for child in children:
+            await self._start(child)
+        network = state.settings.network
+        log.info("Publishing on %s, with control on %s", network.publish, network.control)
+        log.info("Logging to %s", log_path(state.settings))
+        if workers.galvo is not None:
+            await self._commands.resume()
+        state.phase = "scanning"
+        if self._duration_s is not None:
+            asyncio.get_running_loop().call_later(self._duration_s, self.stop)
+        keepers = [asyncio.create_task(self._keep(child)) for child in children]
+        try:
+            await asyncio.gather(*keepers)
+        finally:
+            for keeper in keepers:
+                keeper.cancel()
+
+    async def _start(self, child: Child) -> None:
+        state = self._state
+        await child.ready()
+        if child is self._workers.ingest:
+            if child.restarts:
+                state.run = new_run_id()
+                if state.recording and state.recording.exists():
+                    gap = "The reader was restarted."
+                    self._gap_notes = {"follows": state.recording.name, "gap": gap}
+                    state.recording = next_part(state.recording)
+            record = str(state.recording) if state.recording else None
+            attachments, notes = state.attachments, self._gap_notes
+            await child.call(
+                "start", run=state.run, attachments=attachments, record=record, notes=notes
+            )
+            child.tell("want", topics=state.wanted)
+            if record:
+                log.info("Recording to %s", record)
+        elif child is self._workers.localize:
+            background = state.attachments.get("background")
+            await child.call("start", background=background, first_id=self._first_id)
+        else:
+            await child.call("start")
+        child.health = "ok"
+
+    async def _keep(self, child: Child) -> None:
+        """Restart `child` whenever it is lost, waiting longer each time, or give up."""
+        state = self._state
+        in_a_row = 0
+        while True:
+            since_s = time.monotonic()
+            reason = str(await child.lost()).rstrip(".")
+            in_a_row = 1 if time.monotonic() - since_s > _HEALTHY_S else in_a_row + 1
+            child.health = "restarting"
+            await child.end()
+            if in_a_row > state.settings.supervision.max_restarts:
+                raise C2nlosError(
+                    f"Giving up on the {child.name} process after {in_a_row} failures in a row. "
+                    f"The last: {reason}. See {log_path(state.settings)}"
+                )
+            state.alarms[child.name] = f"Restarting the {child.name} process: {reason}."
+            log.warning("%s", state.alarms[child.name])
+            self._on_lost(child, reason)
+            await asyncio.sleep(min(0.125 * (2 ** (in_a_row - 1) - 1), _LONGEST_BACKOFF_S))
+            child.restarts += 1
+            self._workers.launch(child, state.settings)
+            try:
+                await self._start(child)
+            except C2nlosError as error:
+                child.fail(error)
+                continue
+            del state.alarms[child.name]
+            log.info("The %s process is running again.", child.name)
+            if child.name == state.settings.devices.scanner == "sim":
+                await self._resume_simulated_mirrors()
+
+    def _on_lost(self, child: Child, reason: str) -> None:
+        workers = self._workers
+        if child is workers.galvo and self._state.phase == "scanning":
+            self._commands.mirror_fault(reason)
+        if child in (workers.ingest, workers.localize):
+            self._commands.abandon_capture(reason)
+        if child is workers.localize:
+            self._first_id = max(self._first_id, child.report.get("last_id", 0)) + _ID_MARGIN
+        if child is workers.ingest and self._state.recording:
+            self._state.alarms["recording"] = (
+                f"{self._state.recording} ended when the reader was lost, and the recording goes "
+                "on, after a gap, in a new file beside it."
+            )
+
+    async def _resume_simulated_mirrors(self) -> None:
+        """A new simulator has no laser to wait for, so it need not wait for `resume`."""
+        async with self._commands.lock:
+            if self._state.phase in ("scanning", "fault"):
+                self._state.phase = "fault"
+                for _ in range(2):  # The first try may be what finds the old connection dead.
+                    with suppress(C2nlosError):
+                        await self._commands.resume()
+
+    def _on_news(self, kind: str, news: Body) -> None:
+        state = self._state
+        if kind == "wanted":
+            state.wanted = news["topics"]
+            if self._workers.ingest.health == "ok":
+                self._workers.ingest.tell("want", topics=state.wanted)
+        elif kind == "mirror_fault":
+            self._commands.mirror_fault(news["reason"])
+        elif kind == "captured":
+            self._begin(self._commands.keep_background(news["background"]))
+        elif kind == "replayed":
+            state.settings = state.settings.changed(news["changes"])
+        elif kind == "report" and news.get("recording") and state.recording:
+            state.recording = Path(news["recording"]["path"])
+        elif kind == "recording_closed":
+            self._on_recording_closed(news)
+        elif kind == "ended":
+            if news["unusable"]:
+                self._fault = InputError(f"Nothing could be tracked. {news['unusable']}")
+            self.stop()
+
+    def _on_recording_closed(self, news: Body) -> None:
+        state = self._state
+        if news["error"]:
+            state.alarms["recording"] = news["error"]
+            log.warning("%s", news["error"])
+            self._lost_recording = news["error"]
+        else:
+            log.info("Recorded %d records in %s", news["records"], news["path"])
+        if news["error"] or not news["with_process"]:
+            state.recording = None
+        self._commands.settle("recording_closed", news)
+
+    async def _obey(self, request: Request) -> Body:
+        if request.verb == "status":
+            return {"status": self._status.current()}
+        if request.verb == "stop":
+            self.stop()
+            await self._stopped.wait()
+            return {}
+        return await self._commands.obey(request)
+
+    async def _publish_status(self) -> None:
+        while True:
+            await self._workers.publish(self._status.current())
+            await asyncio.sleep(_STATUS_S)
+
+    async def _shut_down(self) -> None:
+        """Stop the laser's end first, so that each stage can finish what the last one sent."""
+        workers, state = self._workers, self._state
+        was_running, state.phase = state.phase != "starting", "stopping"
+        self._commands.abandon_capture("the daemon stopped")
+        await workers.publish(self._status.current())
+        for child in reversed(workers.children.values()):
+            await child.end()
+            if child.health == "ok" and not child.closed:
+                log.warning("The %s process died or hung before it had finished.", child.name)
+            if child is workers.galvo and was_running and not child.closed:
+                # It died holding the mirrors. Another closes the shutter and parks them.
+                workers.launch(child, state.settings)
+                try:
+                    await self._start(child)
+                except C2nlosError as error:
+                    log.warning("Block the beam: the mirrors could not be parked. %s", error)
+                await child.end()
+        if was_running:
+            self._status.current()  # Logs what only the last reports held.
+            log.info("Stopped.")
+        self._stopped.set()

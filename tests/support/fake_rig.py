@@ -1,0 +1,109 @@
+"""The real drivers' stand-ins with simulated light behind them, and the manual's plug-in."""
+
+import importlib.abc
+import importlib.util
+import os
+import re
+import sys
+import tomllib
+from pathlib import Path
+
+
+class Light:
+    """Feeds the PHLib stand-in from a simulated tagger, in the window that the driver has set."""
+
+    def __init__(self, standin, settings, make_tagger):
+        self.standin, self.settings, self.make_tagger = standin, settings, make_tagger
+        standin.feed(self)
+
+    def start(self):
+        names = {"binning": "binning", "offset_ps": "offset", "sync_offset_ps": "sync_offset"}
+        window = {key: self.standin[name] for key, name in names.items()}
+        self.tagger = self.make_tagger(self.settings.changed({"picoharp": window}))
+        self.tagger.open()
+        self.tagger.start()
+
+    def read(self):
+        words = self.tagger.read()
+        is_marker_1 = words >> 16 == 0xF001
+        return words if self.standin["enabled"] & 1 else words[~is_marker_1]
+
+    def stop(self):
+        self.tagger.close()
+
+
+class _OpenedWhenUsed:
+    # The supervisor loads the driver too, and must not close the simulator's shutter.
+    def __init__(self, scanner):
+        self._scanner, self._is_open = scanner, False
+
+    def __getattr__(self, name):
+        if not self._is_open:
+            self._scanner.open()
+            self._is_open = True
+        return getattr(self._scanner, name)
+
+
+def _simulator():
+    from c2nlos.settings import Settings
+
+    return Settings.model_validate_json(os.environ["BENCH_SIMULATOR"])
+
+
+def _wire_phlib(_):
+    from c2nlos_sim.devices import SimTagger
+    from support.fake_phlib import StandIn
+
+    _kept.append(Light(StandIn(os.environ["BENCH_PHLIB"]), _simulator(), SimTagger))
+
+
+def _wire_daqmx(nidaqmx):
+    from c2nlos_sim.devices import SimScanner
+    from support.fake_daqmx import FakeDaqmx
+
+    fake = FakeDaqmx(_OpenedWhenUsed(SimScanner(_simulator())))
+    nidaqmx.utils._select_interpreter = lambda *_: fake
+
+
+_kept = []
+_AFTER_IMPORT = {"c2nlos_daemon.drivers.phlib": _wire_phlib, "nidaqmx": _wire_daqmx}
+
+
+class WiringHook(importlib.abc.MetaPathFinder):
+    """Wires a stand-in to the simulator's process, in just those processes that come to use it."""
+
+    def find_spec(self, name, path, target=None):
+        if (wire := _AFTER_IMPORT.pop(name, None)) is None:
+            return None
+        spec = importlib.util.find_spec(name)
+        load = spec.loader.exec_module
+        spec.loader.exec_module = lambda module: (load(module), wire(module))
+        return spec
+
+
+def wired_environment(folder, phlib_file, simulator):
+    """Return variables under which every Python process has both stand-ins in place."""
+    (folder / "sitecustomize.py").write_text(
+        "import sys, support.fake_rig as rig\nsys.meta_path.insert(0, rig.WiringHook())\n",
+        encoding="utf-8",
+    )
+    return {
+        "PYTHONPATH": os.pathsep.join([str(folder), str(Path(__file__).parents[1])]),
+        "BENCH_PHLIB": str(phlib_file),
+        "BENCH_SIMULATOR": simulator.model_dump_json(),
+    }
+
+
+def install_example_plugin(folder, monkeypatch):
+    """Install the files of docs/plugins.md in `folder` as pip would, and return its settings."""
+    page = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text(encoding="utf-8")
+    project, module, settings = re.findall(r"```(?:toml|python)\n(.*?)```", page, re.DOTALL)
+    (folder / "my_rig.py").write_text(module, encoding="utf-8")
+    (info := folder / "my_rig-1.0.dist-info").mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: my-rig\nVersion: 1.0\n")
+    with (info / "entry_points.txt").open("w") as file:
+        for group, points in tomllib.loads(project)["project"]["entry-points"].items():
+            print(f"[{group}]", *map(" = ".join, points.items()), sep="\n", file=file)
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.delitem(sys.modules, "my_rig", raising=False)
+    return settings

@@ -1,0 +1,1 @@
+"""Photons rendered from first principles, sharing no code with what they test."""
