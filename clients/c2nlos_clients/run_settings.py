@@ -7,9 +7,7 @@ from typing import Any
 from c2nlos.errors import InputError
 from c2nlos.settings import Settings, load_settings
 from c2nlos.settings.loading import simulated_rig
-
-# A recording says how it was measured. It has no say in sockets, drivers or where files go.
-_FROM_RECORDING = ("scan", "wall", "mirrors", "search", "picoharp")
+from c2nlos.settings.model import MEASUREMENT_SECTIONS
 
 
 def check_duration(duration_s: float | None) -> None:
@@ -33,6 +31,10 @@ def run_settings(
     elif replay or settings.devices.tagger == "replay":
         changes = _replaying(replay or settings.devices.replay_file, config, changes)
     settings = settings.changed(changes, "The command line")
+    if "scan.radius_m" in changes and settings.scan.pattern == "loop":
+        raise InputError(
+            f"The scan is {settings.pattern}, which has no radius. Leave out --radius."
+        )
     if settings.devices.tagger == "sim":
         from c2nlos_sim.scene import load_scene
 
@@ -50,5 +52,7 @@ def _replaying(
         return flags
     recorded = recording_settings(open_recording(Path(path)), config, flags.get("scan.radius_m"))
     source = {"tagger": "replay", "scanner": "none", "replay_file": str(Path(path).absolute())}
-    measured = {name: getattr(recorded, name).model_dump() for name in _FROM_RECORDING}
+    measured = {
+        name: getattr(recorded, name).model_dump() for name in (*MEASUREMENT_SECTIONS, "picoharp")
+    }
     return measured | {"devices": source} | flags

@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.protocol.messages import Status
 
 _RECORDING = "{path} ({duration_s:.0f} s, {records:,} records, {free_mb:,.0f} MB free)"
@@ -19,10 +20,11 @@ def status_text(status: Status) -> str:
     """Lay the status out in lines."""
     rates_hz, recording, search = status["rates_hz"], status["recording"], status["search"]
     volume = ", ".join("{} {:g} to {:g} m".format(axis, *search[f"{axis}_m"]) for axis in "xyz")
+    pattern = ScanPattern.from_keys(status.get("pattern", status))
     uptime = timedelta(seconds=round(status["uptime_s"]))
     facts = {
         "State": f"{status['state']}, from {status['source']}, up {uptime}",
-        "Circle": f"radius {status['radius_m']:g} m, {rates_hz['frames']:.1f} revolutions a second",
+        "Scan": f"{pattern}, {rates_hz['frames']:.1f} revolutions a second",
         "Search": f"{volume}; false alarms {search['false_alarm_rate']:g}",
         "Rates": f"{rates_hz['counts']:,.0f} counts a second, sync {rates_hz['sync'] / 1e6:g} MHz",
         "Recording": _RECORDING.format(**recording) if recording else "off",

@@ -107,9 +107,7 @@ def track_jobs(
     settings = recording.settings or Settings()
     given = settings.background if background is None else background
     if isinstance(given, str | os.PathLike):
-        # A recording of the empty room is taken to be on the same circle, unless it says not.
-        is_silent = is_recording(given) and open_recording(given).settings is None
-        given = read_background(given, config, settings.scan.radius_m if is_silent else None)
+        given = read_background(given, config, like=settings)
     start = given
     if background is None and "background" in recording.attachments:
         name = f"The background inside {recording.path}"
@@ -144,13 +142,21 @@ def read_background(
     config: File | None = None,
     radius_m: float | None = None,
     progress: Progress | None = None,
+    like: Settings | None = None,
 ) -> Background:
-    """Load a background file, or make a background from a whole recording."""
+    """Load a background file, or make a background from a whole recording.
+
+    A recording that carries no rig is taken to be from the rig `like`, if that is given.
+    """
     if not is_recording(path):
         return load_background(path)
-    capture = BackgroundCapture()
-    for frame in read_frames(path, config, radius_m, progress):
-        capture.add(frame)
+    capture, recording = BackgroundCapture(), open_recording(path)
+    if like is not None and recording.settings is None:
+        recording = replace(recording, settings=like)
+    else:
+        recording = _open(path, config, radius_m)
+    for job in _jobs(recording, progress):
+        capture.add(job.frame)
     return capture.finish()
 
 
@@ -171,19 +177,23 @@ def read_sinogram(
     usable = (job.frame for job in _jobs(recording, progress) if job.frame.usable)
     best: tuple[int, Sinogram] | None = None
     total = 0
-    for circle_m, frames in itertools.groupby(usable, key=lambda frame: frame.radius_m):
+    for pattern, frames in itertools.groupby(usable, key=lambda frame: frame.pattern):
         counts = np.zeros((SINOGRAM_ANGLES, bins), np.float32)
         revolutions, near_m, far_m = 0, 0.0, _FARTHEST_M
         while batch := list(itertools.islice(frames, _BATCH_FRAMES)):
             counts += bin_frames(batch, SINOGRAM_ANGLES, bin_m / 2, bin_m, bins)
             revolutions, response = revolutions + len(batch), batch[-1].response
-            near_m = max(near_m, *(frame.near_m for frame in batch))
+            near_m = max(
+                near_m, *(max(frame.near_m, float(frame.opens_m.max())) for frame in batch)
+            )
             far_m = min(far_m, *(float(frame.far_m.min()) for frame in batch))
         total += revolutions
         first, last = int(np.ceil(near_m / bin_m)), int(far_m / bin_m)
         if best is None or revolutions > best[0]:
             values = counts[:, first:last].copy()
-            best = revolutions, Sinogram(values, circle_m, bin_m, (first + 0.5) * bin_m, response)
+            start_m = (first + 0.5) * bin_m
+            whole = Sinogram(values, pattern.radius_m, bin_m, start_m, response, pattern=pattern)
+            best = revolutions, whole
     if best is None or best[1].values.shape[1] * bin_m < NEAR_M:
         raise InputError(
             f"In {path} the time tagger's window ends just after the wall's return, so nothing "

@@ -9,10 +9,11 @@ from c2nlos.rig.waveform import filtered, mirror_transfer
 from c2nlos.settings import Settings
 
 _BRIGHTEST = 4.0
+_SPOT_M = 0.01  # The wall's return fades as the detector looks this far from the laser's spot.
 
 
 class Galvos:
-    """Turns volts into rows of the spot's x, y, beam length and brightness (1 at 0 V)."""
+    """Turns volts into rows of the spots, with the columns that `photons` names."""
 
     def __init__(self, settings: Settings) -> None:
         truth = pin_truth(settings).simulator
@@ -24,6 +25,7 @@ class Galvos:
         self._wall = truth.wall or settings.wall
         self._rate_hz = settings.scan.rate_hz
         self._rolloff = truth.rolloff
+        self._aim, self._at_m = settings.detector.aim, np.array(truth.detector_at_m)[:, None]
 
     def settled(self, volts: Floats) -> Floats:
         """Follow `volts` exactly, as mirrors do at the pace of a ramp."""
@@ -31,7 +33,10 @@ class Galvos:
         lengths = beam_lengths(points, self._wall)
         # A matt wall: the inverse square of distance, and a cosine that falls as its inverse.
         brightness = np.minimum((self._wall.distance_m / lengths) ** 3, _BRIGHTEST)
-        return np.ascontiguousarray(np.vstack([points, lengths, brightness]).T)
+        seen = points * (self._aim != "fixed") + self._at_m * (self._aim != "confocal")
+        flight = (lengths + beam_lengths(seen, self._wall)) / 2
+        overlap = np.exp(-0.5 * ((points - seen) ** 2).sum(axis=0) / _SPOT_M**2)
+        return np.ascontiguousarray(np.vstack([points, flight, brightness, overlap, seen]).T)
 
     def looping(self, volts: Floats, rate_hz: float) -> Floats:
         """Follow `volts` repeated `rate_hz` times a second. The last row repeats the first."""

@@ -14,6 +14,7 @@ from c2nlos._util.arrays import Floats, Ints, Words
 from c2nlos._util.jit import compiled
 
 Records = NDArray[np.void]
+Vector = tuple[float, float, float]
 
 
 def _record(floats: str, ints: str) -> np.dtype[np.void]:
@@ -24,13 +25,17 @@ def _record(floats: str, ints: str) -> np.dtype[np.void]:
 STATE = _record(
     "period_s per_metre wall ambient sigma tail tail_fraction delay drift dead afterpulsing "
     "afterpulse_decay offset bin laser brightest reach_m spot_start spot_rate "
-    "blind_until afterpulse_at",
+    "blind_until afterpulse_at gate_opens gate_length gate_edge",
     "slice_syncs slice stream_start spot_repeats marker_word",
 )
 BODY = _record(
     "strength radius_m front_m duration_s from_s until_s",
     "diffuse repeats first_place places first_point points",
 )
+
+# Columns of a spot: the laser's x and y, half the flight from the mirrors and back, the brightness
+# of the laser's spot (1 at 0 V), the share of it that the detector sees, and its own x and y.
+LASER_X, LASER_Y, FLIGHT, BRIGHTNESS, OVERLAP, SEEN_X, SEEN_Y = range(7)
 
 WINDOW_BINS = 4096
 OVERFLOW_WORD = 0xF000_0000
@@ -72,17 +77,29 @@ def echo(
 
 
 @compiled
-def total_echo(diffuse: int, surface: Floats, from_spots: Floats) -> float:
-    """Return the mean echo of a surface whose centre is at each of `from_spots` (n, 3) in turn."""
+def _two_legs(diffuse: int, point: Floats, out: Vector, back: Vector) -> float:
+    """Return the light of a point at `out` from the laser's spot and `back` from the detector's."""
+    # Each leg gives the square root of what it would give if the light went both ways along it.
+    going = echo(diffuse, out[0], out[1], out[2], point[3], point[4], point[5])
+    return math.sqrt(going * echo(diffuse, back[0], back[1], back[2], point[3], point[4], point[5]))
+
+
+@compiled
+def total_echo(diffuse: int, surface: Floats, from_laser: Floats, from_seen: Floats) -> float:
+    """Return the mean light of a surface whose centre is at these (n, 3) from the two spots."""
     total = 0.0
-    for i in range(len(from_spots)):
-        x, y, z = from_spots[i, 0], from_spots[i, 1], from_spots[i, 2]
-        for j in range(len(surface)):
-            point = surface[j]
-            total += echo(
-                diffuse, x + point[0], y + point[1], z + point[2], point[3], point[4], point[5]
-            )
-    return total / (len(from_spots) * len(surface))
+    for i in range(len(from_laser)):
+        a, b = from_laser[i], from_seen[i]
+        for point in surface:
+            out = (a[0] + point[0], a[1] + point[1], a[2] + point[2])
+            back = (b[0] + point[0], b[1] + point[1], b[2] + point[2])
+            total += _two_legs(diffuse, point, out, back)
+    return total / (len(from_laser) * len(surface))
+
+
+@compiled
+def _between(spot: Floats, row: int, past: float, column: int) -> float:
+    return float(spot[row, column] + past * (spot[row + 1, column] - spot[row, column]))
 
 
 @compiled
@@ -133,9 +150,12 @@ def _arrivals(
                 sample -= samples
             row = min(int(sample), samples - 1)
             past = min(sample - row, 1.0)
-            path_m = spot[row, 2] + past * (spot[row + 1, 2] - spot[row, 2])
+            path_m = _between(spot, row, past, FLIGHT)
             if pick < wall_end:
-                if pick - state["ambient"] >= state["wall"] * spot[row, 3]:
+                if (
+                    pick - state["ambient"]
+                    >= state["wall"] * spot[row, BRIGHTNESS] * spot[row, OVERLAP]
+                ):
                     continue
             else:
                 i = 0
@@ -147,17 +167,24 @@ def _arrivals(
                 x = work[i, 0] + work[i, 3] * ahead_s + points[j, 0]
                 y = work[i, 1] + work[i, 4] * ahead_s + points[j, 1]
                 z = work[i, 2] + work[i, 5] * ahead_s + points[j, 2]
-                x -= spot[row, 0] + past * (spot[row + 1, 0] - spot[row, 0])
-                y -= spot[row, 1] + past * (spot[row + 1, 1] - spot[row, 1])
-                seen = echo(body["diffuse"], x, y, z, points[j, 3], points[j, 4], points[j, 5])
-                if rng.random() * work[i, 6] * light >= seen * spot[row, 3]:
+                ax, ay = _between(spot, row, past, LASER_X), _between(spot, row, past, LASER_Y)
+
+                bx, by = _between(spot, row, past, SEEN_X), _between(spot, row, past, SEEN_Y)
+                out, back = (x - ax, y - ay, z), (x - bx, y - by, z)
+                seen = _two_legs(body["diffuse"], points[j], out, back)
+                if rng.random() * work[i, 6] * light >= seen * spot[row, BRIGHTNESS]:
                     continue
-                path_m += math.sqrt(x * x + y * y + z * z)
+                path_m += math.sqrt(out[0] ** 2 + out[1] ** 2 + z * z) / 2
+                path_m += math.sqrt(back[0] ** 2 + back[1] ** 2 + z * z) / 2
             late = delay + path_m * state["per_metre"] + state["sigma"] * rng.standard_normal()
             if rng.random() < state["tail_fraction"]:
                 late += state["tail"] * rng.standard_exponential()
             # Light later than a whole period belongs to an earlier pulse, which saw the same room.
             arrival = math.floor(pulse) + (late - math.floor(late))
+        if state["gate_length"] < 1:
+            since = arrival - state["gate_opens"] + state["gate_edge"] * rng.standard_normal()
+            if since - math.floor(since) >= state["gate_length"]:
+                continue
         slot = count
         while slot > 0 and arrivals[slot - 1] > arrival:
             arrivals[slot] = arrivals[slot - 1]
@@ -183,7 +210,7 @@ def render(
 ) -> int:
     """Make slices up to `end_slice`, or until `words` is nearly full, and return the word count.
 
-    `spot` has a row of x, y, beam length and brightness for each sample of the mirrors' motion.
+    `spot` has a row for each sample of the mirrors' motion.
     `markers` are laser periods in rising order. `work` (bodies, 8) and `arrivals` are scratch.
     """
     state = states[0]

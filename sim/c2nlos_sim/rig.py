@@ -10,7 +10,7 @@ from c2nlos.calibration.truth import pin_truth
 from c2nlos.errors import DeviceError
 from c2nlos.model.stream import StreamInfo
 from c2nlos.protocol.messages import Body
-from c2nlos.rig.waveform import Waveform, circle_waveform
+from c2nlos.rig.waveform import Waveform, scan_waveform
 from c2nlos.settings import Settings
 from c2nlos.settings.devices import PicoHarp
 from c2nlos_sim import photons
@@ -24,6 +24,7 @@ _BASE_BIN_S = 4e-12
 _TIMEBASE_HZ = 100e6
 _AFTERPULSE_DECAY_S = 200e-9
 _OUTPUT_RANGE_V = 10.0
+_GATE_EDGE_NS = 0.06
 
 
 class SimulatedRig:
@@ -65,6 +66,7 @@ class SimulatedRig:
             marker_word=photons.OVERFLOW_WORD | 1 << (15 + settings.scan.marker),
         )
         self.shutter_open = False
+        self.gate(truth.gate_ns)
         self._hold(np.zeros(2))
 
     @property
@@ -114,6 +116,18 @@ class SimulatedRig:
         self.shutter_open = is_open
         self._set(laser=is_open)
 
+    def gate(self, span_ns: tuple[float, float] | None) -> None:
+        """Let the detector see only these delays in the tagger, or with None all of them."""
+        per_ns = self._truth.laser_hz * 1e-9
+        opens_ns, closes_ns = span_ns or (0.0, math.inf)
+        # The gate follows the laser, so it stays with the light if the sync offset changes.
+        self._gate_opens = (opens_ns + self._settings.picoharp.sync_offset_ps / 1000) * per_ns
+        self._set(
+            gate_opens=self._gate_opens,
+            gate_length=(closes_ns - opens_ns) * per_ns,
+            gate_edge=_GATE_EDGE_NS * per_ns,
+        )
+
     def start_stream(self, picoharp: PicoHarp | None = None) -> StreamInfo:
         """Start the tagger afresh, with the window of `picoharp` or else of the rig's settings."""
         window, laser_hz = picoharp or self._settings.picoharp, self._truth.laser_hz
@@ -126,6 +140,7 @@ class SimulatedRig:
             slice=self._slice,
             stream_start=self._now,
             delay=((self._truth.delay_ns or 0) * 1e-9 - window.sync_offset_ps * 1e-12) * laser_hz,
+            gate_opens=self._gate_opens - window.sync_offset_ps * 1e-12 * laser_hz,
             offset=offset_s * laser_hz,
             bin=resolution_s * laser_hz,
             blind_until=0,
@@ -219,16 +234,18 @@ class SimulatedRig:
             spot_start=self._now,
             spot_rate=waveform.sample_rate_hz / self._truth.laser_hz,
             spot_repeats=looping,
-            brightest=spot[:, 3].max(),
-            reach_m=np.hypot(spot[:, 0], spot[:, 1]).max(),
+            brightest=spot[:, photons.BRIGHTNESS].max(),
+            reach_m=max(
+                np.hypot(*spot[:, x : x + 2].T).max() for x in (photons.LASER_X, photons.SEEN_X)
+            ),
         )
 
 
 def scanning_rig(settings: Settings, scene: Scene | None = None) -> SimulatedRig:
-    """Return a rig at time 0 that already draws the circle, with its shutter open."""
-    circle = circle_waveform(settings)
+    """Return a rig at time 0 that already scans, with its shutter open."""
+    waveform = scan_waveform(settings)
     rig = SimulatedRig(settings, scene)
-    rig.loop(circle.volts, circle.sample_rate_hz)
+    rig.loop(waveform.volts, waveform.sample_rate_hz)
     rig.shutter(True)
     return rig
 

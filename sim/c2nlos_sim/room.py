@@ -7,7 +7,6 @@ import numpy as np
 from c2nlos._util.arrays import Floats
 from c2nlos.errors import InputError
 from c2nlos.protocol.messages import Body
-from c2nlos.rig.geometry import circle_points
 from c2nlos.settings import Settings
 from c2nlos_sim.paths import SampledPath, path_of
 from c2nlos_sim.photons import BODY, motion, total_echo
@@ -83,10 +82,10 @@ class Room:
                 f"stay beyond {NEAREST_M:g} m. Move it out from the wall."
             )
         diffuse = int(thing.surface == "diffuse")
-        spots = np.pad(circle_points(settings.scan.radius_m, 16).T, ((0, 0), (0, 1)))
-        seen = total_echo(diffuse, surface, np.ascontiguousarray(thing.position_m - spots))
+        spots_m = np.array(settings.pattern.sampled(16))
+        seen = total_echo(diffuse, surface, *(thing.position_m - spots_m))
         if seen <= 0:
-            raise InputError(f"{who} faces away from the circle. Lessen its yaw_deg or pitch_deg.")
+            raise InputError(f"{who} faces away from the wall. Lessen its yaw_deg or pitch_deg.")
         cps = thing.photons * settings.scan.rate_hz / seen
         body = self.bodies[i]
         body["strength"] = cps / settings.simulator.laser_hz
@@ -95,6 +94,10 @@ class Room:
         body["duration_s"], body["repeats"] = path.duration_s, path.repeats
         body["from_s"], body["until_s"] = thing.present_s or (-math.inf, math.inf)
         body["places"], body["points"] = len(path.places_m), len(surface)
-        aside_m = np.hypot(*path.places_m[:, :2].T) - body["radius_m"] - settings.scan.radius_m
+        aside_m = (
+            np.hypot(*path.places_m[:, :2].T)
+            - body["radius_m"]
+            - np.linalg.norm(spots_m, axis=-1).max()
+        )
         closest_m = np.hypot(np.maximum(aside_m, 0), path.places_m[:, 2] - front_m).min()
         return float(cps / closest_m ** (4 if diffuse else 2))

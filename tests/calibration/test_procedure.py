@@ -46,7 +46,7 @@ def altered(settings, volts=lambda volts: volts, spot=lambda x, y, length_m, bri
 
     def settle(given):
         rows = settled(volts(given))
-        spot(*rows.T)
+        spot(*rows.T[:4])
         return rows
 
     rig._galvos.settled = settle

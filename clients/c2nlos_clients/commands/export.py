@@ -31,4 +31,4 @@ def export(
         sinogram = load_sinogram(file, capture, progress)
     save_sinogram(sinogram, out, source=file)
     angles, bins = sinogram.values.shape
-    say(f"Wrote {out}: {angles} angles by {bins} bins, radius {sinogram.radius_m:g} m.")
+    say(f"Wrote {out}: {angles} angles by {bins} bins, on {sinogram.pattern}.")

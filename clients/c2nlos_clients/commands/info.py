@@ -41,7 +41,7 @@ def info(
         lines = _recording_lines(facts)
     else:
         facts = describe_capture(file, capture)
-        lines = _capture_lines(facts)
+        lines = _sequence_lines(facts) if facts["scan"] == "sequence" else _capture_lines(facts)
     if as_json:
         print(json.dumps(facts))
     else:
@@ -71,6 +71,8 @@ def _recording_lines(facts: Facts) -> Lines:
 
 
 def _scan_lines(facts: Facts) -> Lines:
+    from c2nlos.model.scan_pattern import ScanPattern
+
     start_ns = facts["offset_s"] * 1e9
     end_ns = start_ns + facts["bins"] * facts["resolution_s"] * 1e9
     scan_hz, wall_s, fwhm_s = facts["scan_rate_hz"], facts["wall_s"], facts["response_fwhm_s"]
@@ -86,7 +88,8 @@ def _scan_lines(facts: Facts) -> Lines:
         ("Laser", f"{facts['sync_rate_hz'] / 1e6:.8g} MHz"),
         ("Window", f"{facts['bins']:,} bins of {facts['resolution_s'] * 1e12:g} ps"),
         ("Revolutions", f"{facts['frames']:,} at {scan_hz:.3f} Hz" if scan_hz else "none"),
-        ("Radius", fwhm_s and f"{facts['radius_m']:g} m"),
+        ("Scan", fwhm_s and str(ScanPattern.from_keys(facts["pattern"]))),
+        ("Time zero", "from the rig's geometry" if facts["time_zero_source"] == "rig" else None),
         ("Wall", wall_s and f"{wall_s[0] * 1e9:.3f} to {wall_s[1] * 1e9:.3f} ns after the pulse"),
         ("Response", fwhm_s and f"{fwhm_s * 1e12:.0f} ps wide at half maximum"),
         ("Reach", fwhm_s and f"{facts['reach_m']:.2f} m from the wall"),
@@ -112,6 +115,28 @@ def _capture_lines(facts: Facts) -> Lines:
         else ("Sum", f"{facts['total']:.6g}"),
         *_block("Assumed", facts["assumed"]),
         *_block("Needs", facts["needs"]),
+    ]
+
+
+def _sequence_lines(facts: Facts) -> Lines:
+    rate_hz, dead, (near_m, far_m) = facts["frame_rate_hz"], facts["dead_points"], facts["range_m"]
+    aim = "confocal" if facts["is_confocal"] else "not confocal"
+    return [
+        ("Format", f"{facts['format']}, {facts['layout']}"),
+        ("Frames", f"{facts['frames']:,}" + (f" at {rate_hz:.4g} Hz" if rate_hz else "")),
+        ("Duration", rate_hz and f"{facts['duration_s']:.4g} s"),
+        (
+            "Wall points",
+            "{} over {:.3g} x {:.3g} m, ".format(facts["points"], *facts["size_m"]) + aim,
+        ),
+        ("Dead points", ", ".join(map(str, dead[:20])) + " and more" * (len(dead) > 20)),
+        ("Window", f"{facts['bins']:,} bins of {facts['resolution_s'] * 1e12:.4g} ps"),
+        ("Range", f"{near_m:.3f} to {far_m:.3f} m from the wall"),
+        (
+            "Photons" if facts["is_counts"] else "Sum",
+            f"{facts['total']:,.0f}" if facts["is_counts"] else f"{facts['total']:.6g}",
+        ),
+        ("Also holds", "background" * facts["has_background"]),
     ]
 
 

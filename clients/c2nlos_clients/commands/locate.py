@@ -32,7 +32,7 @@ def locate(
     from c2nlos.captures.load import load_sinogram
     from c2nlos.files.recording import is_recording, open_recording
     from c2nlos.localize.locate import locate as locate_in
-    from c2nlos.offline import read_background
+    from c2nlos.offline import read_background, recording_settings
     from c2nlos.settings import Settings, load_settings
     from c2nlos.settings.search import MAX_OBJECTS
 
@@ -44,8 +44,13 @@ def locate(
         settings = (open_recording(file).settings if is_recording(file) else None) or Settings()
     if max_objects is not None:
         settings = settings.changed({"search.max_objects": min(max_objects, MAX_OBJECTS)})
+    rig = settings
+    if is_recording(file):
+        rig = recording_settings(open_recording(file), capture.config, capture.radius_m)
+    elif not sinogram.pattern.points_m:
+        rig = settings.changed({"scan.radius_m": sinogram.radius_m})
     given = background or (settings.background if capture.config else None)
-    clutter = read_background(given, capture.config, sinogram.radius_m) if given else None
+    clutter = read_background(given, capture.config, like=rig) if given else None
     objects = locate_in(sinogram, settings.search, clutter)
 
     if as_json:

@@ -2,10 +2,10 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
@@ -13,12 +13,19 @@ from c2nlos.errors import InputError
 from c2nlos_clients.options import FILES, Config, Radius
 from c2nlos_clients.terminal import progress_bar, say
 
+if TYPE_CHECKING:
+    from c2nlos.model.frame import Frame
+    from c2nlos.tracking.localizer import Result
+
 app = typer.Typer()
 
 
 @app.command(rich_help_panel=FILES)
 def track(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A .ptu or .pt3 recording.")],
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="FILE", help="A .ptu or .pt3 recording, or a histogram sequence."),
+    ],
     out: Annotated[
         Path, typer.Option("--out", metavar="X.csv", help="Where the rows go; - prints them.")
     ],
@@ -34,7 +41,6 @@ def track(
 ) -> None:
     """Follow the hidden objects through a recording, as the daemon would."""
     from c2nlos.files.tracks import TrackWriter
-    from c2nlos.offline import track_recording
 
     for kept in filter(None, (background, config)):
         with suppress(OSError):
@@ -42,14 +48,41 @@ def track(
                 raise InputError(f"Writing {out} would destroy an input. Choose another name.")
     began_s = time.perf_counter()
     frames = seen = most = 0
+    is_scanned = True
     with _opened(out, file) as text, progress_bar("Tracking") as progress:
         writer = TrackWriter(text)
-        for frame, result in track_recording(file, config, radius, progress, background):
+        for frame, result in _results(file, config, radius, progress, background):
             objects = result.detections if detections else result.tracks
             writer.write(frame.index, frame.time_s, objects)
+            is_scanned = not frame.pattern.detector_points_m
             frames, seen, most = frames + 1, seen + bool(objects), max(most, len(objects))
     found = f"objects in {seen:,} of them, at most {most} at once" if seen else "nothing was seen"
-    say(f"Tracked {frames:,} revolutions in {time.perf_counter() - began_s:.1f} s; {found}.")
+    kind = "revolutions" if is_scanned else "frames"
+    say(f"Tracked {frames:,} {kind} in {time.perf_counter() - began_s:.1f} s; {found}.")
+
+
+def _results(
+    file: Path,
+    config: Path | None,
+    radius: float | None,
+    progress: Callable[[float], None],
+    background: Path | None,
+) -> Iterator[tuple["Frame", "Result"]]:
+    from c2nlos.files.recording import is_recording
+    from c2nlos.offline import track_recording
+    from c2nlos.settings import Settings, load_settings
+
+    if not is_recording(file):
+        from c2nlos.captures.sequence import is_sequence, track_sequence
+
+        if is_sequence(file):
+            if radius or background:
+                raise InputError(
+                    f"{file} is a histogram sequence, which holds its own wall points and "
+                    "background. Leave out --radius and --background."
+                )
+            return track_sequence(file, load_settings(config) if config else Settings(), progress)
+    return track_recording(file, config, radius, progress, background)
 
 
 @contextmanager

@@ -64,7 +64,8 @@ class _Narrator(logging.Handler):
         new = {name: count - self._counts.get(name, 0) for name, count in counts.items()}
         status = {
             "state": "scanning",
-            "radius_m": front.settings.scan.radius_m,
+            "radius_m": front.settings.pattern.radius_m,
+            "pattern": front.settings.pattern.as_keys(),
             "search": front.settings.search.model_dump(mode="json"),
             "rates_hz": {
                 "sync": ingest.stream.sync_rate_hz,

@@ -7,6 +7,7 @@ from pathlib import PureWindowsPath
 from PyQt5.QtCore import QRect, Qt
 from PyQt5.QtWidgets import QLabel, QSizePolicy, QStatusBar, QToolBar
 
+from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.protocol.messages import Status
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.feed import Condition
@@ -133,9 +134,12 @@ def _summarize(status: Status) -> dict[str, tuple[str, str, str]]:
     rates_hz, latency_ms = status["rates_hz"], status["latency_ms"]
     # Each opening of the shutter costs a revolution, and a longer wait has its own warning.
     dropped = sum(n for name, n in status["drops"].items() if name != "frames_without_time_zero")
+    pattern = ScanPattern.from_keys(status.get("pattern", status))
+    scan = "Loop" if pattern.points_m else f"Radius {pattern.radius_m:g} m"
+    scan += "" if pattern.is_confocal else f", detector {pattern.aim}"
     shown = {
         "rate": (f"{rates_hz.get('frames', 0):.0f} rev/s", theme.TEXT, "Revolutions a second"),
-        "radius": (f"Radius {status['radius_m']:g} m", theme.MUTED, "Of the circle on the wall"),
+        "radius": (scan, theme.MUTED, str(pattern).capitalize()),
         "counts": (f"{with_prefix(rates_hz.get('counts', 0))} counts/s", theme.MUTED, ""),
         "drops": (
             f"{dropped:,} dropped" if dropped else "No drops",

@@ -7,7 +7,9 @@ from itertools import combinations, product
 import numpy as np
 
 from c2nlos._util.arrays import Floats
-from c2nlos.settings.search import Search
+from c2nlos.model.paths import half_path_m
+from c2nlos.model.scan_pattern import ScanPattern
+from c2nlos.settings.search import MAX_OBJECTS, Search
 from c2nlos_clients.viewer.store import FRAME, ID, XYZ, Snapshot
 
 TRAIL_S = 3.0
@@ -18,13 +20,16 @@ _TURN = np.linspace(0, 2 * np.pi, 41)
 UNIT_CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
 
 
-def bounds_m(search: Search, radius_m: float) -> Floats:
-    """Return [3, 2]: the low and high x, y and z of a box round the volume and the circle."""
-    edges_m = np.array([search.x_m, search.y_m, search.z_m])
-    circle_m = np.array([radius_m, radius_m, 0.0])
-    return np.column_stack(
-        [np.minimum(edges_m[:, 0], -circle_m), np.maximum(edges_m[:, 1], circle_m)]
-    )
+def scan_m(pattern: ScanPattern) -> tuple[Floats, Floats]:
+    """Return [n, 3] each: the closed paths of the laser's spot and of the detector's."""
+    laser_m, detector_m = (np.vstack([spots, spots[:1]]) for spots in pattern.sampled(120))
+    return laser_m, detector_m
+
+
+def bounds_m(search: Search, pattern: ScanPattern) -> Floats:
+    """Return [3, 2]: the low and high x, y and z of a box round the volume and the scan."""
+    points_m = np.vstack([np.transpose([search.x_m, search.y_m, search.z_m]), *scan_m(pattern)])
+    return np.column_stack([points_m.min(axis=0), points_m.max(axis=0)])
 
 
 def volume_edges_m(search: Search) -> Floats:
@@ -67,15 +72,15 @@ def ranges_m(snapshot: Snapshot, *, fitted: bool) -> tuple[float, float]:
     The fitted ones move in steps and remember half a minute, so that an axis seldom changes.
     """
     radius_m, (near_m, far_m) = snapshot.radius_m, snapshot.search.z_m
-    x, y, z = snapshot.history[:, XYZ].T
-    if not fitted or not len(z):
+    points_m = snapshot.history[:: len(snapshot.history) // 256 + 1, XYZ]
+    if not fitted or not len(points_m):
         return near_m, float(np.hypot(far_m, radius_m))
-    across_m = np.sqrt(x * x + y * y)
-    low_m, high_m = (np.sqrt((across_m + side) ** 2 + z * z) for side in (-radius_m, radius_m))
+    points_m = np.vstack([points_m, snapshot.history[-MAX_OBJECTS:, XYZ]])
+    seen_m = half_path_m(points_m[:, None], *snapshot.pattern.sampled(16))
     step_m = 0.25
     return (
-        max(float(np.floor(low_m.min() / step_m - 0.6)) * step_m, near_m / 2),
-        float(np.ceil(high_m.max() / step_m + 0.6)) * step_m,
+        max(float(np.floor(seen_m.min() / step_m - 0.6)) * step_m, near_m / 2),
+        float(np.ceil(seen_m.max() / step_m + 0.6)) * step_m,
     )
 
 

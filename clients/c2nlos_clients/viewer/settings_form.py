@@ -34,7 +34,9 @@ class SettingsForm(QDialog):
         self._form = QFormLayout(self)
         self._form.setContentsMargins(16, 16, 16, 14)
         self._form.setSpacing(9)
-        self.boxes = {"scan.radius_m": self._add("Circle radius (m)", [snapshot.radius_m], 0)}
+        self.boxes: dict[str, list[QDoubleSpinBox]] = {}
+        if not snapshot.pattern.points_m:
+            self.boxes["scan.radius_m"] = self._add("Circle radius (m)", [snapshot.radius_m], 0)
         for axis in "xyz":
             span_m = getattr(search, f"{axis}_m")
             self.boxes[f"search.{axis}_m"] = self._add(f"Search {axis}, from and to (m)", span_m)

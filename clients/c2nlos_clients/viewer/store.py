@@ -12,9 +12,9 @@ import numpy as np
 
 from c2nlos._util.arrays import Floats
 from c2nlos.model.frame import Frame
+from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
 from c2nlos.protocol import messages
 from c2nlos.protocol.messages import Body, FrameReader, Positions, Status
-from c2nlos.settings.rig import Scan
 from c2nlos.settings.search import Search
 from c2nlos_clients.viewer import theme
 
@@ -46,9 +46,14 @@ class Snapshot:
     frames: tuple[Frame, ...]
     alignment: tuple[Body, ...]
     status: Status | None
-    radius_m: float
+    pattern: ScanPattern
     search: Search
     colours: Mapping[int, str]  # Of every track in `history`.
+
+    @property
+    def radius_m(self) -> float:
+        """Of the circle, or the RMS radius of a loop."""
+        return self.pattern.radius_m
 
     @property
     def positions(self) -> Positions | None:
@@ -109,7 +114,7 @@ class Store:
         self._lock = threading.Lock()
         self._read_frame = FrameReader()
         self._status: Status | None = None
-        self._radius_m = Scan().radius_m
+        self._pattern = CIRCLE
         self._search = Search()
         self._snapshot: Snapshot | None = None
         self._begin_run()
@@ -135,7 +140,8 @@ class Store:
                 self._alignment.append(body)
             elif topic == messages.STATUS:
                 self._search = _known_search(body["search"])
-                self._radius_m = float(body["radius_m"])
+                pattern = ScanPattern.from_keys(body.get("pattern", body))
+                self._pattern = self._pattern if pattern == self._pattern else pattern
                 self._status = cast(Status, body)
             self.arrived_s[topic] = time.monotonic()
             self._snapshot = None
@@ -161,7 +167,7 @@ class Store:
                     tuple(self._frames),
                     tuple(self._alignment),
                     self._status,
-                    self._radius_m,
+                    self._pattern,
                     self._search,
                     self._colours,
                 )
@@ -197,7 +203,7 @@ class Store:
         frames = self._frames
         while frames and (
             frames[-1].index >= frame.index
-            or frames[0].radius_m != frame.radius_m
+            or frames[0].pattern != frame.pattern
             or frames[0].time_s < frame.time_s - MAX_EXPOSURE_S
             or self._photons > MAX_PHOTONS
         ):

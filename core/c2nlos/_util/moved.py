@@ -32,6 +32,7 @@ c2nlos.imaging.target measure_target=measure_subject
 c2nlos.ingest.ridges c2nlos.ingest.time_zero.ridges
 c2nlos.ingest.shutter c2nlos.ingest.time_zero.shutter
 c2nlos.ingest.time_zero c2nlos.ingest.time_zero.wall TimeZero=WallTimeZero
+c2nlos.ingest.time_zero c2nlos.ingest.time_zero.source
 c2nlos.ingest.wall_curve c2nlos.ingest.time_zero.wall_curve
 c2nlos.ingest.wall_response c2nlos.ingest.time_zero.wall_response
 c2nlos.ingest.wall_search c2nlos.ingest.time_zero.wall_search

@@ -12,7 +12,7 @@ from c2nlos._util.arrays import Floats
 from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.captures.capture import Capture
 from c2nlos.captures.containers import Container, Variable, open_container, shape_text
-from c2nlos.captures.export import SINOGRAM_VERSION, stored_response
+from c2nlos.captures.export import SINOGRAM_VERSION, stored_pattern, stored_response
 from c2nlos.captures.options import CaptureOptions
 from c2nlos.errors import InputError, require_version
 
@@ -123,6 +123,8 @@ def read_own(file: Container, options: CaptureOptions) -> Capture:
         require_version("The sinogram", int(file["c2nlos_version"].number()), SINOGRAM_VERSION)
         capture.layout, order = "c2nlos sinogram", order or [("angle", 1), ("t", 1)]
         capture.is_counts = bool(file["is_counts"].number())
+        if file.has("scan_radius_m"):
+            capture.pattern = stored_pattern(lambda name: file[name].numbers())
         if file.has("response"):
             axis_m = file["response_start_m"].number(), file["response_bin_m"].number()
             capture.response = stored_response(file["response"].numbers().ravel(), *axis_m)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.model.response import Response
+from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
 
 
 @dataclass(eq=False)
@@ -28,6 +29,7 @@ class Capture:
     wraps: bool = False  # Whether light later than the last bin comes round to the first.
     response: Response | None = None
     is_counts: bool | None = None
+    pattern: ScanPattern = CIRCLE  # Of the rows, unless it is a grid.
     assumed: dict[str, str] = field(default_factory=dict)  # By the option that would override it.
 
     @property

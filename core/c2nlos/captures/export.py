@@ -1,6 +1,6 @@
 """Write a sinogram for other programs: y-tal's HDF5, MATLAB or NumPy."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,11 @@ from c2nlos._util.arrays import Floats
 from c2nlos.errors import InputError
 from c2nlos.files.output import replacing
 from c2nlos.model.response import Response
+from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.sinogram import Sinogram
 
-SINOGRAM_VERSION = 1
+SINOGRAM_VERSION = 2  # A confocal circle is written as version 1, which has no pattern.
+_AIMS = ("confocal", "offset", "fixed")
 SINOGRAM_SUFFIXES = (".hdf5", ".h5", ".mat", ".npz")
 
 _H_FORMATS = {"UNKNOWN": 0, "T_Sx_Sy": 1, "T_Lx_Ly_Sx_Sy": 2, "T_Si": 3, "T_Li_Si": 4}
@@ -37,6 +39,20 @@ def stored_response(shares: Floats, start_m: float, bin_m: float) -> Response:
     return Response(shares / shares.sum(), start_m, bin_m)
 
 
+def stored_pattern(read: Callable[[str], Any]) -> ScanPattern:
+    """Rebuild the pattern that a version 2 export holds, given a reader of its named values."""
+    try:
+        keys = {
+            "radius_m": np.ravel(read("scan_radius_m"))[0],
+            "points_m": read("scan_points_m"),
+            "aim": _AIMS[int(np.ravel(read("detector_aim"))[0])],
+            "at_m": read("detector_at_m"),
+        }
+        return ScanPattern.from_keys(keys)
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError("Its stored scan is damaged. Export the sinogram again.") from error
+
+
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
     """Write named arrays as .mat or .npz, by the suffix."""
     with path.open("wb") as file:
@@ -55,12 +71,23 @@ def save_sinogram(sinogram: Sinogram, path: str | Path, *, source: Path | None =
         extras["response"] = response.shares.tolist()
         extras["response_start_m"] = float(response.start_m)
         extras["response_bin_m"] = float(response.bin_m)
+    pattern, version = sinogram.pattern, 1
+    if not pattern.is_confocal_circle:
+        version = 2
+        extras["scan_radius_m"], extras["scan_points_m"] = (
+            pattern.radius_m,
+            [*map(list, pattern.points_m)],
+        )
+        extras["detector_aim"], extras["detector_at_m"] = (
+            _AIMS.index(pattern.aim),
+            list(pattern.at_m),
+        )
     with replacing(path, source=source) as scratch:
         if suffix in (".hdf5", ".h5"):
-            _write_ytal(sinogram, scratch, {"version": SINOGRAM_VERSION, **extras})
+            _write_ytal(sinogram, scratch, {"version": version, **extras})
         else:
             arrays = {
-                "c2nlos_version": SINOGRAM_VERSION,
+                "c2nlos_version": version,
                 "sinogram": sinogram.values,
                 "angle_rad": sinogram.angles_rad,
                 "range_m": sinogram.ranges_m,
@@ -68,12 +95,14 @@ def save_sinogram(sinogram: Sinogram, path: str | Path, *, source: Path | None =
                 "bin_m": sinogram.bin_m,
                 "start_m": sinogram.start_m,
             }
+            if version > 1:
+                arrays["laser_m"], arrays["detector_m"] = pattern.sampled(len(sinogram.values))
             write_arrays(scratch, arrays | extras)
 
 
 def _write_ytal(sinogram: Sinogram, path: Path, extras: dict[str, Any]) -> None:
     angles = sinogram.angles_rad
-    points_m = sinogram.radius_m * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    laser_m, detector_m = sinogram.pattern.sampled(len(angles))
     with path.open("w+b") as handle, h5py.File(handle, "w") as file:
 
         def choice(key: str, names: dict[str, int], name: str) -> None:
@@ -81,7 +110,7 @@ def _write_ytal(sinogram: Sinogram, path: Path, extras: dict[str, Any]) -> None:
 
         file.create_dataset("H", data=sinogram.values.T.astype(np.float32), compression="gzip")
         choice("H_format", _H_FORMATS, "T_Si")
-        for end in ("sensor", "laser"):
+        for end, points_m in (("sensor", detector_m), ("laser", laser_m)):
             # Times count from the wall, so where the instrument stands has no effect.
             file[f"{end}_xyz"] = np.array([0, 0, 1], np.float32)
             file[f"{end}_grid_xyz"] = points_m.astype(np.float32)

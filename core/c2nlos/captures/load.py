@@ -15,6 +15,7 @@ from c2nlos.captures.capture import Capture, Grid
 from c2nlos.captures.containers import Container, open_container, shape_text
 from c2nlos.captures.options import CaptureOptions
 from c2nlos.captures.sampling import Sampler
+from c2nlos.captures.sequence import describe_sequence, holds_sequence, is_sequence
 from c2nlos.errors import InputError
 from c2nlos.files.recording import is_recording
 from c2nlos.model.response import Response
@@ -62,7 +63,7 @@ def load_sinogram(
 def load_grid(path: str | os.PathLike[str], options: CaptureOptions = _NO_OPTIONS) -> Grid:
     """Read a scan of a whole rectangle, for the methods that need one."""
     path = Path(path)
-    refusal = "holds one circle, and this method needs a full grid. Use --method admm."
+    refusal = "holds one circle or loop, and this method needs a full grid. Use --method admm."
     if _recorded(path):
         raise InputError(f"{path} {refusal}")
     with open_container(path) as file:
@@ -79,6 +80,8 @@ def describe_capture(
 
     `needs` lists the options without which it cannot be used, and `assumed` what was assumed.
     """
+    if options.variable is None and is_sequence(path):
+        return describe_sequence(path)
     with open_container(Path(path)) as file:
         opened = _open(file, options)
         capture, span_m, bin_m = opened.capture, opened.capture.span_m, opened.capture.bin_m
@@ -90,7 +93,7 @@ def describe_capture(
             "format": file.kind,
             "layout": capture.layout,
             "variable": capture.variable,
-            "scan": "grid" if capture.is_grid else "circle",
+            "scan": "grid" if capture.is_grid else "loop" if capture.pattern.points_m else "circle",
             "points": list(capture.values.shape[:-1]),
             "bins": capture.values.shape[-1],
             "resolution_s": bin_m / M_PER_PS * 1e-12 if bin_m else None,
@@ -145,10 +148,19 @@ class _Opened:
 
 
 def _open(file: Container, options: CaptureOptions) -> _Opened:
+    if holds_sequence(file) and options.variable is None:
+        raise InputError(
+            "It is a histogram sequence, of things that move, and this command needs a still "
+            "capture on a circle, a loop or a grid. Use `c2nlos track`."
+        )
     settings = load_settings(options.config) if options.config else None
     capture = _read_layout(file, options)
+    if settings and not capture.is_grid and not capture.pattern.points_m:
+        # A bare array says nothing of the spots that its rows were measured at.
+        is_bare = capture.layout == "plain array"
+        capture.pattern = settings.pattern if is_bare else capture.pattern
     is_counts, total = _inspect(capture)
-    _apply_size(capture, options, settings.scan.radius_m if settings else None)
+    _apply_size(capture, options, settings.pattern.radius_m if settings else None)
     _apply_timing(capture, options)
     return _Opened(capture, is_counts if capture.is_counts is None else capture.is_counts, total)
 

@@ -55,7 +55,9 @@ class Sampler:
         capture = self.capture
         values = self._ring(radius_m) if capture.is_grid else self._evenly_spaced()
         response = capture.response or wall_response(values, self.start_m, self.bin_m)
-        return Sinogram(values, radius_m, self.bin_m, self.start_m, response, is_counts)
+        return Sinogram(
+            values, radius_m, self.bin_m, self.start_m, response, is_counts, capture.pattern
+        )
 
     def _evenly_spaced(self) -> Floats32:
         values, angles = self.histograms(slice(None)), self.capture.angles_rad

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from c2nlos._util.arrays import Floats
 from c2nlos.captures.capture import Capture
 from c2nlos.captures.containers import MAX_VALUES, Container, shape_text
-from c2nlos.captures.export import SINOGRAM_VERSION, stored_response
+from c2nlos.captures.export import SINOGRAM_VERSION, stored_pattern, stored_response
 from c2nlos.captures.points import find_pattern
 from c2nlos.errors import InputError, require_version
 
@@ -89,16 +89,20 @@ def read_ytal(file: Container) -> Capture:
             "(t, x, y) with format 1, or (t, point) with format 3."
         )
     values = np.moveaxis(file["H"].read(), 0, -1)
+    capture = Capture("y-tal", "H", values, bin_m=_half(file.number("delta_t")))
+    _restore_extras(capture, file.texts.get("scene_info", ""))
+    edge_m: Floats | float | None = file.number("t_start")
+    if not capture.pattern.is_confocal_circle:  # Our own export, whose rows are in order.
+        capture.span_m = (2 * capture.pattern.radius_m,) * 2
+        capture.edge_m = _half(file.number("t_start"))
+        return capture
     points_m = _positions(file, "sensor_grid_xyz")
     _require_confocal(points_m, _positions(file, "laser_grid_xyz"))
-    edge_m: Floats | float | None = file.number("t_start")
     if file.number("t_accounts_first_and_last_bounces"):
         edge_m = (edge_m or 0.0) - _legs_m(file, points_m, "laser_xyz", "sensor_xyz")
     facing = _PLUS_Z
     if file.has("sensor_grid_normals"):
         facing = _positions(file, "sensor_grid_normals").reshape(-1, 3).mean(axis=0) + 1e-6 * facing
-    capture = Capture("y-tal", "H", values, bin_m=_half(file.number("delta_t")))
-    _restore_extras(capture, file.texts.get("scene_info", ""))
     return _arranged(capture, points_m, facing, edge_m)
 
 
@@ -110,6 +114,8 @@ def _restore_extras(capture: Capture, scene_info: str) -> None:
         extras = yaml.safe_load(scene_info)["c2nlos"]
         require_version("The sinogram", extras["version"], SINOGRAM_VERSION)
         capture.is_counts = bool(extras["is_counts"])
+        if "scan_radius_m" in extras:
+            capture.pattern = stored_pattern(extras.__getitem__)
         if "response" in extras:
             shares = np.array([float(share) for share in extras["response"]])
             start_m, bin_m = float(extras["response_start_m"]), float(extras["response_bin_m"])

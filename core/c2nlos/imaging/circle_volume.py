@@ -17,6 +17,7 @@ from c2nlos.imaging.plane import Plane
 from c2nlos.imaging.results import Volume
 from c2nlos.imaging.subject import Subject, clear_subjects, find_subjects, no_light, row_gains
 from c2nlos.imaging.views import Views
+from c2nlos.model.paths import squared_range_offset_m2
 from c2nlos.model.response import Response
 from c2nlos.model.sinogram import Sinogram
 
@@ -55,11 +56,11 @@ def circle_volume(
     if not subjects:
         raise no_light(views, far_m)
     subjects = [t for t in subjects[:_MOST_BANDS] if t.photons > 0.02 * subjects[0].photons]
-    x_m, y_m = _across(subjects, sinogram.radius_m, pixels, width_m)
+    x_m, y_m = _across(subjects, views.spots_m, pixels, width_m)
     spans_m = [_depth_span(subject, far_m or math.inf) for subject in subjects]
     parts = []
     for number, (subject, span_m) in enumerate(zip(subjects, spans_m, strict=True)):
-        band = _Band(subject, sinogram.radius_m, (x_m, y_m), span_m, bins, plain)
+        band = _Band(subject, sinogram.pattern.mean_aperture_m, (x_m, y_m), span_m, bins, plain)
         solver = band.solver(sparsity, smoothing)
         for done in range(iterations):
             solver.step()
@@ -113,7 +114,13 @@ class _Band:
         weighting = np.sqrt(frequency + 4 / count)
         weighting *= np.exp(-2 * (np.pi * frequency * 0.5 * max(blur_m2 / bin_m2, 1)) ** 2)
         response = _transfer(plane.response(views.response), 2 * middle_m / bin_m2, frequency)
-        cone = Cone(spots_m, x_m, y_m, bin_m2, depths, count)
+        offsets_m2: Floats | float = 0.0
+        if views.half_baselines_m is not None:
+            # Exact on the plane in focus. Off it, it changes by a small part of a bin.
+            across_m = np.meshgrid(x_m, y_m)
+            sheet_m = np.stack([*across_m, plane.depth_at(*across_m)], axis=-1)[:, :, None]
+            offsets_m2 = squared_range_offset_m2(sheet_m, *map(_fewer_rows, views.ends_m))
+        cone = Cone(spots_m, x_m, y_m, bin_m2, depths, count, offsets_m2=offsets_m2)
         self._shape, self._operator = cone.volume_shape, Chain(cone, Filter(weighting * response))
         self._operator.scale = 1 / operator_norm(self._operator, self._shape)
         top = np.float32(np.abs(data).max() + 1e-20)
@@ -190,10 +197,10 @@ def _depth_span(subject: Subject, far_m: float) -> tuple[float, float]:
 
 
 def _across(
-    subjects: list[Subject], radius_m: float, pixels: int, width_m: float | None
+    subjects: list[Subject], spots_m: Floats, pixels: int, width_m: float | None
 ) -> tuple[Floats, Floats]:
     """Return the voxels' centres in x and y."""
-    corners_m = [(-radius_m, -radius_m), (radius_m, radius_m)]
+    corners_m = spots_m[:, :2].tolist()
     for subject in subjects:
         x_m, y_m, z_m = subject.centre_m
         reach_m = min(2.5 * subject.spread_m + 0.05, z_m)

@@ -17,6 +17,7 @@ class Cone:
     In squared range, a spot sees the sum of the volume's columns, each delayed by its squared
     distance along the wall. So only those sums are made, and not the whole convolution.
     Both axes have bins of `bin_m2`, and the volume's begins `lead` bins after the histograms'.
+    `offsets_m2[y, x, spot]` adds what a baseline between the laser and the detector adds.
     """
 
     def __init__(
@@ -28,10 +29,11 @@ class Cone:
         depths: int,
         bins: int,
         lead: int = 0,
+        offsets_m2: Floats | float = 0.0,
     ) -> None:
         self.volume_shape = (len(y_m), len(x_m), depths)
         squares = (y_m[:, None, None] - spots_m[:, 1]) ** 2 + (x_m[:, None] - spots_m[:, 0]) ** 2
-        delays = np.rint(squares.reshape(-1, len(spots_m)) / bin_m2) + lead
+        delays = np.rint((squares + offsets_m2).reshape(-1, len(spots_m)) / bin_m2) + lead
         # Histograms are padded by a whole column at each end, so that no delay needs a check.
         self._starts = (np.clip(delays, -depths, bins) + depths).astype(np.uint32)
         self._measured = slice(depths, depths + bins)

@@ -11,6 +11,7 @@ from c2nlos._util.arrays import Floats
 from c2nlos.imaging.motion_compensation import Stint, gated, stint_views
 from c2nlos.imaging.views import Views
 from c2nlos.model.frame import Frame
+from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
 from c2nlos.model.track import Track
 
 LONGEST_S = 30.0
@@ -47,6 +48,7 @@ class Followed:
     anchor: int
     time_s: float
     span_s: tuple[float, float]
+    pattern: ScanPattern = CIRCLE
 
 
 def strongest_path(tracked: Iterable[tuple[float, Iterable[Track]]]) -> Path | None:
@@ -82,11 +84,12 @@ def follow(frames: Iterable[Frame], path: Path) -> Followed | None:
             break
         if not frame.usable or frame.time_s < path.times_s[0] - slack_s:
             continue
+        if stints and frame.pattern != next(iter(stints.values())).pattern:
+            break
         if (number := int(numbers[at])) not in stints:
             middle = int(np.flatnonzero(numbers == number).mean())
             stints[number] = Stint(frame, float(path.times_s[middle]), path.positions_m[middle])
-        if frame.radius_m == stints[number].radius_m:
-            stints[number].add(frame, path.positions_m[at], path.velocities_m_s[at])
+        stints[number].add(frame, path.positions_m[at], path.velocities_m_s[at])
         end_s = frame.time_s
     if not stints:
         return None
@@ -96,4 +99,5 @@ def follow(frames: Iterable[Frame], path: Path) -> Followed | None:
     positions_m = np.array([stint.position_m for stint in ordered])
     views = stint_views(ordered, positions_m - positions_m[anchor])
     views = gated(views, positions_m[anchor], path.extent_m)
-    return Followed(views, ordered[anchor].radius_m, anchor, ordered[anchor].time_s, span_s)
+    pattern = ordered[0].pattern
+    return Followed(views, pattern.radius_m, anchor, ordered[anchor].time_s, span_s, pattern)

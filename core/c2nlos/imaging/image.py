@@ -82,6 +82,8 @@ def make_image(
 ) -> Image:
     """Image the strongest object, or the one nearest to the depth given."""
     report = progress or (lambda _: None)
+    if options.method == "radon":
+        source.pattern.require_confocal_circle("--method radon", "--method poisson")
     views = Views.of(source) if isinstance(source, Sinogram) else source.views
     hint_m = options.sphere_m if isinstance(options.sphere_m, int | float) else options.depth_m
     subject = choose_subject(views, hint_m, options.object)

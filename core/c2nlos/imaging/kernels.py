@@ -3,7 +3,8 @@
 `points` is [3, N] and `spots` is [rows, 3], both in units of one range bin. Column 0 of a histogram
 is centred on the range `start`, and nothing beyond column `seen` was measured. `blur[lead]` is the
 response at a point's true range. Brightness is 1 at the range `unit`, and falls as the power
-`falloff` of range: exactly for 2, 4 and 8, and as a blend of those between them.
+`falloff` of range: exactly for 2, 4 and 8, and as a blend of those between them. Unless the rig is
+confocal, `spots` is [rows, 6]: the laser's, then the detector's.
 """
 
 import numpy as np
@@ -26,10 +27,16 @@ def _trace(
     xs, ys, zs, lower, upper = points[0], points[1], points[2], parts[0], parts[1]
     second, eighth = np.float32(max(2 - axis[3] / 2, 0)), np.float32(max(axis[3] / 4 - 1, 0))
     fourth = np.float32(1) - second - eighth
+    has_two_legs, dx, dy, dz = len(spot) > 3, spot[-3], spot[-2], spot[-1]
     for i in range(len(column)):
         x, y, z = xs[i] - sx, ys[i] - sy, zs[i] - sz
         square = x * x + y * y + z * z
-        place = np.sqrt(square) - before
+        length = np.sqrt(square)
+        if has_two_legs:
+            x, y, z = xs[i] - dx, ys[i] - dy, zs[i] - dz
+            back = np.sqrt(x * x + y * y + z * z)
+            square, length = length * back, np.float32(0.5) * (length + back)
+        place = length - before
         near = unit / square
         weight = near * (second + near * (fourth + eighth * near * near))
         weight = weight if place <= seen else zero

@@ -54,7 +54,7 @@ class LiveImager:
         """Take one revolution and its tracks. Frames may be skipped, and tracks left out."""
         last = self._last
         if last and (
-            frame.radius_m != last.radius_m or not 0 < frame.time_s - last.time_s < self.window_s
+            frame.pattern != last.pattern or not 0 < frame.time_s - last.time_s < self.window_s
         ):
             self.clear()
         self._last = frame
@@ -110,7 +110,9 @@ class LiveImager:
         if tracked:
             places_m = np.array([stint.position_m for stint in stints])
             places_m += [held.error_m for held in self._held]
-            far_m = float(np.linalg.norm(places_m, axis=1).max()) + stints[-1].radius_m + 0.8
+            far_m = (
+                float(np.linalg.norm(places_m, axis=1).max()) + stints[-1].pattern.radius_m + 0.8
+            )
         here_m = places_m[-1]
         views = motion_compensation.stint_views(stints, places_m - here_m, far_m)
         subjects = find_subjects(

@@ -14,8 +14,9 @@ from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.imaging.ambient import find_ambient
 from c2nlos.imaging.plane import Plane, PlaneModel
 from c2nlos.imaging.subject import Subject
-from c2nlos.imaging.views import Views, circle_m
+from c2nlos.imaging.views import Views, circle_m, midpoints_m
 from c2nlos.model.frame import Frame
+from c2nlos.model.paths import half_path_m
 from c2nlos.model.response import Response
 from c2nlos.model.sinogram import Sinogram
 
@@ -34,10 +35,10 @@ class Stint:
     """
 
     def __init__(self, frame: Frame, time_s: float, position_m: Floats | None) -> None:
-        self.time_s, self.position_m, self.radius_m = time_s, position_m, frame.radius_m
+        self.time_s, self.position_m, self.pattern = time_s, position_m, frame.pattern
         self.response: Response = frame.response
         # Corrections blur the edge at which the wall's photons were left out.
-        self.first = max(int((frame.near_m + 0.04) / BIN_M), 0)
+        self.first = max(int((float(frame.opens_m.max()) + 0.04) / BIN_M), 0)
         bins = max(int(min(float(frame.far_m.max()), FARTHEST_M) / BIN_M), self.first + 16)
         self.counts: Floats32 = np.zeros((SECTORS, bins), np.float32)
         self.frames = 0
@@ -51,10 +52,12 @@ class Stint:
             x, y, z = (
                 since_s * float(v) + float(p) for p, v in zip(position_m, velocity_m_s, strict=True)
             )
-            x -= self.radius_m * np.cos(angle)
-            y -= self.radius_m * np.sin(angle)
-            wanted_m = np.linalg.norm(circle_m(self.radius_m, SECTORS) - self.position_m, axis=1)
-            range_m = range_m + wanted_m.astype(np.float32)[sector] - np.sqrt(x * x + y * y + z * z)
+            spots_m = np.array(np.split(self.pattern.rows_m(angle), 2 - self.pattern.is_confocal))
+            seen_m = np.sqrt((x - spots_m[:, 0]) ** 2 + (y - spots_m[:, 1]) ** 2 + z * z).mean(
+                axis=0
+            )
+            wanted_m = half_path_m(self.position_m, *self.pattern.sampled(SECTORS))
+            range_m = range_m + wanted_m.astype(np.float32)[sector] - seen_m
         bins = self.counts.shape[1]
         column = np.rint(range_m / np.float32(BIN_M))
         kept = (column >= self.first) & (column < bins)
@@ -68,16 +71,17 @@ def stint_views(stints: Sequence[Stint], offsets_m: Floats, far_m: float = FARTH
     bins = min(round(far_m / BIN_M), *(stint.counts.shape[1] for stint in stints))
     first = min(max(stint.first for stint in stints), bins - 16)
     counts = np.concatenate([stint.counts[:, first:bins] for stint in stints])
-    circles_m = np.stack([circle_m(stint.radius_m, SECTORS) for stint in stints])
-    spots_m = (circles_m - offsets_m[:, None]).reshape(-1, 3)
+    scan_m, baselines_m = midpoints_m(stints[-1].pattern, SECTORS)
+    spots_m = (scan_m - offsets_m[:, None]).reshape(-1, 3)
+    baselines_m = None if baselines_m is None else np.tile(baselines_m, (len(stints), 1))
     exposure = np.repeat([float(stint.frames) for stint in stints], SECTORS)
-    return Views(counts, spots_m, exposure, first * BIN_M, BIN_M, stints[-1].response)
+    return Views(counts, spots_m, exposure, first * BIN_M, BIN_M, stints[-1].response, baselines_m)
 
 
 def gated(views: Views, centre_m: Floats, extent_m: float) -> Views:
     """Replace with the ambient whatever light is too far from an object to be its own."""
     ranges_m = views.ranges_m.astype(np.float32)
-    wanted_m = np.linalg.norm(views.spots_m - centre_m, axis=1, keepdims=True).astype(np.float32)
+    wanted_m = half_path_m(centre_m, *views.ends_m)[:, None].astype(np.float32)
     own = np.abs(ranges_m - wanted_m) < _GATE_M + 2 * extent_m
     ambient = find_ambient(views.counts, views.ranges_m, views.exposure)
     return replace(views, counts=np.where(own, views.counts, ambient.counts()))
@@ -121,5 +125,5 @@ def as_sinogram(subject: Subject, radius_m: float) -> Sinogram:
     views = subject.views
     groups = np.arange(len(views.counts)) % SECTORS
     excess = subject.ambient.removed_from(views.counts)
-    values = subject.summed(excess, groups, circle_m(radius_m, SECTORS))
+    values = subject.summed(excess, groups, (circle_m(radius_m, SECTORS),) * 2)
     return Sinogram(values, radius_m, views.bin_m, views.start_m, views.response, is_counts=False)

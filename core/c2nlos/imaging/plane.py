@@ -11,6 +11,7 @@ from c2nlos.imaging import kernels
 from c2nlos.imaging.results import Image
 from c2nlos.imaging.subject import Subject
 from c2nlos.imaging.views import sum_columns
+from c2nlos.model.paths import half_path_m
 from c2nlos.model.response import Response
 
 _CLUTTER = 0.02  # Of the mean light, allowed anywhere so that stray light cannot steer a fit.
@@ -70,7 +71,7 @@ class PlaneModel:
     def __init__(self, subject: Subject, plane: Plane, pixels: int, rows: int | None = 360) -> None:
         views, self.pixels, self.photons = subject.views, pixels, subject.photons
         offsets_m = views.spots_m - (plane.x_m, plane.y_m, plane.depth_m)
-        distances_m = np.linalg.norm(offsets_m, axis=1)
+        distances_m = half_path_m((plane.x_m, plane.y_m, plane.depth_m), *views.ends_m)
         slope = np.mean(np.hypot(*offsets_m[:, :2].T) / distances_m)
         # A pixel is a patch rather than a point, and spans this much range.
         pixel_sigma_m = 0.45 * slope * plane.width_m / pixels
@@ -79,7 +80,8 @@ class PlaneModel:
         columns = subject.columns
         size = min(size, max((columns.stop - columns.start) // 8, 1))
         self.bin_m = size * views.bin_m
-        counts, ambient, spots_m = subject.merged(rows)
+        counts, ambient, ends_m = subject.merged(rows)
+        spots_m = ends_m[0] if views.half_baselines_m is None else np.hstack(ends_m)
         self.counts = np.ascontiguousarray(sum_columns(counts, size))
         ambient = sum_columns(ambient, size)
         self.excess = self.counts - ambient

@@ -13,6 +13,7 @@ from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos.errors import InputError
 from c2nlos.imaging.ambient import AmbientLight, find_ambient, find_cluttered_ambient
 from c2nlos.imaging.views import Views
+from c2nlos.model.paths import half_path_m, squared_range_offset_m2
 from c2nlos.model.sinogram import Sinogram
 
 _FINEST_BIN_M = 0.0013
@@ -20,6 +21,9 @@ _MARGIN_M = 0.03
 _SHALLOWEST_M = 0.1
 
 _log = logging.getLogger(__name__)
+
+Ends = tuple[Floats, Floats]  # Spots of the laser and of the detector.
+_Merged = tuple[Floats32, Floats32, Ends]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +36,7 @@ class Subject:
     centre_m: tuple[float, float, float]
     spread_m: float  # Standard deviation across the wall, along any one direction.
     photons: float
-    _merges: dict[int | None, tuple[Floats32, Floats32, Floats]] = field(
-        default_factory=dict, init=False
-    )
+    _merges: dict[int | None, _Merged] = field(default_factory=dict, init=False)
 
     @property
     def sprawls(self) -> bool:
@@ -47,13 +49,13 @@ class Subject:
         excess = self.ambient.removed_from(views.counts)
         return Sinogram(excess, radius_m, views.bin_m, views.start_m, views.response, False)
 
-    def merged(self, rows: int | None) -> tuple[Floats32, Floats32, Floats]:
+    def merged(self, rows: int | None) -> _Merged:
         """Return the band's counts, ambient and spots, with near spots summed to about `rows`.
 
         Spots that cover an area rather than a circle get twice as many.
         """
         if rows not in self._merges:
-            spots_m = self.views.spots_m
+            spots_m, ends_m = self.views.spots_m, self.views.ends_m
             counts, ambient = (
                 self.views.counts[:, self.columns],
                 self.ambient.counts(self.columns),
@@ -61,17 +63,21 @@ class Subject:
             if rows is not None and len(spots_m) >= 2 * rows:
                 groups = _neighbourhoods(spots_m, rows)
                 weights = self.views.exposure
-                sums = [np.bincount(groups, weights * column) for column in spots_m.T]
-                spots_m = np.column_stack(sums) / np.bincount(groups, weights)[:, None]
-                counts = self.summed(counts, groups, spots_m)
-                ambient = self.summed(ambient, groups, spots_m)
-            self._merges[rows] = (counts, ambient, spots_m)
+                shares = weights / np.bincount(groups, weights)[groups]
+                laser_m, detector_m = (
+                    np.column_stack([np.bincount(groups, shares * side) for side in end_m.T])
+                    for end_m in ends_m
+                )
+                ends_m = np.asarray(laser_m, float), np.asarray(detector_m, float)
+                counts = self.summed(counts, groups, ends_m)
+                ambient = self.summed(ambient, groups, ends_m)
+            self._merges[rows] = (counts, ambient, ends_m)
         return self._merges[rows]
 
-    def summed(self, values: Floats32, groups: Ints, spots_m: Floats) -> Floats32:
-        """Add row `i` to row `groups[i]`, moved in range as `spots_m` would see the centre."""
-        seen_m = np.linalg.norm(self.views.spots_m - self.centre_m, axis=1)
-        wanted_m = np.linalg.norm(spots_m - self.centre_m, axis=1)[groups]
+    def summed(self, values: Floats32, groups: Ints, ends_m: Ends) -> Floats32:
+        """Add row `i` to row `groups[i]`, moved in range as `ends_m` would see the centre."""
+        seen_m = half_path_m(self.centre_m, *self.views.ends_m)
+        wanted_m = half_path_m(self.centre_m, *ends_m)[groups]
         shifts = np.rint((seen_m - wanted_m) / self.views.bin_m).astype(int)
         reach = int(np.abs(shifts).max())
         padded = np.pad(values, ((0, 0), (reach, reach)), mode="edge")
@@ -182,8 +188,11 @@ def measure_subject(views: Views, ambient: AmbientLight, band: slice) -> Subject
     known = (spots_m**2).sum(axis=1)
     nearest_m, farthest_m = np.sqrt(squares[[0, -1]])
     depth_m = (nearest_m + farthest_m) / 2
-    for _ in range(3):  # Spots off the wall's plane make the fit depend a little on depth.
+    x_m = y_m = 0.0
+    for _ in range(3):  # Baselines, and spots off the wall's plane, make it depend on the answer.
         fixed = known - 2 * spots_m[:, 2] * depth_m
+        if views.half_baselines_m is not None:
+            fixed += squared_range_offset_m2((x_m, y_m, depth_m), *views.ends_m)
         solution = np.linalg.lstsq(normal, design.T @ (weight * (first - fixed * light)))[0]
         x_m, y_m = np.clip(solution[1:], -farthest_m, farthest_m)
         mean = design @ solution + fixed

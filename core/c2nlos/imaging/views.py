@@ -7,6 +7,7 @@ from scipy.ndimage import uniform_filter1d
 
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.model.response import Response
+from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.sinogram import Sinogram
 
 _MOST_PSEUDO_COUNTS = 1e8
@@ -16,7 +17,9 @@ _MOST_PSEUDO_COUNTS = 1e8
 class Views:
     """Counts against spot and range, with `counts[i, j]` centred on `start_m + j * bin_m`.
 
-    For a still scene the spots lie on the circle. In the frame of a moving object they lie wherever
+    A spot is midway between the laser's and the detector's, which lie at plus and minus its
+    `half_baselines_m`. For a still scene the spots lie on the scan.
+    In the frame of a moving object they lie wherever
     its motion carried them, also off the wall's plane, and differ in how long they were watched.
     """
 
@@ -26,13 +29,21 @@ class Views:
     start_m: float
     bin_m: float
     response: Response | None
+    half_baselines_m: Floats | None = None  # [rows, 3] None if confocal.
 
     @classmethod
     def of(cls, sinogram: Sinogram) -> "Views":
         """View a sinogram, scaled if need be so that its noise is like that of counts."""
         counts = sinogram.values if sinogram.is_counts else as_counts(sinogram.values)
-        spots_m, exposure = circle_m(sinogram.radius_m, len(counts)), np.ones(len(counts))
-        return cls(counts, spots_m, exposure, sinogram.start_m, sinogram.bin_m, sinogram.response)
+        spots_m, baselines_m = midpoints_m(sinogram.pattern, len(counts))
+        axis = sinogram.start_m, sinogram.bin_m
+        return cls(counts, spots_m, np.ones(len(counts)), *axis, sinogram.response, baselines_m)
+
+    @property
+    def ends_m(self) -> tuple[Floats, Floats]:
+        """The laser's spots and the detector's."""
+        half_m = 0.0 if self.half_baselines_m is None else self.half_baselines_m
+        return self.spots_m + half_m, self.spots_m - half_m
 
     @property
     def ranges_m(self) -> Floats:
@@ -50,10 +61,15 @@ class Views:
         )
 
 
+def midpoints_m(pattern: ScanPattern, count: int) -> tuple[Floats, Floats | None]:
+    """Return the spots [count, 3] of a sinogram's rows, and their half baselines if any."""
+    laser_m, detector_m = pattern.sampled(count)
+    return (laser_m + detector_m) / 2, None if pattern.is_confocal else (laser_m - detector_m) / 2
+
+
 def circle_m(radius_m: float, count: int) -> Floats:
-    """Return the spots [count, 3] of a sinogram's rows."""
-    angles = np.arange(count) * (2 * np.pi / count)
-    return radius_m * np.column_stack([np.cos(angles), np.sin(angles), np.zeros(count)])
+    """Return the spots [count, 3] of a confocal circle."""
+    return midpoints_m(ScanPattern(radius_m), count)[0]
 
 
 def sum_columns(values: Floats32, size: int) -> Floats32:

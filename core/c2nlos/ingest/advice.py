@@ -13,15 +13,28 @@ from c2nlos.settings import Settings
 from c2nlos.settings.rig import Scan
 
 PILE_UP_SHARE = 0.1
+_USE_THE_RIG = (
+    'If the detector is gated, or looks away from the laser\'s spot, set time_zero.source = "rig", '
+    "with time_zero.delay_ns and [wall]."
+)
+NO_DELAY = (
+    "time_zero.delay_ns is not set, so it is taken as 0 and ranges may be wrong by any amount. "
+    "Set it, or run `c2nlos calibrate`."
+)
 DOUBTS: dict[Doubt, str] = {
+    "gated": (
+        "The detector seems gated, and the return that is taken for the wall's may be an object's. "
+        f"Then every position is wrong. {_USE_THE_RIG} If the gate opens before the wall, give the "
+        "beam's slant as wall.yaw_deg to confirm it."
+    ),
     "rival": (
         "More than one return could be the wall's, and if the wrong one is taken, positions are "
         "wrong. Gate out any reflection in the optics, and give the beam's slant as wall.yaw_deg "
-        "or by `c2nlos calibrate`."
+        f"or by `c2nlos calibrate`. {_USE_THE_RIG}"
     ),
     "faint": (
         "There may be no wall return: the only return is faint and late, as an object's would be. "
-        "It is taken for the wall. Check that the wall's is not gated out or before the window."
+        f"It is taken for the wall. Check that the wall's is not before the window. {_USE_THE_RIG}"
     ),
 }
 
@@ -52,7 +65,7 @@ def no_wall(scan: Scan, photons: Mapping[int, int], stream: StreamInfo) -> str:
     return (
         f"{start} Check that the shutter is open, that the detector looks at the laser's spot, and "
         f"that the return falls in the window, {stream.offset_s * 1e9:.1f} to {end_s * 1e9:.1f} ns "
-        "after the pulse; `c2nlos calibrate` places it."
+        f"after the pulse; `c2nlos calibrate` places it. {_USE_THE_RIG}"
     )
 
 
@@ -90,7 +103,7 @@ def wall_outside(zero_m: Floats, window: DelayWindow) -> str | None:
 
 def beyond_window(settings: Settings, far_m: float) -> str | None:
     """Warn that the far end of the search volume cannot be seen."""
-    if math.hypot(settings.search.z_m[1], settings.scan.radius_m) <= far_m:
+    if math.hypot(settings.search.z_m[1], settings.pattern.radius_m) <= far_m:
         return None
     return (
         "The search volume reaches beyond the time tagger's window, so its far end is not seen. "

@@ -1,7 +1,7 @@
 """The ingest stage: T3 words in, frames out."""
 
-import cmath
 import math
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,8 +11,9 @@ from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.ingest import advice
 from c2nlos.ingest.framing import Framer, RawPhotons
 from c2nlos.ingest.markers import Revolution
-from c2nlos.ingest.time_zero.wall import Ranged, WallTimeZero
-from c2nlos.ingest.time_zero.wall_search import WallSearch
+from c2nlos.ingest.time_zero.rig import RigTimeZero
+from c2nlos.ingest.time_zero.source import Ranged, TimeZeroSource
+from c2nlos.ingest.time_zero.wall import WallTimeZero
 from c2nlos.ingest.window import DelayWindow
 from c2nlos.model.frame import SECTORS, Frame
 from c2nlos.model.stream import StreamInfo
@@ -23,6 +24,7 @@ NEAR_M = 0.2
 
 _PATIENCE_S = 0.6  # How long markers or the wall may be missing before it is worth a warning.
 _RATE_SPAN_S = 0.25
+_REVIEW_FRAMES = 16
 
 
 class Ingest:
@@ -33,7 +35,9 @@ class Ingest:
         self.stream = stream
         self.window = DelayWindow.of(stream)
         self._framer = Framer(stream, settings.scan)
-        self._zero = WallTimeZero(self._wall_search())
+        source = RigTimeZero if settings.time_zero.source == "rig" else WallTimeZero
+        self._zero: TimeZeroSource = source(settings, stream)
+        self._warned: Counter[str] = Counter()
         self._frames = self._unusable = 0
         self._framed_s = 0.0  # When the newest frame ended.
         self._blind_s = 0.0  # Time scanned since time zero was last known.
@@ -64,11 +68,8 @@ class Ingest:
 
     def reconfigure(self, settings: Settings) -> None:
         """Use new settings from the next frame on."""
-        is_new_circle = settings.scan.radius_m != self.settings.scan.radius_m
         self.settings, self._framer.scan = settings, settings.scan
-        self._zero.search = self._wall_search()
-        if is_new_circle:
-            self._zero.forget()
+        self._zero.reconfigure(settings)
 
     def counts(self) -> dict[str, int]:
         """Totals since the stream began. Photons and markers are those of every input."""
@@ -115,12 +116,13 @@ class Ingest:
     def set_up_warnings(self) -> list[str]:
         """Return those of the warnings that concern how the rig is set up."""
         found = [advice.several_channels(self.settings.scan, self.inputs()[0])]
-        if self._zero.doubt:
-            found.append(advice.DOUBTS[self._zero.doubt])
-        if (zero_m := self._zero.sectors_m) is not None:
-            found.append(advice.wall_outside(zero_m, self.window))
+        if self._zero.sectors_m is not None and len(self._far_m):
             found.append(advice.beyond_window(self.settings, float(self._far_m.min())))
-        return [text for text in found if text]
+        return [text for text in found if text] + self._zero.warnings()
+
+    def past_warnings(self) -> list[str]:
+        """Return the doubts about time zero that have lasted, even if they are now over."""
+        return [text for text, count in self._warned.items() if count > 1]
 
     def alignment(self) -> Body:
         """Return what arrived since the last call, for aligning the rig.
@@ -150,18 +152,6 @@ class Ingest:
     def _lag_s(self) -> float:
         return sum(self.settings.mirrors.lag_us) / 2 * 1e-6
 
-    def _wall_search(self) -> WallSearch:
-        wall, radius_m = self.settings.wall, self.settings.scan.radius_m
-        yaw, pitch = math.radians(wall.yaw_deg), math.radians(wall.pitch_deg)
-        slant_m = None
-        # A wall left at its default says nothing, unless a calibration found it so.
-        if yaw or pitch or self.settings.calibration is not None:
-            lag = cmath.rect(1, 2 * math.pi * self._lag_s * self.settings.scan.rate_hz)
-            slant_m = -radius_m * complex(math.sin(yaw) * math.cos(pitch), math.sin(pitch)) * lag
-        search = self.settings.search
-        aside_m = math.hypot(max(map(abs, search.x_m)), max(map(abs, search.y_m))) + radius_m
-        return WallSearch(self.window, radius_m, math.hypot(aside_m, search.z_m[1]), slant_m)
-
     def _make_frames(self, cuts: Iterable[tuple[Revolution, RawPhotons]]) -> list[Frame]:
         return [self._make_frame(revolution, photons) for revolution, photons in cuts]
 
@@ -184,12 +174,15 @@ class Ingest:
         self._blind_s = 0.0 if is_usable else self._blind_s + period_s
         self._wall_s += period_s
         self._wall_photons += ranged.wall_photons
-        zero_mean_m, zero_swing_m = self._zero.errors_m
+        if self._frames % _REVIEW_FRAMES == 0:
+            self._warned.update(self._zero.warnings())
+        (zero_mean_m, zero_swing_m), pattern = self._zero.errors_m, self.settings.pattern
         return Frame(
             index=revolution.number,
             time_s=time_s,
             period_s=period_s,
-            radius_m=self.settings.scan.radius_m,
+            radius_m=pattern.radius_m,
+            pattern=pattern,
             start_angle_rad=-2 * math.pi * self._lag_s / period_s,
             response=self._zero.response,
             usable=is_usable,
@@ -199,9 +192,10 @@ class Ingest:
         )
 
 
-def warm_up() -> None:
+def warm_up(settings: Settings | None = None) -> None:
     """Compile, or load from the cache, everything that a stream will need."""
     pulses = np.arange(0, 5000, 10, dtype=np.uint32)
     words = pulses | np.uint32(0x1100_0000)
     words[::100] = pulses[::100] | np.uint32(0xF001_0000)
-    Ingest(Settings(), StreamInfo(130e3, 8e-12)).feed(words)
+    source = settings.time_zero.source if settings else "wall"
+    Ingest(Settings().changed({"time_zero.source": source}), StreamInfo(130e3, 8e-12)).feed(words)

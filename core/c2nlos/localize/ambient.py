@@ -124,10 +124,15 @@ class Ambient:
         self._counts *= kept
         self._exposure *= kept
 
-    def refresh(self, ends_m: Floats32) -> None:
-        """Fit the model to the counts. `ends_m[ARCS]` is where each arc's window closes."""
+    def refresh(self, ends_m: Floats32, starts_m: Floats32 | None = None) -> None:
+        """Fit the model to the counts, given the ranges between which the detector is open.
+
+        Each is at even steps of angle, as many to every arc.
+        """
         counts = self._counts.reshape(ARCS, _BINS)
-        open_m = np.minimum(np.maximum(ends_m[:, None] - self._edges_m[:-1], 0), self._widths_m)
+        open_m = self._nearer_m(ends_m)
+        if starts_m is not None:
+            open_m = np.maximum(open_m - self._nearer_m(starts_m), 0)
         area = (open_m + 1e-3 * self._widths_m) * (self._exposure / ARCS)
         column_area = area.sum(axis=0)
         parts = np.empty((2, _BINS))
@@ -148,3 +153,8 @@ class Ambient:
             gains = np.maximum((seen + _ARC_PHOTONS) / (expected + _ARC_PHOTONS), 0.02)
         self._density = gains @ parts
         self._expected = (gains * expected).sum(axis=1) / self._exposure
+
+    def _nearer_m(self, ranges_m: Floats32) -> Floats:
+        """Return how much of each cell lies nearer than these ranges."""
+        parts_m = np.minimum(np.maximum(ranges_m[:, None] - self._edges_m[:-1], 0), self._widths_m)
+        return np.asarray(parts_m.reshape(ARCS, -1, _BINS).mean(axis=1))

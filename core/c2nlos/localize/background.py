@@ -1,19 +1,22 @@
 """A capture of the room with nothing of interest in it, and its file."""
 
 import io
+import json
 import os
 import zipfile
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from c2nlos.errors import InputError, require_version
 from c2nlos.model.frame import Frame
+from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
 
-BACKGROUND_VERSION = 1
+BACKGROUND_VERSION = 2  # A confocal circle is written as version 1, which has no `pattern`.
 MAP_ANGLES = 360
 BIN_M = 0.004
 _MAX_BINS = 5000
@@ -34,22 +37,33 @@ class Background:
     radius_m: float
     period_s: float
     start_angle_rad: float
+    pattern: ScanPattern = CIRCLE  # A circle takes its radius from `radius_m`.
 
-    def misfit(self, radius_m: float) -> str | None:
-        """Say why the capture is of no use on a circle of this radius, if it is not."""
-        if abs(radius_m - self.radius_m) <= 0.002 * radius_m:
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pattern", self.pattern.with_radius(self.radius_m))
+
+    def misfit(self, pattern: ScanPattern | float) -> str | None:
+        """Say why the capture is of no use on this pattern, or circle of this radius, if so."""
+        pattern = pattern if isinstance(pattern, ScanPattern) else ScanPattern(pattern)
+        if pattern.matches(self.pattern):
             return None
+        now = str(pattern)
+        if pattern.is_confocal_circle and self.pattern.is_confocal_circle:
+            now = f"{pattern.radius_m:g} m"
         return (
-            f"The background was captured on a circle of radius {self.radius_m:g} m, not "
-            f"{radius_m:g} m, and is ignored. Capture it again."
+            f"The background was captured on {self.pattern}, not {now}, and is ignored. "
+            "Capture it again."
         )
 
     def to_bytes(self) -> bytes:
         """Return the contents of a background file, which is a NumPy `.npz`."""
         buffer = io.BytesIO()
+        head: dict[str, Any] = {"c2nlos_background": 1}
+        if not self.pattern.is_confocal_circle:
+            head = {"c2nlos_background": 2, "pattern": json.dumps(self.pattern.as_keys())}
         np.savez_compressed(
             buffer,
-            c2nlos_background=BACKGROUND_VERSION,
+            **head,
             counts=self.counts,
             revolutions=self.revolutions,
             radius_m=self.radius_m,
@@ -65,7 +79,10 @@ class Background:
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 version = _read_array(archive, "c2nlos_background").item()
                 require_version(f"The background {name}", version, BACKGROUND_VERSION)
-                counts = _read_array(archive, "counts")
+                counts, pattern = _read_array(archive, "counts"), CIRCLE
+                if version > 1:
+                    keys = json.loads(str(_read_array(archive, "pattern")))
+                    pattern = ScanPattern.from_keys(keys)
                 revolutions, radius_m, period_s, start_angle_rad = (
                     float(_read_array(archive, key).item())
                     for key in ("revolutions", "radius_m", "period_s", "start_angle_rad")
@@ -82,6 +99,7 @@ class Background:
         except (
             zipfile.BadZipFile,
             zlib.error,
+            AttributeError,
             EOFError,
             KeyError,
             MemoryError,
@@ -91,7 +109,12 @@ class Background:
         ) as error:
             raise InputError(f"{name} is not a background file, or is damaged. {_CURE}") from error
         return cls(
-            np.asarray(counts, np.uint32), round(revolutions), radius_m, period_s, start_angle_rad
+            np.asarray(counts, np.uint32),
+            round(revolutions),
+            radius_m,
+            period_s,
+            start_angle_rad,
+            pattern,
         )
 
 
@@ -116,7 +139,7 @@ def load_background(path: str | os.PathLike[str]) -> Background:
 
 
 class BackgroundCapture:
-    """Adds up frames. A change of radius starts it afresh."""
+    """Adds up frames. A change of pattern starts it afresh."""
 
     def __init__(self) -> None:
         self._counts = np.zeros((MAP_ANGLES, _MAX_BINS), np.uint32)
@@ -127,7 +150,7 @@ class BackgroundCapture:
         """Count one frame's photons, if it is usable."""
         if not frame.usable:
             return
-        if self._last is not None and frame.radius_m != self._last.radius_m:
+        if self._last is not None and frame.pattern != self._last.pattern:
             self._counts[:] = 0
             self.revolutions = 0
         self._last = frame
@@ -148,7 +171,12 @@ class BackgroundCapture:
         bins = int(np.clip(np.ceil(last.far_m.max() / BIN_M), 1, _MAX_BINS))
         counts = self._counts[:, :bins].copy()
         return Background(
-            counts, self.revolutions, last.radius_m, last.period_s, last.start_angle_rad
+            counts,
+            self.revolutions,
+            last.radius_m,
+            last.period_s,
+            last.start_angle_rad,
+            last.pattern,
         )
 
 

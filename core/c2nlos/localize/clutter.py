@@ -3,7 +3,7 @@
 import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32
-from c2nlos.localize.background import BIN_M, MAP_ANGLES, Background
+from c2nlos.localize.background import BIN_M, Background
 
 # Boxes of rows by columns, and how many standard deviations of noise each must clear.
 _SCALES = (((1, 1), 3.0), ((3, 3), 1.5), ((9, 5), 1.0), ((21, 15), 1.0))
@@ -41,13 +41,13 @@ class Clutter:
             mean = _box_mean(counts, *box)
             noise = np.sqrt((level + np.float32(0.3 / np.prod(box))) / np.float32(np.prod(box)))
             np.maximum(excess, (mean - level) * (mean > level + 2 * sigmas * noise), out=excess)
-        self._density = excess * np.float32(MAP_ANGLES / BIN_M / background.revolutions)
+        self._density = excess * np.float32(len(counts) / BIN_M / background.revolutions)
         self.photons = float(excess.sum()) / background.revolutions  # In a revolution.
 
     def density(self, turn: Floats32, range_m: Floats32) -> Floats:
         """Look up each photon."""
-        columns = self._density.shape[1]
-        row = (turn * np.float32(MAP_ANGLES)).astype(np.intp) % MAP_ANGLES
+        rows, columns = self._density.shape
+        row = (turn * np.float32(rows)).astype(np.intp) % rows
         column = (range_m * np.float32(1 / BIN_M)).astype(np.intp) - self._first
         inside = (column >= 0) & (column < columns)
         found = self._density.take(row * columns + column, mode="clip")

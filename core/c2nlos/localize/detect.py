@@ -11,17 +11,18 @@ from c2nlos.localize.mixture import Curve, Mixture
 from c2nlos.localize.search.split_guess import halves
 from c2nlos.localize.search.votes import Peak, Voter
 from c2nlos.localize.tuning import TUNING
+from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.settings.search import Search
 
 _STEPS = 25
 
 
 class Detector:
-    """Finds new curves in a mixture, for one volume, circle and response."""
+    """Finds new curves in a mixture, for one volume, pattern and response."""
 
-    def __init__(self, search: Search, radius_m: float, bands: Bands) -> None:
+    def __init__(self, search: Search, pattern: ScanPattern, bands: Bands) -> None:
         self.search = search
-        self.voter = Voter(search, radius_m, FWHM_PER_SIGMA * bands.sigma_m)
+        self.voter = Voter(search, pattern, FWHM_PER_SIGMA * bands.sigma_m)
         # The best ratio that noise gives passes this about once in a revolution.
         self.noise_ratio = math.log(self.voter.trials) + TUNING.fit_freedom_nats
         self.threshold = self.noise_ratio - math.log(search.false_alarm_rate)

@@ -6,7 +6,7 @@ import numpy as np
 
 from c2nlos._util.arrays import Floats
 from c2nlos.localize.bands import bulk
-from c2nlos.localize.fit import STEPS, WAVES, log_widths_around
+from c2nlos.localize.fit import STEPS, log_widths_around
 from c2nlos.localize.mixture import Curve, Mixture
 from c2nlos.model.track import Track
 
@@ -21,17 +21,19 @@ def describe(identity: int, curve: Curve, covariance: Floats, mixture: Mixture) 
     if level > _POINT_LEVEL:
         x, y, z = _middle_m(curve, mixture)
     depth_m = sure_depth_m(curve, mixture)
-    extent_m = depth_m * lever(x, y, z, mixture.photons.radius_m)
+    extent_m = depth_m * mixture.geometry.lever(x, y, z)
     # Which point of an extended object the band stands for is uncertain however bright it is.
     across_m2 = bulk(depth_m) * (_VAGUE * extent_m) ** 2
     spread = covariance[:3, :3].ravel().tolist()
-    radius_m = mixture.photons.radius_m
-    swing_m2 = (mixture.zero_swing_m * math.hypot(x, y, z, radius_m) / radius_m) ** 2
-    spread[0] += across_m2 + swing_m2 + _ACROSS_FLOOR_M**2
-    spread[4] += across_m2 + swing_m2 + _ACROSS_FLOOR_M**2
-    spread[8] += mixture.zero_mean_m**2 + swing_m2 * (x * x + y * y) / z**2 + _ALONG_FLOOR_M**2
-    for i, side_m in enumerate((x, y)):  # A swing moves the object across its line of sight.
+    geometry = mixture.geometry
+    aside_m = x - geometry.centre_m[0], y - geometry.centre_m[1]
+    range_m = math.hypot(*aside_m, z, geometry.pattern.radius_m)
+    spread[8] += mixture.zero_mean_m**2 + _ALONG_FLOOR_M**2
+    for i, side_m in enumerate(aside_m):  # A swing moves the object across its line of sight.
+        swing_m2 = (mixture.zero_swing_m * range_m) ** 2 * geometry.swing_gains[i]
+        spread[4 * i] += across_m2 + swing_m2 + _ACROSS_FLOOR_M**2
         spread[3 * i + 2] = spread[6 + i] = spread[6 + i] - swing_m2 * side_m / z
+        spread[8] += swing_m2 * (side_m / z) ** 2
     spread[8] += (bulk(depth_m) * depth_m**2 + across_m2 * (x * x + y * y) / z**2) / 2
     photons = curve.count / mixture.photons.exposure
     return Track(identity, (x, y, z), (vx, vy, vz), tuple(spread), extent_m, photons)
@@ -51,20 +53,9 @@ def sure_depth_m(curve: Curve, mixture: Mixture) -> float:
     return mixture.bands.depth_m(math.sqrt(max(curve.level**2 - noise, 0.0)))
 
 
-def lever(x: float, y: float, z: float, radius_m: float) -> float:
-    """Return RMS radius over depth: width shows as depth only as far as it is seen aslant."""
-    return math.sqrt(2 + 2 * z * z / (radius_m**2 + x * x + y * y))
-
-
 def _middle_m(curve: Curve, mixture: Mixture) -> tuple[float, float, float]:
     """Return the point whose curve runs along the band's mean, not its crest."""
-    radius_m, bands = mixture.photons.radius_m, mixture.bands
-    x, y, z = curve.shape[:3].tolist()
-    offset_m2 = x * x + y * y + z * z + radius_m**2
-    crest_m2 = np.dot((offset_m2, -2 * radius_m * y, -2 * radius_m * x), WAVES[:3])
-    mean_m = np.sqrt(crest_m2) + np.interp(
-        depths_around_m(curve, mixture), bands.depths_m, bands.lags_m
-    )
-    offset_m2, sine_m2, cosine_m2 = (WAVES[:3] @ (mean_m * mean_m / STEPS)).tolist()
-    x, y = -cosine_m2 / radius_m, -sine_m2 / radius_m
-    return x, y, math.sqrt(max(offset_m2 - x * x - y * y - radius_m**2, z * z / 4))
+    geometry, bands = mixture.geometry, mixture.bands
+    lags_m = np.interp(depths_around_m(curve, mixture), bands.depths_m, bands.lags_m)
+    crest_m = geometry.ranges_m(curve.shape[:3])
+    return geometry.moved(curve.shape[:3], lags_m * (2 * crest_m + lags_m))

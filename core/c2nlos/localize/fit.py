@@ -1,8 +1,8 @@
 """The compiled likelihood: fit one object's band to photons, against all other light.
 
 Photons arrive as a Poisson process over angle and range. An object adds the density
-`photons * share(angle) * band(range - distance(t), level(angle))` to it, where the distance runs
-from the spot to the moving object at each photon's own time.
+`photons * share(angle) * band(range - distance(t), level(angle))` to it, where the distance is half
+the path from the laser's spot to the detector's by way of the object, at each photon's own time.
 """
 
 import math
@@ -11,7 +11,7 @@ import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos._util.jit import compiled
-from c2nlos.localize.photons import ARCS, DELAY, RANGE, VOTE_ANGLES, X, Y
+from c2nlos.localize.photons import ARCS, DELAY, DETECTOR_X, RANGE, VOTE_ANGLES, X, Y
 
 # A shape is position [3], velocity [3], the band's mean level of width, four harmonics of that
 # level around the circle, photons in a revolution, and each arc's share of them.
@@ -95,27 +95,44 @@ def log_widths_around(shape: Floats, top_level: float, levels: Floats) -> None:
 
 
 @compiled
-def _project(sums: Floats, weights: Floats, shape: Floats, radius_m: float, out: Floats) -> None:
+def range_residuals(table: Floats32, shape: Floats, out: Floats32) -> None:
+    """Write how far each photon lies behind the object's curve: `half_path_m`, compiled."""
+    x, y, z = np.float32(shape[0]), np.float32(shape[1]), np.float32(shape[2])
+    vx, vy, vz = np.float32(shape[3]), np.float32(shape[4]), np.float32(shape[5])
+    legs = 1 if len(table) == DETECTOR_X else 2
+    share = np.float32(1 / legs)
+    for leg in range(legs):
+        spot_x, spot_y = table[X + 2 * leg], table[Y + 2 * leg]
+        for i in range(len(out)):
+            dx = x + vx * table[DELAY, i] - spot_x[i]
+            dy = y + vy * table[DELAY, i] - spot_y[i]
+            dz = z + vz * table[DELAY, i]
+            left = out[i] if leg else table[RANGE, i]
+            out[i] = left - share * np.sqrt(dx * dx + dy * dy + dz * dz)
+
+
+@compiled
+def _project(sums: Floats, weights: Floats, shape: Floats, spots_m: Floats, out: Floats) -> None:
     """Turn each step's sums about range into a quadratic in position and velocity.
 
     `weights` is the information that one photon holds about range, at each step.
+    `spots_m[step]` is the laser's x and y, then the detector's.
     """
     for j in range(6):
         out[6, j], out[7, j] = 0.0, shape[j]
         for k in range(6):
             out[j, k] = 0.0
     for step in range(STEPS):
-        towards = (
-            shape[0] - radius_m * WAVES[2, step],
-            shape[1] - radius_m * WAVES[1, step],
-            shape[2],
-        )
-        scale = 1 / math.sqrt(towards[0] ** 2 + towards[1] ** 2 + towards[2] ** 2)
+        ax, ay = shape[0] - spots_m[step, 0], shape[1] - spots_m[step, 1]
+        bx, by = shape[0] - spots_m[step, 2], shape[1] - spots_m[step, 3]
+        a = 0.5 / math.sqrt(ax * ax + ay * ay + shape[2] ** 2)
+        b = 0.5 / math.sqrt(bx * bx + by * by + shape[2] ** 2)
+        towards = (a * ax + b * bx, a * ay + b * by, (a + b) * shape[2])
         for j in range(3):
-            out[6, j] += sums[step, _PULL] * towards[j] * scale
-            out[6, j + 3] += sums[step, _PULL_T] * towards[j] * scale
+            out[6, j] += sums[step, _PULL] * towards[j]
+            out[6, j + 3] += sums[step, _PULL_T] * towards[j]
             for k in range(3):
-                both = towards[j] * towards[k] * scale * scale * weights[step]
+                both = towards[j] * towards[k] * weights[step]
                 out[j, k] += sums[step, _SEEN] * both
                 out[j + 3, k] += sums[step, _SEEN_T] * both
                 out[j, k + 3] += sums[step, _SEEN_T] * both
@@ -148,7 +165,7 @@ def _widen(sums: Floats, shape: Floats, prior: Floats, precision: float, top_lev
 def fit_band(
     table: Floats32,
     row: Ints,
-    radius_m: float,
+    spots_m: Floats,
     exposure: float,
     bands: Floats32,
     limits: Floats,
@@ -187,14 +204,10 @@ def fit_band(
     found, taken, change = np.uint64(0), 0, math.inf
     seen = sharp = evidence = 0.0
     while True:
-        x, y, z = np.float32(shape[0]), np.float32(shape[1]), np.float32(shape[2])
-        vx, vy, vz = np.float32(shape[3]), np.float32(shape[4]), np.float32(shape[5])
+        range_residuals(table, shape, place)
         origin, scale = np.float32(start_m), np.float32(1 / step_m)
         for i in range(count):
-            dx = x + vx * table[DELAY, i] - table[X, i]
-            dy = y + vy * table[DELAY, i] - table[Y, i]
-            dz = z + vz * table[DELAY, i]
-            place[i] = (table[RANGE, i] - np.sqrt(dx * dx + dy * dy + dz * dz) - origin) * scale
+            place[i] = (place[i] - origin) * scale
         for n in range(found):
             own[near[n]] = 0.0
         log_widths_around(shape, len(limits) - 1.0, levels)
@@ -255,7 +268,7 @@ def fit_band(
             weights[step] *= trust * max(1 - hidden / (clean + 1e-9), 0.3)
             sums[step, _PULL] *= trust
             sums[step, _PULL_T] *= trust
-        _project(sums, weights, shape, radius_m, measured)
+        _project(sums, weights, shape, spots_m, measured)
         # Within one revolution, any flaw in the band would pass for velocity.
         factor(measured, 6 if exposure > 1 else 3)
         for a in range(6):

@@ -10,8 +10,9 @@ from c2nlos.localize.background import Background
 from c2nlos.localize.bands import Bands
 from c2nlos.localize.clutter import Clutter
 from c2nlos.localize.mixture import Mixture
-from c2nlos.localize.photons import ARCS, Photons
+from c2nlos.localize.photons import Photons
 from c2nlos.model.frame import SECTORS, Frame
+from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.settings.search import Search
 
 _FIRST_FRAMES = 8  # Until then the background is refitted in every frame.
@@ -20,18 +21,19 @@ _MEMORY_FRAMES = 96
 _CHANGED = 1.5  # A background this much brighter or dimmer than remembered is learned afresh.
 
 
-def range_span_m(search: Search, radius_m: float) -> tuple[float, float]:
+def range_span_m(search: Search, pattern: ScanPattern) -> tuple[float, float]:
     """Return the ranges worth reading: the volume's, and enough to recognise what lies outside."""
     sideways_m = math.hypot(*(max(-low, high) for low, high in (search.x_m, search.y_m)))
-    farthest_m = math.hypot(sideways_m + radius_m, search.z_m[1])
+    reach_m = float(np.linalg.norm(pattern.sampled(64), axis=-1).mean(axis=0).max())
+    farthest_m = math.hypot(sideways_m + reach_m, search.z_m[1])
     return max(search.z_m[0] - 0.5, min(0.8 * search.z_m[0], 0.25)), farthest_m + 0.3
 
 
 class FrameModel:
-    """The background of a run of frames on one circle."""
+    """The background of a run of frames on one pattern."""
 
     def __init__(self, search: Search, frame: Frame, background: Background | None) -> None:
-        near_m, far_m = range_span_m(search, frame.radius_m)
+        near_m, far_m = range_span_m(search, frame.pattern)
         near_m = max(near_m, frame.near_m)
         self._ambient = Ambient(near_m, max(far_m, near_m + 0.1))
         self._clutter = None if background is None else Clutter(background, near_m, far_m)
@@ -57,11 +59,12 @@ class FrameModel:
             exposure = self._most_photons / len(kept)
             kept = kept[(np.arange(self._most_photons) / exposure).astype(np.intp)]
         turn, range_m = frame.turn.take(kept), frame.range_m.take(kept)
-        photons = Photons.on_circle(
-            frame.radius_m,
+        scan_s = 0.0 if frame.pattern.detector_points_m else frame.period_s
+        photons = Photons.on_pattern(
+            frame.pattern,
             turn * np.float32(2 * np.pi) + np.float32(frame.start_angle_rad),
             range_m,
-            (turn - np.float32(0.5)) * np.float32(frame.period_s),
+            (turn - np.float32(0.5)) * np.float32(scan_s),
             exposure=exposure,
         )
         self._cells = ambient.cells(photons)
@@ -69,7 +72,7 @@ class FrameModel:
         if not self._primed:
             self._primed = True
             ambient.learn(photons, self._cells)
-            ambient.refresh(_arc_ends_m(frame))
+            ambient.refresh(*_open_span_m(frame))
             ambient.fade(0.0)
         return photons, ambient.density(self._cells) * exposure, clutter
 
@@ -93,10 +96,11 @@ class FrameModel:
         ambient.learn(mixture.photons, self._cells, mixture.ambient / mixture.total)
         self._frames += 1
         if changed or self._frames < _FIRST_FRAMES or self._frames % _REFRESH_FRAMES == 0:
-            ambient.refresh(_arc_ends_m(frame))
+            ambient.refresh(*_open_span_m(frame))
             ambient.fade(1 - _REFRESH_FRAMES / _MEMORY_FRAMES)
 
 
-def _arc_ends_m(frame: Frame) -> Floats32:
-    turns = (np.arange(ARCS) + 0.5) / ARCS - frame.start_angle_rad / (2 * np.pi)
-    return frame.far_m[np.floor(turns * SECTORS).astype(np.intp) % SECTORS]
+def _open_span_m(frame: Frame) -> tuple[Floats32, Floats32 | None]:
+    """Return where the window ends, and where a gate opens, from angle 0 on."""
+    sectors = (np.arange(SECTORS) - round(frame.start_angle_rad / (2 * np.pi) * SECTORS)) % SECTORS
+    return frame.far_m[sectors], None if frame.gate_m is None else frame.gate_m[sectors]

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32
-from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.errors import InputError
 from c2nlos.localize.ambient import Ambient
 from c2nlos.localize.background import Background
@@ -15,17 +14,17 @@ from c2nlos.localize.detect import Detector, weed
 from c2nlos.localize.extent import describe
 from c2nlos.localize.frame_model import range_span_m
 from c2nlos.localize.mixture import Mixture
-from c2nlos.localize.paper.reference import paper_objects
+from c2nlos.localize.paper.reference import PAPER_METHOD, paper_objects
 from c2nlos.localize.photons import ARCS, RANGE, VOTE_ANGLES, Photons
 from c2nlos.model.response import Response
-from c2nlos.model.sinogram import Sinogram
+from c2nlos.model.sinogram import Sinogram, as_events
 from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
 
 _MOST_PHOTONS = 150_000
 _LEAST_ANGLES = 8
 _STRAY_SHARE = 0.01  # However clean a capture is, this much of its light is taken to be stray.
-_SHARPEST_PS = 30.0
+
 _ROUNDS, _SEARCHES, _SWEEPS = 3, 24, 10
 
 
@@ -34,7 +33,7 @@ def locate(
 ) -> list[Track]:
     """Return the objects, strongest first. `photons` is each one's total, in the sinogram's unit.
 
-    Clutter seen in `background`, a capture on the same circle, is ignored.
+    Clutter seen in `background`, a capture on the same pattern, is ignored.
     """
     search = search or Search()
     if len(sinogram.values) < _LEAST_ANGLES:
@@ -42,19 +41,19 @@ def locate(
             f"The capture has {len(sinogram.values)} angles, and locating objects takes at least "
             f"{_LEAST_ANGLES}. Check the order of its axes."
         )
-    misfit = None if background is None else background.misfit(sinogram.radius_m)
+    misfit = None if background is None else background.misfit(sinogram.pattern)
     if misfit:
         raise InputError(misfit)
-    bin_ps = sinogram.bin_m / RANGE_M_PER_S * 1e12
-    response = sinogram.response or Response.gaussian(max(_SHARPEST_PS, 1.5 * bin_ps))
+    response = sinogram.response or Response.for_bins(sinogram.bin_m)
     near_m, far_m, has_ambient = _span_m(sinogram, search)
     angle_rad, range_m, unit = _as_events(sinogram, near_m, far_m)
     if not len(range_m):
         return []
     if search.method == "paper":
+        sinogram.pattern.require_confocal_circle(*PAPER_METHOD)
         return paper_objects(search, sinogram.radius_m, angle_rad, range_m, response.fwhm_m)
 
-    photons = Photons.on_circle(sinogram.radius_m, angle_rad, range_m)
+    photons = Photons.on_pattern(sinogram.pattern, angle_rad, range_m)
     ends_m = _ends_m(photons) if has_ambient else np.full(ARCS, far_m, np.float32)
     ambient = Ambient(near_m, far_m, max(2.0, _STRAY_SHARE * len(photons)))
     cells = ambient.cells(photons)
@@ -67,7 +66,7 @@ def locate(
         known = _scaled(Clutter(background, near_m, far_m), turn, range_m, smooth)
     bands = Bands(response)
     mixture = Mixture(photons, bands, smooth, ambient.median, known)
-    detector = Detector(search, sinogram.radius_m, bands)
+    detector = Detector(search, sinogram.pattern, bands)
     # The background first holds some of the objects' light, and gives it up as they are found.
     for _ in range(_ROUNDS):
         for curve in mixture.curves.copy():
@@ -89,7 +88,7 @@ def locate(
 
 def _span_m(sinogram: Sinogram, search: Search) -> tuple[float, float, bool]:
     """Return the ranges to read, and whether they hold light everywhere, as a measurement does."""
-    near_m, far_m = range_span_m(search, sinogram.radius_m)
+    near_m, far_m = range_span_m(search, sinogram.pattern)
     edges_m = sinogram.ranges_m - sinogram.bin_m / 2
     lit = (sinogram.values > 0).any(axis=0)
     lit_m = edges_m[lit]
@@ -102,22 +101,18 @@ def _span_m(sinogram: Sinogram, search: Search) -> tuple[float, float, bool]:
 
 
 def _as_events(sinogram: Sinogram, near_m: float, far_m: float) -> tuple[Floats32, Floats32, float]:
-    """Turn the histogram into events, at even steps of its running sum.
+    """Turn the histogram into events.
 
     Returns their angles and ranges, and how much of the sinogram each stands for.
     """
     ranges_m = sinogram.ranges_m
     columns = np.flatnonzero((ranges_m > near_m) & (ranges_m < far_m))
     values = np.nan_to_num(sinogram.values[:, columns].astype(np.float64), posinf=0).clip(0)
-    running = np.cumsum(values)
-    if not len(running) or running[-1] <= 0:
+    if values.sum() <= 0:
         return np.zeros(0, np.float32), np.zeros(0, np.float32), 1.0
-    unit = max(1.0 if sinogram.is_counts else _photon_size(values), running[-1] / _MOST_PHOTONS)
-    steps = np.arange(int(running[-1] / unit))
-    row, column = np.divmod(np.searchsorted(running, (steps + 0.5) * unit), len(columns))
-    # Spread evenly within their bins, they cannot beat against the background's own bins.
-    within = steps * 0.6180339887498949 % 1 - 0.5
-    range_m = (ranges_m[columns][column] + within * sinogram.bin_m).clip(
+    unit = max(1.0 if sinogram.is_counts else _photon_size(values), values.sum() / _MOST_PHOTONS)
+    row, column, _, within = as_events(values, unit)
+    range_m = (ranges_m[columns][column] + (within - 0.5) * sinogram.bin_m).clip(
         near_m + 1e-5, far_m - 1e-5
     )
     return sinogram.angles_rad[row].astype(np.float32), range_m.astype(np.float32), float(unit)

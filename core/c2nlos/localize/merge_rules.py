@@ -5,17 +5,14 @@ import math
 import numpy as np
 
 from c2nlos.localize.bands import bulk
-from c2nlos.localize.extent import depths_around_m, lever, sure_depth_m
-from c2nlos.localize.fit import WAVES
+from c2nlos.localize.extent import depths_around_m, sure_depth_m
 from c2nlos.localize.mixture import Curve, Mixture
 from c2nlos.localize.tuning import TUNING
-
-_CIRCLE = [(math.cos(k * math.pi / 4), math.sin(k * math.pi / 4)) for k in range(8)]
 
 
 def same_body(one: Curve, other: Curve, mixture: Mixture) -> bool:
     """Whether two curves overlap all the way round, or come from things that touch."""
-    radius_m, bands = mixture.photons.radius_m, mixture.bands
+    spots_m, bands = mixture.geometry.few_spots_m, mixture.bands
     first, second = one.shape[:3].tolist(), other.shape[:3].tolist()
     if _touch(one, other, mixture):
         return True
@@ -23,10 +20,11 @@ def same_body(one: Curve, other: Curve, mixture: Mixture) -> bool:
     widths = TUNING.resolved_widths - TUNING.bulky_ease_widths * bulk(
         bands.depth_m(min(one.level, other.level))
     )
-    allowed_m2 = len(_CIRCLE) * (widths * width_m) ** 2
-    for cos, sin in _CIRCLE:
-        spot = (radius_m * cos, radius_m * sin, 0.0)
-        allowed_m2 -= (math.dist(first, spot) - math.dist(second, spot)) ** 2
+    allowed_m2 = len(spots_m) * (widths * width_m) ** 2
+    for laser_m, detector_m in spots_m:
+        out_m = math.dist(first, laser_m) - math.dist(second, laser_m)
+        back_m = math.dist(first, detector_m) - math.dist(second, detector_m)
+        allowed_m2 -= (out_m + back_m) ** 2 / 4
         if allowed_m2 < 0:
             return False
     return True
@@ -47,7 +45,7 @@ def _touch(one: Curve, other: Curve, mixture: Mixture) -> bool:
         depth_m = math.sqrt(max(sure_depth_m(curve, mixture) ** 2 - blur_m2, 0.0))
         if depth_m:
             x, y, z = curve.shape[:3].tolist()
-            size_m += depth_m * lever(x, y, z, mixture.photons.radius_m)
+            size_m += depth_m * mixture.geometry.lever(x, y, z)
             length_m += depth_m * _lever_along(curve, dx, dy, mixture)
     across_m, reach_m = (
         math.hypot(dx, dy),
@@ -59,8 +57,8 @@ def _touch(one: Curve, other: Curve, mixture: Mixture) -> bool:
 def _lever_along(curve: Curve, dx: float, dy: float, mixture: Mixture) -> float:
     """Return RMS length along (dx, dy) over depth, from the spots that look along that line."""
     x, y, z = curve.shape[:3].tolist()
-    across_m = np.array([[y], [x]]) - mixture.photons.radius_m * WAVES[1:3]
+    across_m = np.array([[x], [y]]) - mixture.geometry.midpoints_m
     across_m2 = (across_m * across_m).sum(axis=0) + 1e-9
-    weights = (np.dot((dy, dx), across_m) ** 2 / across_m2 / (dx * dx + dy * dy + 1e-9)) ** 4 + 1e-9
+    weights = (np.dot((dx, dy), across_m) ** 2 / across_m2 / (dx * dx + dy * dy + 1e-9)) ** 4 + 1e-9
     deeper = depths_around_m(curve, mixture) / mixture.bands.depth_m(curve.level)
     return math.sqrt(weights @ deeper**2 / (weights @ (across_m2 / (across_m2 + z * z))))

@@ -12,6 +12,7 @@ from c2nlos.localize.bands import Bands, bulk
 from c2nlos.localize.fit import LOG_WIDTH, PHOTONS, SHAPE_SIZE, SHARES
 from c2nlos.localize.model_error import SURE_DOUBT, exclusive_share, renew_slack, slack_of
 from c2nlos.localize.photons import ARCS, Photons
+from c2nlos.localize.scan_geometry import geometry_of
 from c2nlos.localize.search.votes import Peak
 
 # Position all but unknown, and velocity held at its starting value.
@@ -111,13 +112,10 @@ class Mixture:
         clutter: Floats | None,
     ) -> None:
         """`ambient` is the smooth light, and `clutter` that of a captured background."""
-        self.photons, self.bands, self.ambient, self.ambient_median = (
-            photons,
-            bands,
-            ambient,
-            ambient_median,
-        )
+        self.photons, self.bands = photons, bands
+        self.ambient, self.ambient_median = ambient, ambient_median
         self._clutter = clutter
+        self.geometry = geometry_of(photons.pattern)
         self.total = ambient.copy() if clutter is None else ambient + clutter
         self.all_slack = np.zeros(len(ambient)) if clutter is None else SURE_DOUBT * clutter
         self.curves: list[Curve] = []
@@ -143,7 +141,7 @@ class Mixture:
         fit.fit_band(
             photons.table,
             photons.row,
-            float(photons.radius_m),
+            self.geometry.spots_m,
             float(photons.exposure),
             bands.table,
             bands.limits,
@@ -171,8 +169,10 @@ class Mixture:
         """Bring a curve's slack up to date. Fitting does so too."""
         count = float(curve.shape[PHOTONS]) * self.photons.exposure
         spread = slack_of(self.bands.depth_m(curve.level), count, self.bands.late_share)
+        gap_m = np.empty(len(self.total), np.float32)
+        fit.range_residuals(self.photons.table, curve.shape, gap_m)
         renew_slack(
-            self.photons.table,
+            gap_m,
             self.photons.row,
             curve.shape,
             *spread,

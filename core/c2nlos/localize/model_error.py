@@ -12,7 +12,7 @@ from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos._util.jit import compiled
 from c2nlos.localize.bands import bulk
 from c2nlos.localize.fit import SHARES
-from c2nlos.localize.photons import ARCS, DELAY, RANGE, VOTE_ANGLES, X, Y
+from c2nlos.localize.photons import ARCS, VOTE_ANGLES
 
 SURE_DOUBT = 0.4  # Even a point's band, or captured clutter, may be this much too dim in places.
 
@@ -38,7 +38,7 @@ def slack_of(depth_m: float, photons: float, late_share: float) -> tuple[float, 
 
 @compiled
 def renew_slack(
-    table: Floats32,
+    gap_m: Floats32,
     row: Ints,
     shape: Floats,
     doubt: float,
@@ -48,18 +48,16 @@ def renew_slack(
     slack: Floats,
     all_slack: Floats,
 ) -> None:
-    """Renew one object's `slack` on each photon, and the sum `all_slack` of all such."""
+    """Renew one object's `slack` on each photon, and the sum `all_slack` of all such.
+
+    `gap_m` is how far each photon lies behind the object's curve.
+    """
     # Student's t with three degrees of freedom, whose tails reach far.
     peak = np.float32(photons * 0.3676 / width_m)
     behind = np.float32(1 / (3 * width_m**2))
     before = np.float32(behind / _FRONT**2)
-    x, y, z = np.float32(shape[0]), np.float32(shape[1]), np.float32(shape[2])
-    vx, vy, vz = np.float32(shape[3]), np.float32(shape[4]), np.float32(shape[5])
     for i in range(len(own)):
-        dx = x + vx * table[DELAY, i] - table[X, i]
-        dy = y + vy * table[DELAY, i] - table[Y, i]
-        dz = z + vz * table[DELAY, i]
-        gap = table[RANGE, i] - np.sqrt(dx * dx + dy * dy + dz * dz)
+        gap = gap_m[i]
         spread = np.float32(1) + gap * gap * (behind if gap > 0 else before)
         # Parts can be lit where the body is not, so no arc is darker than the mean.
         lit = max(ARCS * shape[np.uint64(SHARES + row[i] // (VOTE_ANGLES // ARCS))], 1.0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from c2nlos._util.arrays import Floats32
 from c2nlos.model.response import Response
+from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
 
 SECTORS = 64
 
@@ -25,7 +26,7 @@ class Frame:
     radius_m: float
     start_angle_rad: float  # Where the spot is at turn 0: minus the mirrors' lag.
     turn: Floats32  # [photons] When each arrived, 0 to 1 through the revolution.
-    range_m: Floats32  # [photons] One-way distance from the spot on the wall.
+    range_m: Floats32  # [photons] Half the path from the laser's spot to the detector's.
     near_m: float
     far_m: Floats32  # [SECTORS] Range at which the time tagger's window ends.
     wall_photons: Floats32  # [SECTORS]
@@ -34,8 +35,18 @@ class Frame:
     # Standard errors of time zero: of its mean, and of the cosine and sine of its swing.
     zero_mean_m: float = 0.0
     zero_swing_m: float = 0.0
+    pattern: ScanPattern = CIRCLE  # A circle takes its radius from `radius_m`.
+    gate_m: Floats32 | None = None  # [SECTORS] Range at which a gate opens, if beyond `near_m`.
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pattern", self.pattern.with_radius(self.radius_m))
+
+    @property
+    def opens_m(self) -> Floats32:
+        """The nearest range that is measured in each sector."""
+        return np.full(SECTORS, self.near_m, np.float32) if self.gate_m is None else self.gate_m
 
     @property
     def angle_rad(self) -> Floats32:
-        """Angle of the spot for each photon, from +x towards +y; not wrapped."""
+        """Angle along the pattern for each photon; not wrapped."""
         return self.turn * np.float32(2 * np.pi) + np.float32(self.start_angle_rad)

@@ -1,5 +1,6 @@
 """The instrument's response: how the return of a single point is spread in range."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,24 @@ class Response:
         steps = np.linspace(-5, 5, 61)
         shares = np.exp(-0.5 * steps**2)
         return cls(shares / shares.sum(), -5 * sigma_m, sigma_m / 6)
+
+    @classmethod
+    def for_bins(cls, bin_m: float) -> "Response":
+        """Make the sharpest response that histograms with these bins could show."""
+        return cls.gaussian(max(30.0, 1.5e12 * bin_m / RANGE_M_PER_S))
+
+    @classmethod
+    def with_tail(cls, fwhm_ps: float, tail_fraction: float, tail_ps: float) -> "Response":
+        """Make a SPAD's response: a Gaussian, with a share of its light delayed exponentially."""
+        core = cls.gaussian(fwhm_ps)
+        if not tail_fraction:
+            return core
+        per_bin = core.bin_m / (tail_ps * 1e-12 * RANGE_M_PER_S)
+        edges = np.maximum(np.arange(min(math.ceil(9 / per_bin), 4000) + 2) - 0.5, 0)
+        delayed = -tail_fraction * np.diff(np.exp(-per_bin * edges))
+        delayed[0] += 1 - tail_fraction
+        shares = np.convolve(core.shares, delayed)
+        return cls(shares / shares.sum(), core.start_m, core.bin_m)
 
     @property
     def offsets_m(self) -> Floats:

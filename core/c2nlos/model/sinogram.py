@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from c2nlos._util.arrays import Floats, Floats32
+from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos.model.frame import Frame
 from c2nlos.model.response import Response
+from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,10 @@ class Sinogram:
     start_m: float = 0.0
     response: Response | None = None
     is_counts: bool = True
+    pattern: ScanPattern = CIRCLE  # A circle takes its radius from `radius_m`.
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pattern", self.pattern.with_radius(self.radius_m))
 
     @property
     def angles_rad(self) -> Floats:
@@ -51,3 +56,15 @@ def bin_frames(
         row = np.rint(frame.angle_rad[inside] * np.float32(angles / (2 * np.pi))).astype(np.intp)
         np.add.at(counts, row % angles * bins + column[inside].astype(np.intp), np.float32(1))
     return counts.reshape(angles, bins)
+
+
+def as_events(values: Floats, unit: float) -> tuple[Ints, Ints, Floats, Floats]:
+    """Turn light [row, column] into photons worth `unit` each, at even steps of its running sum.
+
+    Returns each one's row and column, then its place from 0 to 1 within each of those. Spread
+    evenly like that, they cannot beat against the bins of a later histogram.
+    """
+    running = np.cumsum(values)
+    steps = np.arange(int(running[-1] / unit) if len(running) else 0, dtype=np.float64)
+    row, column = np.divmod(np.searchsorted(running, (steps + 0.5) * unit), max(values.shape[1], 1))
+    return row, column, steps * 0.7548776662466927 % 1, steps * 0.6180339887498949 % 1

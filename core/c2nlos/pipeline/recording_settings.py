@@ -11,11 +11,11 @@ from c2nlos.errors import InputError
 from c2nlos.files.recording import Recording
 from c2nlos.model.stream import Event
 from c2nlos.settings import Settings, load_settings
-from c2nlos.settings.model import SETTINGS_VERSION
+from c2nlos.settings.model import MEASUREMENT_SECTIONS, SETTINGS_VERSION
 from c2nlos.settings.text import load_toml
 
 _RADIUS = "scan.radius_m"
-_SECTIONS = ("scan", "wall", "mirrors", "search")
+_LOOP = ("scan.pattern", "scan.points_m")
 _CALIBRATED = ("wall", "mirrors")
 
 _log = logging.getLogger(__name__)
@@ -28,12 +28,18 @@ def configured(
 ) -> Recording:
     """Return the recording with the settings and events to read it by. Assumptions are logged.
 
-    Keys that `config` states replace the recording's own, and outlast its live changes. The radius
-    is the exception: the recording knows what was scanned, so only `radius_m` corrects it.
+    Keys that `config` states replace the recording's own, and outlast its live changes. The scan
+    is the exception: the recording knows what was scanned, and only `radius_m` corrects a circle.
     """
     own = recording.settings
     stated = _stated_in(Path(config)) if config is not None else {}
     rig_radius_m = stated.pop(_RADIUS, None)
+    if own is not None:
+        loop = {key: stated.pop(key) for key in _LOOP if key in stated}
+        if loop and own.changed(loop | {_LOOP[1]: loop.get(_LOOP[1], ())}).scan != own.scan:
+            _log.warning("Using the scan that %s states, and not the rig's.", recording.path.name)
+        if stated.get("detector.aim") == "confocal":
+            stated["detector.at_m"] = (0.0, 0.0)
     # Paths inside a recording are those of another time or computer, and are never opened.
     changes = {"background": None} | stated
     if radius_m is not None or (own is None and rig_radius_m):
@@ -43,7 +49,13 @@ def configured(
     )
 
     name, used_m = recording.path.name, settings.scan.radius_m
-    if own is None and _RADIUS not in changes:
+    if own and own.detector.aim != settings.detector.aim:
+        aims = own.detector.aim, settings.detector.aim
+        _log.warning('%s states detector.aim = "%s". Using "%s", as asked.', name, *aims)
+    if settings.scan.pattern == "loop":
+        if radius_m is not None:
+            raise InputError(f"{name} is a scan of {settings.pattern}. Leave out --radius.")
+    elif own is None and _RADIUS not in changes:
         _log.info(
             "%s does not state its radius. Assuming %g m; --radius changes that.", name, used_m
         )
@@ -73,7 +85,7 @@ def _stated_in(config: Path) -> dict[str, Any]:
     rig = apply_calibration(load_settings(config))
     typed = load_toml(config, Settings, SETTINGS_VERSION)
     stated = {key: getattr(rig, key) for key in ("calibration", "background") if getattr(rig, key)}
-    for name in _SECTIONS:
+    for name in MEASUREMENT_SECTIONS:
         values = getattr(rig, name).model_dump()
         is_measured = rig.calibration and name in _CALIBRATED
         keys = values if is_measured else getattr(typed, name).model_fields_set

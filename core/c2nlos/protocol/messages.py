@@ -10,6 +10,7 @@ import numpy as np
 from c2nlos.errors import InputError
 from c2nlos.model.frame import Frame
 from c2nlos.model.response import Response
+from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
 from c2nlos.model.track import Track
 
 PROTOCOL_VERSION = 1
@@ -20,6 +21,8 @@ SINOGRAM = "sinogram"
 PHOTONS = "photons"
 ALIGNMENT = "alignment"
 TRUTH = "truth"
+
+_PATTERN_KEYS = ("radius_m", "points_m", "aim", "at_m")
 
 Body = dict[str, Any]
 State = Literal["starting", "scanning", "paused", "fault", "stopping"]
@@ -101,15 +104,22 @@ def frame_body(frame: Frame) -> Body:
     response = body.pop("response")
     body["frame"] = body.pop("index")
     body["response"] = response.shares
+    body |= body.pop("pattern").as_keys()
+    if "points_m" in body:
+        body["points_m"] = np.array(body["points_m"])
+    if frame.gate_m is None:
+        del body["gate_m"]
     return body | {"response_start_m": response.start_m, "response_bin_m": response.bin_m}
 
 
 class FrameReader:
-    """Turn `photons` maps back into frames, keeping one `Response` object while it is unchanged."""
+    """Turn `photons` maps back into frames, keeping one response and pattern while unchanged."""
 
     def __init__(self) -> None:
         self._response: Response | None = None
         self._key: object = None
+        self._pattern = CIRCLE
+        self._pattern_key: list[bytes] = []
 
     def __call__(self, body: Mapping[str, Any]) -> Frame:
         """Return the frame. Its arrays are copies, as read-only ones would be compiled for anew."""
@@ -117,12 +127,15 @@ class FrameReader:
         key = (shares.tobytes(), start_m, bin_m)
         if self._response is None or key != self._key:
             self._response, self._key = Response(shares.copy(), start_m, bin_m), key
-        names = Frame.__dataclass_fields__.keys() - {"index", "response"}
+        pattern_key = [np.asarray(body.get(name)).tobytes() for name in _PATTERN_KEYS]
+        if pattern_key != self._pattern_key:
+            self._pattern, self._pattern_key = ScanPattern.from_keys(body), pattern_key
+        names = Frame.__dataclass_fields__.keys() & body.keys() - {"response"}
         fields: Body = {
             name: body[name].copy() if isinstance(body[name], np.ndarray) else body[name]
             for name in names
         }
-        return Frame(index=body["frame"], response=self._response, **fields)
+        return Frame(index=body["frame"], response=self._response, pattern=self._pattern, **fields)
 
 
 class ProcessStatus(TypedDict):
@@ -160,6 +173,7 @@ class Status(TypedDict):
     uptime_s: float
     control: str  # Address of the control socket.
     radius_m: float
+    pattern: dict[str, Any]  # radius_m; then points_m for a loop, aim and at_m unless confocal.
     search: dict[str, Any]  # The keys of [search].
     rates_hz: dict[str, float]  # sync, counts, records, frames
     latency_ms: dict[str, float]  # p50, p99, max; empty until positions flow.

@@ -4,9 +4,13 @@ The beam leaves the x mirror, then the y mirror, which are taken to be at one pl
 is taken to stand level: that is what makes y point up. The origin is the spot lit at 0 V.
 """
 
+import math
+
 import numpy as np
 
 from c2nlos._util.arrays import Floats
+from c2nlos.model.paths import half_path_m
+from c2nlos.settings import Settings
 from c2nlos.settings.rig import Mirrors, Wall
 
 # A beam that misses the wall, or nearly, is treated as meeting it at this cosine: far away.
@@ -78,3 +82,19 @@ def _beams(points_m: Floats, wall: Wall) -> Floats:
     points_m = np.vstack([points_m, np.zeros(points_m.shape[1])])
     beams: Floats = points_m - scanner_position(wall)[:, None]
     return beams
+
+
+def wall_delays_m(laser_m: Floats, detector_m: Floats, wall: Wall) -> Floats:
+    """Return half the flight from the mirrors to the laser's spot, and from the detector's back."""
+    return half_path_m(scanner_position(wall), laser_m, detector_m)
+
+
+def lag_rad(settings: Settings) -> float:
+    """Return the angle by which the spot trails the marker."""
+    return math.pi * sum(settings.mirrors.lag_us) * 1e-6 * settings.scan.rate_hz
+
+
+def stated_wall_delays_m(settings: Settings, turns: Floats) -> Floats:
+    """Return `wall_delays_m` at these parts of a revolution from the marker, by the settings."""
+    spots_m = settings.pattern.spots_m(2 * np.pi * turns - lag_rad(settings))
+    return wall_delays_m(*spots_m, settings.wall)

@@ -1,4 +1,4 @@
-"""The volts that draw a true circle on the wall, and the limits that they must keep."""
+"""The volts that draw the scan pattern on the wall, and the limits that they must keep."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from c2nlos._util.arrays import Floats
 from c2nlos.errors import InputError
-from c2nlos.rig.geometry import circle_points, degrees_per_volt, wall_volts
+from c2nlos.rig.geometry import circle_points, degrees_per_volt, wall_points, wall_volts
 from c2nlos.settings import Settings
 from c2nlos.settings.rig import Mirrors
 
@@ -16,6 +16,7 @@ Transfer = NDArray[np.complex128]
 
 # Driving a harmonic harder than this heats the mirror for a fraction of a millimetre.
 _MOST_BOOST = 4.0
+_MOST_STRAY_M = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,16 +59,20 @@ def filtered(volts: Floats, transfer: Transfer) -> Floats:
     return np.ascontiguousarray(np.fft.irfft(np.fft.rfft(volts) * transfer, volts.shape[1]))
 
 
-def _circle(settings: Settings, radius_m: float) -> Waveform:
+def _waveform(settings: Settings, laser_m: Floats) -> Waveform:
     mirrors, rate_hz = settings.mirrors, settings.scan.rate_hz
-    count = mirrors.samples_per_turn
-    wanted = wall_volts(circle_points(radius_m, count), settings.wall, mirrors)
+    count = laser_m.shape[1]
+    wanted = wall_volts(laser_m, settings.wall, mirrors)
     multiples = np.arange(count // 2 + 1, dtype=np.float64)
     transfer = mirror_transfer(mirrors, rate_hz, multiples)
     boost = np.minimum(1 / np.abs(transfer), _MOST_BOOST)
     mean_lag_rad = 2 * np.pi * rate_hz * multiples * np.mean(mirrors.lag_us) * 1e-6
     correction = boost * np.exp(-1j * (np.angle(transfer) + mean_lag_rad))
     return Waveform(filtered(wanted, correction), rate_hz * count)
+
+
+def _circle(settings: Settings, radius_m: float) -> Waveform:
+    return _waveform(settings, circle_points(radius_m, settings.mirrors.samples_per_turn))
 
 
 def rated_amplitude_deg(mirrors: Mirrors, rate_hz: float) -> float:
@@ -124,3 +129,50 @@ def circle_waveform(settings: Settings) -> Waveform:
             f"{settings.wall.distance_m:.2f} m away {problem}. {cure}"
         )
     return waveform
+
+
+def scan_waveform(settings: Settings) -> Waveform:
+    """Return the volts that draw the circle or the loop, or refuse one that the mirrors cannot."""
+    if settings.scan.pattern == "circle":
+        return circle_waveform(settings)
+    laser_m = settings.pattern.sampled(settings.mirrors.samples_per_turn)[0][:, :2].T
+    waveform = _waveform(settings, laser_m)
+    problem = (
+        limit_broken(waveform, settings.mirrors)
+        or _too_abrupt(waveform, settings.mirrors)
+        or _too_detailed(waveform, settings)
+    )
+    if problem:
+        raise InputError(
+            f"The mirrors cannot follow the loop of scan.points_m on a wall "
+            f"{settings.wall.distance_m:.2f} m away: it {problem}. Make the loop smaller or "
+            "rounder, lower scan.rate_hz, or move the mirrors back from the wall."
+        )
+    return waveform
+
+
+def _too_abrupt(waveform: Waveform, mirrors: Mirrors) -> str | None:
+    """Compare RMS acceleration, which heats a mirror's coil, with that of the rated sines."""
+    spectrum = np.fft.rfft(waveform.volts * degrees_per_volt(mirrors)[:, None], norm="forward")
+    frequency_hz = waveform.rate_hz * np.arange(spectrum.shape[1])
+    needed = np.linalg.norm(2 * spectrum * frequency_hz**2, axis=1)
+    rated = max(degrees * hz**2 for hz, degrees in mirrors.rated_travel)
+    if needed.max() <= rated:
+        return None
+    return (
+        f"accelerates the {'xy'[needed.argmax()]} mirror {needed.max() / rated:.2f} times as hard "
+        "as any sine that it is rated for (mirrors.rated_travel)"
+    )
+
+
+def _too_detailed(waveform: Waveform, settings: Settings) -> str | None:
+    """Compare the loop with where the spot will go, as high harmonics are not fully corrected."""
+    mirrors, count = settings.mirrors, waveform.volts.shape[1]
+    multiples = np.arange(count // 2 + 1, dtype=np.float64)
+    reached = filtered(waveform.volts, mirror_transfer(mirrors, waveform.rate_hz, multiples))
+    lag_turns = waveform.rate_hz * np.mean(mirrors.lag_us) * 1e-6
+    wanted_m, _ = settings.pattern.spots_m(2 * np.pi * (np.arange(count) / count - lag_turns))
+    apart_m = np.hypot(*(wall_points(reached, settings.wall, mirrors) - wanted_m[:, :2].T)).max()
+    if apart_m <= _MOST_STRAY_M:
+        return None
+    return f"turns so quickly that the spot would stray from it by {apart_m * 1e3:.0f} mm"

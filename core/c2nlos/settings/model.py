@@ -1,17 +1,25 @@
 """All the settings of a rig."""
 
 from collections.abc import Mapping
-from typing import Any
+from functools import lru_cache
+from typing import Any, Self
 
+from pydantic import model_validator
+
+from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.settings.base import Section
 from c2nlos.settings.devices import Daq, Devices, PicoHarp
-from c2nlos.settings.rig import Mirrors, Scan, Wall
+from c2nlos.settings.rig import Detector, Mirrors, Scan, TimeZero, Wall
 from c2nlos.settings.search import Search
 from c2nlos.settings.service import Network, Storage, Supervision
 from c2nlos.settings.simulator import Simulator
 from c2nlos.settings.validation import validate
 
 SETTINGS_VERSION = 1
+# A recording says how it was measured. It has no say in sockets, drivers or where files go.
+MEASUREMENT_SECTIONS = ("scan", "detector", "time_zero", "wall", "mirrors", "search")
+
+_pattern = lru_cache(maxsize=8)(ScanPattern)  # A pattern keeps the tables that it has made.
 
 
 class Settings(Section):
@@ -24,6 +32,8 @@ class Settings(Section):
     background: str | None = None
     """Background capture to start with."""
     scan: Scan = Scan()
+    detector: Detector = Detector()
+    time_zero: TimeZero = TimeZero()
     wall: Wall = Wall()
     mirrors: Mirrors = Mirrors()
     search: Search = Search()
@@ -34,6 +44,18 @@ class Settings(Section):
     storage: Storage = Storage()
     supervision: Supervision = Supervision()
     simulator: Simulator = Simulator()
+
+    @property
+    def pattern(self) -> ScanPattern:
+        """The spots of the laser and the detector that `[scan]` and `[detector]` describe."""
+        scan, detector = self.scan, self.detector
+        return _pattern(scan.radius_m, scan.points_m, detector.aim, detector.at_m)
+
+    @model_validator(mode="after")
+    def _method_suits_the_rig(self) -> Self:
+        if self.search.method == "paper" and not self.pattern.is_confocal_circle:
+            raise ValueError('search.method "paper" needs a confocal circle. Use "events"')
+        return self
 
     def changed(self, changes: Mapping[str, Any], source: str = "the change") -> "Settings":
         """Return a validated copy with dotted keys replaced, as in `{"scan.radius_m": 0.4}`."""

@@ -1,9 +1,11 @@
-"""Settings that describe the optics: the circle, the wall and the mirrors."""
+"""Settings that describe the optics: the scan, the detector, the wall and the mirrors."""
 
-from typing import Annotated, Literal
+import math
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
+from c2nlos.model.scan_pattern import LEAST_BREADTH_M, MAX_POINTS, Aim, Point, breadth_m
 from c2nlos.settings.base import Section
 
 Lag = Annotated[float, Field(ge=0, le=2000)]
@@ -15,8 +17,16 @@ Harmonics = Annotated[
 ]
 
 
+OnWall = Annotated[float, Field(ge=-10, le=10)]
+
+
 class Scan(Section):
-    """The circle on the wall."""
+    """The path of the laser's spot on the wall."""
+
+    pattern: Literal["circle", "loop"] = "circle"
+    """A circle about the origin, or a closed loop through `points_m`."""
+    points_m: tuple[tuple[OnWall, OnWall], ...] = Field(default=(), max_length=MAX_POINTS)
+    """A loop's [x, y] at even steps of time, the first at the marker. A smooth curve joins them."""
 
     radius_m: float = Field(default=0.5, ge=0.02, le=5)
     """Radius of the circle."""
@@ -27,16 +37,68 @@ class Scan(Section):
     channel: int = Field(default=0, ge=0, le=64)
     """Detector channel to use, counted from 1. With 0, all are taken together."""
 
+    @field_validator("points_m")
+    @classmethod
+    def _closes_by_itself(cls, points_m: tuple[Point, ...]) -> tuple[Point, ...]:
+        is_repeated = len(points_m) > 1 and math.dist(points_m[0], points_m[-1]) < 1e-6
+        return points_m[:-1] if is_repeated else points_m
+
+    @model_validator(mode="after")
+    def _can_fix_a_position(self) -> Self:
+        if self.pattern == "circle" and self.points_m:
+            raise ValueError('points_m needs pattern = "loop"')
+        if self.pattern == "loop" and not self.points_m:
+            raise ValueError("a loop needs points_m = [[x, y], ...]")
+        if self.points_m and breadth_m(self.points_m) < LEAST_BREADTH_M:
+            raise ValueError(
+                "points_m lie on one straight line, which cannot fix a position: an object could "
+                "be anywhere on a ring around that line. Spread them by "
+                f"{3 * LEAST_BREADTH_M:g} m or more in both directions"
+            )
+        return self
+
+
+class Detector(Section):
+    """Where on the wall the detector looks."""
+
+    aim: Aim = "confocal"
+    """At the laser's spot, at that spot plus `at_m`, or always at `at_m`."""
+    at_m: tuple[OnWall, OnWall] = (0.0, 0.0)
+    """[x, y] of the offset, or of the fixed spot. A calibration replaces it."""
+    gate_settle_ns: float = Field(default=0.8, ge=0, le=20)
+    """Photons this soon after a gate opens are left out, since a gate's edge gives false counts."""
+
+    @model_validator(mode="after")
+    def _has_an_aim(self) -> Self:
+        if self.aim == "confocal" and any(self.at_m):
+            raise ValueError('at_m needs aim = "offset" or aim = "fixed"')
+        return self
+
+
+class TimeZero(Section):
+    """How the moment at which light leaves the wall is known."""
+
+    source: Literal["wall", "rig"] = "wall"
+    """The wall's own return; or `[wall]` and `delay_ns`, for a detector that sees none."""
+    delay_ns: float | None = Field(default=None, ge=-1e6, le=1e6)
+    """A photon's delay in the tagger, less its flight from the mirrors and back to them."""
+    response_fwhm_ps: float = Field(default=80.0, ge=1, le=2000)
+    """With `rig`: width of the Gaussian core of the instrument's response."""
+    response_tail_fraction: float = Field(default=0.2, ge=0, le=1)
+    """Share of photons in the response's exponential tail."""
+    response_tail_ps: float = Field(default=150.0, gt=0, le=5000)
+    """Decay time of that tail."""
+
 
 class Wall(Section):
-    """Where the mirrors stand, seen from the circle's centre. A calibration replaces it."""
+    """Where the mirrors stand, seen from the origin. A calibration replaces it."""
 
     distance_m: float = Field(default=2.0, ge=0.2, le=30)
     """From the mirrors to the spot they light at 0 V."""
     yaw_deg: float = Field(default=0.0, ge=-70, le=70)
     """Slant of the beam; positive when the mirrors stand towards +x."""
     pitch_deg: float = Field(default=0.0, ge=-70, le=70)
-    """Slant of the beam; positive when the mirrors stand above the circle's centre."""
+    """Slant of the beam; positive when the mirrors stand above the origin."""
 
 
 class Mirrors(Section):

@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
-from c2nlos.settings.base import Section
-from c2nlos.settings.rig import Gain, Lag, Ratio, Wall
+from c2nlos.settings.base import Section, Span
+from c2nlos.settings.rig import Gain, Lag, OnWall, Ratio, Wall
 
 
 class Simulator(Section):
@@ -15,6 +15,10 @@ class Simulator(Section):
     """The same seed gives the same photons."""
     wall: Wall | None = None
     """The true wall, with the keys of `[wall]`."""
+    detector_at_m: tuple[OnWall, OnWall] | None = None
+    """The true `detector.at_m`."""
+    gate_ns: Span | None = None
+    """[opens, closes] as delays in the tagger. Unset, the detector is not gated."""
     lag_us: tuple[Lag, Lag] | None = None
     """The true lag of each mirror."""
     gain: tuple[Gain, Gain] | None = None
@@ -26,7 +30,7 @@ class Simulator(Section):
     y_over_x: Ratio | None = None
     """The true ratio of the two mirrors' scales."""
     delay_ns: float | None = Field(default=None, ge=-1000, le=1000)
-    """Cable delay. Unset, it puts the wall's return just inside the window."""
+    """Cable delay. Unset, it is `time_zero.delay_ns`, or puts the wall just inside the window."""
     drift_ps_s: float = Field(default=0.0, ge=-1000, le=1000)
     """Drift of that delay."""
     laser_hz: float = Field(default=10e6, ge=1e6, le=84e6)

@@ -13,6 +13,7 @@ from c2nlos.localize.detect import Detector
 from c2nlos.localize.frame_model import FrameModel
 from c2nlos.model.frame import SECTORS, Frame
 from c2nlos.model.response import Response
+from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
 from c2nlos.tracking.tracker import Tracker
@@ -35,7 +36,7 @@ class Result:
 class Localizer:
     """Follows objects through frames given in order. The same frames give the same results.
 
-    Frames may be skipped or unusable, and the radius may change. Ids count up from `first_id`.
+    Frames may be skipped or unusable, and the pattern may change. Ids count up from `first_id`.
     Turning `detections` off saves their time, and changes no track.
     """
 
@@ -52,7 +53,7 @@ class Localizer:
         self._identities = itertools.count(first_id)
         self._tracker = Tracker(self._identities)
         self._reference: PaperTracker | None = None
-        self._radius_m: float | None = None
+        self._pattern: ScanPattern | None = None
         self._bands: Bands | None = None
         self._detector: Detector | None = None
         self._light: FrameModel | None = None
@@ -107,23 +108,23 @@ class Localizer:
     def _by_the_paper(self, frame: Frame) -> tuple[Track, ...]:
         from c2nlos.localize.paper import reference  # It needs SciPy, which is slow to load.
 
-        self._radius_m = None
+        self._pattern = None
         self._reference = self._reference or reference.PaperTracker(self._identities)
         return self._reference.step(frame, self._search)
 
     def _misfit(self) -> str | None:
-        if self._background is None or self._radius_m is None:
+        if self._background is None or self._pattern is None:
             return None
-        return self._background.misfit(self._radius_m)
+        return self._background.misfit(self._pattern)
 
     def _prepare(self, frame: Frame) -> tuple[Bands, Detector, FrameModel]:
-        """Rebuild whatever the settings, the circle or the response have put out of date."""
-        if frame.radius_m != self._radius_m:
-            self._radius_m, self._detector, self._light = frame.radius_m, None, None
+        """Rebuild whatever the settings, the pattern or the response have put out of date."""
+        if frame.pattern != self._pattern:
+            self._pattern, self._detector, self._light = frame.pattern, None, None
             self._tracker.forget_photons()
         bands = self._bands.following(frame.response) if self._bands else Bands(frame.response)
         if self._detector is None or bands is not self._bands:
-            self._bands, self._detector = bands, Detector(self._search, frame.radius_m, bands)
+            self._bands, self._detector = bands, Detector(self._search, frame.pattern, bands)
         if self._light is None:
             self._light = FrameModel(
                 self._search, frame, None if self._misfit() else self._background

@@ -8,7 +8,7 @@ import numpy as np
 from c2nlos.calibration.file import apply_calibration
 from c2nlos.errors import InputError
 from c2nlos.files.naming import free_mb
-from c2nlos.rig.waveform import circle_waveform
+from c2nlos.rig.waveform import scan_waveform
 from c2nlos.settings import Settings
 from c2nlos_daemon.doctor.findings import Finding
 from c2nlos_daemon.drivers.safe_scanner import park_position
@@ -41,10 +41,10 @@ def background(path: str) -> str:
 
 def circle(settings: Settings) -> str:
     """Describe the circle, or raise if the mirrors cannot draw it or cannot park."""
-    peak_v = np.abs(circle_waveform(settings).volts).max()
+    peak_v = np.abs(scan_waveform(settings).volts).max()
     park_position(settings)
     return (
-        f"Radius {settings.scan.radius_m:g} m at {settings.scan.rate_hz:g} Hz takes "
+        f"{str(settings.pattern).capitalize()} at {settings.scan.rate_hz:g} Hz takes "
         f"{peak_v:.2f} V of the {settings.mirrors.limit_v:g} V allowed."
     )
 

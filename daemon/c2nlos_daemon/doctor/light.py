@@ -15,7 +15,7 @@ from c2nlos.errors import StreamBrokenError
 from c2nlos.ingest import advice
 from c2nlos.ingest.stage import Ingest
 from c2nlos.model.frame import Frame
-from c2nlos.rig.geometry import beam_lengths
+from c2nlos.rig.geometry import stated_wall_delays_m
 from c2nlos.settings import Settings
 from c2nlos_daemon.doctor.findings import Finding, judged
 
@@ -123,15 +123,15 @@ def wall(heard: Heard, frame: Frame) -> Finding:
         f"{times_s.min() * 1e9:.1f} to {times_s.max() * 1e9:.1f} ns after the pulse, "
         f"{_window(ingest)}; objects can be seen out to {frame.far_m.min():.1f} m."
     )
-    misfit = _wall_misfit(times_s * RANGE_M_PER_S, frame.start_angle_rad, ingest.settings)
+    if ingest.settings.time_zero.source == "rig":
+        text = f"By the settings, light leaves the wall {text}"
+    misfit = _wall_misfit(times_s * RANGE_M_PER_S, ingest.settings)
     return judged("wall return", text, [misfit, *ingest.set_up_warnings()])
 
 
-def _wall_misfit(delays_m: Floats, start_angle_rad: float, settings: Settings) -> str | None:
+def _wall_misfit(delays_m: Floats, settings: Settings) -> str | None:
     """Compare the return, sector by sector, with the geometry. Markers show only the command."""
-    angles = start_angle_rad + 2 * np.pi * (np.arange(len(delays_m)) + 0.5) / len(delays_m)
-    points_m = settings.scan.radius_m * np.array([np.cos(angles), np.sin(angles)])
-    expected_m = beam_lengths(points_m, settings.wall)
+    expected_m = stated_wall_delays_m(settings, (np.arange(len(delays_m)) + 0.5) / len(delays_m))
     if np.ptp(delays_m) < _SAME_WALL_M < np.ptp(expected_m) / 4:
         return (
             "The return stands still, though on a wall this slanted it would follow the mirrors. "

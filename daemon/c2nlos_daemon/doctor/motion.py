@@ -9,7 +9,7 @@ from logging.handlers import BufferingHandler
 
 from c2nlos.devices import Scanner
 from c2nlos.errors import C2nlosError
-from c2nlos.rig.waveform import circle_waveform
+from c2nlos.rig.waveform import scan_waveform
 from c2nlos.settings import Settings
 from c2nlos_daemon.doctor.findings import Finding, judged
 from c2nlos_daemon.drivers.safe_scanner import SafeScanner
@@ -36,7 +36,7 @@ class Trial:
             with closing(SafeScanner(self._scanner, self._settings)) as mirrors:
                 with self._noting_faults():
                     mirrors.open()
-                    self.rate_hz = mirrors.scan(circle_waveform(self._settings))
+                    self.rate_hz = mirrors.scan(scan_waveform(self._settings))
                     self._mirrors = mirrors
                 yield
                 self.poll()

@@ -117,7 +117,7 @@ def _light(
     from c2nlos_daemon.doctor import light
 
     trial = motion if isinstance(motion, Trial) else None
-    warm_up()  # Before the shutter opens, and before the FIFO starts to fill.
+    warm_up(settings)  # Before the shutter opens, and before the FIFO starts to fill.
     with trial.scanning() if trial else nullcontext():
         try:
             heard = light.listen(tagger, settings, duration_s, trial.poll if trial else None)

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 
 from c2nlos.errors import DeviceError
 from c2nlos.protocol.messages import Body
-from c2nlos.rig.waveform import circle_waveform
+from c2nlos.rig.waveform import scan_waveform
 from c2nlos_daemon.drivers.safe_scanner import SafeScanner
 from c2nlos_daemon.plugins import make_scanner
 from c2nlos_daemon.processes.worker import STEP_S, Worker
@@ -38,7 +38,7 @@ class GalvoWorker(Worker):
 
     def do_scan(self, radius_m: float) -> float:
         """Ramp on to the circle, and return the revolutions a second achieved."""
-        waveform = circle_waveform(self.plan.settings.changed({"scan.radius_m": radius_m}))
+        waveform = scan_waveform(self.plan.settings.changed({"scan.radius_m": radius_m}))
         with self._driving() as mirrors:
             self._scan_hz = mirrors.scan(waveform)
         return self._scan_hz

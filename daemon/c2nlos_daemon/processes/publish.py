@@ -93,7 +93,7 @@ class PublishWorker(Worker):
             "frame": frame.index,
             "time_s": frame.time_s,
             "revolutions": len(frames),
-            "radius_m": frame.radius_m,
+            **frame.pattern.as_keys(),
             "start_m": bin_m / 2,
             "bin_m": bin_m,
             "counts": np.minimum(counts, 65535).astype("<u2"),

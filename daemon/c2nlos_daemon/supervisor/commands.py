@@ -10,7 +10,7 @@ from c2nlos.errors import C2nlosError, InputError
 from c2nlos.files.naming import claim_in_folder, unused
 from c2nlos.protocol.messages import Body, State
 from c2nlos.protocol.requests import CaptureBackground, Change, Record, Request
-from c2nlos.rig.waveform import circle_waveform
+from c2nlos.rig.waveform import scan_waveform
 from c2nlos.settings import Settings
 from c2nlos.settings.search import Search
 from c2nlos_daemon.supervisor.child import Child
@@ -117,7 +117,7 @@ class Commands:
             rate_hz = await self._drive("scan", radius_m=state.settings.scan.radius_m)
             self._enter("scanning")
             state.alarms.pop("mirrors", None)
-            self._note(f"Scanning a {state.settings.scan.radius_m:g} m radius at {rate_hz:.2f} Hz.")
+            self._note(f"Scanning {state.settings.pattern} at {rate_hz:.2f} Hz.")
 
     async def _record(self, name: str | None) -> Body:
         state = self._state
@@ -213,10 +213,12 @@ class Commands:
         if settings.scan != state.settings.scan:
             if state.settings.devices.tagger == "replay":
                 raise InputError("A recording's radius is fixed. To correct it, use --radius.")
+            if settings.scan.pattern == "loop":
+                raise InputError("A loop has no radius. Edit scan.points_m, and restart.")
             if state.capturing_to:
                 raise InputError("A background is being captured. Change the radius afterwards.")
             if self._workers.galvo is not None:
-                circle_waveform(settings)
+                scan_waveform(settings)
         return settings
 
     async def _change(self, changes: Mapping[str, Any]) -> None:

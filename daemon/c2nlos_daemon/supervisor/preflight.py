@@ -10,7 +10,7 @@ from c2nlos.errors import InputError
 from c2nlos.files.naming import claim
 from c2nlos.files.recording import open_recording
 from c2nlos.localize.background import Background, load_background
-from c2nlos.rig.waveform import circle_waveform
+from c2nlos.rig.waveform import scan_waveform
 from c2nlos.settings import Settings
 from c2nlos_daemon.net.sockets import bind
 from c2nlos_daemon.plugins import has_scanner, require_libraries
@@ -27,7 +27,7 @@ def preflight(settings: Settings, record: Path | None) -> RunState:
         state.attachments["background"] = load_background(Path(settings.background)).to_bytes()
         state.background_name = settings.background
     if has_scanner(settings):
-        circle_waveform(state.settings)
+        scan_waveform(state.settings)
     check_ports(settings)
     if record is not None:
         if record.suffix.lower() != ".ptu":

@@ -70,7 +70,8 @@ class StatusKeeper:
             "source": state.settings.devices.tagger,
             "uptime_s": now_s - self._began_s,
             "control": state.settings.network.control,
-            "radius_m": state.settings.scan.radius_m,
+            "radius_m": state.settings.pattern.radius_m,
+            "pattern": state.settings.pattern.as_keys(),
             "search": state.settings.search.model_dump(mode="json"),
             "rates_hz": {
                 "sync": ingest_hz.get("sync", 0.0),

@@ -28,7 +28,9 @@ def _vote(snapshot: Snapshot) -> tuple[Picture | None, list[Mark]]:
         return None, []
     marks: list[Mark] = []
     for track in snapshot.positions.tracks if snapshot.positions else ():
-        amplitude_m2, phase_rad, offset_m2 = sinusoid_of(track.position_m, snapshot.radius_m)
+        amplitude_m2, phase_rad, offset_m2 = sinusoid_of(
+            track.position_m, snapshot.pattern.mean_aperture_m
+        )
         peak = (float(np.degrees(phase_rad) - _SEAM_DEG) % 360 + _SEAM_DEG, amplitude_m2)
         colour = snapshot.colours[track.id]
         marks += [

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from c2nlos._util.arrays import Floats
+from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
 from c2nlos_clients.viewer import room, theme
@@ -37,17 +38,17 @@ class _Plan(Panel):
         )
         self._sigmas = self.add_slider("Outline", (1, 3, 10, 30, 100), 3, "{:g} SD".format)
         self._axes = [0, self.upright]
-        self._rig: tuple[Search, float] | None = None
+        self._rig: tuple[Search, ScanPattern] | None = None
         self._fixed: list[Mark] = []
 
-    def wall(self, bounds_m: Floats, radius_m: float) -> list[Mark]:
-        """Draw the wall and the circle."""
+    def wall(self, bounds_m: Floats, pattern: ScanPattern) -> list[Mark]:
+        """Draw the wall and the scan."""
         raise NotImplementedError
 
     def draw(self, snapshot: Snapshot) -> None:
         """Draw the rig, then trails, truth and tracks."""
-        if self._rig != (snapshot.search, snapshot.radius_m):
-            self._rig = (snapshot.search, snapshot.radius_m)
+        if self._rig != (snapshot.search, snapshot.pattern):
+            self._rig = (snapshot.search, snapshot.pattern)
             self._draw_rig(*self._rig)
         marks = list(self._fixed)
         for track_id, trail_m in room.trails_m(snapshot).items():
@@ -59,14 +60,14 @@ class _Plan(Panel):
                 marks += self._track(track, snapshot.colours[track.id])
         self.plot.canvas.show_marks(marks)
 
-    def _draw_rig(self, search: Search, radius_m: float) -> None:
-        bounds_m = room.bounds_m(search, radius_m)[self._axes]
+    def _draw_rig(self, search: Search, pattern: ScanPattern) -> None:
+        bounds_m = room.bounds_m(search, pattern)[self._axes]
         across, along = np.array([search.x_m, search.y_m, search.z_m])[self._axes]
         outline = room.volume_edges_m(search)[:, self._axes]
         self._fixed = [
             Line(room.grid_m(across, along), theme.GRID, pairs=True),
             Line(outline, theme.RULE, pairs=True),
-            *self.wall(bounds_m, radius_m),
+            *self.wall(bounds_m, pattern),
         ]
         (left, right), (low, high) = bounds_m + _MARGIN * np.ptp(bounds_m[1]) * np.array([-1, 1])
         self.plot.set_home((left, right), (low, high))
@@ -110,12 +111,13 @@ class AbovePanel(_Plan):
         super().__init__()
         self.plot.box.invertY()
 
-    def wall(self, bounds_m: Floats, radius_m: float) -> list[Mark]:
+    def wall(self, bounds_m: Floats, pattern: ScanPattern) -> list[Mark]:
         """Draw the wall edge on."""
-        (left, right), circle = bounds_m[0], [(-radius_m, 0), (radius_m, 0)]
+        (left, right), across_m = bounds_m[0], room.scan_m(pattern)[0][:, 0]
+        scan = [(across_m.min(), 0), (across_m.max(), 0)]
         return [
             Line([(left, 0), (right, 0)], theme.MUTED, _THICK, pairs=True),
-            Line(circle, theme.LASER, _THICK, pairs=True),
+            Line(scan, theme.LASER, _THICK, pairs=True),
             Label((left, 0), "wall", offset_px=(-6, -1)),
         ]
 
@@ -126,9 +128,17 @@ class FrontPanel(_Plan):
     title = "From the front"
     upright = 1
 
-    def wall(self, bounds_m: Floats, radius_m: float) -> list[Mark]:
-        """Draw the circle, with a dot at angle 0."""
-        return [
-            Line(radius_m * room.UNIT_CIRCLE, theme.faded(theme.LASER, 0.7)),
-            Dot((radius_m, 0), theme.LASER, 2.5),
+    def wall(self, bounds_m: Floats, pattern: ScanPattern) -> list[Mark]:
+        """Draw the scan, with a dot at angle 0, and where the detector looks if elsewhere."""
+        laser_m, detector_m = (spots[:, :2] for spots in room.scan_m(pattern))
+        marks: list[Mark] = [
+            Line(laser_m, theme.faded(theme.LASER, 0.7)),
+            Dot(tuple(laser_m[0]), theme.LASER, 2.5),
         ]
+        if not pattern.is_confocal:
+            marks += [
+                Line(detector_m, theme.faded(theme.MUTED, 0.7)),
+                Dot(tuple(detector_m[0]), theme.MUTED, 3.5, hollow=True),
+                Label(tuple(detector_m[0]), "detector", offset_px=(8, 10)),
+            ]
+        return marks

@@ -7,6 +7,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QColor, QVector3D
 
 from c2nlos._util.arrays import Floats
+from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.settings.search import Search
 from c2nlos_clients.viewer import room, theme
 from c2nlos_clients.viewer.display import opengl_works
@@ -44,7 +45,7 @@ class Room3dPanel(Panel):
         super().__init__()
         self.view: Any = None
         self._probe: Latest[bool] | None = None
-        self._rig: tuple[Search, float] | None = None
+        self._rig: tuple[Search, ScanPattern] | None = None
         self._items: dict[str, Any] = {}
 
     def draw(self, snapshot: Snapshot) -> None:
@@ -55,8 +56,8 @@ class Room3dPanel(Panel):
             self.say("Starting OpenGL…")
         if self.view is None:
             return
-        if self._rig != (snapshot.search, snapshot.radius_m):
-            self._rig = (snapshot.search, snapshot.radius_m)
+        if self._rig != (snapshot.search, snapshot.pattern):
+            self._rig = (snapshot.search, snapshot.pattern)
             self._draw_rig(*self._rig)
         self._draw_tracks(snapshot)
 
@@ -102,13 +103,13 @@ class Room3dPanel(Panel):
         self.say("")
         self.invalidate()
 
-    def _draw_rig(self, search: Search, radius_m: float) -> None:
-        across, up, out = bounds_m = room.bounds_m(search, radius_m)
+    def _draw_rig(self, search: Search, pattern: ScanPattern) -> None:
+        across, up, out = bounds_m = room.bounds_m(search, pattern)
         parts = [
             (np.insert(room.grid_m(across, out), 1, up[0], axis=1), theme.RAISED),
             (np.insert(room.grid_m(across, up), 2, 0, axis=1), theme.RULE),
             (room.volume_edges_m(search), theme.RULE),
-            (_segments(np.insert(radius_m * room.UNIT_CIRCLE, 2, 0.005, axis=1)), theme.LASER),
+            (_segments(np.add(room.scan_m(pattern)[0], (0, 0, 0.005))), theme.LASER),
         ]
         self._fill("rig", [(points, _rgba(colour, len(points))) for points, colour in parts])
         ends_m = np.where(np.eye(3), bounds_m[:, 1] + 0.1, bounds_m[:, 0])

@@ -7,6 +7,8 @@ import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.model.frame import Frame
+from c2nlos.model.paths import half_path_m
+from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.track import Track
 from c2nlos.protocol import messages
 from c2nlos_clients.viewer import room
@@ -22,14 +24,13 @@ _FINEST_M = 0.0025
 _EXPOSURES_S = (0.0, 0.015, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0, 2.0, MAX_EXPOSURE_S)
 _GAINS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
 _GAMMA = shade(np.linspace(0, 1, 256) ** 0.75)
-_CURVE_DEG = np.linspace(0, 360, 61)
+_CURVE_DEG = np.linspace(0, 360, 91)
 
 
-def curve_m(position_m: Floats, radius_m: float, angles_deg: Floats) -> Floats:
-    """Return the range from each spot on the circle to a point."""
-    x, y, z = position_m
-    spots = radius_m * np.exp(1j * np.radians(angles_deg))
-    return np.asarray(np.hypot(np.abs(spots - complex(x, y)), z))
+def curve_m(position_m: Floats, pattern: ScanPattern | float, angles_deg: Floats) -> Floats:
+    """Return the range of a point at these angles of a pattern, or of a circle of this radius."""
+    pattern = pattern if isinstance(pattern, ScanPattern) else ScanPattern(pattern)
+    return half_path_m(position_m, *pattern.spots_m(np.radians(angles_deg)))
 
 
 def _white_level(counts: Floats32) -> float:
@@ -103,7 +104,7 @@ class SinogramPanel(Panel):
         rail_px = min(max(self.plot.box.height() / 60, 3), 8)
         for place, track in enumerate(sorted(tracks, key=lambda each: each.id)):
             position_m = np.add(track.position_m, since_s * np.array(track.velocity_m_s))
-            heights = curve_m(position_m, snapshot.radius_m, _CURVE_DEG) ** power
+            heights = curve_m(position_m, snapshot.pattern, _CURVE_DEG) ** power
             colour = snapshot.colours[track.id]
             points = np.column_stack([_CURVE_DEG, heights])
             x_deg, y = points[(2 + 4 * place) % len(points)]

@@ -8,26 +8,20 @@ import numpy as np
 from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos._util.jit import compiled
 from c2nlos.ingest.framing import RawPhotons
+from c2nlos.ingest.time_zero.wall_basis import SLICES, TRIPLES, WallBasis, wall_basis
 
 FLANK = 5  # Cells from a ridge to where the light beside it is measured.
 SIGNIFICANCE = 6.0
 
-_SLICES = 24
+
 _MAX_CURVES = 4
-_ANGLES = 2 * np.pi * (np.arange(_SLICES) + 0.5) / _SLICES
-_BASIS = np.stack([np.ones(_SLICES), np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
-# Three slices fix a sinusoid. The closer sets serve where part of the circle is dark.
-_TRIPLES = np.array(
-    [[s, s + 8, s + 16] for s in range(8)] + [[s, s + 5, s + 10] for s in range(_SLICES)]
-) % np.int64(_SLICES)
-_SOLVERS = np.linalg.inv(_BASIS[_TRIPLES])
 
 
 @dataclass(frozen=True)
 class Ridge:
     """A return whose delay is about a sinusoid."""
 
-    sinusoid_m: Floats  # Mean, cosine and sine terms.
+    sinusoid_m: Floats  # The first three terms of the basis: on a circle, mean, cosine and sine.
     photons: float
 
     @property
@@ -36,16 +30,19 @@ class Ridge:
         return math.hypot(self.sinusoid_m[1], self.sinusoid_m[2])
 
 
-def find_ridges(photons: RawPhotons, cells: int, cell_m: float, is_cyclic: bool) -> list[Ridge]:
+def find_ridges(
+    photons: RawPhotons, cells: int, cell_m: float, is_cyclic: bool, basis: WallBasis | None = None
+) -> list[Ridge]:
     """Return the sinusoids that stand out in a window of `cells`, brightest first."""
-    contrast = np.zeros((_SLICES, cells))
+    basis = basis or wall_basis()
+    contrast = np.zeros((SLICES, cells))
     counts = np.zeros_like(contrast)
     _contrast(*photons, cell_m, is_cyclic, counts, contrast)
     ridges: list[Ridge] = []
     for _ in range(_MAX_CURVES):
         sinusoid = np.zeros(3)
         excess, total, photons_on = _take_ridge(
-            counts, contrast, is_cyclic, _TRIPLES, _SOLVERS, _BASIS, sinusoid
+            counts, contrast, is_cyclic, TRIPLES, basis.solvers, basis.slices, sinusoid
         )
         brightest = ridges[0].photons if ridges else 0.0
         if excess < max(SIGNIFICANCE**2, 4.5 * math.sqrt(2 * total - excess), brightest / 50):
@@ -68,8 +65,8 @@ def _contrast(
     for i in range(len(turn)):
         cell = int(delay_m[i] / cell_m)
         if cell < cells:
-            contrast[int(turn[i] * np.float64(_SLICES)), cell] += 1
-    for row in range(_SLICES):
+            contrast[int(turn[i] * np.float64(SLICES)), cell] += 1
+    for row in range(SLICES):
         for cell in range(cells):
             before = contrast[row, cell - 1] if is_cyclic or cell > 0 else 0.0
             after = contrast[row, cell + 1 - cells] if is_cyclic or cell + 1 < cells else 0.0
@@ -95,8 +92,8 @@ def _take_ridge(
     Returns the contrast and the counts along it, and the contrast along the crest beside it.
     """
     cells = counts.shape[1]
-    peaks = np.zeros((_SLICES, 2))
-    for row in range(_SLICES):
+    peaks = np.zeros((SLICES, 2))
+    for row in range(SLICES):
         for rank in range(2):
             top = 0.0
             for cell in range(cells):
@@ -117,7 +114,7 @@ def _take_ridge(
             for term in range(3):
                 trial[term] += solvers[triple, term, k] * peak
         score = 0.0
-        for row in range(_SLICES):
+        for row in range(SLICES):
             cell = int(np.floor(trial[0] + trial[1] * basis[row, 1] + trial[2] * basis[row, 2]))
             cell = cell % cells if is_cyclic else cell
             # The root favours a curve that is there all round over one that is bright in places.
@@ -130,7 +127,7 @@ def _take_ridge(
     excess = total = crest = 0.0
     for term in range(3):
         trial[term] = best[term]
-    for row in range(_SLICES):
+    for row in range(SLICES):
         centre = trial[0] + trial[1] * basis[row, 1] + trial[2] * basis[row, 2]
         middle = int(np.floor(centre))
         top = weight = moment = 0.0
@@ -149,5 +146,5 @@ def _take_ridge(
         crest += top
         if weight > 0:
             for term in range(3):
-                best[term] += moment / weight * basis[row, term] * (2 if term else 1) / _SLICES
+                best[term] += moment / weight * basis[row, term] * (2 if term else 1) / SLICES
     return excess, total, crest

@@ -2,19 +2,24 @@
 
 import math
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos._util.jit import compiled
+from c2nlos.ingest import advice
 from c2nlos.ingest.framing import RawPhotons
+from c2nlos.ingest.time_zero.gate import GateFinder
 from c2nlos.ingest.time_zero.shutter import is_partly_lit
+from c2nlos.ingest.time_zero.source import Ranged
 from c2nlos.ingest.time_zero.wall_curve import Balance, Doubt, WallCurve
 from c2nlos.ingest.time_zero.wall_response import ResponseMeter
 from c2nlos.ingest.time_zero.wall_search import WallSearch
+from c2nlos.ingest.window import DelayWindow
 from c2nlos.model.frame import SECTORS
 from c2nlos.model.response import Response
+from c2nlos.model.stream import StreamInfo
+from c2nlos.settings import Settings
 
 POOL_REVOLUTIONS = 64
 
@@ -26,24 +31,18 @@ _YOUNG_PHOTONS = 4000  # With fewer in the return, a much dimmer one before it m
 _LOST_BELOW = 0.4  # Of the usual return.
 _SURE = 5.0  # Standard deviations.
 _MEMORY = 0.95
+_STILL_M = 0.03
 _PEAK_ERROR = 0.012  # Of the response's width: noise in its shape, and the wall's own pile-up.
 
 
-class Ranged(NamedTuple):
-    """One revolution with time zero removed. The fields are those of a frame."""
-
-    turn: Floats32
-    range_m: Floats32
-    near_m: float
-    far_m: Floats32
-    wall_photons: Floats32
-
-
 class WallTimeZero:
-    """Turn delays into ranges, one revolution after another."""
+    """A `TimeZeroSource` that follows the wall's own return."""
 
-    def __init__(self, search: WallSearch) -> None:
-        self.search = search
+    def __init__(self, settings: Settings, stream: StreamInfo) -> None:
+        window = DelayWindow.of(stream)
+        self.search, self._pattern = WallSearch.of(settings, window), settings.pattern
+        self._gate = GateFinder(window.length_m, window.bin_m)
+        self._first_m = np.zeros(3)  # The curve as it was found.
         self.losses = 0
         self._curve: WallCurve | None = None
         self._meter = ResponseMeter(0.02)
@@ -78,7 +77,28 @@ class WallTimeZero:
     def doubt(self) -> Doubt | None:
         """Why the return in use may not be the wall's, once a second look has agreed."""
         is_audited = self._revolutions >= _AUDIT_REVOLUTIONS
-        return self._curve.doubt if self._curve and is_audited else None
+        curve = self._curve
+        if curve is None:
+            return None
+        if self._gate.opens_m is not None and not self.search.confirms(curve):
+            return "gated"
+        # A wall stands still. Cables drift, but that leaves the curve's shape alone.
+        if np.hypot(*(curve.sinusoid_m - self._first_m)[1:]) > _STILL_M:
+            return "gated"
+        return curve.doubt if is_audited else None
+
+    def warnings(self) -> list[str]:
+        """Say why the return in use may not be the wall's."""
+        zero_m, doubt = self.sectors_m, self.doubt
+        outside = None if zero_m is None else advice.wall_outside(zero_m, self.search.window)
+        return [text for text in (doubt and advice.DOUBTS[doubt], outside) if text]
+
+    def reconfigure(self, settings: Settings) -> None:
+        """Use new settings, and look for the wall anew if the pattern has changed."""
+        self.search = WallSearch.of(settings, self.search.window)
+        if settings.pattern != self._pattern:
+            self._pattern = settings.pattern
+            self.forget()
 
     def forget(self) -> None:
         """Learn it anew. The response is kept, as the instrument is the same."""
@@ -94,6 +114,7 @@ class WallTimeZero:
     def step(self, photons: RawPhotons, time_s: float, near_m: float) -> Ranged | None:
         """Return the photons beyond `near_m` with their ranges, or None without a time zero."""
         balance = None
+        self._gate.add(photons.delay_m)
         if self._curve:
             self._curve.advance(time_s - self._time_s)
             balance = self._follow(self._curve, photons)
@@ -190,6 +211,7 @@ class WallTimeZero:
         balance = curve.weigh(photons)
         self._curve, self._revolutions, self._usual = curve, 1, pooled.excess / count
         self._shortfall = self._others = self._others_audited = 0.0
+        self._first_m = curve.sinusoid_m
         self._tension[:] = 0
         return balance
 

@@ -1,4 +1,4 @@
-"""The delay of the wall's return round the circle: a Fourier series under a Kalman filter.
+"""The delay of the wall's return over a revolution: a sum of smooth shapes under a Kalman filter.
 
 The curve settles where a biweight kernel over the residuals balances. That is near the peak, and
 tail and ambient light barely move it.
@@ -11,37 +11,22 @@ import numpy as np
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos._util.jit import compiled
 from c2nlos.ingest.framing import RawPhotons
+from c2nlos.ingest.time_zero.wall_basis import NODES, TERMS, WallBasis, wall_basis
 from c2nlos.ingest.window import DelayWindow
 from c2nlos.model.frame import SECTORS
 
-ORDER = 8
-_TERMS = 2 * ORDER + 1  # The state has one more entry: the drift of the mean, in m/s.
-_NODES = 1024
 _EDGE_M = 0.03  # How well the first guess is known.
 
 # Standard deviations. Cables and electronics move the whole curve; its shape barely changes.
 _DRIFT_M_S = 0.003
 _SUDDEN_DRIFT_M_S = 0.1
-_WANDER_IN_1_S = np.array([2e-4, 1e-4, 1e-4, *[3e-5] * (_TERMS - 3), 3e-4])
+_WANDER_IN_1_S = np.array([2e-4, 1e-4, 1e-4, *[3e-5] * (TERMS - 3), 3e-4])
 
-Doubt = Literal["rival", "faint"]
+Doubt = Literal["rival", "faint", "gated"]
 
 _WEIGHT, _PULL, _PULL_SQUARED, _SLOPE, _CORE, _EARLY, _LATE = range(7)
 
 
-def _basis(turns: Floats) -> Floats:
-    """Return [turns, state]: 1, then cosine and sine of each order, then 0 for the drift."""
-    phases = 2 * np.pi * np.outer(turns, np.arange(1, ORDER + 1))
-    basis = np.zeros((len(turns), _TERMS + 1))
-    basis[:, 0] = 1
-    basis[:, 1:_TERMS:2], basis[:, 2:_TERMS:2] = np.cos(phases), np.sin(phases)
-    return basis
-
-
-_AT_NODES = _basis(np.linspace(0, 1, _NODES + 1))
-_AT_SECTORS = _basis((np.arange(SECTORS) + 0.5) / SECTORS)
-_LOW_ORDERS = np.ascontiguousarray(_AT_SECTORS[:, :5])
-_LOW_ORDERS_SQUARED = _LOW_ORDERS**2
 _WANDER = _WANDER_IN_1_S**2
 
 
@@ -51,6 +36,7 @@ class Balance(NamedTuple):
     residual_m: Floats32  # [photons]
     sums: Floats  # [7, SECTORS]
     totals: list[float]
+    low_orders: Floats  # [SECTORS, 5] Of the basis.
 
     @property
     def excess(self) -> float:
@@ -71,23 +57,30 @@ class Balance(NamedTuple):
     @property
     def tension(self) -> Floats:
         """Pull on the mean and the first two orders, in standard deviations."""
-        variance = self.sums[_PULL_SQUARED] @ _LOW_ORDERS_SQUARED
-        return np.asarray(self.sums[_PULL] @ _LOW_ORDERS / np.sqrt(variance + 1e-30))
+        variance = self.sums[_PULL_SQUARED] @ self.low_orders**2
+        return np.asarray(self.sums[_PULL] @ self.low_orders / np.sqrt(variance + 1e-30))
 
 
 class WallCurve:
     """An estimate of the curve, begun from its mean, cosine and sine terms."""
 
-    def __init__(self, window: DelayWindow, sinusoid_m: Floats, kernel_m: float) -> None:
+    def __init__(
+        self,
+        window: DelayWindow,
+        sinusoid_m: Floats,
+        kernel_m: float,
+        basis: WallBasis | None = None,
+    ) -> None:
+        self._basis = basis or wall_basis()
         self.kernel_m = kernel_m  # Half width.
         self.doubt: Doubt | None = None  # Why it may not be the wall's.
         self._window = window
-        self._state = np.zeros(_TERMS + 1)
+        self._state = np.zeros(TERMS + 1)  # The last entry is the drift of the mean, in m/s.
         self._state[:3] = sinusoid_m
         self._first_m = self.sectors_m
         # A wall seen at a slant gives harmonics that fall off geometrically.
-        harmonics_m = (0.004 + 0.2 * self.swing_m) * 0.4 ** np.arange(ORDER - 1) + 1e-4
-        self._prior = np.diag(np.r_[1.0, 1.0, 1.0, np.repeat(harmonics_m, 2), _DRIFT_M_S] ** 2)
+        harmonics_m = (0.004 + 0.2 * self.swing_m) * self._basis.decay + 1e-4
+        self._prior = np.diag(np.r_[1.0, 1.0, 1.0, harmonics_m, _DRIFT_M_S] ** 2)
         self._covariance = self._prior.copy()
         self._usual = np.zeros(3)  # Recent totals of weight, pull squared and slope.
 
@@ -104,7 +97,7 @@ class WallCurve:
     @property
     def sectors_m(self) -> Floats:
         """The delay at the middle of each sector."""
-        return _AT_SECTORS @ self._state
+        return self._basis.sectors @ self._state
 
     @property
     def errors_m(self) -> tuple[float, float]:
@@ -121,7 +114,7 @@ class WallCurve:
         """Compare photons with the curve."""
         residual_m = np.empty(len(photons.turn), np.float32)
         sums = np.zeros((7, SECTORS))
-        nodes_m = _AT_NODES @ self._state
+        nodes_m = self._basis.nodes @ self._state
         cycle_m = self._window.cycle_m
         _weigh(*photons, nodes_m, cycle_m, self.lead_m, self.kernel_m, residual_m, sums)
         if not cycle_m and min(nodes_m.min(), self._first_m.min()) < self.kernel_m:
@@ -131,7 +124,7 @@ class WallCurve:
                 is_cut |= self._first_m < _EDGE_M  # A curve so pulled would seem to be inside.
             if is_cut.mean() < 0.6:
                 sums[:_CORE, is_cut] = 0
-        return Balance(residual_m, sums, sums.sum(axis=1).tolist())
+        return Balance(residual_m, sums, sums.sum(axis=1).tolist(), self._basis.low_orders)
 
     def refit(self, photons: RawPhotons, steps: int = 1) -> None:
         """Move towards the best fit to these photons alone, forgetting all earlier ones."""
@@ -172,7 +165,7 @@ class WallCurve:
             _absorb(
                 self._state,
                 self._covariance,
-                _AT_SECTORS,
+                self._basis.sectors,
                 weighed_at,
                 weights,
                 pulls,
@@ -203,7 +196,7 @@ def _weigh(
         for i in range(len(run_turn)):
             if not low <= run_turn[i] < high:
                 break
-            place = run_turn[i] * np.float64(_NODES)
+            place = run_turn[i] * np.float64(NODES)
             node = np.uint32(place)
             step_m = nodes_m[node + np.uint32(1)] - nodes_m[node]
             residual = run_delay_m[i] - nodes_m[node] - (place - node) * step_m

@@ -1,15 +1,19 @@
 """Find the wall's return from scratch, among objects, stray light and gate edges."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.ingest.framing import RawPhotons
 from c2nlos.ingest.time_zero.ridges import FLANK, SIGNIFICANCE, Ridge, find_ridges
+from c2nlos.ingest.time_zero.wall_basis import WallBasis, wall_basis
 from c2nlos.ingest.time_zero.wall_curve import Doubt, WallCurve
 from c2nlos.ingest.window import DelayWindow
+from c2nlos.model.frame import SECTORS
+from c2nlos.rig.geometry import lag_rad, stated_wall_delays_m
+from c2nlos.settings import Settings
 
 _CELL_M = 0.03
 _MAX_CELLS = 2048
@@ -36,6 +40,24 @@ class WallSearch:
     radius_m: float
     reach_m: float  # The longest range in the search volume.
     slant_m: complex | None = None  # Cosine and sine terms that the settings would give.
+    basis: WallBasis = field(default_factory=wall_basis)
+
+    @classmethod
+    def of(cls, settings: Settings, window: DelayWindow) -> "WallSearch":
+        """Gather what the settings say."""
+        wall, pattern, search = settings.wall, settings.pattern, settings.search
+        basis, slant_m = wall_basis(pattern, lag_rad(settings)), None
+        # A wall left at its default says nothing, unless a calibration found it so.
+        if wall.yaw_deg or wall.pitch_deg or settings.calibration is not None:
+            delays_m = stated_wall_delays_m(settings, (np.arange(SECTORS) + 0.5) / SECTORS)
+            slant_m = complex(*(2 * delays_m @ basis.sectors[:, 1:3] / SECTORS))
+        aside_m = math.hypot(max(map(abs, search.x_m)), max(map(abs, search.y_m)))
+        reach_m = math.hypot(aside_m + pattern.radius_m, search.z_m[1])
+        return cls(window, pattern.mean_aperture_m, reach_m, slant_m, basis)
+
+    def confirms(self, curve: WallCurve) -> bool:
+        """Whether a curve has the slant that the settings state."""
+        return self._misfit(Ridge(curve.sinusoid_m, 0.0)) < 1
 
     def find(self, photons: RawPhotons, known: WallCurve | None = None) -> WallCurve | None:
         """Return the wall's curve, or None.
@@ -43,7 +65,7 @@ class WallSearch:
         Given `known`, return only one with a better claim, and otherwise renew its `doubt`.
         """
         total = len(photons.turn)
-        ridges = find_ridges(photons, self._cells, self._cell_m, self.window.is_cyclic)
+        ridges = find_ridges(photons, self._cells, self._cell_m, self.window.is_cyclic, self.basis)
         wall = found = None
         if known:
             wall = next((r for r in ridges if self._is_near(r, known.sinusoid_m)), None)
@@ -167,7 +189,7 @@ class WallSearch:
 
     def _fit(self, ridge: Ridge, photons: RawPhotons) -> WallCurve | None:
         """Close in on a ridge, and keep it if it is a peak on most of the circle."""
-        curve = WallCurve(self.window, ridge.sinusoid_m, 4 * self._cell_m)
+        curve = WallCurve(self.window, ridge.sinusoid_m, 4 * self._cell_m, self.basis)
         curve.refit(photons, 2)
         least_m = 2 * self.window.bin_m
         for _ in range(12):

@@ -13,6 +13,7 @@ from c2nlos.model.frame import Frame
 from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
 
+PAPER_METHOD = ('search.method "paper"', '"events"')  # It, and what to use where it cannot be.
 _TOP_SPEED_M_S = 3.0
 _hough = functools.lru_cache(maxsize=1)(PaperHough)
 
@@ -53,6 +54,7 @@ class PaperTracker:
 
     def step(self, frame: Frame, search: Search) -> tuple[Track, ...]:
         """Take in one revolution."""
+        frame.pattern.require_confocal_circle(*PAPER_METHOD)
         reach_m = 0.1 + _TOP_SPEED_M_S * abs(frame.time_s - self._time_s)
         tracks = []
         for track in paper_objects(

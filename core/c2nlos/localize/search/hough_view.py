@@ -13,6 +13,7 @@ from c2nlos.localize.frame_model import FrameModel
 from c2nlos.localize.photons import Photons
 from c2nlos.localize.search.votes import Voter
 from c2nlos.model.frame import Frame
+from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.settings.search import Search
 
 _AMPLITUDES, _PHASES = 96, 180
@@ -42,9 +43,9 @@ def parameter_space(frames: Sequence[Frame], search: Search) -> ParameterSpace |
     if not usable:
         return None
     newest = usable[-1]
-    voter, lookup, axes = _plan(search, newest.radius_m, round(newest.response.fwhm_m, 3))
+    voter, lookup, axes = _plan(search, newest.pattern, round(newest.response.fwhm_m, 3))
     light = FrameModel(search, newest, None)
-    parts = [light.read(frame) for frame in usable if frame.radius_m == newest.radius_m]
+    parts = [light.read(frame) for frame in usable if frame.pattern == newest.pattern]
     pool = Photons.pooled([photons for photons, _, _ in parts], [0.0] * len(parts))
     density = len(parts) * np.concatenate([smooth for _, smooth, _ in parts])
     voter.peaks(pool, density, light.ambient_median * pool.exposure, math.inf)
@@ -55,17 +56,17 @@ def parameter_space(frames: Sequence[Frame], search: Search) -> ParameterSpace |
 
 @functools.lru_cache(maxsize=2)
 def _plan(
-    search: Search, radius_m: float, fwhm_m: float
+    search: Search, pattern: ScanPattern, fwhm_m: float
 ) -> tuple[Voter, list[Ints], tuple[Floats, Floats]]:
     """Return a voter, each shell's nearest cell to every pixel, and the picture's axes."""
-    voter = Voter(search, radius_m, max(fwhm_m, 0.001))
+    voter = Voter(search, pattern, max(fwhm_m, 0.001))
     reach_m = math.hypot(*(max(-low, high) for low, high in (search.x_m, search.y_m)))
     out_m = (np.arange(_AMPLITUDES) + 0.5) * (reach_m / _AMPLITUDES)
     phase_rad = (np.arange(_PHASES) + 0.5) * (2 * np.pi / _PHASES) - np.pi
     pixels_m = np.multiply.outer(out_m, np.stack([np.cos(phase_rad), np.sin(phase_rad)], axis=-1))
     lookup = []
     for places_m, _ in voter.last_votes():
-        tree = KDTree(places_m)
-        spacing_m = tree.query(places_m[0], k=2)[0][1]
+        tree = KDTree(places_m + pattern.centre_m)
+        spacing_m = max(np.diff(np.unique(side)).min(initial=1.0) for side in places_m.T)
         lookup.append(tree.query(pixels_m, distance_upper_bound=0.8 * spacing_m)[1])
-    return voter, lookup, (2 * radius_m * out_m, phase_rad)
+    return voter, lookup, (2 * pattern.mean_aperture_m * out_m, phase_rad)

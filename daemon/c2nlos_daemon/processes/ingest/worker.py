@@ -35,7 +35,7 @@ class IngestWorker(Worker):
 
     def prepare(self) -> None:
         """Compile the decoder."""
-        warm_up()
+        warm_up(self.plan.settings)
         sys.setswitchinterval(0.0005)  # The reader gets its turn long before a FIFO fills.
         self._jobs = self.sender(self.plan.jobs_address)
         self._outbox = self.sender(self.plan.outbox_address)

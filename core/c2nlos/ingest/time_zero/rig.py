@@ -1,0 +1,113 @@
+"""Time zero from the rig's geometry and delay, for a detector that sees no return from the wall."""
+
+import numpy as np
+
+from c2nlos._util.arrays import Floats, Floats32
+from c2nlos._util.jit import compiled
+from c2nlos._util.units import RANGE_M_PER_S
+from c2nlos.ingest import advice
+from c2nlos.ingest.framing import RawPhotons
+from c2nlos.ingest.time_zero.gate import GateFinder
+from c2nlos.ingest.time_zero.source import Ranged
+from c2nlos.ingest.window import DelayWindow
+from c2nlos.model.frame import SECTORS
+from c2nlos.model.response import Response
+from c2nlos.model.stream import StreamInfo
+from c2nlos.rig.geometry import stated_wall_delays_m
+from c2nlos.settings import Settings
+
+_NODES = 1024
+_LEAD_M = 0.1  # Before time zero: the rising edge of any return from the wall.
+_CLOSING_M = 0.04  # A gate's closing edge.
+
+
+class RigTimeZero:
+    """A `TimeZeroSource`. It leaves out the photons on a gate's edges."""
+
+    losses = 0
+    errors_m = (0.0, 0.0)
+
+    def __init__(self, settings: Settings, stream: StreamInfo) -> None:
+        self._stream, self._window = stream, DelayWindow.of(stream)
+        stated = settings.time_zero
+        self.response = Response.with_tail(
+            stated.response_fwhm_ps, stated.response_tail_fraction, stated.response_tail_ps
+        )
+        self._least_near_m = 2 * self.response.fwhm_m
+        self._seam_m = 0.0
+        self._gate = GateFinder(self._window.length_m, self._window.bin_m)
+        self.reconfigure(settings)
+
+    @property
+    def sectors_m(self) -> Floats:
+        """Time zero at the middle of each sector, as a delay."""
+        return self._nodes_m[_NODES // SECTORS // 2 :: _NODES // SECTORS] + self._seam_m
+
+    def reconfigure(self, settings: Settings) -> None:
+        """Work out time zero at each node of a revolution."""
+        self._settings, window = settings, self._window
+        delay_s = (settings.time_zero.delay_ns or 0.0) * 1e-9 - self._stream.offset_s
+        nodes_m = stated_wall_delays_m(settings, np.linspace(0, 1, _NODES + 1))
+        nodes_m += delay_s * RANGE_M_PER_S
+        # Take the last laser pulse whose light reaches the wall before the window ends.
+        nodes_m -= window.period_m * np.ceil((nodes_m.mean() - window.length_m) / window.period_m)
+        # A cyclic window is cut open just before the wall, so that ranges ascend through it.
+        seam_m = float(nodes_m.min()) - _LEAD_M if window.is_cyclic else 0.0
+        if seam_m != self._seam_m:
+            self._seam_m, self._gate = seam_m, GateFinder(window.length_m, window.bin_m)
+        self._nodes_m = nodes_m - seam_m
+        by_sector = np.lib.stride_tricks.sliding_window_view(self._nodes_m, _NODES // SECTORS + 1)
+        by_sector = by_sector[:: _NODES // SECTORS]
+        self._earliest_m, self._latest_m = by_sector.min(axis=1), by_sector.max(axis=1)
+
+    def restart(self) -> None:
+        """Do nothing: a pause changes no geometry."""
+
+    def step(self, photons: RawPhotons, time_s: float, near_m: float) -> Ranged:
+        """Return the photons that came beyond `near_m` while the gate was open."""
+        delay_m, window, gate = photons.delay_m, self._window, self._gate
+        if window.is_cyclic:
+            delay_m = (delay_m - np.float32(self._seam_m)) % np.float32(window.length_m)
+        gate.add(delay_m)
+        settle_m = self._settings.detector.gate_settle_ns * 1e-9 * RANGE_M_PER_S
+        first_m = 0.0 if gate.opens_m is None else gate.opens_m + settle_m
+        last_m = window.length_m if gate.closes_m is None else gate.closes_m - _CLOSING_M
+        near_m = max(near_m, self._least_near_m)
+        opens_m = np.maximum(first_m - self._earliest_m, near_m).astype(np.float32)
+        far_m = np.maximum(last_m - self._latest_m, opens_m).astype(np.float32)
+        turn, range_m = np.empty((2, len(delay_m)), np.float32)
+        wall = np.zeros(SECTORS, np.float32)
+        kept = _split(
+            photons.turn, delay_m, self._nodes_m, near_m, opens_m, far_m, wall, turn, range_m
+        )
+        gate_m = opens_m if opens_m.max() > np.float32(near_m) else None
+        return Ranged(turn[:kept].copy(), range_m[:kept].copy(), near_m, far_m, wall, gate_m)
+
+    def warnings(self) -> list[str]:
+        """Say so if the delay was never given."""
+        return [advice.NO_DELAY] if self._settings.time_zero.delay_ns is None else []
+
+
+@compiled
+def _split(
+    turn: Floats32,
+    delay_m: Floats32,
+    nodes_m: Floats,
+    near_m: float,
+    opens_m: Floats32,
+    far_m: Floats32,
+    wall: Floats32,
+    kept_turn: Floats32,
+    kept_range_m: Floats32,
+) -> int:
+    """Count the photons at the wall, keep those in each sector's span, and return how many."""
+    kept = 0
+    for i in range(len(turn)):
+        place = turn[i] * np.float64(_NODES)
+        node = int(place)
+        sector = node // (_NODES // SECTORS)
+        range_m = delay_m[i] - nodes_m[node] - (place - node) * (nodes_m[node + 1] - nodes_m[node])
+        wall[sector] += (range_m > -_LEAD_M) & (range_m < near_m)
+        kept_turn[kept], kept_range_m[kept] = turn[i], range_m
+        kept += (range_m >= opens_m[sector]) & (range_m < far_m[sector])
+    return kept

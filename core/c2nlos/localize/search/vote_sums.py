@@ -1,0 +1,96 @@
+"""The compiled heart of the search: add up the votes along each cell's curve."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from c2nlos._util.arrays import Floats, Floats32, Ints
+from c2nlos._util.jit import compiled
+from c2nlos.localize.photons import ARCS, VOTE_ANGLES
+
+LANES = 64
+ARC_ROWS = VOTE_ANGLES // ARCS
+_ROW_LIMIT = 65535 // VOTE_ANGLES
+_STEP = np.repeat(np.array([0, 65535], np.uint16), LANES)  # Slices of it mask lanes.
+
+
+@compiled
+def best_cells(
+    range_m: Floats32,
+    row: Ints,
+    votes: Floats32,
+    shells: Floats,
+    cells: NDArray[np.uint32],
+    heights: Floats32,
+    best: Floats,
+) -> None:
+    """Fill `best[shell]` with the highest sum of votes, its cell and its lane.
+
+    A shell is v at column 0, the step of v, columns, steepest slope, first cell, last cell, and
+    the range at which its bins have their nominal length. A cell is its first and last lane, then
+    where each arc's line starts among the sums. With more than `ARCS` of those, each row is one.
+    """
+    arcs = cells.shape[1] - 2
+    earlier = np.zeros(LANES, np.uint16)
+    for shell in range(len(shells)):
+        origin, per_bin = np.float32(shells[shell, 0]), np.float32(1 / shells[shell, 1])
+        per_middle = np.float32(1 / shells[shell, 6])
+        columns, steepest = int(shells[shell, 2]), int(shells[shell, 3])
+        # A spare row either side lets slanted sums run over the ends, into columns never read.
+        binned = np.zeros((VOTE_ANGLES + 2) * columns + 1, np.float32)
+        largest = np.float32(1e-3)
+        for i in range(len(row)):
+            column = (range_m[i] * range_m[i] - origin) * per_bin
+            if 0 <= column < columns - 1:
+                at = np.uint64((row[i] + 1) * columns + int(column) + 1)
+                # Bins are longer at near ranges, and a vote in a longer bin says less. This is
+                # close to log(1 + s * x) for the vote log(1 + x).
+                shorter = min(range_m[i] * per_middle, np.float32(1.5))
+                fading = (np.float32(1) - shorter) / (np.float32(1) + np.float32(0.55) * votes[i])
+                binned[at] += votes[i] * shorter / (shorter + fading)
+                largest = max(largest, binned[at])
+        scale = np.float32(min(256.0, float(_ROW_LIMIT / (2 * largest))))
+        windows = np.empty((VOTE_ANGLES + 2) * columns, np.uint16)
+        for j in range(len(windows)):
+            windows[j] = np.int32((binned[j] + binned[j + 1]) * scale + np.float32(0.5))
+
+        slopes = 2 * steepest + 1
+        lines = ARCS * slopes if arcs == ARCS else 0
+        sums = np.empty(lines * columns, np.uint16) if lines else windows[columns:]
+        for line in range(lines):
+            arc, slope = line // slopes, line % slopes - steepest
+            middle = (arc * ARC_ROWS + 1) * columns
+            for j in range(columns):
+                value = np.uint16(0)
+                for k in range(ARC_ROWS):
+                    # The slope is in quarters of a bin a row, and the shift is rounded.
+                    shift = (slope * (2 * k + 1 - ARC_ROWS) + 4) >> 3
+                    value = np.uint16(value + windows[np.uint64(middle + k * columns + shift + j)])
+                sums[np.uint64(line * columns + j)] = value
+
+        top, top_cell = np.uint16(0), int(shells[shell, 4])
+        for cell in range(int(shells[shell, 4]), int(shells[shell, 5])):
+            first, last = LANES - cells[cell, 0], LANES - 1 - cells[cell, 1]
+            for group in range(2 + ARCS, 2 + arcs, ARCS):
+                kept = np.uint16(0 if group == 2 + ARCS else 65535)
+                for j in range(LANES):
+                    value = np.uint16(earlier[j] & kept)
+                    for k in range(ARCS):
+                        at = np.uint64(cells[cell, np.uint64(group + k)]) + np.uint64(j)
+                        value = np.uint16(value + sums[at])
+                    earlier[j] = value
+            high = np.uint16(0)
+            for j in range(LANES):
+                value = earlier[j]
+                for k in range(ARCS):
+                    value = np.uint16(value + sums[np.uint64(cells[cell, 2 + k]) + np.uint64(j)])
+                inside = _STEP[np.uint64(first + j)] & ~_STEP[np.uint64(last + j)]
+                high = max(high, np.uint16(value & inside))
+            heights[cell] = high / scale
+            if high > top:
+                top, top_cell = high, cell
+        for j in range(cells[top_cell, 0], cells[top_cell, 1] + 1):
+            height = 0
+            for k in range(arcs):
+                height += sums[cells[top_cell, 2 + k] + j]
+            if height == top:
+                best[shell, 0], best[shell, 1], best[shell, 2] = top / scale, top_cell, j
