@@ -73,7 +73,10 @@ class Scanner(Device, Protocol):
         """Open or close the shutter, if there is one. It is closed by `open` and by `close`."""
 
     def poll(self) -> None:
-        """Raise `DeviceError` if the output has failed in the background."""
+        """Raise `DeviceError` if the output has failed in the background.
+
+        Called ten times a second or more while the shutter is open, so it can reset a watchdog.
+        """
 
 
 class Service(Protocol):

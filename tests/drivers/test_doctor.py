@@ -64,6 +64,13 @@ def test_a_sound_rig_passes_and_is_left_parked(bench, daqmx):
     assert len(daqmx.played) > 2 and not daqmx.lines[SHUTTER] and not daqmx.held_v.any()
 
 
+def test_a_shutter_that_would_not_fail_safe_is_warned_of(bench, daqmx):
+    daqmx.has_watchdog = False
+    lines = bench("daq.shutter_open_level = 'low'", "--duration", "0.2")
+    assert lines["shutter"][0] == "warn" and "pull-downs" in lines["shutter"][1]
+    assert lines["scanner"][0] == "warn" and "no watchdog" in lines["scanner"][1]
+
+
 def test_nothing_moves_unless_asked(bench, daqmx):
     lines = bench()
     assert not_ok(lines) == {"calibration": "warn"} | dict.fromkeys(

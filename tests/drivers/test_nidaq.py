@@ -46,6 +46,13 @@ def test_the_nearest_rate_is_reached_whichever_way_the_device_rounds(daqmx):
     "changes",
     [
         {"daq.marker_output": "ctr1", "daq.counter_terminal": "pfi 3"},
+        {
+            "daq.marker_output": "ctr0",
+            "daq.counter_terminal": "P1.2",
+            "daq.shutter_output": "PFI12",
+        },
+        {"daq.marker_output": "ctr00", "daq.timebase_hz": 20e6, "scan.rate_hz": 5},
+        {"daq.shutter_output": "port2/line4"},
         {"daq.marker_output": "P0.17", "daq.device": "dev1"},
         {"daq.x_output": "/Dev1/AO3", "daq.y_output": "AO 1"},
         {"daq.marker_us": 0.1, "mirrors.samples_per_turn": 64, "daq.marker_output": "ctr0"},
@@ -130,7 +137,7 @@ def test_the_circle_goes_on_until_the_shutter_has_had_time_to_close(daqmx, shutt
     def sleep(duration_s):
         waits.append((round(duration_s, 6), daqmx.lines[SHUTTER], daqmx.circle is not None))
 
-    monkeypatch.setattr("c2nlos_daemon.drivers.nidaq.time", SimpleNamespace(sleep=sleep))
+    monkeypatch.setattr("c2nlos_daemon.drivers.nidaq_shutter.time", SimpleNamespace(sleep=sleep))
     with mirrors_of(settings) as mirrors:
         mirrors.scan(circle_waveform(settings))
     assert waits == [(0.035, False, False), (0.035, True, True), (0.035, False, True)]
@@ -226,11 +233,44 @@ def test_what_cannot_work_is_refused_before_any_output(
         {"daq.y_output": "ao0"},
         {"daq.shutter_output": "P0.0"},
         {"daq.device": "Dev1/ao0"},
+        {"daq.y_output": "ao00"},
+        {"daq.shutter_output": "port00/line00"},
+        {"daq.counter_terminal": "PFI99"},
+        {"daq.counter_terminal": "port0/line1"},
+        {"daq.marker_output": "ctr0", "daq.shutter_output": "port2/line4"},
+        {"daq.marker_output": "ctr1", "daq.shutter_output": "PFI 12"},
+        {
+            "daq.marker_output": "ctr0",
+            "daq.counter_terminal": "PFI03",
+            "daq.shutter_output": "P1.3",
+        },
+        {"daq.watchdog_s": 0.05},
     ],
 )
 def test_impossible_wiring_is_refused_in_the_settings(changes):
     with pytest.raises(InputError, match="daq"):
         Settings().changed(changes)
+
+
+def test_a_shared_pin_ends_a_command_with_exit_code_2_and_the_daq_untouched(daqmx, cli, tmp_path):
+    (rig := tmp_path / "rig.toml").write_text("[daq]\nmarker_output='ctr0'\nshutter_output='P2.4'")
+    for command in ("run", "doctor", "calibrate"):
+        code, _, err = cli(command, rig)
+        assert code == 2 and "same pin" in " ".join(err.split())
+    assert daqmx.calls == []
+
+
+def test_the_stand_in_also_knows_which_names_share_a_pin(daqmx, shuttered):
+    wiring = {"marker_output": "ctr0", "shutter_output": "port2/line4"}
+    unchecked = shuttered.model_copy(update={"daq": shuttered.daq.model_copy(update=wiring)})
+    with mirrors_of(unchecked) as mirrors, pytest.raises(DeviceError, match="-50103"):
+        mirrors.scan(circle_waveform(unchecked))
+
+
+def test_a_counter_that_would_drift_from_the_circle_is_refused(daqmx):
+    settings = Settings().changed({"daq.marker_output": "ctr0", "daq.timebase_hz": 80e6})
+    with mirrors_of(settings) as mirrors, pytest.raises(DeviceError, match="timebase_hz"):
+        mirrors.scan(circle_waveform(settings))
 
 
 def test_a_machine_without_the_driver_is_told_where_to_get_it(monkeypatch):

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from nidaqmx._base_interpreter import BaseInterpreter
-from nidaqmx.constants import AcquisitionType, ChannelType, Level, UsageTypeAI
+from nidaqmx.constants import AcquisitionType, ChannelType, Level, UsageTypeAI, WDTTaskAction
 from nidaqmx.errors import DaqError
 from nidaqmx.utils import unflatten_channel_string
 
@@ -30,7 +30,17 @@ _CHANNELS = {
     DO: r"port0/line([12]?\d|3[01])|port[12]/line[0-7]",
     CO: r"ctr[0-3]",
 }
+WATCHDOG = "watchdog"
+# What the X Series manual lists for a counter's source and gate, less RTSI, which USB lacks.
+_TIMEBASES_HZ = {"100MHzTimebase": 100e6, "20MHzTimebase": 20e6, "100kHzTimebase": 100e3}
+_GATES = ("ao/SampleClock", "ai/StartTrigger", "di/SampleClock", "do/SampleClock")
 _ALWAYS_LOCAL = ("clear_task", "get_task_attribute_string", "get_system_info_attribute_uint32")
+
+
+def pin_of(terminal):
+    """The line that a PFI terminal shares its pin with."""
+    number = int(terminal.rpartition("PFI")[2])
+    return f"port1/line{number}" if number < 8 else f"port2/line{number - 8}"
 
 
 def need(condition, code, text):
@@ -83,7 +93,10 @@ def _checked(cls):
 
 @_checked
 class FakeDaqmx:
-    """`played` lists every voltage given out, in order. `rig` is a scanner that follows them."""
+    """`played` lists every voltage given out, in order. `rig` is a scanner that follows them.
+
+    The device's time passes only in `wait` and while a sweep plays.
+    """
 
     def __init__(self, rig=None, shutter_line="port1/line0"):
         self.rig, self.shutter_line = rig, shutter_line
@@ -94,7 +107,25 @@ class FakeDaqmx:
         self.held_v, self.read_error_v = np.zeros(4), 0.0
         self.lines, self.played, self.shutter_at = {}, [], []
         self.circle = self.marker = self.orphan = None
+        self.has_watchdog, self.expired = True, False
+        self.armed, self.silent_s = None, 0.0  # The watchdog's task, which outlives its process.
         self._handles, self._random = itertools.count(1), np.random.default_rng(0)
+
+    def wait(self, duration_s):
+        """Let time pass with no word from the computer."""
+        self.silent_s += duration_s
+        if self.armed and not self.expired and self.silent_s > self.armed.attributes["timeout_s"]:
+            self.expired = True
+            self._drive(*self.armed.attributes["safe"])
+
+    def lose_process(self):
+        """Forget every task, as after a kill. The outputs and the watchdog stay as they are."""
+        self.tasks, self.circle = {}, None
+
+    def _drive(self, line, level):
+        self.lines[line] = level
+        if self.rig and line == self.shutter_line:
+            self.rig.shutter(level)
 
     def _add(self, task, kind, name):
         device, _, channel = name.partition("/")
@@ -113,7 +144,11 @@ class FakeDaqmx:
     def _reserve(self, task):
         # Clocked tasks of one kind share a timing engine.
         def claims(holder):
-            return {*self._names(holder), *([holder.kind] if holder.mode else [])}
+            held = {*self._names(holder), *([holder.kind] if holder.mode else [])}
+            if holder.kind == CO:
+                default = f"PFI{12 + self._outputs(holder)[0]}"
+                held.add(pin_of(holder.attributes.get(0x18E1, default)))
+            return held
 
         others = [claims(t) for t in self.tasks.values() if t is not task and t.reserved]
         need(not claims(task) & self.foreign.union(*others), -50103, "The resource is reserved.")
@@ -136,15 +171,16 @@ class FakeDaqmx:
         task.data = data.copy()
         return samples
 
-    def _marker_edges(self, samples):
+    def _marker_edges(self, circle):
         """Return the samples of a turn at which the armed marker task rises."""
         (task,) = (t for t in self.tasks.values() if t.kind in (DO, CO) and t.mode and t.running)
         assert task.attributes["clock"].lower() == f"/{self.devices[0]}/ao/SampleClock".lower()
-        self.marker = task
+        self.marker, samples = task, circle.samples
         if task.kind == CO:
             delay, low, high = task.attributes["ticks"]
-            assert low + high == samples and 0x18E1 in task.attributes
-            return {(delay - 1) % samples}
+            divisor = round(task.attributes["timebase_hz"] / circle.rate_hz)
+            assert low + high == samples * divisor and 0x18E1 in task.attributes
+            return {delay / divisor % samples}
         (line,) = self._names(task)
         assert self.lines.get(line) is False, "the first edge would be missed"
         assert len(task.data) % samples == 0
@@ -161,6 +197,30 @@ class FakeDaqmx:
         assert not name, "a name would clash with a task that failed to close"
         self.tasks[handle := next(self._handles)] = Task()
         return handle, True
+
+    def create_watchdog_timer_task_ex(self, device, name, timeout_s):
+        need(self.has_watchdog, -200662, "The device has no watchdog timer.")
+        need(0 < timeout_s < 34.36, -200668, "The timeout is out of range.")
+        assert not name and device.lower() in map(str.lower, self.devices)
+        task = Task(WATCHDOG, attributes={"timeout_s": timeout_s})
+        self.tasks[handle := next(self._handles)] = task
+        return handle, True
+
+    def cfg_watchdog_do_expir_states(self, task, lines, levels):
+        line = lines.partition("/")[2]
+        need(re.fullmatch(_CHANNELS[DO], line), -200170, f"No channel {line}.")
+        assert not task.running
+        task.attributes["safe"] = line, {Level.HIGH: True, Level.LOW: False}[Level(*levels)]
+
+    def control_watchdog_task(self, task, action):
+        assert task is self.armed
+        if action == WDTTaskAction.RESET_TIMER.value:
+            need(not self.expired, -200644, "An expired watchdog cannot be reset.")
+        self.expired, self.silent_s = False, 0.0
+
+    def get_watchdog_attribute_bool(self, task, lines, attribute):
+        need(task.running, -200983, "The task is not running.")
+        return {0x21A8: self.expired}[attribute]
 
     def clear_task(self, task):
         self._end(task)
@@ -184,10 +244,16 @@ class FakeDaqmx:
         self._add(task, DO, lines)
 
     def create_co_pulse_chan_ticks(self, task, counter, clock, name, idle, delay, low, high):
-        need(min(delay, low, high) >= 2, -200077, "Too few ticks.")
+        need(all(2 <= n < 2**32 for n in (delay, low, high)), -200077, "Ticks out of range.")
         assert idle == Level.LOW.value
         self._add(task, CO, counter)
-        task.attributes |= {"clock": clock, "ticks": (delay, low, high)}
+        timebase_hz = _TIMEBASES_HZ.get(clock.split("/", 2)[2])
+        need(timebase_hz, -89136, "The hardware has no such route.")
+        task.attributes |= {"timebase_hz": timebase_hz, "ticks": (delay, low, high)}
+
+    def cfg_dig_edge_start_trig(self, task, source, edge):
+        need(task.kind == CO and source.split("/", 2)[2] in _GATES, -89136, "No such route.")
+        task.attributes["clock"] = source
 
     def get_chan_attribute_int32(self, task, channel, attribute):
         assert set(unflatten_channel_string(channel)) - {""} <= set(task.channels)
@@ -235,16 +301,15 @@ class FakeDaqmx:
 
     def write_digital_u32(self, task, samples, auto_start, timeout, layout, words):
         assert words.dtype == np.uint32
+        need(not self.expired, -200678, "The watchdog has expired.")
         return self._load(task, samples, auto_start, words)
 
     def write_digital_lines(self, task, samples, auto_start, timeout, layout, level):
         assert task.mode is None, "clocked writes of booleans meet driver bugs"
         need(auto_start or task.running, -200846, "The task is not running.")
         self._reserve(task)
-        (line,) = self._names(task)
-        self.lines[line] = bool(level)
-        if self.rig and line == self.shutter_line:
-            self.rig.shutter(bool(level))
+        need(not self.expired, -200678, "The watchdog has expired.")
+        self._drive(*self._names(task), bool(level))
         return 1
 
     def read_analog_f64(self, task, samples, timeout, layout, volts):
@@ -260,8 +325,11 @@ class FakeDaqmx:
         need(task.kind == CO or not task.mode or task.data is not None, -200462, "No data.")
         self._reserve(task)
         task.running = True
+        if task.kind == WATCHDOG:
+            assert "safe" in task.attributes
+            self.armed, self.silent_s = task, 0.0
         if task.kind == AO and task.mode == CONTINUOUS:
-            assert self._marker_edges(task.samples) == {0}
+            assert self._marker_edges(task) == {0}
             self.circle, turn = task, task.data[:, : task.samples]
             self._play(task, turn)
             if self.rig:
@@ -269,7 +337,10 @@ class FakeDaqmx:
 
     def wait_until_task_done(self, task, timeout_s):
         assert task.running and task.samples == task.data.shape[1]
-        need(timeout_s > task.samples / task.rate_hz, -200560, "It is not done.")
+        left_s = task.attributes.get("left_s", task.samples / task.rate_hz)
+        self.wait(min(left_s, timeout_s))
+        task.attributes["left_s"] = left_s - timeout_s
+        need(timeout_s >= left_s, -200560, "It is not done.")
         self._play(task, task.data)
         if self.rig:
             self.rig.sweep(task.data, task.rate_hz)
@@ -286,6 +357,8 @@ class FakeDaqmx:
 
     def _end(self, task):
         task.running = task.reserved = False
+        if task is self.armed and not self.unplugged:
+            self.armed = None
         if task is self.circle:
             self.circle, self.background_fault = None, 0
             self._play(task, task.data[:, : self._random.integers(task.samples) + 1])

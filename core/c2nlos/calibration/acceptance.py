@@ -180,7 +180,7 @@ def require_mirrors(fit: MirrorFit) -> Mirrors:
     if min(lag_us) < _EARLIEST_US - 4 * fit.lag_sigma_us:
         raise PoorFitError(
             f"A mirror seems to lead its marker by {-min(lag_us):.0f} microseconds, so the marker "
-            "comes late. Check that picoharp.marker_edge is the pulse's first edge."
+            "comes late. Check that the tagger's marker_edge is the pulse's first edge."
         )
     if max(lag_us) > 2000 or not 0.3 <= min(gain) <= max(gain) <= 1.5:
         raise PoorFitError(

@@ -36,11 +36,16 @@ class MeasuredMirrors(Section):
 
 
 class TaggerTiming(Section):
-    """The keys of `[picoharp]` that a calibration replaces."""
+    """The keys of `[picoharp]` that a calibration replaces. Later models cover the same window."""
 
     binning: int
     offset_ps: int
     sync_offset_ps: int = 0
+
+    def changes(self) -> dict[str, int | None]:
+        """Return the dotted settings that put this window in force, on any time tagger."""
+        unset = dict.fromkeys(("tagger.bin_ps", "tagger.offset_ns", "tagger.sync_offset_ps"))
+        return {f"picoharp.{key}": value for key, value in self.model_dump().items()} | unset
 
 
 class MeasuredResponse(Section):
@@ -124,9 +129,9 @@ class Calibration(Section):
             )
         if self.simulated and settings.devices.tagger not in ("sim", "replay"):
             log.warning("%s was made on the simulator, and is wrong for a real rig.", source)
-        changes = {
+        changes = self.picoharp.changes() | {
             f"{name}.{key}": value
-            for name in ("wall", "mirrors", "picoharp")
+            for name in ("wall", "mirrors")
             for key, value in getattr(self, name).model_dump().items()
         }
         # A real rig's calibration is left to shape the simulator, which then resembles that rig.

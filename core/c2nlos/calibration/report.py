@@ -10,6 +10,7 @@ from c2nlos.calibration.file import Calibration
 from c2nlos.calibration.picture import draw
 from c2nlos.files.output import replacing
 from c2nlos.rig.geometry import scanner_position
+from c2nlos.settings.devices import PicoHarp
 
 
 def summary(calibration: Calibration) -> str:
@@ -28,8 +29,9 @@ def summary(calibration: Calibration) -> str:
         "Scale": f"{mirrors.volts_per_degree:.4g} V a degree; y turns {mirrors.y_over_x:.4f} "
         "times as far as x",
         "Response": f"{calibration.response.fwhm_ps:.0f} ps wide at half height",
-        "Window": f"{4 * 2**window.binning} ps bins, offset {window.offset_ps / 1000:g} ns, sync "
-        f"offset {window.sync_offset_ps / 1000:g} ns, for a delay of {calibration.delay_ns:.2f} ns",
+        "Window": f"at least {PicoHarp(binning=window.binning).window_ps / 1000:.1f} ns long, "
+        f"offset {window.offset_ps / 1000:g} ns, sync offset {window.sync_offset_ps / 1000:g} ns, "
+        f"for a delay of {calibration.delay_ns:.2f} ns",
         "Residuals": f"{residuals.wall_mm:.2f} mm on the plane, {residuals.mirrors_mm:.2f} mm at "
         f"speed, {residuals.circle_mm:.2f} mm on the circle of {calibration.radius_m:g} m",
     }

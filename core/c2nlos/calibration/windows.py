@@ -9,11 +9,12 @@ from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.calibration.file import TaggerTiming
 from c2nlos.calibration.wall_fit import WallFit, grid_points
 from c2nlos.rig.geometry import beam_lengths, circle_points
+from c2nlos.settings.devices import PicoHarp
 from c2nlos.settings.search import Search
 
 M_PER_PS = RANGE_M_PER_S * 1e-12
 
-_FINEST_WINDOW_PS = 4 * 4096
+_FINEST_WINDOW_PS = PicoHarp(binning=0).window_ps
 _COARSEST = 7
 _MOST_SYNC_OFFSET_PS = 99_999
 _LEAD_M = 0.25  # For the return's rising edge, and for drift.

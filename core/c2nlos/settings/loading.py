@@ -16,6 +16,7 @@ _PATH_KEYS = (
     "storage.folder",
     "storage.log_file",
     "picoharp.library",
+    "tagger.library",
     "devices.replay_file",
     "simulator.words_file",
 )

@@ -13,6 +13,7 @@ from c2nlos.settings.rig import Detector, Mirrors, Scan, TimeZero, Wall
 from c2nlos.settings.search import Search
 from c2nlos.settings.service import Network, Storage, Supervision
 from c2nlos.settings.simulator import Simulator
+from c2nlos.settings.tagger import LIMITS, Limits, TaggerSetup, TimeTagger
 from c2nlos.settings.validation import validate
 
 SETTINGS_VERSION = 1
@@ -39,6 +40,7 @@ class Settings(Section):
     search: Search = Search()
     devices: Devices = Devices()
     picoharp: PicoHarp = PicoHarp()
+    tagger: TimeTagger = TimeTagger()
     daq: Daq = Daq()
     network: Network = Network()
     storage: Storage = Storage()
@@ -55,6 +57,26 @@ class Settings(Section):
     def _method_suits_the_rig(self) -> Self:
         if self.search.method == "paper" and not self.pattern.is_confocal_circle:
             raise ValueError('search.method "paper" needs a confocal circle. Use "events"')
+        return self
+
+    @property
+    def tagger_section(self) -> str:
+        """The section that sets the chosen time tagger up, for messages to name."""
+        return "tagger" if self.devices.tagger in LIMITS else "picoharp"
+
+    def tagger_setup(self, limits: Limits) -> TaggerSetup:
+        """Return what a model with these limits is to be set to, or raise `ValueError`."""
+        return TaggerSetup(self.tagger, self.picoharp, self.scan.channel, limits)
+
+    @model_validator(mode="after")
+    def _tagger_can_obey(self) -> Self:
+        if limits := LIMITS.get(self.devices.tagger):
+            self.tagger_setup(limits)
+        elif self.devices.tagger == "picoharp" and self.tagger.model_dump(exclude_defaults=True):
+            raise ValueError(
+                f"[tagger] is for {', '.join(LIMITS)}, but devices.tagger is the PicoHarp 300. "
+                "Name your model there, or use [picoharp]"
+            )
         return self
 
     def changed(self, changes: Mapping[str, Any], source: str = "the change") -> "Settings":

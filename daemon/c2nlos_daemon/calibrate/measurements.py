@@ -17,6 +17,7 @@ from c2nlos.devices import Tagger
 from c2nlos.errors import DeviceError, StreamBrokenError
 from c2nlos.ingest import advice
 from c2nlos.ingest.framing import Framer
+from c2nlos.ingest.stage import warm_up
 from c2nlos.ingest.window import DelayWindow as Bins
 from c2nlos.model.stream import StreamInfo
 from c2nlos.rig.waveform import Waveform
@@ -35,6 +36,8 @@ class Measurements:
     """Moves the mirrors, then takes a fresh stream, so no photon can belong to the last position.
 
     Delays are one-way ranges after the laser's pulse, as they would be with no sync offset.
+    The scanner is polled throughout a measurement, which keeps its watchdog from closing the
+    shutter. If that closes it between two, the next one opens it again.
     """
 
     def __init__(
@@ -44,14 +47,14 @@ class Measurements:
         self._tagger: Tagger | None = None
         self._window: TaggerTiming | None = None
         self.warnings: set[str] = set()
+        warm_up(settings)  # Compiling in mid-measurement would outlast the watchdog.
 
     def use_window(self, window: TaggerTiming) -> None:
         """Open the tagger with this window. The shutter is closed meanwhile."""
         if window != self._window:
             self._mirrors.park()
             self.close()
-            changes = {f"picoharp.{key}": value for key, value in window.model_dump().items()}
-            tagger = self._make_tagger(self._settings.changed(changes))
+            tagger = self._make_tagger(self._settings.changed(window.changes()))
             tagger.open()
             self._tagger, self._window = tagger, window
 
@@ -121,13 +124,10 @@ class Measurements:
         while True:
             stream = tagger.start()
             try:
-                result = take(stream, Framer(stream, self._settings.scan))
+                return take(stream, Framer(stream, self._settings.scan))
             except StreamBrokenError:
                 if not (attempts := attempts - 1):
                     raise
-            else:
-                self._mirrors.poll()
-                return result
             finally:
                 tagger.stop()
 
@@ -137,6 +137,7 @@ class Measurements:
         end = duration_s * stream.sync_rate_hz
         while (before := framer.now) < end and framer.records < _MOST_RECORDS:
             yield tagger.read()
+            self._mirrors.poll()
             if framer.now > before:
                 heard_s = time.monotonic()
             elif time.monotonic() - heard_s > _SILENCE_S:

@@ -58,6 +58,8 @@ class Procedure:
         self._tape_m, self._ask_tape, self._progress = tape_m, ask_tape, progress
         self._done = 0
         self._may_shift = True
+        own_ps = getattr(settings, settings.tagger_section).sync_offset_ps
+        self._sync_offset_ps: int = settings.picoharp.sync_offset_ps if own_ps is None else own_ps
         self._period_m = self._wall_cps = self._kernel_m = 1.0
 
     def run(self) -> Calibration:
@@ -110,7 +112,7 @@ class Procedure:
 
     def _survey(self) -> WallFit:
         settings, bench = self._settings, self._bench
-        sync_offset_ps = settings.picoharp.sync_offset_ps
+        sync_offset_ps = self._sync_offset_ps
         guess = settings.wall.model_copy(
             update={"distance_m": self._tape_m or settings.wall.distance_m}
         )
@@ -142,7 +144,7 @@ class Procedure:
     def _place_window(self, fit: WallFit, radius_m: float, whole_volume: bool) -> TaggerTiming:
         """Open the finest window for the wall, or the volume too, and see the return in it."""
         span_m = windows.wall_span_m(fit, radius_m, self._settings.search if whole_volume else None)
-        sync_offset_ps = self._settings.picoharp.sync_offset_ps
+        sync_offset_ps = self._sync_offset_ps
         if span_m[1] - span_m[0] > self._period_m and whole_volume:
             log.warning(
                 "The laser pulses again before light is back from the far end of the search "

@@ -1,5 +1,6 @@
 """Run a calibration on the drivers that the settings name."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
@@ -11,6 +12,8 @@ from c2nlos_daemon.plugins import has_scanner, make_scanner, make_tagger, requir
 from c2nlos_daemon.supervisor.standalone import service_running
 from c2nlos_daemon.system import stopping_on_signals
 
+log = logging.getLogger(__name__)
+
 
 def require_rig(settings: Settings) -> None:
     """Refuse drivers that cannot be calibrated, or whose libraries are missing."""
@@ -19,6 +22,8 @@ def require_rig(settings: Settings) -> None:
             "Calibration must move the mirrors and see the result. Name a real time tagger and "
             "scanner in [devices], or use --sim."
         )
+    if warning := settings.daq.shutter_warning():
+        log.warning("%s", warning)
     require_libraries(settings)
 
 

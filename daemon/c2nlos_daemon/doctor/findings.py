@@ -1,6 +1,10 @@
 """What a check has to say."""
 
+import logging
+import sys
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from logging.handlers import BufferingHandler
 from typing import Literal, NamedTuple
 
 from c2nlos.errors import C2nlosError
@@ -28,6 +32,19 @@ def judged(check: str, text: str, problems: list[str | None], verdict: Verdict =
     """Report `text`, with `verdict` if any of `problems` is real."""
     real = [problem for problem in problems if problem]
     return Finding(check, verdict if real else "ok", " ".join([text, *real]).strip())
+
+
+@contextmanager
+def noting_warnings(warnings: list[str | None]) -> Iterator[None]:
+    """Add to `warnings` those that the drivers log meanwhile, each once."""
+    handler = BufferingHandler(sys.maxsize)
+    logging.getLogger().addHandler(handler)
+    try:
+        yield
+    finally:
+        logging.getLogger().removeHandler(handler)
+        warned = (r.getMessage() for r in handler.buffer if r.levelno == logging.WARNING)
+        warnings.extend(dict.fromkeys(warned))
 
 
 def skipped(checks: tuple[str, ...], why: str) -> Iterator[Finding]:

@@ -57,6 +57,8 @@ def listen(
                     if poll and now_s > poll_s:
                         poll()
                         poll_s = now_s + _POLL_S
+            if poll:  # Before the stop, which on some taggers outlasts the scanner's watchdog.
+                poll()
             return Heard(ingest, periods_s, frame, tagger.health(), breaks)
         except StreamBrokenError as error:
             breaks.append(str(error))
@@ -80,7 +82,7 @@ def count_rate(heard: Heard, is_lit: bool) -> Finding:
     if not rate_hz:
         text = (
             "No photons, not even dark counts. Check the detector's power and cable, and its "
-            "trigger level (picoharp.detector_level_mv)."
+            f"trigger level ({ingest.settings.tagger_section}.detector_level_mv)."
         )
         return Finding("count rate", "FAIL" if is_lit else "warn", text)
     text = (
@@ -108,7 +110,8 @@ def markers(heard: Heard, scan_hz: float | None) -> Finding:
         for name, count in heard.ingest.drops().items()
         if count and "marker" in name
     )
-    cure = "Check the marker cable and its ground, and raise picoharp.marker_holdoff_ns."
+    section = heard.ingest.settings.tagger_section
+    cure = f"Check the marker cable and its ground, and raise {section}.marker_holdoff_ns."
     return judged("markers", text, [faults and f"There were {faults}. {cure}"])
 
 

@@ -1,17 +1,14 @@
 """Scan for a moment, and judge how the scanner behaved."""
 
-import logging
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from logging.handlers import BufferingHandler
 
 from c2nlos.devices import Scanner
 from c2nlos.errors import C2nlosError
 from c2nlos.rig.waveform import scan_waveform
 from c2nlos.settings import Settings
-from c2nlos_daemon.doctor.findings import Finding, judged
+from c2nlos_daemon.doctor.findings import Finding, judged, noting_warnings
 from c2nlos_daemon.drivers.safe_scanner import SafeScanner
 
 _POLL_S = 0.1
@@ -25,26 +22,26 @@ class Trial:
         self._scanner, self._settings = scanner, settings
         self._mirrors: SafeScanner | None = None  # Only while scanning.
         self._faults: list[str] = []
-        self._log = BufferingHandler(sys.maxsize)
+        self._warnings: list[str | None] = []
 
     @contextmanager
     def scanning(self) -> Iterator[None]:
-        """Scan if possible, and park on leaving."""
+        """Scan if possible, and park on leaving. `poll` must be called all the while."""
         self._scanner.close()  # `SafeScanner` opens it for itself.
-        logging.getLogger().addHandler(self._log)
         try:
-            with closing(SafeScanner(self._scanner, self._settings)) as mirrors:
+            with (
+                noting_warnings(self._warnings),
+                closing(SafeScanner(self._scanner, self._settings)) as mirrors,
+            ):
                 with self._noting_faults():
                     mirrors.open()
                     self.rate_hz = mirrors.scan(scan_waveform(self._settings))
                     self._mirrors = mirrors
                 yield
-                self.poll()
                 with self._noting_faults():
                     mirrors.park()
         finally:
             self._mirrors = None
-            logging.getLogger().removeHandler(self._log)
 
     def poll(self) -> None:
         """Look for a fault in the background."""
@@ -61,8 +58,7 @@ class Trial:
 
     def finding(self) -> Finding:
         """Report the first fault, and what the drivers warned of."""
-        warned = (r.getMessage() for r in self._log.buffer if r.levelno == logging.WARNING)
-        warnings: list[str | None] = [*dict.fromkeys(warned)]
+        warnings = self._warnings
         if self._faults:
             return judged("mirrors", "", [self._faults[0], *warnings], "FAIL")
         return judged("mirrors", f"Driven at {self.rate_hz:.3f} Hz, then parked.", warnings)

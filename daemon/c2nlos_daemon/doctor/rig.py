@@ -8,7 +8,7 @@ from c2nlos.devices import Device, Tagger
 from c2nlos.errors import C2nlosError
 from c2nlos.settings import Settings
 from c2nlos_daemon.doctor import computer
-from c2nlos_daemon.doctor.findings import Finding, attempt, judged, skipped
+from c2nlos_daemon.doctor.findings import Finding, attempt, judged, noting_warnings, skipped
 from c2nlos_daemon.doctor.motion import Trial
 from c2nlos_daemon.plugins import has_scanner, make_scanner, make_tagger
 from c2nlos_daemon.supervisor.standalone import service_running
@@ -29,12 +29,14 @@ def examine(settings: Settings, move: bool, duration_s: float) -> Generator[Find
     if has_scanner(settings):
         yield (finding := attempt("circle", lambda: computer.circle(settings)))
         hindrance = hindrance if finding.verdict == "ok" else "Needs a circle that can be drawn."
+    if warning := settings.daq.shutter_warning():
+        yield Finding("shutter", "warn", warning)
     yield (ports := computer.ports(settings))
     yield computer.disk(settings)
 
     with ExitStack() as stack:
         # With every input on, a marker cable in the wrong one can be found.
-        settings = settings.changed({"picoharp.extra_markers": (1, 2, 3, 4)})
+        settings = settings.changed({f"{settings.tagger_section}.extra_markers": (1, 2, 3, 4)})
         settings = stack.enter_context(service_running(settings))
         tagger = yield from _opened("tagger", lambda: make_tagger(settings), settings, stack)
         motion: Trial | Finding = Finding("mirrors", "ok", "Something else drives them.")
@@ -86,12 +88,14 @@ def _opened(
     if why_not:
         yield Finding(kind, "skip", why_not)
         return None
+    warnings: list[str | None] = []
     try:
-        stack.enter_context(closing(driver)).open()
+        with noting_warnings(warnings):
+            stack.enter_context(closing(driver)).open()
     except C2nlosError as error:
         yield Finding(kind, "FAIL", str(error))
         return None
-    yield Finding(kind, "ok", f"{name} is connected and set up.")
+    yield judged(kind, f"{name} is connected and set up.", warnings)
     return driver
 
 

@@ -1,9 +1,9 @@
 """Mirrors, marker and shutter on an NI X Series device, such as the USB-6343."""
 
 import logging
-import time
+import math
 from contextlib import ExitStack, suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,10 +12,17 @@ from c2nlos.errors import DeviceError, InputError, MissingLibraryError
 from c2nlos.settings import Settings
 from c2nlos_daemon.drivers.nidaq_errors import explained, missing_library, platform_note
 
+if TYPE_CHECKING:
+    from c2nlos_daemon.drivers.nidaq_shutter import Shutter
+
 log = logging.getLogger(__name__)
 
 _AGREE_V = 0.1
 _SWEEP_SLACK_S = 2.0
+_NO_WATCHDOG = (
+    "This DAQ has no watchdog, so the shutter stays open if c2nlos hangs or is killed. Use a "
+    "device that has one, or accept that by setting daq.watchdog_s to 0."
+)
 
 
 class NiDaqScanner:
@@ -29,9 +36,9 @@ class NiDaqScanner:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._daq = settings.daq
-        self._is_open = self._is_lit = False
+        self._is_open = self._has_warned = False
         self._holding, self._looping = ExitStack(), ExitStack()
-        self._shutter: Any = None
+        self._shutter: Shutter | None = None
         self._running: tuple[Any, ...] = ()
         self._held_v: Floats | None = None  # None when it must be measured.
         self._guess_v = np.array(settings.mirrors.park_v)
@@ -49,15 +56,15 @@ class NiDaqScanner:
         if problem := missing_library():
             raise MissingLibraryError(problem)
         from c2nlos_daemon.drivers import nidaq_tasks as tasks
+        from c2nlos_daemon.drivers.nidaq_shutter import Shutter
 
         self._find_device()
         with ExitStack() as holding:
             if self._daq.shutter_output:
-                with explained("closing the shutter"):
-                    line = f"{self._daq.device}/{self._daq.shutter_output}"
-                    self._shutter = tasks.static_line(holding, line, self._level(False))
-                self._is_lit = True  # For all that we know.
-                self._let_shutter_move(False)
+                self._shutter = Shutter(holding, self._daq)
+                if self._daq.watchdog_s and not (self._shutter.has_watchdog or self._has_warned):
+                    self._has_warned = True
+                    log.warning("%s", _NO_WATCHDOG)
             self._check_rate(self._settings.scan.rate_hz * self._settings.mirrors.samples_per_turn)
             # Loading a task that is never started proves the outputs free, and displaces a circle
             # that a killed process left in the device's memory.
@@ -76,7 +83,7 @@ class NiDaqScanner:
         with explained("ramping the mirrors"), ExitStack() as stack:
             task = tasks.single_pass(stack, self._daq, volts, sample_rate_hz)
             tasks.start(stack, task)
-            task.wait_until_done(volts.shape[1] / sample_rate_hz + _SWEEP_SLACK_S)
+            self._wait_for(task, volts.shape[1] / sample_rate_hz + _SWEEP_SLACK_S)
         self._held_v = volts[:, -1].copy()
         if self._must_verify and np.abs(self._held_v).max() > 5 * _AGREE_V:
             self._must_verify = False
@@ -117,12 +124,12 @@ class NiDaqScanner:
         """Drive the shutter's line, if there is one, and wait for the blade to move."""
         self._require_open()
         if self._shutter is not None:
-            with explained(f"{'opening' if is_open else 'closing'} the shutter"):
-                self._shutter.write(self._level(is_open))
-            self._let_shutter_move(is_open)
+            self._shutter.set(is_open)
 
     def poll(self) -> None:
-        """Ask after the running tasks, which is the only way that their faults come out."""
+        """Reset the watchdog, and ask after the running tasks, whose faults show no other way."""
+        if self._shutter is not None:
+            self._shutter.poll()
         for task in self._running:
             with explained("scanning"):
                 if task.is_task_done():
@@ -161,14 +168,17 @@ class NiDaqScanner:
         if not self._is_open:
             raise DeviceError("The DAQ is closed. Open it first.")
 
-    def _level(self, is_open: bool) -> bool:
-        return is_open == (self._daq.shutter_open_level == "high")
+    def _wait_for(self, task: Any, timeout_s: float) -> None:
+        """Wait in steps, since a calibration sweeps from spot to spot with the shutter open."""
+        from c2nlos_daemon.drivers.nidaq_shutter import RESET_S
+        from c2nlos_daemon.drivers.nidaq_tasks import is_done_within
 
-    def _let_shutter_move(self, is_open: bool) -> None:
-        # Otherwise the beam would stand still, or ramp, through a shutter that is half closed.
-        if is_open != self._is_lit:
-            self._is_lit = is_open
-            time.sleep(self._daq.shutter_ms * 1e-3)
+        for _ in range(math.ceil(timeout_s / RESET_S)):
+            if self._shutter is not None:
+                self._shutter.keep_open()
+            if is_done_within(task, RESET_S):
+                return
+        raise DeviceError("The DAQ did not finish a ramp. Run its self-test in NI MAX.")
 
     def _check_rate(self, rate_hz: float) -> None:
         # NI-DAQmx accepts the rate of one channel for two, and then fails in mid-scan.

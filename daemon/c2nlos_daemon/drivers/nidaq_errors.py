@@ -24,12 +24,23 @@ _CURES = (
     ((-200170,), "Compare the outputs named under [daq] with the device's pinout in NI MAX."),
     (
         (-89120, -89136),
-        "It cannot route the marker's clock. Try another daq.marker_output: port0/line0 or ctr0.",
+        "It cannot route the marker's clock. Try the other kind of daq.marker_output, port0/line0 "
+        "or ctr0, and compare daq.timebase_hz with its data sheet.",
     ),
     (
         (-200077, -200341, -200452),
         'It does not take this set-up. Try daq.marker_output = "ctr0", daq.on_board_memory = '
         "false, or a lower mirrors.samples_per_turn.",
+    ),
+    (
+        (-200678, -200681),
+        "Its watchdog has expired. Set daq.shutter_output and daq.watchdog_s, so that c2nlos can "
+        "clear that, or reset the device in NI MAX.",
+    ),
+    (
+        (-200654, -200665, -200667, -200668, -201228, -201229, -201477, -209813, -209817),
+        "Its watchdog does not take this set-up. Try a daq.shutter_output on a port that nothing "
+        "else uses, or do without by setting daq.watchdog_s to 0.",
     ),
     ((-200561,), "The voltage is out of its range. Lower mirrors.limit_v."),
 )

@@ -10,8 +10,10 @@ import nidaqmx
 import numpy as np
 from nidaqmx.constants import AcquisitionType, Level, RegenerationMode, TerminalConfiguration
 from nidaqmx.stream_writers import DigitalSingleChannelWriter
+from nidaqmx.system.watchdog import WatchdogTask
 
 from c2nlos._util.arrays import Floats
+from c2nlos.errors import DeviceError
 from c2nlos.settings.devices import Daq
 
 log = logging.getLogger(__name__)
@@ -22,6 +24,7 @@ Task = Any
 _RANGE_V = {"min_val": -10.0, "max_val": 10.0}
 _HOST_BUFFER_S = 0.5
 _READINGS = 8
+_NOT_DONE = -200560
 
 
 def _quietly(step: Callable[[], None]) -> None:
@@ -38,10 +41,33 @@ def _new(stack: ExitStack) -> Task:
     return task
 
 
+class _Watchdog(WatchdogTask):  # type: ignore[misc]
+    def __del__(self) -> None:
+        """Stay quiet: NI's class says that it was never closed if the device was gone by then."""
+
+
+def watchdog(stack: ExitStack, daq: Daq) -> Task:
+    """Make the device's watchdog task, not yet started."""
+    task = _Watchdog(daq.device, timeout=daq.watchdog_s)
+    stack.callback(_quietly, task.close)
+    return task
+
+
 def start(stack: ExitStack, task: Task) -> None:
     """Start `task`. The stack stops its tasks in the opposite order."""
     stack.callback(_quietly, task.stop)
     task.start()
+
+
+def is_done_within(task: Task, timeout_s: float) -> bool:
+    """Wait for a finite task, which goes on if the time runs out."""
+    try:
+        task.wait_until_done(timeout_s)
+    except nidaqmx.errors.DaqError as error:
+        if error.error_code != _NOT_DONE:
+            raise
+        return False
+    return True
 
 
 def _analogue(stack: ExitStack, daq: Daq, rate_hz: float, mode: Any, samples: int) -> Task:
@@ -76,19 +102,7 @@ def marker(stack: ExitStack, daq: Daq, samples: int, rate_hz: float) -> Task:
     high = min(max(2, math.ceil(daq.marker_us * 1e-6 * rate_hz)), samples // 2)
     clock, output = f"/{daq.device}/ao/SampleClock", f"{daq.device}/{daq.marker_output}"
     if daq.marker_output.startswith("ctr"):
-        task = _new(stack)
-        # A counter cannot fire on its first tick, so the first marker opens the second turn.
-        channel = task.co_channels.add_co_pulse_chan_ticks(
-            output,
-            source_terminal=clock,
-            idle_state=Level.LOW,
-            initial_delay=samples + 1,
-            low_ticks=samples - high,
-            high_ticks=high,
-        )
-        channel.co_pulse_term = f"/{daq.device}/{daq.counter_terminal}"
-        task.timing.cfg_implicit_timing(sample_mode=AcquisitionType.CONTINUOUS)
-        return task
+        return _counter_marker(stack, daq, clock, samples / rate_hz, high / rate_hz)
 
     with ExitStack() as briefly:  # A line left high would hide the first edge.
         static_line(briefly, output, False)
@@ -102,6 +116,33 @@ def marker(stack: ExitStack, daq: Daq, samples: int, rate_hz: float) -> Task:
     words[:, :high] = 1 << int(daq.marker_output.rpartition("line")[2])
     writer = DigitalSingleChannelWriter(task.out_stream, auto_start=False)
     writer.write_many_sample_port_uint32(words.ravel())
+    return task
+
+
+def _counter_marker(stack: ExitStack, daq: Daq, clock: str, turn_s: float, high_s: float) -> Task:
+    # The circle's clock reaches a counter's source only over RTSI, which USB devices lack. It
+    # does reach the gate. So its first tick starts the counter, which then keeps step by counting
+    # the timebase that the clock is divided from.
+    turn, high = round(turn_s * daq.timebase_hz), round(high_s * daq.timebase_hz)
+    if abs(turn - turn_s * daq.timebase_hz) > 0.01:
+        raise DeviceError(
+            "The DAQ's sample rate is not daq.timebase_hz over a whole number, so a counter's "
+            "marker would drift round the circle. Take daq.timebase_hz from its data sheet."
+        )
+    khz = round(daq.timebase_hz / 1e3)
+    timebase = f"{khz}kHz" if khz % 1000 else f"{khz // 1000}MHz"
+    task = _new(stack)
+    channel = task.co_channels.add_co_pulse_chan_ticks(
+        f"{daq.device}/{daq.marker_output}",
+        source_terminal=f"/{daq.device}/{timebase}Timebase",
+        idle_state=Level.LOW,
+        initial_delay=turn,  # It cannot be 0, so the first marker opens the second turn.
+        low_ticks=turn - high,
+        high_ticks=high,
+    )
+    channel.co_pulse_term = f"/{daq.device}/{daq.counter_terminal}"
+    task.timing.cfg_implicit_timing(sample_mode=AcquisitionType.CONTINUOUS)
+    task.triggers.start_trigger.cfg_dig_edge_start_trig(clock)
     return task
 
 

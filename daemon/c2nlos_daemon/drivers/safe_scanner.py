@@ -65,6 +65,11 @@ class SafeScanner:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    @property
+    def is_parked(self) -> bool:
+        """Whether the scanner's last word was that the shutter is closed and the mirrors rest."""
+        return self._parked
+
     def open(self) -> None:
         """Take the scanner and park, from wherever an earlier program left the mirrors."""
         if self._is_open:
@@ -119,7 +124,10 @@ class SafeScanner:
         self._parked = True
 
     def poll(self) -> None:
-        """Raise `DeviceError`, after trying to park, if the output has failed."""
+        """Raise `DeviceError`, after trying to park, if the output has failed.
+
+        Call it ten times a second while the shutter is open, or a watchdog may close that.
+        """
         if self._is_open:
             with self._parking_on_failure():
                 self._scanner.poll()

@@ -1,0 +1,166 @@
+"""Settings of the PicoHarp 300's successors, in physical units, and each model's limits."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field
+
+from c2nlos.settings.base import Section
+from c2nlos.settings.devices import MarkerInputs, PicoHarp, Serial
+
+TriggerKind = Literal["auto", "cfd", "falling", "rising"]
+
+_BINS = 32_768
+
+
+class TimeTagger(Section):
+    """A MultiHarp, PicoHarp 330, HydraHarp or TimeHarp 260. An unset key follows `[picoharp]`."""
+
+    serial: Serial | None = None
+    """Which device to use. Needed only where there are several."""
+    library: str | None = None
+    """The vendor library's file, or its folder, if it is not where PicoQuant installs it."""
+    detector_inputs: tuple[Annotated[int, Field(ge=1, le=64)], ...] = ()
+    """Inputs to record, counted from 1. The rest are switched off. Empty: `scan.channel`, or 1."""
+    bin_ps: float | None = Field(default=None, gt=0)
+    """Bin width: the device's finest times a power of 2. Unset, it is the finest whose 32,768 bins
+    cover the window of `picoharp.binning`. A calibration replaces it."""
+    offset_ns: int | None = Field(default=None, ge=0, le=100_000_000)
+    """Start of the window after each laser pulse. A calibration replaces it."""
+    sync_offset_ps: int | None = Field(default=None, ge=-99_999, le=99_999)
+    """Acts like this much more sync cable. A calibration replaces it."""
+    sync_divider: Literal["auto", 1, 2, 4, 8, 16] | None = None
+    """1, 2, 4, 8 or 16. `auto` measures the laser's rate and takes the least that will do."""
+    sync_trigger: TriggerKind = "auto"
+    """A constant fraction discriminator (CFD), or an edge. `auto` takes the rising edge for a
+    positive level, and otherwise the CFD if the model has one."""
+    sync_level_mv: int | None = None
+    """Trigger level of the laser's input, with its sign: about half the pulse's height."""
+    sync_zero_cross_mv: int | None = None
+    """Zero-cross level of its CFD, 0 or negative."""
+    detector_trigger: TriggerKind = "auto"
+    """As `sync_trigger`, for the detector's inputs."""
+    detector_level_mv: int | None = None
+    """Trigger level of the detector's inputs, with its sign."""
+    detector_zero_cross_mv: int | None = None
+    """Zero-cross level of their CFDs, 0 or negative."""
+    marker_edge: Literal["rising", "falling"] | None = None
+    """The edge that makes a marker, `rising` or `falling`."""
+    extra_markers: MarkerInputs | None = None
+    """Marker inputs to record besides `scan.marker`."""
+    marker_holdoff_ns: int | None = Field(default=None, ge=0)
+    """A marker input is deaf for this long after an edge. Unset, it is that of `[picoharp]` or the
+    model's longest, whichever is shorter."""
+    sync_tolerance: float | None = Field(default=None, ge=1e-4, le=0.5)
+    """The stream is restarted once the laser's rate has strayed by this fraction."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a model takes. Levels are signed, and a model lacks a trigger whose level is None."""
+
+    name: str
+    inputs: int
+    finest_bins_ps: tuple[int, ...]  # One for each variant. Empty where only the device can say.
+    most_divider: int
+    edge_mv: int | None  # Either sign.
+    cfd_mv: int | None  # From this to 0, as is the zero cross.
+    zero_cross_mv: int = 0
+    most_offset_ns: int = 100_000_000
+    most_holdoff_ns: int = 25_500
+
+
+LIMITS = {
+    "multiharp": Limits("MultiHarp", 64, (5, 10, 80), 16, 1200, None),
+    "picoharp330": Limits("PicoHarp 330", 4, (), 8, 1500, -1500, -100),
+    "hydraharp": Limits("HydraHarp", 8, (1,), 16, None, -1000, -40, 500_000, 524_296),
+    "timeharp260": Limits("TimeHarp 260", 2, (25, 250), 8, 1200, -1200, -40),
+}
+# Models whose variants each have one kind of trigger, by the name that the device gives.
+VARIANTS = {
+    "TimeHarp 260 P": replace(LIMITS["timeharp260"], name="TimeHarp 260 P", edge_mv=None),
+    "TimeHarp 260 N": replace(LIMITS["timeharp260"], name="TimeHarp 260 N", cfd_mv=None),
+}
+
+
+class Trigger(NamedTuple):
+    """How one input is triggered."""
+
+    kind: TriggerKind  # Never `auto`.
+    level_mv: int
+    zero_cross_mv: int
+
+
+class TaggerSetup:
+    """`[tagger]` filled in from `[picoharp]`. Raises `ValueError` for what `limits` rule out."""
+
+    def __init__(self, own: TimeTagger, older: PicoHarp, channel: int, limits: Limits) -> None:
+        self._own, self._older, self._limits = own, older, limits
+        given = own.model_dump(include=set(PicoHarp.model_fields), exclude_none=True)
+        self.serial: str = given.get("serial", older.serial)
+        self.library = own.library or older.library
+        self.sync_offset_ps: int = given.get("sync_offset_ps", older.sync_offset_ps)
+        self.sync_divider = own.sync_divider or older.sync_divider
+        self.sync_tolerance = own.sync_tolerance or older.sync_tolerance
+        self.marker_edge = own.marker_edge or older.marker_edge
+        self.extra_markers: MarkerInputs = given.get("extra_markers", older.extra_markers)
+        self.marker_holdoff_ns: int = given.get(
+            "marker_holdoff_ns", min(older.marker_holdoff_ns, limits.most_holdoff_ns)
+        )
+        self.offset_ns = older.offset_ps // 1000 if own.offset_ns is None else own.offset_ns
+        self.inputs = own.detector_inputs or (channel or 1,)
+        self.sync, self.detector = self._trigger("sync"), self._trigger("detector")
+
+        if channel and channel not in self.inputs:
+            raise ValueError(f"scan.channel is {channel}. Add it to tagger.detector_inputs")
+        inputs_key = "tagger.detector_inputs" if own.detector_inputs else "scan.channel"
+        self._require(inputs_key, max(self.inputs), 1, limits.inputs)
+        self._require("tagger.offset_ns", self.offset_ns, 0, limits.most_offset_ns)
+        self._require("tagger.marker_holdoff_ns", self.marker_holdoff_ns, 0, limits.most_holdoff_ns)
+        if isinstance(self.sync_divider, int):
+            self._require("tagger.sync_divider", self.sync_divider, 1, limits.most_divider)
+        if limits.finest_bins_ps:
+            self._require_bin([ps * 2.0**n for ps in limits.finest_bins_ps for n in range(26)])
+
+    def binning(self, finest_ps: float, steps: int) -> int:
+        """Return the vendor's code for the bin width, given what the device offers."""
+        widths_ps = [finest_ps * 2**n for n in range(steps)]
+        self._require_bin(widths_ps)
+        least_ps = self._own.bin_ps or self._older.window_ps / _BINS
+        return next((n for n, ps in enumerate(widths_ps) if ps >= least_ps), steps - 1)
+
+    def _require_bin(self, widths_ps: list[float]) -> None:
+        if (wanted_ps := self._own.bin_ps) and wanted_ps not in widths_ps:
+            nearest = sorted(sorted(set(widths_ps), key=lambda ps: abs(ps - wanted_ps))[:2])
+            raise ValueError(
+                f"tagger.bin_ps is {wanted_ps:g}, which the {self._limits.name} does not offer. "
+                f"Use {' or '.join(f'{ps:.0f}' for ps in nearest)}"
+            )
+
+    def _require(self, key: str, value: int, least: int, most: int, why: str = "") -> None:
+        if not least <= value <= most:
+            raise ValueError(
+                f"{key} is {value}, but the {self._limits.name} takes {least} to {most}{why}"
+            )
+
+    def _trigger(self, side: str) -> Trigger:
+        limits, kind = self._limits, getattr(self._own, f"{side}_trigger")
+        # `[picoharp]` gives the depth of a negative pulse.
+        level_mv, zero_cross_mv = (
+            -getattr(self._older, key) if (own := getattr(self._own, key)) is None else own
+            for key in (f"{side}_level_mv", f"{side}_zero_cross_mv")
+        )
+        if kind == "auto":
+            edge = "rising" if level_mv > 0 else "falling"
+            kind = "cfd" if limits.cfd_mv and (level_mv <= 0 or not limits.edge_mv) else edge
+        if kind == "cfd" and limits.cfd_mv:
+            why = ": its CFD is for negative pulses, and levels here have their sign"
+            self._require(f"tagger.{side}_level_mv", level_mv, limits.cfd_mv, 0, why)
+            self._require(f"tagger.{side}_zero_cross_mv", zero_cross_mv, limits.zero_cross_mv, 0)
+        elif kind != "cfd" and limits.edge_mv:
+            self._require(f"tagger.{side}_level_mv", level_mv, -limits.edge_mv, limits.edge_mv)
+        else:
+            raise ValueError(
+                f'tagger.{side}_trigger is "{kind}", which the {limits.name} lacks. Use "auto"'
+            )
+        return Trigger(kind, level_mv, zero_cross_mv)
