@@ -30,13 +30,14 @@ def recover(name, blow):
                 daemon.ctl.resume()
             fresh_positions(stream)
             took_s = time.perf_counter() - began_s
+            daemon.ctl.stop()  # In order, so that the source outlives the reader.
         recording = open_recording(Path(folder, "run.ptu"))
         words = np.concatenate(list(recording.blocks()))
         if Path(folder, "run-part2.ptu").exists():
             return took_s, "goes on in a new file"
         if any(event.kind == "gap" for event in recording.events):
             return took_s, "gap marked"
-        is_whole = Path(folder, "sent.bin").read_bytes().startswith(words.tobytes())
+        is_whole = Path(folder, "sent.bin").read_bytes() == words.tobytes()
         return took_s, "whole" if is_whole else "DAMAGED"
 
 

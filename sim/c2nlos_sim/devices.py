@@ -77,7 +77,7 @@ class SimTagger:
         stream, self._stream = self._stream, None
         if stream is not None:
             with suppress(DeviceError):
-                self._control.send("stop", stream=stream)
+                self._control.send("stop", stream=stream, blocks=self._block)
                 self._control.answer()
 
     def close(self) -> None:

@@ -41,7 +41,7 @@ class SimulatorService:
         self._laser_hz = settings.simulator.laser_hz
         self._words_file = settings.simulator.words_file
         self._instance = secrets.token_hex(8)
-        self._stream = self._block = self._words_sent = self._crc32 = 0
+        self._stream = self._block = self._words_sent = self._crc32 = self._last_bytes = 0
         self._state_due_s = self._looked_s = self._asked_s = 0.0
         self._truths: deque[Body] = deque()
         self._reader: Request | None = None
@@ -139,6 +139,9 @@ class SimulatorService:
             case "stop":
                 if body["stream"] == self._stream:
                     self._stop()
+                    if body.get("blocks") == self._block - 1:
+                        # The last block never reached the driver, so no recording can have it.
+                        self._log_words(b"", take_back=self._last_bytes)
             case "sweep":
                 end_s = rig.time_s + rig.sweep(body["volts"], body["rate_hz"]) + rig.slice_s
                 return {"duration_s": max(0.0, end_s - min(self._now_s(), rig.time_s))}
@@ -179,17 +182,19 @@ class SimulatorService:
             data = words.tobytes()
             self._log_words(data)
             self._listener.answer(self._reader, {"block": self._block, "words": data})
-            self._block += 1
+            self._block, self._last_bytes = self._block + 1, len(data)
             self._words_sent += len(words)
             self._crc32 = zlib.crc32(data, self._crc32)
         else:
             return
         self._reader = None
 
-    def _log_words(self, data: bytes) -> None:
+    def _log_words(self, data: bytes, take_back: int = 0) -> None:
         if self._words_file:
             try:
                 with Path(self._words_file).open("ab") as file:
+                    if take_back:
+                        file.truncate(file.tell() - take_back)
                     file.write(data)
             except OSError as error:
                 raise InputError(

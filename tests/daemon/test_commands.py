@@ -4,6 +4,9 @@ import asyncio
 import threading
 from types import SimpleNamespace
 
+import pytest
+
+from c2nlos.errors import C2nlosError
 from c2nlos.protocol.requests import Change, Record, Request
 from c2nlos.settings import Settings
 from c2nlos_daemon.supervisor.commands import Commands
@@ -16,11 +19,14 @@ def stand_ins(phase, meanwhile=lambda verb: None):
     async def call(verb, **_):
         orders.append(verb)
         meanwhile(verb)
-        return 130.0
+        if verb == "record":
+            verbs.settle("recording_opened", {})
+        return verb != "is_scanning" and 130.0
 
-    child = SimpleNamespace(call=call, tell=lambda *_, **__: None)
+    child = SimpleNamespace(call=call, tell=lambda *_, **__: None, error=None, health="ok")
     state = RunState(Settings(), {}, phase=phase)
-    return Commands(SimpleNamespace(galvo=child, ingest=child), state), state, orders
+    verbs = Commands(SimpleNamespace(galvo=child, ingest=child), state)
+    return verbs, state, orders
 
 
 def test_a_fault_during_a_change_of_radius_leaves_the_mirrors_still():
@@ -35,6 +41,47 @@ def test_a_resume_in_flight_does_not_undo_a_stop():
     verbs, state, _ = stand_ins("paused", lambda _: setattr(state, "phase", "stopping"))
     asyncio.run(verbs.obey(Request(verb="resume")))
     assert state.phase == "stopping"
+
+
+@pytest.mark.parametrize("phase", ["scanning", "fault"])
+def test_a_pause_waits_for_the_process_that_replaces_a_lost_one(phase):
+    def away_twice(_):
+        verbs._workers.galvo.health = "restarting" if len(orders) < 3 else "ok"
+        if len(orders) < 3:
+            raise C2nlosError("The galvo process is restarting.")
+
+    verbs, state, orders = stand_ins(phase, away_twice)
+    asyncio.run(verbs.obey(Request(verb="pause")))
+    assert (orders, state.phase) == (["park"] * 3, "paused")
+
+
+@pytest.mark.parametrize("health", ["ok", "restarting"])
+def test_a_pause_that_nothing_confirms_says_to_block_the_beam(health, monkeypatch):
+    def fail(_):
+        raise C2nlosError("Unplugged.")
+
+    monkeypatch.setattr("c2nlos_daemon.supervisor.commands._GALVO_BACK_S", 0.0)
+    verbs, state, _ = stand_ins("fault", fail)
+    verbs._workers.galvo.health = health
+    with pytest.raises(C2nlosError, match=r"Block the beam.*Unplugged"):
+        asyncio.run(verbs.obey(Request(verb="pause")))
+    assert state.phase == "fault"
+
+
+def test_a_resume_does_not_take_the_phase_on_trust():
+    verbs, _, orders = stand_ins("scanning")
+    asyncio.run(verbs.obey(Request(verb="resume")))
+    assert orders == ["is_scanning", "scan"]
+
+
+def test_a_recording_whose_file_cannot_be_made_is_not_called_started(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    verbs, state, _ = stand_ins(
+        "scanning", lambda _: verbs.settle("recording_opened", {"error": "Cannot write."})
+    )
+    with pytest.raises(C2nlosError, match="Cannot write"):
+        asyncio.run(verbs.obey(Record(verb="record")))
+    assert state.recording is None
 
 
 def test_a_stuck_disk_does_not_delay_a_pause(monkeypatch):

@@ -60,9 +60,7 @@ def eventful(tmp_path_factory):
 
 def test_the_recording_is_word_for_word_what_the_source_sent(eventful):
     folder, _ = eventful
-    recorded, source = words_in(folder / "run.ptu"), sent(folder)
-    np.testing.assert_array_equal(recorded, source[: len(recorded)])
-    assert len(source) - len(recorded) <= 131_072  # One block may be in flight at the stop.
+    np.testing.assert_array_equal(words_in(folder / "run.ptu"), sent(folder))
 
 
 def test_track_gives_the_live_positions_through_every_change(eventful):
@@ -136,9 +134,10 @@ def test_killing_everything_leaves_a_file_that_opens(tmp_path, seed):
     with live_daemon(tmp_path, LOGGED, ["--sim", "--record", "run.ptu"]) as daemon:
         family = daemon.family()
         time.sleep(random.Random(seed).uniform(0.1, 0.5))  # The random moment.
+        written = daemon.wait_status(lambda status: status["recording"]["records"])["recording"]
         for member in family:
             member.kill()
         wait_for(lambda: not running(family))
     recorded = np.concatenate(list(open_recording(tmp_path / "run.ptu").blocks()))
     np.testing.assert_array_equal(recorded, sent(tmp_path)[: len(recorded)])
-    assert len(words_in(tmp_path / "run.ptu")) > 0
+    assert len(words_in(tmp_path / "run.ptu")) >= written["records"]

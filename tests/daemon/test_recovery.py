@@ -35,15 +35,21 @@ def test_the_recording_loses_nothing_when_later_stages_die_or_freeze(tmp_path):
             assert (rig["shutter_open"], rig["looping"], rig["volts"]) == (False, False, [0, 0])
             daemon.ctl.resume()
             fresh_positions(stream)
+        # A pause in the instant after a loss is answered only once the beam is off.
+        daemon.worker("galvo").kill()
+        daemon.ctl.pause()
+        rig = rig_state(daemon)
+        assert (rig["shutter_open"], rig["looping"]) == (False, False)
+        assert daemon.status()["state"] == "paused"
         assert len(ids) >= 3  # A new localizer never reuses an id.
         assert stream.missed > 0
         daemon.ctl.stop()
     recording = open_recording(tmp_path / "run.ptu")
     recorded = words_in(recording.path)
     assert not [event for event in recording.events if event.kind == "gap"]
-    assert (tmp_path / "sent.bin").read_bytes().startswith(recorded.tobytes())
+    np.testing.assert_array_equal(recorded, np.fromfile(tmp_path / "sent.bin", "<u4"))
     (log,) = tmp_path.rglob("c2nlos*.log")
-    assert log.read_text().count("Restarting the") == 6
+    assert log.read_text().count("Restarting the") == 7
     assert log.read_text().count("hung") >= 3
 
 
@@ -84,12 +90,12 @@ def test_it_gives_up_with_a_reason_and_parks_the_mirrors(tmp_path):
 
 def test_orphans_close_the_recording_and_exit(tmp_path):
     with live_daemon(tmp_path, PATIENT, ["--sim", "--record", "run.ptu"]) as daemon:
-        daemon.wait_status(lambda status: status["recording"]["records"])
+        written = daemon.wait_status(lambda status: status["recording"]["records"])["recording"]
         family = daemon.family()
         daemon.process.kill()
         wait_for(lambda: not running(family))
     recording = open_recording(tmp_path / "run.ptu")
-    assert recording.records > 0
+    assert recording.records >= written["records"]
     assert recording.warnings == []
     assert "Traceback" not in daemon.messages
 

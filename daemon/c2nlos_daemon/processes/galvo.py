@@ -1,7 +1,7 @@
 """The galvo process: drives the mirrors round the circle.
 
-Takes the orders `scan` and `park`. It never starts the mirrors by itself, and after a fault it
-leaves the shutter closed until the next `scan`.
+Takes the orders `scan`, `is_scanning` and `park`. It never starts the mirrors by itself, and after
+a fault it leaves the shutter closed until the next `scan`.
 """
 
 import logging
@@ -30,6 +30,7 @@ class GalvoWorker(Worker):
         self._mirrors: SafeScanner | None = None
         self._scan_hz = 0.0
         self._polled_s = 0.0
+        self._left_parked = False
 
     def do_start(self) -> None:
         """Take the scanner, with its shutter closed."""
@@ -45,10 +46,20 @@ class GalvoWorker(Worker):
 
     def do_park(self) -> None:
         """Close the shutter and ramp to rest."""
-        if self._mirrors is not None:
+        if not self._is_parked():
             with self._driving() as mirrors:
                 mirrors.park()
         self._scan_hz = 0.0
+
+    def do_is_scanning(self) -> bool:
+        """Ask the scanner whether the scan goes on."""
+        if self._scan_hz:
+            with self._driving() as mirrors:
+                mirrors.poll()
+        return self._scan_hz > 0
+
+    def _is_parked(self) -> bool:
+        return self._left_parked if self._mirrors is None else self._mirrors.is_parked
 
     @contextmanager
     def _driving(self) -> Iterator[SafeScanner]:
@@ -81,15 +92,18 @@ class GalvoWorker(Worker):
             self._let_go()
 
     def details(self) -> Body:
-        """Give the scan rate."""
-        return {"rates_hz": {"scan": self._scan_hz}}
+        """Give the scan rate, and whether the beam is known to be off."""
+        return {"rates_hz": {"scan": self._scan_hz}, "parked": self._is_parked()}
 
     def close(self) -> None:
         """Park and let go."""
         mirrors, self._mirrors, self._scan_hz = self._mirrors, None, 0.0
         if mirrors is not None:
             self.link.busy(DEVICE_PATIENCE_S)  # A slow ramp is no hang.
-            mirrors.close()
+            try:
+                mirrors.close()
+            finally:
+                self._left_parked = mirrors.is_parked
 
 
 WORKER = GalvoWorker

@@ -13,7 +13,7 @@ from c2nlos.protocol.requests import CaptureBackground, Change, Record, Request
 from c2nlos.rig.waveform import scan_waveform
 from c2nlos.settings import Settings
 from c2nlos.settings.search import Search
-from c2nlos_daemon.supervisor.child import Child
+from c2nlos_daemon.supervisor.child import TICK_S, Child
 from c2nlos_daemon.supervisor.state import RunState
 from c2nlos_daemon.supervisor.workers import WorkerSet
 
@@ -22,6 +22,9 @@ log = logging.getLogger(__name__)
 LIVE_KEYS = ("scan.radius_m", *(f"search.{name}" for name in Search.model_fields))
 _CAPTURE_SLACK_S = 10.0
 _CLOSING_S = 50.0
+_GALVO_BACK_S = 15.0
+
+NOT_PARKED = "Block the beam: the shutter may still be open, as the mirrors could not be parked."
 
 
 class Commands:
@@ -82,7 +85,7 @@ class Commands:
         """Stand still until `resume`."""
         if self._state.phase != "stopping":
             self._state.phase = "fault"
-            text = f"The mirrors have stopped: {reason.rstrip('.')}. Use `resume` to scan again."
+            text = f"The scan has failed: {reason.rstrip('.')}. Use `resume` to scan again."
             self._state.alarms["mirrors"] = text
             log.warning("%s", text)
             self._workers.ingest.tell(
@@ -103,9 +106,19 @@ class Commands:
             raise
 
     async def _pause(self) -> None:
-        self._galvo()
-        if self._state.phase == "scanning":
-            await self._drive("park")
+        """Return only on the word of a galvo process, since a lost one leaves the shutter open."""
+        galvo, clock = self._galvo(), asyncio.get_running_loop().time
+        end_s = clock() + _GALVO_BACK_S
+        while True:
+            try:
+                await self._drive("park")
+                break
+            except C2nlosError as error:
+                is_restarting = galvo.error is not None or galvo.health != "ok"
+                if not is_restarting or clock() > end_s or self._state.phase == "stopping":
+                    raise C2nlosError(f"{NOT_PARKED} {error}") from error
+            await asyncio.sleep(TICK_S)
+        if self._state.phase != "paused":
             self._enter("paused")
             self._note("Paused.")
 
@@ -113,7 +126,8 @@ class Commands:
         """Set the mirrors scanning. The caller holds `lock`."""
         self._galvo()
         state = self._state
-        if state.phase != "scanning":
+        # The phase may be out of date: a loss or a fault takes a moment to be heard of.
+        if state.phase != "scanning" or not await self._drive("is_scanning"):
             rate_hz = await self._drive("scan", radius_m=state.settings.scan.radius_m)
             self._enter("scanning")
             state.alarms.pop("mirrors", None)
@@ -129,9 +143,16 @@ class Commands:
             storage = state.settings.storage
             path = await asyncio.to_thread(claim_in_folder, name, "run", ".ptu", storage)
             async with self.lock:
+                opened = self._expect("recording_opened")
                 await self._workers.ingest.call("record", path=str(path))
             state.recording = path
             state.alarms.pop("recording", None)
+            try:
+                late = f"The disk is slow, and {path} is not made yet. Watch the status."
+                await self._outcome(opened, _CLOSING_S, late)
+            finally:
+                if opened.done() and opened.result().get("error"):
+                    state.recording = None
         log.info("Recording to %s", path)
         return {"path": str(path)}
 

@@ -24,7 +24,7 @@ _LOSSES = {
     "lost_markers": "Markers went missing, and were bridged. If this goes on, check the marker's "
     "cable.",
     "doubled_markers": "Extra markers came, and were ignored. If this goes on, terminate the "
-    "marker's cable, or raise picoharp.marker_holdoff_ns.",
+    "marker's cable, or raise the tagger's marker_holdoff_ns.",
     "invalid_records": "Invalid records were skipped. Check the tagger's USB cable; in a replay, "
     "the file is damaged.",
     "time_zero_losses": "The wall's return jumped or vanished. Check that nothing crosses the "

@@ -17,7 +17,7 @@ from c2nlos.protocol.requests import Request
 from c2nlos.settings import Settings
 from c2nlos_daemon.log import log_path, logging_to_file
 from c2nlos_daemon.supervisor.child import TICK_S, Child
-from c2nlos_daemon.supervisor.commands import Commands
+from c2nlos_daemon.supervisor.commands import NOT_PARKED, Commands
 from c2nlos_daemon.supervisor.control_server import ControlServer
 from c2nlos_daemon.supervisor.preflight import preflight
 from c2nlos_daemon.supervisor.state import new_run_id
@@ -45,6 +45,7 @@ class Supervisor:
         self._stop_asked = False
         self._fault: BaseException | None = None
         self._lost_recording: str | None = None
+        self._unfinished: list[str] = []  # What stopping should have done, and did not.
         self._first_id = 0
         self._gap_notes: dict[str, str] = {}  # They outlast a restart that fails.
         self._tasks: set[asyncio.Task[None]] = set()
@@ -66,8 +67,8 @@ class Supervisor:
             if self._fault is not None:
                 log.debug("Stopped by a fault: %s", self._fault)
                 raise self._fault
-            if self._lost_recording:
-                raise C2nlosError(self._lost_recording)
+            if failures := dict.fromkeys(filter(None, [*self._unfinished, self._lost_recording])):
+                raise C2nlosError(" ".join(failures))
 
     async def _run(self, on_bound: Callable[[], None] | None) -> None:
         settings = self._state.settings
@@ -114,6 +115,8 @@ class Supervisor:
 
     async def _work(self) -> None:
         workers, state = self._workers, self._state
+        if warning := state.settings.daq.shutter_warning():
+            log.warning("%s", warning)
         children = workers.children.values()
         for child in children:
             workers.launch(child, state.settings)
@@ -205,6 +208,9 @@ class Supervisor:
             self._commands.abandon_capture(reason)
         if child is workers.localize:
             self._first_id = max(self._first_id, child.report.get("last_id", 0)) + _ID_MARGIN
+        if child is workers.ingest:
+            for kind in ("recording_opened", "recording_closed"):
+                self._commands.settle(kind, C2nlosError(f"The reader was lost: {reason}."))
         if child is workers.ingest and self._state.recording:
             self._state.alarms["recording"] = (
                 f"{self._state.recording} ended when the reader was lost, and the recording goes "
@@ -234,6 +240,8 @@ class Supervisor:
             state.settings = state.settings.changed(news["changes"])
         elif kind == "report" and news.get("recording") and state.recording:
             state.recording = Path(news["recording"]["path"])
+        elif kind == "recording_opened":
+            self._commands.settle(kind, news)
         elif kind == "recording_closed":
             self._on_recording_closed(news)
         elif kind == "ended":
@@ -247,6 +255,9 @@ class Supervisor:
             state.alarms["recording"] = news["error"]
             log.warning("%s", news["error"])
             self._lost_recording = news["error"]
+            self._commands.settle("recording_opened", news)
+            if news["with_process"]:
+                self._unfinished.append(news["error"])
         else:
             log.info("Recorded %d records in %s", news["records"], news["path"])
         if news["error"] or not news["with_process"]:
@@ -259,6 +270,8 @@ class Supervisor:
         if request.verb == "stop":
             self.stop()
             await self._stopped.wait()
+            if self._unfinished:
+                raise C2nlosError(" ".join(["The daemon has stopped.", *self._unfinished]))
             return {}
         return await self._commands.obey(request)
 
@@ -277,15 +290,25 @@ class Supervisor:
             await child.end()
             if child.health == "ok" and not child.closed:
                 log.warning("The %s process died or hung before it had finished.", child.name)
-            if child is workers.galvo and was_running and not child.closed:
-                # It died holding the mirrors. Another closes the shutter and parks them.
-                workers.launch(child, state.settings)
-                try:
-                    await self._start(child)
-                except C2nlosError as error:
-                    log.warning("Block the beam: the mirrors could not be parked. %s", error)
-                await child.end()
+            if child is workers.galvo and was_running:
+                await self._make_sure_of_parking(child)
         if was_running:
             self._status.current()  # Logs what only the last reports held.
             log.info("Stopped.")
         self._stopped.set()
+
+    async def _make_sure_of_parking(self, galvo: Child) -> None:
+        """If the galvo process ended without parking, have another close the shutter and park."""
+        if galvo.closed and galvo.report.get("parked"):
+            return
+        if self._state.settings.devices.scanner == "sim":
+            simulator = self._workers.children["sim"]
+            if simulator.error or simulator.closed:  # Its beam ended with it.
+                return
+        self._workers.launch(galvo, self._state.settings)
+        try:
+            await self._start(galvo)
+        except C2nlosError as error:
+            self._unfinished.append(f"{NOT_PARKED} {error}")
+            log.warning("%s", self._unfinished[-1])
+        await galvo.end()

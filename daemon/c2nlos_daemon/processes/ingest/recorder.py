@@ -48,6 +48,7 @@ class Recorder:
         self.error: str | None = None
         self.records = 0  # On disk.
         self.lost = 0
+        self.has_file = False
         self._header = header
         self._storage = header().settings.storage
         self._free_mb = self._storage.warn_free_mb
@@ -155,6 +156,7 @@ class Recorder:
         self._writer = PtuWriter(
             self.path, self._stream, header.settings, header.attachments, notes
         )
+        self.has_file = True
         self._free_mb = free_mb(self.path)
         return self._writer
 

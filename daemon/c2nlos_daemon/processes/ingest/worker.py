@@ -1,7 +1,8 @@
 """The ingest process: T3 words in, revolutions out, and the recording.
 
 Sends: a `job` for each revolution to the localizer; `photons` and `alignment` to the publisher
-while they are wanted. Tells the supervisor of `recording_closed`, `replayed` and `ended`.
+while they are wanted. Tells the supervisor of `recording_opened`, `recording_closed`, `replayed`
+and `ended`.
 """
 
 import queue
@@ -45,6 +46,7 @@ class IngestWorker(Worker):
         self._reader: Reader | None = None
         self._front: FrontEnd | None = None
         self._recorder: Recorder | None = None
+        self._announced: Recorder | None = None
         self._closing: list[Recorder] = []
         self._clock = HostClock()
         self._ended = False
@@ -208,6 +210,9 @@ class IngestWorker(Worker):
     def _tend_recorders(self, with_process: bool = False) -> None:
         if self._recorder is not None and self._recorder.error:
             self.do_stop_recording()
+        if self._recorder and self._recorder.has_file and self._recorder is not self._announced:
+            self._announced = self._recorder
+            self.link.post("recording_opened")
         for recorder in [r for r in self._closing if r.done()]:
             self._closing.remove(recorder)
             self._lost_before += recorder.lost
