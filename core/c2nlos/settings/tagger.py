@@ -108,6 +108,7 @@ class TaggerSetup:
             "marker_holdoff_ns", min(older.marker_holdoff_ns, limits.most_holdoff_ns)
         )
         self.offset_ns = older.offset_ps // 1000 if own.offset_ns is None else own.offset_ns
+        self.offset_ps = 1000 * self.offset_ns
         self.inputs = own.detector_inputs or (channel or 1,)
         self.sync, self.detector = self._trigger("sync"), self._trigger("detector")
 

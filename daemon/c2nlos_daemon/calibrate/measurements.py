@@ -24,6 +24,7 @@ from c2nlos.rig.waveform import Waveform
 from c2nlos.settings import Settings
 from c2nlos_daemon.drivers.safe_scanner import SafeScanner
 
+_Aimed = TypeVar("_Aimed")
 _Result = TypeVar("_Result")
 
 _ATTEMPTS = 4
@@ -60,9 +61,8 @@ class Measurements:
 
     def spot(self, volts_xy: Floats, duration_s: float) -> Histogram:
         """Hold the beam still, and count arrivals."""
-        self._mirrors.point(volts_xy)
 
-        def count(stream: StreamInfo, framer: Framer) -> Histogram:
+        def count(stream: StreamInfo, framer: Framer, _: None) -> Histogram:
             for words in self._blocks(stream, framer, duration_s):
                 list(framer.feed(words))
             bins, taken_s = Bins.of(stream), framer.now / stream.sync_rate_hz
@@ -73,14 +73,13 @@ class Measurements:
             start_m = self._start_m(stream) + bins.bin_m / 2
             return Histogram(counts, start_m, bins.bin_m, _period_m(stream), taken_s)
 
-        return self._measure(count)
+        return self._measure(lambda: self._mirrors.point(volts_xy), count)
 
     def sweep(self, name: str, waveform: Waveform, duration_s: float) -> Sweep:
         """Repeat a waveform, and collect the photons of whole revolutions."""
-        rate_hz = self._mirrors.scan(waveform)
-        wanted_s = _SETTLING_S + max(duration_s, 12 / rate_hz)
 
-        def collect(stream: StreamInfo, framer: Framer) -> Sweep:
+        def collect(stream: StreamInfo, framer: Framer, rate_hz: float) -> Sweep:
+            wanted_s = _SETTLING_S + max(duration_s, 12 / rate_hz)
             parts = [
                 photons
                 for words in self._blocks(stream, framer, wanted_s)
@@ -99,7 +98,7 @@ class Measurements:
             delays_m += self._start_m(stream)
             return Sweep(name, waveform, rate_hz, turn, delays_m, _period_m(stream))
 
-        return self._measure(collect)
+        return self._measure(lambda: self._mirrors.scan(waveform), collect)
 
     def rest(self) -> None:
         """Close the shutter and park, as before a long sum or a question."""
@@ -119,17 +118,24 @@ class Measurements:
     def _start_m(self, stream: StreamInfo) -> float:
         return stream.offset_s * RANGE_M_PER_S + self._opened()[1].sync_offset_ps * M_PER_PS
 
-    def _measure(self, take: Callable[[StreamInfo, Framer], _Result]) -> _Result:
+    def _measure(
+        self, aim: Callable[[], _Aimed], take: Callable[[StreamInfo, Framer, _Aimed], _Result]
+    ) -> _Result:
         tagger, attempts = self._opened()[0], _ATTEMPTS
         while True:
+            aimed = aim()
             stream = tagger.start()
             try:
-                return take(stream, Framer(stream, self._settings.scan))
+                return take(stream, Framer(stream, self._settings.scan), aimed)
             except StreamBrokenError:
                 if not (attempts := attempts - 1):
                     raise
             finally:
                 tagger.stop()
+            if attempts == 1:  # A new start may not have cleared the flag of an overrun.
+                self._mirrors.park()
+                tagger.close()
+                tagger.open()
 
     def _blocks(self, stream: StreamInfo, framer: Framer, duration_s: float) -> Iterator[Words]:
         """Yield words until `framer`, which the caller feeds with them, has seen `duration_s`."""

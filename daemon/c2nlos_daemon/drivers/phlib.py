@@ -1,4 +1,4 @@
-"""PicoQuant's PHLib 3 through ctypes: finding it, calling it, and its errors in plain words."""
+"""PHLib and its successors through ctypes: finding one, calling it, and its errors in words."""
 
 import ctypes
 import os
@@ -10,65 +10,28 @@ from typing import Any
 
 from c2nlos._util.arrays import Words
 from c2nlos.errors import DeviceError, MissingLibraryError
+from c2nlos_daemon.drivers.picoquant_models import INT_OUT, PICOHARP_300, Model
 
-DEVICES = 8
-OPEN_FAIL = -1
+DEVICES = PICOHARP_300.devices
+OPEN_FAIL, BUSY = -1, -2
 USB_GLITCHES = (-36, -37)
 
 _RETRY_S = 0.1
-_INT_OUT, _DOUBLE_OUT = POINTER(c_int), POINTER(c_double)
-_TEXT_BYTES = 16384  # The longest text that any function writes.
+_TEXT_BYTES = 65_536  # The longest text that any function writes.
 
-# As in the vendor's header. Its manual differs on GetBaseResolution, GetWarningsText and
-# SetMarkerHoldoffTime, and is wrong.
-_SIGNATURES: dict[str, tuple[Any, ...]] = {
-    "GetLibraryVersion": (c_char_p,),
-    "GetErrorString": (c_char_p, c_int),
-    "OpenDevice": (c_int, c_char_p),
-    "CloseDevice": (c_int,),
-    "Initialize": (c_int, c_int),
-    "GetHardwareInfo": (c_int, c_char_p, c_char_p, c_char_p),
-    "GetFeatures": (c_int, _INT_OUT),
-    "GetBaseResolution": (c_int, _DOUBLE_OUT, _INT_OUT),
-    "GetHardwareDebugInfo": (c_int, c_char_p),
-    "Calibrate": (c_int,),
-    "SetSyncDiv": (c_int, c_int),
-    "SetInputCFD": (c_int, c_int, c_int, c_int),
-    "SetSyncOffset": (c_int, c_int),
-    "SetBinning": (c_int, c_int),
-    "SetOffset": (c_int, c_int),
-    "SetMultistopEnable": (c_int, c_int),
-    "GetResolution": (c_int, _DOUBLE_OUT),
-    "SetMarkerEdges": (c_int,) * 5,
-    "SetMarkerEnable": (c_int,) * 5,
-    "SetMarkerHoldoffTime": (c_int, c_int),
-    "GetCountRate": (c_int, c_int, _INT_OUT),
-    "GetWarnings": (c_int, _INT_OUT),
-    "GetWarningsText": (c_int, c_char_p, c_int),
-    "StartMeas": (c_int, c_int),
-    "GetFlags": (c_int, _INT_OUT),
-    "ReadFiFo": (c_int, POINTER(c_uint), c_int, _INT_OUT),
-    "CTCStatus": (c_int, _INT_OUT),
-    "StopMeas": (c_int,),
-}
-
-_WHERE_FROM = (
-    "Install PHLib 3.0.0.3 from PicoQuant (picoquant.com, PicoHarp 300, software), or set "
-    "picoharp.library to its file."
-)
 _CURES = (
-    ((-2, -11, -16), "Close the other program that is using it, such as PicoHarp or SymPhoTime."),
+    ((-2, -11, -16), "Close the other program that is using it, such as PicoQuant's own."),
     ((-18, -19), "Library access and TTTR mode are paid options: ask PicoQuant if it has both."),
-    ((-17,), "Check the [picoharp] settings against the device's manual."),
-    ((-9, -32, -33), "Reinstall PHLib together with its USB driver."),
+    ((-17, -81, *range(-210, -200)), "Check the [{0.section}] settings against its manual."),
+    ((-9, -12, -32, -33), "Reinstall {0.library} together with its driver."),
     ((-35,), "Plug it into a USB 2.0 or 3 port, with no hub."),
     (range(-78, -63), "Switch it off and on. If this comes back, send the log to PicoQuant."),
 )
-_LAST_CURE = "Check its power and USB cable, and switch it off and on."
+_LAST_CURE = "Check {0.connection}, and switch it off and on."
 
 
 class PhlibError(DeviceError):
-    """A call that PHLib refused."""
+    """A call that the library refused."""
 
     def __init__(self, message: str, code: int = 0) -> None:
         super().__init__(message)
@@ -76,18 +39,27 @@ class PhlibError(DeviceError):
 
 
 def library_candidates(
-    platform: str = sys.platform, bits_64: bool = sys.maxsize > 2**32
+    platform: str = sys.platform, bits_64: bool = sys.maxsize > 2**32, model: Model = PICOHARP_300
 ) -> list[str]:
     """List the names and places that PicoQuant's installers use."""
     if platform == "win32":
-        name = "phlib64.dll" if bits_64 else "phlib.dll"
+        name = model.dlls[0 if bits_64 else 1]
         programs = Path(os.environ.get("PROGRAMFILES", "C:/Program Files"))
-        return [name, str(programs / "PicoQuant" / "PH300-PHLibv30" / name)]
-    return ["libph300.so", f"/usr/local/{'lib64' if bits_64 else 'lib'}/ph300/phlib.so"]
+        return (
+            [name, str(programs / model.windows_folder / name)] if model.windows_folder else [name]
+        )
+    return [place.format(lib="lib64" if bits_64 else "lib") for place in model.shared_objects]
 
 
-def _load(path: str | None) -> ctypes.CDLL:
-    candidates = library_candidates()
+def _unusable(model: Model, problem: str) -> MissingLibraryError:
+    return MissingLibraryError(
+        f"{model.library}, the {model.name}'s library, {problem}. Install {model.download}, or "
+        f"set {model.section}.library to its file."
+    )
+
+
+def _load(path: str | None, model: Model) -> ctypes.CDLL:
+    candidates = library_candidates(model=model)
     if path and Path(path).is_dir():
         names = dict.fromkeys(Path(candidate).name for candidate in candidates)
         candidates = [str(Path(path, name)) for name in names]
@@ -103,31 +75,34 @@ def _load(path: str | None) -> ctypes.CDLL:
             if Path(candidate).is_absolute() and Path(candidate).exists():
                 problem = (
                     f"will not load from {candidate} ({error}). It must have as many bits as "
-                    "Python, and on Linux it needs libusb 0.1"
+                    "Python, and on Linux a USB device's needs libusb (0.1 for PHLib)"
                 )
-    raise MissingLibraryError(f"PHLib, the PicoHarp's library, {problem}. {_WHERE_FROM}")
+    raise _unusable(model, problem)
 
 
 class Phlib:
-    """The loaded library. Not re-entrant: keep all calls on one thread."""
+    """A model's loaded library. Not re-entrant: keep all calls on one thread."""
 
-    def __init__(self, path: str | None = None) -> None:
-        self._library = _load(path)
+    def __init__(self, path: str | None = None, model: Model = PICOHARP_300) -> None:
+        self.model = model
+        self._library = _load(path, model)
         self._functions: dict[str, Any] = {}
         self._declare("GetLibraryVersion")
         self.version: str = self.call("GetLibraryVersion")[0]
-        if self.version.partition(".")[0] != "3":
-            raise MissingLibraryError(
-                f"PHLib, the PicoHarp's library, is version {self.version}, whose functions differ "
-                f"from those of version 3. {_WHERE_FROM}"
+        if self.version.partition(".")[0] not in model.versions:
+            raise _unusable(
+                model,
+                f"is version {self.version}, whose functions may differ from those of version "
+                f"{' and '.join(model.versions)}",
             )
-        for name in _SIGNATURES:
+        for name in model.signatures:
             self._declare(name)
 
     def call(self, name: str, *inputs: int) -> list[Any]:
-        """Call `PH_<name>` with its integer arguments, and return what it wrote to the others."""
+        """Call a function with its integer arguments, and return what it wrote to the others."""
         given = iter(inputs)
-        arguments = [next(given) if kind is c_int else _output(kind) for kind in _SIGNATURES[name]]
+        kinds = self.model.signatures[name]
+        arguments = [next(given) if kind is c_int else _output(kind) for kind in kinds]
         code = self._functions[name](*arguments)
         if code in USB_GLITCHES:  # Working rigs see these now and then.
             time.sleep(_RETRY_S)
@@ -137,23 +112,25 @@ class Phlib:
         return [v.decode("latin-1").strip() if isinstance(v, bytes) else v for v in values]
 
     def read_fifo(self, index: int, buffer: Words) -> int:
-        """Fill `buffer`, or wait 80 ms, and return the number of records.
+        """Fill `buffer`, or wait for as long as the model does, and return the number of records.
 
         Never retried, since a failed read may have lost records.
         """
         filled = c_int()
         pointer = buffer.ctypes.data_as(POINTER(c_uint))
-        self._check("ReadFiFo", self._functions["ReadFiFo"](index, pointer, len(buffer), filled))
+        count = [len(buffer)] if len(self.model.signatures["ReadFiFo"]) == 4 else []
+        if not count and len(buffer) < self.model.buffer_records:
+            raise ValueError(f"{self.model.library} may write {self.model.buffer_records} records.")
+        self._check("ReadFiFo", self._functions["ReadFiFo"](index, pointer, *count, filled))
         return filled.value
 
     def _declare(self, name: str) -> None:
+        symbol = f"{self.model.prefix}_{name}"
         try:
-            function = getattr(self._library, f"PH_{name}")
+            function = getattr(self._library, symbol)
         except AttributeError:
-            raise MissingLibraryError(
-                f"The library found as PHLib has no PH_{name}. {_WHERE_FROM}"
-            ) from None
-        function.argtypes, function.restype = _SIGNATURES[name], c_int
+            raise _unusable(self.model, f"is not the file found, which has no {symbol}") from None
+        function.argtypes, function.restype = self.model.signatures[name], c_int
         self._functions[name] = function
 
     def _check(self, name: str, code: int) -> None:
@@ -164,8 +141,8 @@ class Phlib:
             self._functions["GetErrorString"](text, code)
         cure = next((cure for codes, cure in _CURES if code in codes), _LAST_CURE)
         raise PhlibError(
-            f"The PicoHarp failed in PH_{name} with error {code} "
-            f"({text.value.decode('latin-1')}). {cure}",
+            f"The {self.model.name} failed in {self.model.prefix}_{name} with error {code} "
+            f"({text.value.decode('latin-1')}). {cure.format(self.model)}",
             code,
         )
 
@@ -173,4 +150,4 @@ class Phlib:
 def _output(kind: Any) -> Any:
     if kind is c_char_p:
         return ctypes.create_string_buffer(_TEXT_BYTES)
-    return c_int() if kind is _INT_OUT else c_double()
+    return c_int() if kind is INT_OUT else c_double()

@@ -1,28 +1,30 @@
-"""Find the right PicoHarp and set it up."""
+"""Find the right PicoQuant time tagger and set it up."""
 
 import logging
 import sys
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from c2nlos.errors import DeviceError, InputError
+from c2nlos.model.stream import PICOHARP_T3
 from c2nlos.settings import Settings
-from c2nlos_daemon.drivers.phlib import DEVICES, OPEN_FAIL, Phlib, PhlibError
+from c2nlos.settings.devices import PicoHarp
+from c2nlos.settings.tagger import TaggerSetup
+from c2nlos_daemon.drivers.phlib import BUSY, OPEN_FAIL, Phlib, PhlibError
+from c2nlos_daemon.drivers.picoquant_inputs import set_later_model, set_picoharp_300
+from c2nlos_daemon.drivers.picoquant_models import Model
 
 log = logging.getLogger(__name__)
 
-_T3_MODE = 3
+_T3_MODE, _OWN_CLOCK = 3, 0
 _HAS_MARKERS = 0x04
 _METER_S = 0.2  # Two gates, so that one lies wholly after a change.
-_DIVIDERS = (1, 2, 4, 8)
-_EASY_SYNC_HZ = 10.001e6  # The limit after the divider, plus a crystal's error.
-_MOST_SYNC_HZ = 10.5e6  # Beyond this, pulses fall in the input's dead time.
 
 
 @dataclass(frozen=True)
 class Unit:
-    """An open PicoHarp that is ready to start."""
+    """An open device that is ready to start."""
 
     library: Phlib
     index: int
@@ -30,6 +32,17 @@ class Unit:
     resolution_s: float
     sync_hz: float  # When it was opened.
     warnings: tuple[str, ...]
+    record_type: int = PICOHARP_T3
+    # The detector's channels as the library numbers them, and whether each is switched on.
+    channels: dict[int, bool] = field(default_factory=lambda: {1: True})
+
+
+def chosen_setup(model: Model, settings: Settings) -> PicoHarp | TaggerSetup:
+    """Return the settings that hold for `model`."""
+    try:
+        return settings.tagger_setup(model.limits) if model.limits else settings.picoharp
+    except ValueError as error:
+        raise InputError(f"{error}.") from None
 
 
 def open_unit(library: Phlib, settings: Settings) -> Unit:
@@ -37,7 +50,7 @@ def open_unit(library: Phlib, settings: Settings) -> Unit:
     opened: dict[str, int] = {}
     unit = None
     try:
-        serial = _choose(library, settings.picoharp.serial, opened)
+        serial = _choose(library, chosen_setup(library.model, settings).serial, opened)
         unit = _set_up(library, opened[serial], serial, settings)
     finally:
         for index in opened.values():
@@ -49,8 +62,8 @@ def open_unit(library: Phlib, settings: Settings) -> Unit:
 
 def _choose(library: Phlib, wanted: str, opened: dict[str, int]) -> str:
     """Return a serial number, noting in `opened` the index of each device it opens."""
-    refusal = None
-    for index in range(DEVICES):
+    model, refusal = library.model, None
+    for index in range(model.devices):
         try:
             (serial,) = library.call("OpenDevice", index)
         except PhlibError as error:
@@ -59,79 +72,90 @@ def _choose(library: Phlib, wanted: str, opened: dict[str, int]) -> str:
         opened[serial] = index
         if wanted and serial.lstrip("0") == wanted.lstrip("0"):
             return str(serial)
+    # Without access rights, a device seems absent to some libraries and busy to others.
+    access = "" if sys.platform == "win32" else f" Linux needs {model.linux_needs}."
     # A busy device does not tell its serial number, and may be the one wanted.
     if refusal and (wanted or not opened):
-        raise refusal
+        raise PhlibError(f"{refusal}{access if refusal.code == BUSY else ''}", refusal.code)
     if not opened:
-        access = "" if sys.platform == "win32" else " Linux needs a udev rule for 0e0d:0003."
-        raise DeviceError(f"No PicoHarp is connected. Check its power and USB cable.{access}")
+        raise DeviceError(f"No {model.name} is connected. Check {model.connection}.{access}")
     if wanted or len(opened) > 1:
         raise InputError(
-            f"picoharp.serial is {wanted!r}, and the PicoHarps connected are "
+            f"{model.section}.serial is {wanted!r}, and the {model.name}s connected are "
             f"{', '.join(opened)}. Set it to one of them."
         )
     return next(iter(opened))
 
 
 def _set_up(library: Phlib, index: int, serial: str, settings: Settings) -> Unit:
-    wanted = settings.picoharp
-    library.call("Initialize", index, _T3_MODE)
-    model, _, version = library.call("GetHardwareInfo", index)
+    model, wanted = library.model, chosen_setup(library.model, settings)
+    library.call(
+        "Initialize", *(index, _T3_MODE, _OWN_CLOCK)[: len(model.signatures["Initialize"])]
+    )
+    variant, _, version = library.call("GetHardwareInfo", index)
     (features,) = library.call("GetFeatures", index)
-    _, binning_steps = library.call("GetBaseResolution", index)
-    inputs = {1, 2, 3} if version.startswith("1.") else {1, 2, 3, 4}
+    inputs = {1, 2, 3} if not model.limits and version.startswith("1.") else {1, 2, 3, 4}
     markers = {settings.scan.marker, *wanted.extra_markers} & inputs
-    if wanted.binning >= binning_steps:
-        raise InputError(
-            f"picoharp.binning is {wanted.binning}, but this device goes up to "
-            f"{binning_steps - 1}. Lower it."
-        )
     if settings.scan.marker not in inputs:
         raise InputError(
             f"This PicoHarp is hardware version {version}, which has no marker input 4. Use "
             "input 1, 2 or 3, and set scan.marker to match."
         )
 
-    library.call("Calibrate", index)
-    library.call("SetSyncDiv", index, _DIVIDERS[-1])  # First, as in the vendor's examples.
-    library.call("SetInputCFD", index, 0, wanted.sync_level_mv, wanted.sync_zero_cross_mv)
-    library.call("SetInputCFD", index, 1, wanted.detector_level_mv, wanted.detector_zero_cross_mv)
-    library.call("SetSyncOffset", index, wanted.sync_offset_ps)
-    library.call("SetBinning", index, wanted.binning)
-    library.call("SetOffset", index, wanted.offset_ps)
-    library.call("SetMultistopEnable", index, int(wanted.multistop))
+    if "Calibrate" in model.signatures:
+        library.call("Calibrate", index)
+    library.call("SetSyncDiv", index, model.dividers[-1])  # First, as in the vendor's examples.
+    if model.limits:
+        channels = set_later_model(library, index, settings, model.limits, variant)
+    else:
+        set_picoharp_300(library, index, settings.picoharp)
+        channels = {1: True}
     (resolution_ps,) = library.call("GetResolution", index)
-    library.call("SetMarkerEdges", index, *[int(wanted.marker_edge == "rising")] * 4)
-    library.call("SetMarkerEnable", index, *(int(marker in markers) for marker in (1, 2, 3, 4)))
-    library.call("SetMarkerHoldoffTime", index, wanted.marker_holdoff_ns)
+    warnings: tuple[str, ...] = ()
+    if not features & _HAS_MARKERS:
+        warnings = (f"This {variant} says that it has no marker inputs. Ask PicoQuant about it.",)
+    if not (warnings and model.limits):  # A later model without them may refuse these calls.
+        library.call("SetMarkerEdges", index, *[int(wanted.marker_edge == "rising")] * 4)
+        library.call("SetMarkerEnable", index, *(int(marker in markers) for marker in (1, 2, 3, 4)))
+        library.call("SetMarkerHoldoffTime", index, wanted.marker_holdoff_ns)
 
     sync_hz = fit_divider(library, index, wanted.sync_divider)
 
-    name = f"{model} {serial}"
-    log.debug("Opened %s, hardware %s, PHLib %s.", name, version, library.version)
-    no_markers = "This PicoHarp says that it has no marker inputs. Ask PicoQuant about the option."
-    warnings = () if features & _HAS_MARKERS else (no_markers,)
-    return Unit(library, index, name, resolution_ps * 1e-12, sync_hz, warnings)
+    name = f"{variant} {serial}"
+    log.debug("Opened %s, hardware %s, %s %s.", name, version, model.library, library.version)
+    record_type = model.variant_records.get(variant, model.record_type)
+    return Unit(
+        library, index, name, resolution_ps * 1e-12, sync_hz, warnings, record_type, channels
+    )
+
+
+def sync_rate_hz(library: Phlib, index: int) -> float:
+    """Read the laser's rate, undivided, as of the meter's last gate."""
+    if "GetSyncRate" in library.model.signatures:
+        return float(library.call("GetSyncRate", index)[0])
+    return float(library.call("GetCountRate", index, 0)[0])
 
 
 def fit_divider(library: Phlib, index: int, wanted: int | str) -> float:
     """Set the sync divider for the laser's rate, wait for the meters, and return that rate."""
     # Undivided, a fast laser would lose pulses in the dead time and pass for a slower one.
-    library.call("SetSyncDiv", index, _DIVIDERS[-1])
+    library.call("SetSyncDiv", index, library.model.dividers[-1])
     time.sleep(_METER_S)
-    (sync_hz,) = library.call("GetCountRate", index, 0)
-    library.call("SetSyncDiv", index, _divider(sync_hz, wanted))
+    sync_hz = sync_rate_hz(library, index)
+    library.call("SetSyncDiv", index, _divider(library.model, sync_hz, wanted))
     time.sleep(_METER_S)
-    return float(sync_hz)
+    return sync_hz
 
 
-def _divider(sync_hz: float, wanted: int | str) -> int:
-    least = next((d for d in _DIVIDERS if sync_hz / d <= _EASY_SYNC_HZ), _DIVIDERS[-1])
+def _divider(model: Model, sync_hz: float, wanted: int | str) -> int:
+    easy_hz, most_hz = model.sync_hz
+    least = next((d for d in model.dividers if sync_hz / d <= easy_hz), model.dividers[-1])
     if isinstance(wanted, str):
         return least
-    if sync_hz / wanted > _MOST_SYNC_HZ and wanted < least:
+    if sync_hz / wanted > most_hz and wanted < least:
         raise InputError(
-            f"The laser runs at {sync_hz / 1e6:.4g} MHz, and the PicoHarp takes 10 MHz after "
-            f'picoharp.sync_divider, which is {wanted}. Set it to {least} or "auto".'
+            f"The laser runs at {sync_hz / 1e6:.4g} MHz, and the {model.name} takes "
+            f"{easy_hz / 1e6:.3g} MHz after {model.section}.sync_divider, which is {wanted}. "
+            f'Set it to {least} or "auto".'
         )
     return wanted

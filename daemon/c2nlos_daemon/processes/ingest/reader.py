@@ -20,6 +20,9 @@ DEVICE_PATIENCE_S = 20.0
 _HEALTH_S = 0.25
 _REOPEN_FOR_S = 60.0
 _REOPEN_EVERY_S = 0.1
+_IDLE_S = 0.001
+_IMMEDIATE_S = 1.0
+_MOST_IMMEDIATE_BREAKS = 3
 
 
 class Block(NamedTuple):
@@ -54,7 +57,8 @@ class Reader:
         self.reached_unix_ns = time.time_ns()
         self._tagger, self._recorder = tagger, recorder
         self._stream: StreamInfo | None = None
-        self._given = 0
+        self._given = self._immediate_breaks = 0
+        self._started_s = 0.0
         self._behind_since_s: float | None = None
         self._answered_s, self._opening = time.monotonic(), True
         self._order = threading.Lock()
@@ -102,7 +106,7 @@ class Reader:
             self.items.put(error)
 
     def _read(self) -> None:
-        self._opening = False
+        self._opening, self._started_s = False, time.monotonic()
         health_due_s = 0.0
         while not self._stopping.is_set():
             self._answered_s = time.monotonic()
@@ -115,6 +119,8 @@ class Reader:
             words = self._tagger.read()
             if len(words):
                 self._pass_on(Block(words, time.time_ns()))
+            else:  # Some drivers return at once. On Windows, an event's wait would take 16 ms.
+                time.sleep(_IDLE_S)
 
     def _pass_on(self, block: Block) -> None:
         now_s = time.monotonic()
@@ -135,13 +141,13 @@ class Reader:
     def _recover(self, fault: DeviceError) -> None:
         """Get a new stream going, reopening the device if need be, and mark the gap."""
         self.gaps += 1
+        reopen = self._needs_reopening(fault)
         self.trouble = f"No photons are being read. {fault}"
         self.health, self._opening = TaggerHealth(), True
         log.warning("The stream broke. %s", fault)
         for _ in range(50):  # The gap is measured from the last record, so let that be decoded.
             if self.taken < self._given:
                 time.sleep(0.005)
-        reopen = not isinstance(fault, StreamBrokenError)
         began_s = time.monotonic()
         while not self._stopping.is_set():
             self._answered_s = time.monotonic()
@@ -161,6 +167,15 @@ class Reader:
         log.info("The stream has a gap of %.2f s.", lost_s)
         if lost_s < _REOPEN_EVERY_S and reopen:
             self._stopping.wait(_REOPEN_EVERY_S)  # A device that opens but cannot be read.
+
+    def _needs_reopening(self, fault: DeviceError) -> bool:
+        # No manual promises that a new start clears the flag of an overrun.
+        is_immediate = time.monotonic() - self._started_s < _IMMEDIATE_S
+        self._immediate_breaks = self._immediate_breaks + 1 if is_immediate else 0
+        if isinstance(fault, StreamBrokenError) and self._immediate_breaks < _MOST_IMMEDIATE_BREAKS:
+            return False
+        self._immediate_breaks = 0
+        return True
 
     def _restart(self, reopen: bool) -> None:
         if reopen:
