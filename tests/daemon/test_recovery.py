@@ -6,7 +6,11 @@ from c2nlos.files.recording import open_recording
 from c2nlos_clients import Subscriber
 from support.live import PATIENT, collect, fresh_positions, hit, live_daemon, running, wait_for
 
-WATCHFUL = '[supervision]\nhang_s = 2\nmax_restarts = 20\n[simulator]\nwords_file = "sent.bin"\n'
+WATCHFUL = """
+supervision = {hang_s = 2, max_restarts = 20}
+simulator.words_file = "sent.bin"
+storage.log_file = "c2nlos.log"
+"""
 
 
 def words_in(path):

@@ -7,6 +7,7 @@ import os
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import msgpack
@@ -14,9 +15,10 @@ import numpy as np
 import pytest
 import zmq
 
+from c2nlos.files.recording import open_recording
 from c2nlos_clients import Subscriber
 from c2nlos_daemon.net.ports import free_addresses
-from support.live import C2NLOS, PATIENT, collect, live_daemon, posix_only, running, wait_for
+from support.live import C2NLOS, PATIENT, collect, live_daemon, running, wait_for
 
 ROOT = Path(__file__).parents[2]
 
@@ -169,16 +171,36 @@ def test_bad_flags_are_refused_before_anything_starts(cli, tmp_path, monkeypatch
     assert [path.read_text() for path in tmp_path.iterdir()] == ["a measurement"]
 
 
-@posix_only
-def test_ctrl_c_stops_every_process_cleanly(tmp_path):
-    with live_daemon(tmp_path, PATIENT) as daemon:
+# On Windows, Ctrl-C can be sent only to the sender's own console.
+PRESS_CTRL_C = """
+import ctypes, sys
+kernel = ctypes.windll.kernel32
+kernel.FreeConsole()
+assert kernel.AttachConsole(int(sys.argv[1]))
+kernel.SetConsoleCtrlHandler(None, True)
+assert kernel.GenerateConsoleCtrlEvent(0, 0)
+"""
+
+
+def test_ctrl_c_stops_every_process_cleanly(tmp_path, monkeypatch):
+    if sys.platform == "win32":
+        own_console = partial(subprocess.Popen, creationflags=subprocess.CREATE_NEW_CONSOLE)
+        monkeypatch.setattr(subprocess, "Popen", own_console)
+    with live_daemon(tmp_path, PATIENT, ["--sim", "--record", "run.ptu"]) as daemon:
+        monkeypatch.undo()
         family = daemon.family()
-        for member in family:
-            member.send_signal(signal.SIGINT)
+        if sys.platform == "win32":
+            subprocess.run(
+                [sys.executable, "-c", PRESS_CTRL_C, str(daemon.process.pid)], check=True
+            )
+        else:
+            for member in family:
+                member.send_signal(signal.SIGINT)
         assert daemon.process.wait(60) == 0
         wait_for(lambda: not running(family))
     assert "Traceback" not in daemon.messages
     assert daemon.messages.endswith("Stopped.\n")
+    assert open_recording(tmp_path / "run.ptu").warnings == []
 
 
 def test_the_headless_demo_prints_positions(tmp_path):

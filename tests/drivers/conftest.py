@@ -8,12 +8,20 @@ from c2nlos_daemon.supervisor.standalone import service_running
 from support import fake_phlib
 
 
+@pytest.fixture
+def model():
+    """The time tagger that `standin` stands in for. A test may parametrize it."""
+    return "picoharp"
+
+
 @pytest.fixture(scope="session")
-def phlib_file(tmp_path_factory):
-    built = fake_phlib.build(tmp_path_factory.mktemp("phlib"))
-    if built is None:
-        pytest.skip("there is no C compiler to build the stand-in for PHLib")
-    return built
+def built(tmp_path_factory):
+    return tmp_path_factory.mktemp("libraries")
+
+
+@pytest.fixture
+def phlib_file(built, model):
+    return fake_phlib.build(built, model) or pytest.skip("there is no C compiler for a stand-in")
 
 
 @pytest.fixture

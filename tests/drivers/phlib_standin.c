@@ -1,9 +1,41 @@
-/* A stand-in for PHLib 3.0, for tests. It has the library's signatures, refuses calls that are out
-   of order or out of range, and fails on request. Records come from a callback. */
+/* A stand-in for PHLib 3.0 or, built with -DMH, -DPH330, -DHH or -DTH260, for a later library. It
+   has the library's signatures and no others, refuses calls that are out of order or out of range,
+   and fails on request. Records come from a callback. */
 #define _POSIX_C_SOURCE 200809L
 #include <stdio.h>
 #include <string.h>
 #include <time.h>
+
+#if defined MH
+#define F(name) MH_##name
+#define MODEL "MultiHarp 150 P"
+enum { MAJOR = 4, BASE_PS = 5, STEPS = 24, INPUTS = 4, MOST_DIVIDER = 16, DEAD_PS = 650,
+       MOST_OFFSET = 100000000, MOST_HOLDOFF = 25500, EDGE_MV = 1200, MODEL_BYTES = 24 };
+#elif defined PH330
+#define F(name) PH330_##name
+#define MODEL "PicoHarp 330"
+enum { MAJOR = 2, BASE_PS = 1, STEPS = 24, INPUTS = 2, MOST_DIVIDER = 8, DEAD_PS = 680,
+       MOST_OFFSET = 100000000, MOST_HOLDOFF = 25500, EDGE_MV = 1500, MODEL_BYTES = 24 };
+#define CFD_LIMITS WITHIN(level, -1500, 0); WITHIN(zero, -100, 0)
+#elif defined HH
+#define F(name) HH_##name
+#define MODEL "HydraHarp 400"
+enum { MAJOR = 3, BASE_PS = 1, STEPS = 26, INPUTS = 2, MOST_DIVIDER = 16, DEAD_PS = 79900,
+       MOST_OFFSET = 500000, MOST_HOLDOFF = 524296, MODEL_BYTES = 16 };
+#define CFD_LIMITS WITHIN(level, 0, 1000); WITHIN(zero, 0, 40)
+#elif defined TH260
+#define F(name) TH260_##name
+#define MODEL (base_ps == 25 ? "TimeHarp 260 P" : "TimeHarp 260 N")
+enum { MAJOR = 3, BASE_PS = 25, STEPS = 22, INPUTS = 2, MOST_DIVIDER = 8, DEAD_PS = 25000,
+       MOST_OFFSET = 100000000, MOST_HOLDOFF = 25500, EDGE_MV = 1200, MODEL_BYTES = 16 };
+#define CFD_LIMITS WITHIN(level, -1200, 0); WITHIN(zero, -40, 0)
+#else
+#define PH
+#define F(name) PH_##name
+#define MODEL "PicoHarp 300"
+enum { MAJOR = 3, BASE_PS = 4, STEPS = 8, INPUTS = 1, MOST_DIVIDER = 8, DEAD_PS = 95000,
+       MOST_OFFSET = 1000000000, MOST_HOLDOFF = 210480, MODEL_BYTES = 16 };
+#endif
 
 enum { SLOTS = 8, FIFO_DEPTH = 262144 };
 enum { ABSENT, PRESENT, BUSY };
@@ -13,7 +45,8 @@ enum { E_OPEN = -1, E_BUSY = -2, E_NOT_OPEN = -10, E_RUNNING = -16, E_ARGUMENT =
 
 /* Tests read and write these. */
 int slots[SLOTS] = {PRESENT}, states[SLOTS];
-int library_major = 3, hardware_major = 2, features = 7, binning_steps = 8;
+int library_major = MAJOR, hardware_major = 2, features = 7, binning_steps = STEPS;
+int base_ps = BASE_PS, flag_outlasts_start, inputs_on, sync_edge, detector_edge;
 int laser_hz = 10000000, count_hz = 100000, extra_warnings, flags, expired;
 int gate_ms = 100, watchdog_ms = 80;
 int divider, sync_level, sync_zero, detector_level, detector_zero, sync_offset, binning, offset;
@@ -23,8 +56,8 @@ char fail_name[64], misuse[256];
 /* Called with no buffer and room 1 at a start, or room 0 at a stop. */
 int (*source)(unsigned int *buffer, int room);
 
-static unsigned int fifo[2 * FIFO_DEPTH];
-static int waiting, meters_read;
+static unsigned int fifo[2 * FIFO_DEPTH], *checked;
+static int waiting, meters_read, cfd_mode[1 + INPUTS];
 static double divider_set_ms;
 
 static double now_ms(void) {
@@ -46,6 +79,9 @@ static int injected(const char *name) {
 }
 
 static int admit(const char *name, int index, int least, int most) {
+#ifdef TH260
+    if (index >= 4) return refuse(name, "no such index", E_ARGUMENT);
+#endif
     if (index < 0 || index >= SLOTS) return refuse(name, "no such index", E_ARGUMENT);
     if (states[index] > most) return refuse(name, "while measuring", E_RUNNING);
     if (states[index] < least) {
@@ -60,14 +96,14 @@ static int admit(const char *name, int index, int least, int most) {
 #define WITHIN(value, low, high) \
     if (value < low || value > high) return refuse(__func__, #value, E_ARGUMENT)
 #define SETTER(name, target, low, high) \
-    int name(int index, int value) { \
+    int F(name)(int index, int value) { \
         ENTER(CALIBRATED, CALIBRATED); WITHIN(value, low, high); target = value; return 0; }
 #define FOUR_BITS(name, target) \
-    int name(int index, int a, int b, int c, int d) { \
+    int F(name)(int index, int a, int b, int c, int d) { \
         ENTER(CALIBRATED, CALIBRATED); WITHIN((a | b | c | d), 0, 1); \
         target = a | b << 1 | c << 2 | d << 3; return 0; }
 #define GETTER(name, type, value) \
-    int name(int index, type *out) { ENTER(INITIALIZED, RUNNING); *out = value; return 0; }
+    int F(name)(int index, type *out) { ENTER(INITIALIZED, RUNNING); *out = value; return 0; }
 
 /* Fills the whole documented length, so that a short buffer is noticed. */
 static int put(char *out, int length, const char *format, int number) {
@@ -81,10 +117,10 @@ static void fill_fifo(void) {
     if (waiting >= FIFO_DEPTH) flags |= 2; /* One bit of the two, to catch a test for equality. */
 }
 
-int PH_GetLibraryVersion(char *version) { return put(version, 8, "%d.0", library_major); }
-int PH_GetErrorString(char *text, int code) { return put(text, 40, "STAND_IN_%d", -code); }
+int F(GetLibraryVersion)(char *version) { return put(version, 8, "%d.0", library_major); }
+int F(GetErrorString)(char *text, int code) { return put(text, 40, "STAND_IN_%d", -code); }
 
-int PH_OpenDevice(int index, char *serial) {
+int F(OpenDevice)(int index, char *serial) {
     ENTER(CLOSED, RUNNING);
     if (slots[index] == ABSENT) return E_OPEN;
     if (slots[index] == BUSY || states[index] != CLOSED) return E_BUSY;
@@ -92,54 +128,72 @@ int PH_OpenDevice(int index, char *serial) {
     return put(serial, 8, "102030%d", index);
 }
 
-int PH_CloseDevice(int index) {
+int F(CloseDevice)(int index) {
     WITHIN(index, 0, SLOTS - 1);
-    if (states[index] == RUNNING) refuse(__func__, "without PH_StopMeas", 0);
+    if (states[index] == RUNNING) refuse(__func__, "without StopMeas", 0);
     states[index] = CLOSED;
     return injected(__func__);
 }
 
-int PH_Initialize(int index, int mode) {
+#if defined PH || defined TH260
+int F(Initialize)(int index, int mode) {
+#else
+int F(Initialize)(int index, int mode, int reference) {
+    WITHIN(reference, 0, 0);
+#endif
     ENTER(OPEN, CALIBRATED);
     WITHIN(mode, 3, 3);
     if (!(features & 2)) return E_OPTION;
+#if defined PH || defined HH
     states[index] = INITIALIZED;
+#else
+    states[index] = CALIBRATED;
+#endif
     divider = multistop = 1, edges = enabled = 15, binning = offset = flags = 0;
+    inputs_on = (1 << INPUTS) - 1;
+    for (int input = 0; input <= INPUTS; input++) cfd_mode[input] = -1;
     return 0;
 }
 
-int PH_GetHardwareInfo(int index, char *model, char *part, char *version) {
+int F(GetHardwareInfo)(int index, char *model, char *part, char *version) {
     ENTER(INITIALIZED, RUNNING);
-    return put(model, 16, "PicoHarp %d", 300) + put(part, 8, "%d", 930004) +
+    return put(model, MODEL_BYTES, MODEL, 0) + put(part, 8, "%d", 930004) +
            put(version, 8, "%d.0", hardware_major);
 }
 
-int PH_GetBaseResolution(int index, double *resolution, int *steps) {
+int F(GetBaseResolution)(int index, double *resolution, int *steps) {
     ENTER(INITIALIZED, RUNNING);
-    *resolution = 4, *steps = binning_steps;
+    *resolution = base_ps, *steps = binning_steps;
     return 0;
 }
 
-int PH_GetHardwareDebugInfo(int index, char *text) {
+#if defined MH || defined PH330
+int F(GetDebugInfo)(int index, char *text) {
+#else
+int F(GetHardwareDebugInfo)(int index, char *text) {
+#endif
     ENTER(OPEN, RUNNING);
-    return put(text, 16384, "flags are %d", flags);
+    return put(text, BASE_PS == 4 ? 16384 : 65536, "flags are %d", flags);
 }
 
-int PH_Calibrate(int index) {
+#if defined PH || defined HH
+int F(Calibrate)(int index) {
     ENTER(INITIALIZED, CALIBRATED);
     states[index] = CALIBRATED;
     return 0;
 }
+#endif
 
-int PH_SetSyncDiv(int index, int value) {
+int F(SetSyncDiv)(int index, int value) {
     ENTER(CALIBRATED, CALIBRATED);
-    WITHIN(value, 1, 8);
+    WITHIN(value, 1, MOST_DIVIDER);
     WITHIN((value & (value - 1)), 0, 0);
     divider = value, divider_set_ms = now_ms();
     return 0;
 }
 
-int PH_SetInputCFD(int index, int channel, int level, int zero) {
+#ifdef PH
+int F(SetInputCFD)(int index, int channel, int level, int zero) {
     ENTER(CALIBRATED, CALIBRATED);
     WITHIN(channel, 0, 1);
     WITHIN(level, 0, 800);
@@ -149,51 +203,112 @@ int PH_SetInputCFD(int index, int channel, int level, int zero) {
     return 0;
 }
 
-SETTER(PH_SetSyncOffset, sync_offset, -99999, 99999)
-SETTER(PH_SetBinning, binning, 0, binning_steps - 1)
-SETTER(PH_SetOffset, offset, 0, 1000000000)
-SETTER(PH_SetMultistopEnable, multistop, 0, 1)
-SETTER(PH_SetMarkerHoldoffTime, holdoff, 0, 210480)
-FOUR_BITS(PH_SetMarkerEdges, edges)
-FOUR_BITS(PH_SetMarkerEnable, enabled)
-GETTER(PH_GetFeatures, int, features)
-GETTER(PH_GetResolution, double, 4 << binning)
-GETTER(PH_CTCStatus, int, expired || states[index] != RUNNING)
-
-int PH_GetCountRate(int index, int channel, int *rate) {
-    ENTER(CALIBRATED, RUNNING);
-    WITHIN(channel, 0, 1);
-    if (now_ms() - divider_set_ms < gate_ms) refuse(__func__, "before the meter's gate", 0);
-    /* Pulses within the dead time of 95 ns are not counted. */
-    *rate = channel ? count_hz : laser_hz / (1 + (int)(95e-9 * laser_hz / divider));
-    meters_read |= 1 << channel;
+SETTER(SetSyncOffset, sync_offset, -99999, 99999)
+SETTER(SetMultistopEnable, multistop, 0, 1)
+#else
+/* Here input 0 is the sync, and input 1 the library's channel 0. An edge of -1 is a CFD. */
+static int trigger(const char *name, int input, int level, int zero, int edge) {
+#if defined PH330
+    if (cfd_mode[input] != (edge < 0)) return refuse(name, "wrong trigger mode", -81);
+#elif defined TH260
+    if ((base_ps == 25) != (edge < 0)) return refuse(name, "wrong variant", -80);
+#endif
+    *(input ? &detector_level : &sync_level) = level;
+    *(input ? &detector_zero : &sync_zero) = zero;
+    *(input ? &detector_edge : &sync_edge) = edge;
     return 0;
 }
 
-int PH_GetWarnings(int index, int *bits) {
+/* One function for the sync and one for a channel, with the same further arguments. */
+#define BOTH(name, body, ...) \
+    int F(SetSync##name)(int index, __VA_ARGS__) { \
+        int input = 0; ENTER(CALIBRATED, CALIBRATED); body; } \
+    int F(SetInput##name)(int index, int channel, __VA_ARGS__) { \
+        int input = channel + 1; ENTER(CALIBRATED, CALIBRATED); WITHIN(input, 1, INPUTS); body; }
+
+BOTH(ChannelOffset, WITHIN(ps, -99999, 99999); if (!input) sync_offset = ps; return 0, int ps)
+#ifndef HH
+BOTH(EdgeTrg, WITHIN(level, -EDGE_MV, EDGE_MV); WITHIN(edge, 0, 1);
+     return trigger(__func__, input, level, 0, edge), int level, int edge)
+#endif
+#ifndef MH
+BOTH(CFD, CFD_LIMITS; return trigger(__func__, input, level, zero, -1), int level, int zero)
+#endif
+#ifdef PH330
+BOTH(TrgMode, WITHIN(mode, 0, 1); cfd_mode[input] = mode; return 0, int mode)
+#endif
+
+int F(SetInputChannelEnable)(int index, int channel, int on) {
+    ENTER(CALIBRATED, CALIBRATED);
+    WITHIN(channel, 0, INPUTS - 1);
+    WITHIN(on, 0, 1);
+    inputs_on = (inputs_on & ~(1 << channel)) | on << channel;
+    return 0;
+}
+
+GETTER(GetNumOfInputChannels, int, INPUTS)
+#endif
+
+SETTER(SetBinning, binning, 0, binning_steps - 1)
+SETTER(SetOffset, offset, 0, MOST_OFFSET)
+SETTER(SetMarkerHoldoffTime, holdoff, 0, MOST_HOLDOFF)
+FOUR_BITS(SetMarkerEdges, edges)
+FOUR_BITS(SetMarkerEnable, enabled)
+GETTER(GetFeatures, int, features)
+GETTER(GetResolution, double, base_ps << binning)
+GETTER(CTCStatus, int, expired || states[index] != RUNNING)
+
+static int meter(int input, int *rate) {
+    WITHIN(input, 0, INPUTS);
+    if (now_ms() - divider_set_ms < gate_ms) refuse(__func__, "before the meter's gate", 0);
+    /* Pulses within the dead time are not counted. */
+    *rate = input ? count_hz : laser_hz / (1 + (int)(DEAD_PS * 1e-12 * laser_hz / divider));
+    meters_read |= 1 << input;
+    return 0;
+}
+
+int F(GetCountRate)(int index, int channel, int *rate) {
     ENTER(CALIBRATED, RUNNING);
-    if (meters_read != 3) refuse(__func__, "before both count rates", 0);
+#ifdef PH
+    return meter(channel, rate);
+}
+#else
+    WITHIN(channel, 0, INPUTS - 1);
+    return meter(channel + 1, rate);
+}
+
+int F(GetSyncRate)(int index, int *rate) {
+    ENTER(CALIBRATED, RUNNING);
+    return meter(0, rate);
+}
+#endif
+
+int F(GetWarnings)(int index, int *bits) {
+    ENTER(CALIBRATED, RUNNING);
+    if (meters_read != (2 << INPUTS) - 1) refuse(__func__, "before every meter", 0);
     meters_read = 0;
     *bits = extra_warnings | (laser_hz ? 0 : 0x1) | (count_hz ? 0 : 0x10);
     if (laser_hz && count_hz > 0.05 * laser_hz) *bits |= 0x100;
-    if (laser_hz && 4096e-12 * (4 << binning) * laser_hz < 1) *bits |= 0x400;
+    double window_s = (BASE_PS == 4 ? 4096e-12 : 32768e-12) * (base_ps << binning);
+    if (laser_hz) *bits |= window_s * laser_hz < 1 ? 0x400 : offset ? 0x800 : 0;
     return 0;
 }
 
-int PH_GetWarningsText(int index, char *text, int bits) {
+int F(GetWarningsText)(int index, char *text, int bits) {
     ENTER(CALIBRATED, RUNNING);
     return put(text, 16384, "WARNING_%d:\nsomething new.\n", bits);
 }
 
-int PH_StartMeas(int index, int duration_ms) {
+int F(StartMeas)(int index, int duration_ms) {
     ENTER(CALIBRATED, CALIBRATED);
     WITHIN(duration_ms, 1, 360000000);
     states[index] = RUNNING;
-    run_ms = duration_ms, waiting = expired = 0, flags &= ~3;
+    run_ms = duration_ms, waiting = expired = 0;
+    if (!flag_outlasts_start) flags &= ~3;
     return source ? source(NULL, 1) : 0;
 }
 
-int PH_StopMeas(int index) {
+int F(StopMeas)(int index) {
     int was_running = index >= 0 && index < SLOTS && states[index] == RUNNING;
     if (was_running) states[index] = CALIBRATED;
     if (was_running && source) source(NULL, 0);
@@ -201,24 +316,39 @@ int PH_StopMeas(int index) {
     return 0;
 }
 
-int PH_GetFlags(int index, int *out) {
+int F(GetFlags)(int index, int *out) {
     ENTER(INITIALIZED, RUNNING);
     *out = flags;
+#if !defined PH && !defined TH260
+    if (states[index] == RUNNING) *out |= 0x20;
+#endif
     return 0;
 }
 
-int PH_ReadFiFo(int index, unsigned int *buffer, int count, int *filled) {
+#if defined MH || defined PH330
+int F(ReadFiFo)(int index, unsigned int *buffer, int *filled) {
+    int count = 1048576;
+#else
+int F(ReadFiFo)(int index, unsigned int *buffer, int count, int *filled) {
+    int block = BASE_PS == 4 ? 512 : 128;
+    WITHIN(count, block, 131072);
+    WITHIN((count % block), 0, 0);
+#endif
     ENTER(RUNNING, RUNNING);
-    WITHIN(count, 512, 131072);
-    WITHIN((count % 512), 0, 0);
     if (flags & 3) refuse(__func__, "after an overrun", 0);
-    double deadline_ms = now_ms() + watchdog_ms;
+    /* The later models return at once, with few records or none. */
+    double deadline_ms = now_ms() + (BASE_PS == 4 ? watchdog_ms : 0);
     struct timespec pause = {0, 1000000};
     if (waiting < count) fill_fifo();
     for (; waiting < count && now_ms() < deadline_ms; fill_fifo()) nanosleep(&pause, NULL);
     last_count = count;
     *filled = waiting < count ? waiting : count;
-    memset(buffer, 0xEE, count * sizeof *buffer);
+    if (count > 131072) { /* They move 16 records at a time. Filling 4 MB each time is slow. */
+        *filled -= *filled % 16;
+        if (buffer != checked) memset(checked = buffer, 0xEE, count * sizeof *buffer);
+    } else {
+        memset(buffer, 0xEE, count * sizeof *buffer);
+    }
     memcpy(buffer, fifo, *filled * sizeof *buffer);
     waiting -= *filled;
     memmove(fifo, fifo + *filled, waiting * sizeof *fifo);

@@ -14,17 +14,19 @@ from c2nlos.rig.waveform import circle_waveform
 from c2nlos.settings import Settings
 from c2nlos_daemon.drivers.safe_scanner import SafeScanner, ramp
 from c2nlos_daemon.plugins import make_scanner, make_tagger
-from support.fake_phlib import steady_words
+from support.fake_phlib import PREFIXES, library_setting, steady_words
 from support.fake_rig import install_example_plugin
 
 CIRCLE = circle_waveform(Settings())
 TURN_SYNCS = 10e6 / 130
+# The finest bins that cover the default window.
+BIN_PS = {"multiharp": 5, "picoharp330": 1, "hydraharp": 1, "timeharp260": 25}
 
 
-def settings_for(request, tmp_path, monkeypatch):
-    match request.param:
-        case "picoharp":
-            return Settings().changed({"picoharp.library": request.getfixturevalue("standin").path})
+def settings_for(name, request, tmp_path, monkeypatch):
+    if name in PREFIXES:
+        return Settings().changed(library_setting(name, request.getfixturevalue("standin").path))
+    match name:
         case "nidaq":
             request.getfixturevalue("daqmx")
             return request.getfixturevalue("shuttered")
@@ -39,12 +41,17 @@ def settings_for(request, tmp_path, monkeypatch):
             return Settings(**tomllib.loads(install_example_plugin(tmp_path, monkeypatch)))
 
 
-@pytest.fixture(params=["picoharp", "sim", "replay", "plug-in"])
-def tagger(request, tmp_path, monkeypatch):
-    settings = settings_for(request, tmp_path, monkeypatch)
+@pytest.fixture(params=[*PREFIXES, "sim", "replay", "plug-in"])
+def model(request):
+    return request.param
+
+
+@pytest.fixture
+def tagger(model, request, tmp_path, monkeypatch):
+    settings = settings_for(model, request, tmp_path, monkeypatch)
     Decoder(StreamInfo(1, 1).record_type).records(steady_words(0, 10, 1))  # Compile before timing.
     with closing(make_tagger(settings)) as driver:
-        if request.param != "sim":
+        if model != "sim":
             yield driver
             return
         with SafeScanner(make_scanner(settings), settings) as mirrors:  # The source of its markers.
@@ -54,27 +61,32 @@ def tagger(request, tmp_path, monkeypatch):
 
 @pytest.fixture(params=["nidaq", "sim", "plug-in"])
 def scanner(request, tmp_path, monkeypatch):
-    with closing(make_scanner(settings_for(request, tmp_path, monkeypatch))) as driver:
+    with closing(
+        make_scanner(settings_for(request.param, request, tmp_path, monkeypatch))
+    ) as driver:
         yield driver
 
 
 def listen(tagger):
     """Start, and return the stream and the decoded words of its first ten or more turns."""
     stream, blocks, copies = tagger.start(), [], []
-    while sum(np.count_nonzero(block >> 16 == 0xF001) for block in blocks) < 10:
+    decoder, markers = Decoder(stream.record_type), 0
+    while markers < 10:
         blocks.append(words := tagger.read())
         copies.append(words.copy())
         assert words.dtype == np.uint32 and words.ndim == 1
+        markers += np.count_nonzero(decoder.records(words).kind == MARKER)
     words = np.concatenate(blocks)
     np.testing.assert_array_equal(words, np.concatenate(copies), "a block was reused")
     return stream, Decoder(stream.record_type).records(words)
 
 
-def test_a_tagger_streams_photons_and_markers_from_zero_without_a_break(tagger):
+def test_a_tagger_streams_photons_and_markers_from_zero_without_a_break(tagger, model):
     assert tagger.missing() == []
     tagger.open()
     stream, records = listen(tagger)
-    assert (stream.sync_rate_hz, stream.resolution_s) == pytest.approx((10e6, 8e-12), abs=0)
+    expected = (10e6, BIN_PS.get(model, 8) * 1e-12)
+    assert (stream.sync_rate_hz, stream.resolution_s) == pytest.approx(expected, abs=0)
     assert len(records.sync) > 1000 and records.sync[0] < TURN_SYNCS
     assert np.diff(records.sync[records.kind >= 0]).min() >= 0
     assert np.diff(records.sync[records.kind == MARKER]) == pytest.approx(TURN_SYNCS, rel=1e-3)

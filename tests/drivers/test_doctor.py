@@ -35,7 +35,7 @@ def doctor(cli, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def bench(doctor, standin, daqmx):
+def bench(doctor, standin, daqmx, model):
     """Run it on both real drivers, over a simulated rig that has these `truth` settings."""
 
     def run(toml="", *flags, truth=None, shutter=SHUTTER, **more):
@@ -46,6 +46,7 @@ def bench(doctor, standin, daqmx):
         daqmx.rig = VirtualScanner(rig)
         Light(standin, settings, lambda window: VirtualTagger(rig, window))
         wiring = f"picoharp.library = '{standin.path}'\ndaq.shutter_output = '{shutter}'\n"
+        wiring += f"devices.tagger = '{model}'\n"
         return doctor(f"{wiring}daq.shutter_ms = 0\nwall.yaw_deg = 20\n{toml}", *flags, **more)
 
     return run
@@ -152,6 +153,7 @@ def test_mirrors_that_ignore_their_volts_are_noticed(bench, monkeypatch):
     assert lines["wall return"][0] == "warn" and "driver boards" in lines["wall return"][1]
 
 
+@pytest.mark.parametrize("model", ["picoharp", "multiharp"])
 def test_a_rig_calibrated_through_the_real_drivers_passes_until_it_is_knocked(bench, cli, daqmx):
     wall = {"distance_m": 1.8, "yaw_deg": 28, "pitch_deg": -10}
     truth = {"wall": wall, "lag_us": (220, 310), "gain": (0.9, 0.97), "delay_ns": 64}

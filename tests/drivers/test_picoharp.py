@@ -333,6 +333,19 @@ def test_the_daemons_reader_carries_one_stream_across_a_pulled_cable(make, stand
         reader.stop(60)
 
 
+def test_an_overrun_that_a_new_start_does_not_clear_is_cured_by_reopening(make, standin):
+    reader = Reader(make(), None)
+    try:
+        wait_for(lambda: reader.items.qsize() > 1)
+        standin.set(flag_outlasts_start=1, flags=2)
+        reader.taken = 10**9  # No decoder to wait for.
+        wait_for(lambda: reader.gaps and not standin["flags"])
+        wait_for(lambda: reader.trouble is None)
+        assert 3 <= reader.gaps <= 4
+    finally:
+        reader.stop(60)
+
+
 def test_a_hardware_fault_logs_the_devices_report(running, standin, caplog):
     standin.set(flags=0x100)
     with caplog.at_level(logging.ERROR), pytest.raises(DeviceError, match="hardware fault"):

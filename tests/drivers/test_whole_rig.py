@@ -18,11 +18,17 @@ from support.fake_rig import wired_environment
 from support.live import C2NLOS, PATIENT, collect, live_daemon, running, wait_for
 
 RIG = config_folder() / "rig.toml"
+# Every model's stream is also recorded and tracked, without the processes, in test_later_taggers.
+SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("picoharp330", "timeharp260")]
 
 
-def test_the_daemon_finds_the_object_through_both_real_drivers(tmp_path, phlib_file, simulator):
+@pytest.mark.parametrize("model", ["picoharp", "multiharp", "hydraharp", *SLOW])
+def test_the_daemon_finds_the_object_through_both_real_drivers(
+    tmp_path, model, phlib_file, simulator
+):
     text = RIG.read_text(encoding="utf-8") + PATIENT
-    text = re.sub(r"# library = .*", lambda _: f"library = '{phlib_file}'", text)
+    text = text.replace('tagger = "picoharp"', f'tagger = "{model}"')
+    text = re.sub(r"# library = .*", lambda _: f"library = '{phlib_file}'", text, count=1)
     text = text.replace('shutter_output = ""', 'shutter_output = "P1.0"')
     text = text.replace("yaw_deg = 0.0", f"yaw_deg = {simulator.wall.yaw_deg}")
     truth_m = load_scene("still").objects[0].position_m

@@ -2,6 +2,7 @@
 
 import importlib.abc
 import importlib.util
+import math
 import os
 import re
 import sys
@@ -10,7 +11,7 @@ from pathlib import Path
 
 
 class Light:
-    """Feeds the PHLib stand-in from a simulated tagger, in the window that the driver has set."""
+    """Feeds a library's stand-in from a simulated tagger, in the window that the driver has set."""
 
     def __init__(self, standin, settings, make_tagger):
         self.standin, self.settings, self.make_tagger = standin, settings, make_tagger
@@ -19,6 +20,11 @@ class Light:
     def start(self):
         names = {"binning": "binning", "offset_ps": "offset", "sync_offset_ps": "sync_offset"}
         window = {key: self.standin[name] for key, name in names.items()}
+        if self.standin.is_later:  # Its offset is in nanoseconds, and its window 32,768 bins.
+            window_ps = 32768 * self.standin["base_ps"] << window["binning"]
+            window["binning"] = min(math.ceil(math.log2(window_ps / 16384)), 3)
+            window["offset_ps"] *= 1000
+        self.bin_ps = 4 << window["binning"]
         self.tagger = self.make_tagger(self.settings.changed({"picoharp": window}))
         self.tagger.open()
         self.tagger.start()
