@@ -1,7 +1,10 @@
 """The reader and the recorder against a disk and a tagger that misbehave."""
 
 import errno
+import shutil
 import threading
+import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,7 +20,7 @@ from c2nlos_daemon.processes.ingest import recorder as recorder_module
 from c2nlos_daemon.processes.ingest.clock import HostClock
 from c2nlos_daemon.processes.ingest.reader import Block, Reader
 from c2nlos_daemon.processes.ingest.recorder import Header, Recorder
-from support.live import wait_for
+from support.live import posix_only, wait_for
 
 STREAM = StreamInfo(10e6, 8e-12)
 BLOCKS = [np.arange(n * 1000, n * 1000 + 1000, dtype=np.uint32) for n in range(20)]
@@ -53,8 +56,15 @@ class Scripted:
 
 
 @pytest.fixture
-def recorder(tmp_path):
-    made = Recorder(tmp_path / "run.ptu", lambda: Header(Settings()))
+def spare(tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder_module.rescue, "spare_folder", lambda: tmp_path / "spare")
+    return tmp_path / "spare"
+
+
+@pytest.fixture
+def recorder(tmp_path, spare, monkeypatch):
+    monkeypatch.setattr(recorder_module, "_SYNC_S", 0.05)
+    made = Recorder(tmp_path / "day" / "run.ptu", lambda: Header(Settings()))
     yield made
     made.finish()
     assert made.done(60)
@@ -122,6 +132,88 @@ def test_a_break_is_cured_and_marked_at_its_place(recorder, fault, cure):
     assert items[4].data == gap.data
 
 
+def test_breaks_in_quick_succession_end_in_reopening_the_device():
+    tagger = Scripted([StreamBrokenError("Overrun.")] * 4)
+    drain(Reader(tagger, None))
+    cures = [call for call in tagger.calls[1:-1] if call != "start"]
+    assert cures == ["stop", "stop", "close", "open", "stop"]
+
+
+def test_the_reader_rests_after_an_empty_read_and_only_then(monkeypatch):
+    rests = []
+    clock = SimpleNamespace(monotonic=time.monotonic, time_ns=time.time_ns, sleep=rests.append)
+    monkeypatch.setattr(reader_module, "time", clock)
+    drain(Reader(Scripted([*BLOCKS[:5], *[BLOCKS[0][:0]] * 3]), None))
+    assert len(rests) == 3 and min(rests) > 0
+
+
+def half_written(recorder):
+    for item in (STREAM, *BLOCKS[:10], Event("note", {"text": "Half."})):
+        recorder.put(item)
+    wait_for(lambda: recorder.records == 10_000 and not recorder._items)
+
+
+def finished(recorder):
+    for block in BLOCKS[10:]:
+        recorder.put(block)
+    return closed(recorder)
+
+
+@posix_only  # Windows does not let an open file go.
+@pytest.mark.parametrize("noticed", ["while running", "at the close"])
+@pytest.mark.parametrize("blow", ["folder removed", "folder renamed", "file replaced"])
+def test_a_recording_that_loses_its_name_is_saved_whole_under_another(
+    recorder, tmp_path, monkeypatch, caplog, blow, noticed
+):
+    if noticed == "at the close":
+        monkeypatch.setattr(recorder_module, "_SYNC_S", 60)
+    half_written(recorder)
+    if blow == "folder removed":
+        shutil.rmtree(tmp_path / "day")
+    elif blow == "folder renamed":
+        (tmp_path / "day").rename(tmp_path / "other")
+    else:
+        (tmp_path / "new").touch()
+        (tmp_path / "new").replace(recorder.path)
+    said = wait_for(recorder.warnings)[0] if noticed == "while running" else ""
+    recording, words = finished(recorder)
+    assert recording.path.parent == (tmp_path / "day" if blow == "file replaced" else tmp_path)
+    assert f"now in {recording.path}" in said + caplog.text
+    np.testing.assert_array_equal(words, np.concatenate(BLOCKS))
+    assert (recording.warnings, recording.events[0].record) == ([], 10_000)
+    assert (recorder.error, recorder.shortfall) == (None, None)
+
+
+class Unplugged:
+    """An open file on a drive that has gone."""
+
+    closed = True
+
+    def __getattr__(self, name):
+        raise OSError(errno.ENODEV, "No such device")
+
+
+def test_a_recording_goes_on_elsewhere_when_its_drive_goes_away(recorder, spare):
+    half_written(recorder)
+    recorder._writer._file, file = Unplugged(), recorder._writer._file
+    file.close()
+    recording, words = finished(recorder)
+    assert list(spare.iterdir()) == [recording.path] and recording.notes["follows"] == "run.ptu"
+    np.testing.assert_array_equal(words, np.concatenate(BLOCKS[10:]))
+    assert "10000 records" in recorder.shortfall and str(recording.path) in recorder.shortfall
+
+
+def test_a_drive_that_takes_writes_but_cannot_keep_them_is_left(recorder, spare, monkeypatch):
+    def fsync(_):
+        if recorder.path.parent != spare:
+            raise OSError(errno.EIO, "Input/output error")
+
+    half_written(recorder)
+    monkeypatch.setattr("os.fsync", fsync)
+    assert str(spare) in wait_for(recorder.warnings)[0]
+    np.testing.assert_array_equal(finished(recorder)[1], np.concatenate(BLOCKS))
+
+
 def test_a_filling_disk_warns_and_then_closes_the_file_whole(recorder, monkeypatch):
     monkeypatch.setattr(recorder_module, "free_mb", lambda _: 1500.0)
     recorder.put(STREAM)
@@ -149,7 +241,7 @@ def test_more_events_than_a_header_holds_go_on_in_a_new_file(recorder, tmp_path)
     recorder.put(BLOCKS[0])
     last, words = closed(recorder)
     assert (len(words), "follows" in last.notes) == (1000, True)
-    assert sum(len(open_recording(path).events) for path in tmp_path.glob("*.ptu")) == 300
+    assert sum(len(open_recording(path).events) for path in tmp_path.glob("day/*.ptu")) == 300
 
 
 @pytest.mark.parametrize("start_s", [0, 360_000])

@@ -1,6 +1,8 @@
 """Recording and replay, with real processes."""
 
 import random
+import shutil
+import sys
 import time
 from pathlib import Path
 
@@ -124,6 +126,12 @@ def test_recording_starts_and_stops_in_mid_stream(tmp_path, cli):
             daemon.ctl.record("day 1/Größe [a].ptu")
         with pytest.raises(InputError, match="Nothing is being recorded"):
             daemon.ctl.stop_recording()
+        if sys.platform != "win32":  # Windows does not let an open file go.
+            shutil.rmtree(Path(daemon.ctl.record("day 2/a")).parent)
+            daemon.wait_status(lambda status: "a-rescued.ptu" in " ".join(status["warnings"]))
+            code, out, _ = cli("ctl", "--control", daemon.control, "record", "--stop")
+            assert (code, Path(out.strip())) == (0, tmp_path / "recordings" / "a-rescued.ptu")
+            assert sent(tmp_path).tobytes().find(words_in(out.strip()).tobytes()) > 0
     assert sent(tmp_path).tobytes().find(recorded.tobytes()) > 0
     (last,) = list(tracked(path).values())[-1]
     np.testing.assert_allclose(last[1:], live["position_m"], atol=0.01)

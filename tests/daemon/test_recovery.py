@@ -93,7 +93,8 @@ def test_it_gives_up_with_a_reason_and_parks_the_mirrors(tmp_path):
 
 
 def test_orphans_close_the_recording_and_exit(tmp_path):
-    with live_daemon(tmp_path, PATIENT, ["--sim", "--record", "run.ptu"]) as daemon:
+    toml = "supervision.hang_s = 10"  # The galvo waits most of this for a simulator that is gone.
+    with live_daemon(tmp_path, toml, ["--sim", "--record", "run.ptu"]) as daemon:
         written = daemon.wait_status(lambda status: status["recording"]["records"])["recording"]
         family = daemon.family()
         daemon.process.kill()

@@ -3,6 +3,7 @@
 import logging
 import sys
 from contextlib import ExitStack, closing
+from itertools import islice
 
 import numpy as np
 import ptufile
@@ -227,9 +228,7 @@ def test_a_recording_shows_the_object_and_ptufile_reads_it_alike(
     np.testing.assert_array_equal(is_photon, ours.kind >= 0)
     np.testing.assert_array_equal(theirs["time"][is_photon], ours.sync[is_photon])
     np.testing.assert_array_equal(theirs["dtime"][is_photon], ours.value[is_photon])
-    for frame, result in track_recording(recorder.path):
-        if frame.index == 30:
-            break
+    _, result = next(islice(track_recording(recorder.path), 30, None))
     (track,) = result.tracks
     assert track.position_m == pytest.approx(load_scene("still").objects[0].position_m, abs=0.01)
 

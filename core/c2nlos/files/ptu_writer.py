@@ -1,9 +1,13 @@
 """Write raw T3 words to a standard .ptu file that is valid at every moment."""
 
+import errno
 import os
+import shutil
+import sys
 import time
 import uuid
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from io import FileIO
@@ -82,6 +86,35 @@ class PtuWriter:
     def sync(self) -> None:
         """Return once everything so far is on the disk."""
         os.fsync(self._file.fileno())
+
+    def stat(self) -> os.stat_result:
+        """Describe the open file, which may no longer be the one at `path`."""
+        return os.fstat(self._file.fileno())
+
+    def is_in_place(self) -> bool:
+        """Tell whether `path` still leads to this file. Writes to a deleted one do not fail."""
+        try:
+            found = self.path.stat()
+            # Windows lets nothing replace an open file, and not all its drives number files.
+            return sys.platform == "win32" or os.path.samestat(found, self.stat())
+        except OSError:
+            return False
+
+    def continue_at(self, path: Path) -> None:
+        """Copy all so far to a new file, and write on there. A failure changes nothing."""
+        copy = path.open("xb")
+        try:
+            with copy:
+                self._file.seek(0)
+                shutil.copyfileobj(self._file, copy)
+                if copy.tell() < self._data_offset + 4 * self.records:
+                    raise OSError(errno.EIO, "The file has been cut short")
+            old, self._file, self.path = self._file, FileIO(path, "r+"), path
+        except OSError:
+            path.unlink()
+            raise
+        with suppress(OSError):
+            old.close()
 
     def close(self, duration_s: float | None = None) -> None:
         """Finish the file. `duration_s` defaults to the time it was open. Safe to repeat."""

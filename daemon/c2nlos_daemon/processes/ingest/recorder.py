@@ -1,5 +1,6 @@
 """Write the raw stream to disk from threads of its own, so that a slow disk stalls nothing."""
 
+import errno
 import logging
 import os
 import threading
@@ -20,12 +21,14 @@ from c2nlos.files.ptu_writer import PtuWriter
 from c2nlos.model.stream import Event, StreamInfo
 from c2nlos.protocol.messages import RecordingStatus
 from c2nlos.settings import Settings
+from c2nlos_daemon.processes.ingest import rescue
 
 log = logging.getLogger(__name__)
 
 MAX_WAITING_RECORDS = 64_000_000  # 256 MB: two minutes at the usual rate.
 _WRITE_S = 0.04
 _SYNC_S = 1.0
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @dataclass(frozen=True)
@@ -40,12 +43,14 @@ class Header:
 class Recorder:
     """One recording. `put` never waits; the first item must be the `StreamInfo`.
 
-    If the disk fills or fails, the file is closed whole and `error` says why.
+    If the disk fills, the file is closed whole and `error` says why. If the file or its drive
+    vanishes, the recording goes on at a new `path`, and `shortfall` tells of any part left behind.
     """
 
     def __init__(self, path: Path, header: Callable[[], Header]) -> None:
         self.path = path
         self.error: str | None = None
+        self.shortfall: str | None = None
         self.records = 0  # On disk.
         self.lost = 0
         self.has_file = False
@@ -54,6 +59,9 @@ class Recorder:
         self._free_mb = self._storage.warn_free_mb
         self._items: deque[StreamInfo | Event | Words] = deque()
         self._accepted = 0
+        self._moved: str | None = None
+        self._check_due = False
+        self._sync_error: OSError | None = None
         self._behind_since_s: float | None = None
         self._began_s = time.monotonic()
         self._closing = threading.Event()
@@ -101,7 +109,7 @@ class Recorder:
 
     def warnings(self) -> list[str]:
         """Say what threatens the recording."""
-        found = []
+        found = [text for text in (self.shortfall, self._moved) if text]
         if self._free_mb < self._storage.warn_free_mb:
             found.append(
                 f"The disk has {self._free_mb:.0f} MB left, and the recording will close at "
@@ -124,6 +132,8 @@ class Recorder:
                 while not closing:
                     closing = self._closing.wait(_WRITE_S)
                     self._write_waiting()
+                    if closing or self._check_due:
+                        self._check_place()
             finally:
                 if self._writer is not None:
                     self._writer.close()
@@ -135,21 +145,59 @@ class Recorder:
     def _write_waiting(self) -> None:
         for _ in range(len(self._items)):
             item = self._items.popleft()
-            if isinstance(item, StreamInfo):
-                self._stream = item
-                self._open(self._header().notes)
-                threading.Thread(target=self._keep_safe, name="sync", daemon=True).start()
-            elif self._writer is None:
-                raise C2nlosError("the stream was not described.")
-            elif isinstance(item, Event):
-                if not self._writer.note(item):
-                    self._continue_in_new_file(self._writer, item)
-            else:
-                self._writer.write(item)
-                self.records += len(item)
+            try:
+                self._write(item)
+            except OSError as error:
+                if self._writer is None or error.errno in _NO_ROOM:
+                    raise
+                self._rescue(self._writer, error)
+                self._write(item)
         if self._writer is not None and self._free_mb <= self._storage.stop_free_mb:
             self._writer.note(Event("note", {"text": "Closed because the disk was nearly full."}))
             raise C2nlosError("the disk is nearly full. The file is whole. Make room.")
+
+    def _write(self, item: StreamInfo | Event | Words) -> None:
+        if isinstance(item, StreamInfo):
+            self._stream = item
+            self._open(self._header().notes)
+            threading.Thread(target=self._keep_safe, name="sync", daemon=True).start()
+        elif self._writer is None:
+            raise C2nlosError("the stream was not described.")
+        elif isinstance(item, Event):
+            if not self._writer.note(item):
+                self._continue_in_new_file(self._writer, item)
+        else:
+            self._writer.write(item)
+            self.records += len(item)
+
+    def _check_place(self) -> None:
+        self._check_due, fault = False, self._sync_error
+        if self._writer is not None and (fault or not self._writer.is_in_place()):
+            self._rescue(self._writer, fault)
+
+    def _rescue(self, writer: PtuWriter, fault: OSError | None) -> None:
+        """Go on elsewhere, with a copy of what was written if that can still be read."""
+        what = f"{self.path} " + (
+            f"cannot be written ({fault.strerror})"
+            if fault
+            else "was removed, or its drive is gone"
+        )
+        if rescue.move_to_safety(writer, self._storage, trust_drive=fault is None):
+            self.path = writer.path
+            text = self._moved = f"{what}. The whole recording is now in {self.path}."
+        else:
+            with suppress(OSError):
+                writer.close()
+            follows, self.path = self.path.name, next_part(rescue.spare_folder() / self.path.name)
+            self._open({"follows": follows})
+            self._moved = None
+            text = self.shortfall = (
+                f"{what}, and its {writer.records} records could not be copied: look for them "
+                f"there. The rest of the recording is in {self.path}."
+            )
+        self._sync_error = None
+        if self._closing.is_set():  # Too late for the status, which logs the warnings.
+            log.warning("%s", text)
 
     def _open(self, notes: dict[str, Any]) -> PtuWriter:
         header = self._header()
@@ -169,7 +217,13 @@ class Recorder:
     def _keep_safe(self) -> None:
         """Guard against a power cut and a full disk, apart from writing, as either call can lag."""
         while not self._closing.wait(_SYNC_S) and not self.error:
-            with suppress(OSError):  # A failed disk fails the next write too, which reports it.
-                self._free_mb = free_mb(self.path)
-                with self.path.open("r+b") as file:
+            path = self.path
+            try:
+                self._free_mb = free_mb(path)
+                with path.open("r+b") as file:
                     os.fsync(file.fileno())
+            except OSError as error:
+                # Writes only reach the system's cache, so this may be the one call that fails.
+                if error.errno == errno.EIO and path == self.path:
+                    self._sync_error = error
+            self._check_due = True

@@ -217,9 +217,8 @@ class IngestWorker(Worker):
             self._closing.remove(recorder)
             self._lost_before += recorder.lost
             news = {"path": str(recorder.path), "records": recorder.records}
-            self.link.post(
-                "recording_closed", **news, error=recorder.error, with_process=with_process
-            )
+            error = " ".join(filter(None, (recorder.shortfall, recorder.error))) or None
+            self.link.post("recording_closed", **news, error=error, with_process=with_process)
 
     def close(self) -> None:
         """Close the recording before anything that could fail, then pass on the last frames."""
