@@ -209,6 +209,12 @@ def test_with_no_hardware_the_computer_is_still_checked(doctor, tmp_path, monkey
     assert [path.name for path in tmp_path.iterdir()] == ["rig.toml"]
 
 
+def test_a_later_taggers_missing_library_is_named(doctor):
+    toml = "devices = {tagger = 'hydraharp', scanner = 'none'}\ntagger.library = 'absent.dll'"
+    verdict, text = doctor(toml)["tagger library"]
+    assert verdict == "FAIL" and "HHLib" in text and "picoquant.com" in text
+
+
 def test_a_background_that_a_run_would_refuse_fails(doctor):
     toml = "background = 'gone.npz'\ndevices = {tagger = 'acme', scanner = 'none'}"
     verdict, text = doctor(toml)["background"]

@@ -81,8 +81,8 @@ def test_a_picoharp_300s_settings_are_translated(make, standin, binning, trigger
 def test_its_own_settings_reach_the_device(make, standin, base_ps, own, sync, detector):
     standin.set(base_ps=base_ps)
     own = {"sync_level_mv": 900, "detector_level_mv": -80, "bin_ps": 8 * base_ps} | own
-    own |= {"offset_ns": 7, "sync_offset_ps": 300, "sync_divider": 4, "marker_holdoff_ns": 0}
-    tagger = make({"scan.channel": 2}, marker_edge="falling", extra_markers=[3], **own)
+    own |= {"offset_ns": 7, "sync_offset_ps": 300, "sync_divider": "4", "marker_holdoff_ns": 0}
+    tagger = make({"scan.channel": 2}, marker_edge="Falling", extra_markers=[3], **own)
     assert state(standin, "sync_level sync_edge") == sync
     assert state(standin, "detector_level detector_edge") == detector
     assert state(standin, "binning offset sync_offset divider holdoff") == (3, 7, 300, 4, 0)
@@ -113,6 +113,7 @@ def test_a_calibrations_window_replaces_the_one_in_the_settings(make, standin):
         ("hydraharp", {"sync_trigger": "rising"}, "HydraHarp lacks"),
         ("hydraharp", {"offset_ns": 600_000}, "0 to 500000"),
         ("timeharp260", {"detector_inputs": [3]}, "1 to 2"),
+        ("timeharp260", {"sync_level_mv": True}, "true or false"),
         ("picoharp", {"bin_ps": 8}, r"use \[picoharp\]"),
     ],
 )

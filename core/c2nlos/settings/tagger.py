@@ -1,9 +1,9 @@
 """Settings of the PicoHarp 300's successors, in physical units, and each model's limits."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
 from c2nlos.settings.base import Section
 from c2nlos.settings.devices import MarkerInputs, PicoHarp, Serial
@@ -53,6 +53,16 @@ class TimeTagger(Section):
     model's longest, whichever is shorter."""
     sync_tolerance: float | None = Field(default=None, ge=1e-4, le=0.5)
     """The stream is restarted once the laser's rate has strayed by this fraction."""
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _read_optional(cls, value: Any, info: ValidationInfo) -> Any:
+        """Be as lenient, and as strict, with keys that may be unset as `Section` is with others."""
+        if isinstance(value, bool):
+            raise ValueError("it cannot be true or false")
+        if isinstance(value, str) and info.field_name in ("sync_divider", "marker_edge"):
+            return int(value) if value.strip().isdecimal() else value.strip().lower()
+        return value
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ class GalvoWorker(Worker):
         self._scan_hz = 0.0
         self._polled_s = 0.0
         self._left_parked = False
+        self._moves = 0
 
     def do_start(self) -> None:
         """Take the scanner, with its shutter closed."""
@@ -64,6 +65,7 @@ class GalvoWorker(Worker):
     @contextmanager
     def _driving(self) -> Iterator[SafeScanner]:
         self.link.busy(DEVICE_PATIENCE_S)
+        self._moves += 1
         try:
             if self._mirrors is None:
                 settings = self.plan.settings
@@ -92,8 +94,12 @@ class GalvoWorker(Worker):
             self._let_go()
 
     def details(self) -> Body:
-        """Give the scan rate, and whether the beam is known to be off."""
-        return {"rates_hz": {"scan": self._scan_hz}, "parked": self._is_parked()}
+        """Give the scan rate, whether the beam is known to be off, and a count of orders obeyed."""
+        return {
+            "rates_hz": {"scan": self._scan_hz},
+            "parked": self._is_parked(),
+            "moves": self._moves,
+        }
 
     def close(self) -> None:
         """Park and let go."""

@@ -13,6 +13,7 @@ log = logging.getLogger(__name__)
 
 _LOSS_SHOWN_S = 5.0
 _QUIET_S = 30.0
+_NEWS_S = 1.0  # Time enough for a worker's report to arrive.
 _LOSSES = {
     "frames_skipped": "The localizer is skipping revolutions to keep up. Close other programs, "
     "or shrink the search volume.",
@@ -41,6 +42,9 @@ class StatusKeeper:
         self._drops: Counter[str] = Counter()
         self._lost_s: dict[str, float] = {}
         self._warned_s: dict[str, float] = {}
+        self._moves: int | None = None
+        self._moved_s = self._began_s
+        self._wall_lost_s: float | None = None
 
     def current(self) -> Status:
         """Return the status now."""
@@ -50,7 +54,9 @@ class StatusKeeper:
         drops: Counter[str] = Counter()
         for process in processes.values():
             drops.update(process["drops"])
-        self._lost_s |= {name: now_s for name in _LOSSES if drops[name] > self._drops[name]}
+        is_new = {name: drops[name] > self._drops[name] for name in _LOSSES}
+        is_new["time_zero_losses"] = self._wall_loss_is_news(is_new["time_zero_losses"], now_s)
+        self._lost_s |= {name: now_s for name in _LOSSES if is_new[name]}
         self._drops = drops
         # Parked mirrors make no markers and light no wall, which is no news.
         kinds = ("warnings", "scan_warnings") if state.phase == "scanning" else ("warnings",)
@@ -87,6 +93,25 @@ class StatusKeeper:
             "warnings": [*state.alarms.values(), *heard],
             "processes": processes,
         }
+
+    def _wall_loss_is_news(self, is_new: bool, now_s: float) -> bool:
+        """Hold a loss back until it is clear that our own shutter did not cause it.
+
+        The circle goes on while the shutter closes, and the galvo reports only once it has parked.
+        """
+        galvo, settings = self._workers.galvo, self._state.settings
+        if galvo is None:
+            return is_new
+        moves = galvo.report.get("moves")
+        if self._state.phase != "scanning" or moves != self._moves:
+            self._moves, self._moved_s, self._wall_lost_s = moves, now_s, None
+        elif is_new and self._wall_lost_s is None and now_s > self._moved_s + _NEWS_S:
+            self._wall_lost_s = now_s
+        parking_s = settings.daq.shutter_ms * 1e-3 + settings.mirrors.ramp_s + _NEWS_S
+        if self._wall_lost_s is None or now_s < self._wall_lost_s + parking_s:
+            return False
+        self._wall_lost_s = None
+        return True
 
     def _log_new(self, warnings: list[str], now_s: float) -> None:
         self._warned_s = {k: at_s for k, at_s in self._warned_s.items() if now_s < at_s + _QUIET_S}

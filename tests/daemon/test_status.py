@@ -1,0 +1,30 @@
+"""What the status warns of, with stand-ins for the processes and the clock."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from c2nlos.settings import Settings
+from c2nlos_daemon.supervisor.child import Child
+from c2nlos_daemon.supervisor.state import RunState
+from c2nlos_daemon.supervisor.status import StatusKeeper
+
+
+@pytest.mark.parametrize("then", ["pause", "new radius", "nothing"])
+def test_a_lost_wall_is_warned_of_unless_our_own_shutter_hid_it(monkeypatch, then):
+    clock = SimpleNamespace(monotonic=lambda: now_s)
+    monkeypatch.setattr("c2nlos_daemon.supervisor.status.time", clock)
+    children = {name: Child(name, name, print) for name in ("galvo", "ingest", "publish")}
+    workers = SimpleNamespace(children=children, **children)
+    state, now_s, warned = RunState(Settings(), {}, phase="scanning"), 0.0, []
+    keeper = StatusKeeper(workers, state)
+    for tick in range(30):
+        now_s = tick / 4
+        if tick == 10:
+            workers.ingest.report = {"drops": {"time_zero_losses": 1}}
+        elif tick == 12 and then == "pause":
+            state.phase = "paused"
+        elif tick == 12 and then == "new radius":
+            workers.galvo.report = {"moves": 2}
+        warned += keeper.current()["warnings"]
+    assert any("wall's return" in text for text in warned) == (then == "nothing")
