@@ -1,6 +1,8 @@
 """Recording and replay, with real processes."""
 
 import random
+import shutil
+import sys
 import time
 from pathlib import Path
 
@@ -60,9 +62,7 @@ def eventful(tmp_path_factory):
 
 def test_the_recording_is_word_for_word_what_the_source_sent(eventful):
     folder, _ = eventful
-    recorded, source = words_in(folder / "run.ptu"), sent(folder)
-    np.testing.assert_array_equal(recorded, source[: len(recorded)])
-    assert len(source) - len(recorded) <= 131_072  # One block may be in flight at the stop.
+    np.testing.assert_array_equal(words_in(folder / "run.ptu"), sent(folder))
 
 
 def test_track_gives_the_live_positions_through_every_change(eventful):
@@ -126,6 +126,12 @@ def test_recording_starts_and_stops_in_mid_stream(tmp_path, cli):
             daemon.ctl.record("day 1/Größe [a].ptu")
         with pytest.raises(InputError, match="Nothing is being recorded"):
             daemon.ctl.stop_recording()
+        if sys.platform != "win32":  # Windows does not let an open file go.
+            shutil.rmtree(Path(daemon.ctl.record("day 2/a")).parent)
+            daemon.wait_status(lambda status: "a-rescued.ptu" in " ".join(status["warnings"]))
+            code, out, _ = cli("ctl", "--control", daemon.control, "record", "--stop")
+            assert (code, Path(out.strip())) == (0, tmp_path / "recordings" / "a-rescued.ptu")
+            assert sent(tmp_path).tobytes().find(words_in(out.strip()).tobytes()) > 0
     assert sent(tmp_path).tobytes().find(recorded.tobytes()) > 0
     (last,) = list(tracked(path).values())[-1]
     np.testing.assert_allclose(last[1:], live["position_m"], atol=0.01)
@@ -136,9 +142,10 @@ def test_killing_everything_leaves_a_file_that_opens(tmp_path, seed):
     with live_daemon(tmp_path, LOGGED, ["--sim", "--record", "run.ptu"]) as daemon:
         family = daemon.family()
         time.sleep(random.Random(seed).uniform(0.1, 0.5))  # The random moment.
+        written = daemon.wait_status(lambda status: status["recording"]["records"])["recording"]
         for member in family:
             member.kill()
         wait_for(lambda: not running(family))
     recorded = np.concatenate(list(open_recording(tmp_path / "run.ptu").blocks()))
     np.testing.assert_array_equal(recorded, sent(tmp_path)[: len(recorded)])
-    assert len(words_in(tmp_path / "run.ptu")) > 0
+    assert len(words_in(tmp_path / "run.ptu")) >= written["records"]

@@ -35,7 +35,7 @@ def doctor(cli, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def bench(doctor, standin, daqmx):
+def bench(doctor, standin, daqmx, model):
     """Run it on both real drivers, over a simulated rig that has these `truth` settings."""
 
     def run(toml="", *flags, truth=None, shutter=SHUTTER, **more):
@@ -46,6 +46,7 @@ def bench(doctor, standin, daqmx):
         daqmx.rig = VirtualScanner(rig)
         Light(standin, settings, lambda window: VirtualTagger(rig, window))
         wiring = f"picoharp.library = '{standin.path}'\ndaq.shutter_output = '{shutter}'\n"
+        wiring += f"devices.tagger = '{model}'\n"
         return doctor(f"{wiring}daq.shutter_ms = 0\nwall.yaw_deg = 20\n{toml}", *flags, **more)
 
     return run
@@ -62,6 +63,13 @@ def test_a_sound_rig_passes_and_is_left_parked(bench, daqmx):
     assert "130.039 Hz" in lines["mirrors"][1] and lines["markers"][1].startswith("130.04")
     assert lines["sync rate"][1] == "10.0000 MHz, from PicoHarp 300 1020300."
     assert len(daqmx.played) > 2 and not daqmx.lines[SHUTTER] and not daqmx.held_v.any()
+
+
+def test_a_shutter_that_would_not_fail_safe_is_warned_of(bench, daqmx):
+    daqmx.has_watchdog = False
+    lines = bench("daq.shutter_open_level = 'low'", "--duration", "0.2")
+    assert lines["shutter"][0] == "warn" and "pull-downs" in lines["shutter"][1]
+    assert lines["scanner"][0] == "warn" and "no watchdog" in lines["scanner"][1]
 
 
 def test_nothing_moves_unless_asked(bench, daqmx):
@@ -145,6 +153,7 @@ def test_mirrors_that_ignore_their_volts_are_noticed(bench, monkeypatch):
     assert lines["wall return"][0] == "warn" and "driver boards" in lines["wall return"][1]
 
 
+@pytest.mark.parametrize("model", ["picoharp", "multiharp"])
 def test_a_rig_calibrated_through_the_real_drivers_passes_until_it_is_knocked(bench, cli, daqmx):
     wall = {"distance_m": 1.8, "yaw_deg": 28, "pitch_deg": -10}
     truth = {"wall": wall, "lag_us": (220, 310), "gain": (0.9, 0.97), "delay_ns": 64}
@@ -198,6 +207,12 @@ def test_with_no_hardware_the_computer_is_still_checked(doctor, tmp_path, monkey
     assert [lines[check][0] for check in ("ports", "disk", "markers")] == ["ok", "ok", "skip"]
     assert lines["Qt"] == ("warn", "No [b]display.")
     assert [path.name for path in tmp_path.iterdir()] == ["rig.toml"]
+
+
+def test_a_later_taggers_missing_library_is_named(doctor):
+    toml = "devices = {tagger = 'hydraharp', scanner = 'none'}\ntagger.library = 'absent.dll'"
+    verdict, text = doctor(toml)["tagger library"]
+    assert verdict == "FAIL" and "HHLib" in text and "picoquant.com" in text
 
 
 def test_a_background_that_a_run_would_refuse_fails(doctor):

@@ -17,12 +17,14 @@ from c2nlos.devices import Tagger
 from c2nlos.errors import DeviceError, StreamBrokenError
 from c2nlos.ingest import advice
 from c2nlos.ingest.framing import Framer
+from c2nlos.ingest.stage import warm_up
 from c2nlos.ingest.window import DelayWindow as Bins
 from c2nlos.model.stream import StreamInfo
 from c2nlos.rig.waveform import Waveform
 from c2nlos.settings import Settings
 from c2nlos_daemon.drivers.safe_scanner import SafeScanner
 
+_Aimed = TypeVar("_Aimed")
 _Result = TypeVar("_Result")
 
 _ATTEMPTS = 4
@@ -35,6 +37,8 @@ class Measurements:
     """Moves the mirrors, then takes a fresh stream, so no photon can belong to the last position.
 
     Delays are one-way ranges after the laser's pulse, as they would be with no sync offset.
+    The scanner is polled throughout a measurement, which keeps its watchdog from closing the
+    shutter. If that closes it between two, the next one opens it again.
     """
 
     def __init__(
@@ -44,22 +48,21 @@ class Measurements:
         self._tagger: Tagger | None = None
         self._window: TaggerTiming | None = None
         self.warnings: set[str] = set()
+        warm_up(settings)  # Compiling in mid-measurement would outlast the watchdog.
 
     def use_window(self, window: TaggerTiming) -> None:
         """Open the tagger with this window. The shutter is closed meanwhile."""
         if window != self._window:
             self._mirrors.park()
             self.close()
-            changes = {f"picoharp.{key}": value for key, value in window.model_dump().items()}
-            tagger = self._make_tagger(self._settings.changed(changes))
+            tagger = self._make_tagger(self._settings.changed(window.changes()))
             tagger.open()
             self._tagger, self._window = tagger, window
 
     def spot(self, volts_xy: Floats, duration_s: float) -> Histogram:
         """Hold the beam still, and count arrivals."""
-        self._mirrors.point(volts_xy)
 
-        def count(stream: StreamInfo, framer: Framer) -> Histogram:
+        def count(stream: StreamInfo, framer: Framer, _: None) -> Histogram:
             for words in self._blocks(stream, framer, duration_s):
                 list(framer.feed(words))
             bins, taken_s = Bins.of(stream), framer.now / stream.sync_rate_hz
@@ -70,14 +73,13 @@ class Measurements:
             start_m = self._start_m(stream) + bins.bin_m / 2
             return Histogram(counts, start_m, bins.bin_m, _period_m(stream), taken_s)
 
-        return self._measure(count)
+        return self._measure(lambda: self._mirrors.point(volts_xy), count)
 
     def sweep(self, name: str, waveform: Waveform, duration_s: float) -> Sweep:
         """Repeat a waveform, and collect the photons of whole revolutions."""
-        rate_hz = self._mirrors.scan(waveform)
-        wanted_s = _SETTLING_S + max(duration_s, 12 / rate_hz)
 
-        def collect(stream: StreamInfo, framer: Framer) -> Sweep:
+        def collect(stream: StreamInfo, framer: Framer, rate_hz: float) -> Sweep:
+            wanted_s = _SETTLING_S + max(duration_s, 12 / rate_hz)
             parts = [
                 photons
                 for words in self._blocks(stream, framer, wanted_s)
@@ -96,7 +98,7 @@ class Measurements:
             delays_m += self._start_m(stream)
             return Sweep(name, waveform, rate_hz, turn, delays_m, _period_m(stream))
 
-        return self._measure(collect)
+        return self._measure(lambda: self._mirrors.scan(waveform), collect)
 
     def rest(self) -> None:
         """Close the shutter and park, as before a long sum or a question."""
@@ -116,20 +118,24 @@ class Measurements:
     def _start_m(self, stream: StreamInfo) -> float:
         return stream.offset_s * RANGE_M_PER_S + self._opened()[1].sync_offset_ps * M_PER_PS
 
-    def _measure(self, take: Callable[[StreamInfo, Framer], _Result]) -> _Result:
+    def _measure(
+        self, aim: Callable[[], _Aimed], take: Callable[[StreamInfo, Framer, _Aimed], _Result]
+    ) -> _Result:
         tagger, attempts = self._opened()[0], _ATTEMPTS
         while True:
+            aimed = aim()
             stream = tagger.start()
             try:
-                result = take(stream, Framer(stream, self._settings.scan))
+                return take(stream, Framer(stream, self._settings.scan), aimed)
             except StreamBrokenError:
                 if not (attempts := attempts - 1):
                     raise
-            else:
-                self._mirrors.poll()
-                return result
             finally:
                 tagger.stop()
+            if attempts == 1:  # A new start may not have cleared the flag of an overrun.
+                self._mirrors.park()
+                tagger.close()
+                tagger.open()
 
     def _blocks(self, stream: StreamInfo, framer: Framer, duration_s: float) -> Iterator[Words]:
         """Yield words until `framer`, which the caller feeds with them, has seen `duration_s`."""
@@ -137,6 +143,7 @@ class Measurements:
         end = duration_s * stream.sync_rate_hz
         while (before := framer.now) < end and framer.records < _MOST_RECORDS:
             yield tagger.read()
+            self._mirrors.poll()
             if framer.now > before:
                 heard_s = time.monotonic()
             elif time.monotonic() - heard_s > _SILENCE_S:
