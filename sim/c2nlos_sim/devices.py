@@ -72,6 +72,10 @@ class SimTagger:
         answer = self._control.ask("health")
         return TaggerHealth(answer["sync_rate_hz"], answer["count_rate_hz"])
 
+    def rearrange(self, sees_wall: bool) -> None:
+        """Set the detector up for a calibration, as a user would."""
+        self._control.ask("rearrange", sees_wall=sees_wall)
+
     def stop(self) -> None:
         """End this driver's stream. A simulator that is gone has ended it already."""
         stream, self._stream = self._stream, None

@@ -26,6 +26,7 @@ class Galvos:
         self._rate_hz = settings.scan.rate_hz
         self._rolloff = truth.rolloff
         self._aim, self._at_m = settings.detector.aim, np.array(truth.detector_at_m)[:, None]
+        self.is_aligned = False  # The detector is on the laser's spot, whatever its usual aim.
 
     def settled(self, volts: Floats) -> Floats:
         """Follow `volts` exactly, as mirrors do at the pace of a ramp."""
@@ -34,6 +35,7 @@ class Galvos:
         # A matt wall: the inverse square of distance, and a cosine that falls as its inverse.
         brightness = np.minimum((self._wall.distance_m / lengths) ** 3, _BRIGHTEST)
         seen = points * (self._aim != "fixed") + self._at_m * (self._aim != "confocal")
+        seen = points if self.is_aligned else seen
         flight = (lengths + beam_lengths(seen, self._wall)) / 2
         overlap = np.exp(-0.5 * ((points - seen) ** 2).sum(axis=0) / _SPOT_M**2)
         return np.ascontiguousarray(np.vstack([points, flight, brightness, overlap, seen]).T)

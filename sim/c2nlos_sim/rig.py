@@ -121,12 +121,21 @@ class SimulatedRig:
         per_ns = self._truth.laser_hz * 1e-9
         opens_ns, closes_ns = span_ns or (0.0, math.inf)
         # The gate follows the laser, so it stays with the light if the sync offset changes.
-        self._gate_opens = (opens_ns + self._settings.picoharp.sync_offset_ps / 1000) * per_ns
+        self._gate_opens = opens_ns * per_ns
         self._set(
             gate_opens=self._gate_opens,
             gate_length=(closes_ns - opens_ns) * per_ns,
             gate_edge=_GATE_EDGE_NS * per_ns,
         )
+
+    def rearrange(self, sees_wall: bool) -> None:
+        """Do as a user does for a calibration: switch the gate off, and aim the detector.
+
+        It is aimed at the laser's spot if `sees_wall`, and otherwise as it is for a run.
+        """
+        self.gate(None)
+        self._galvos.is_aligned = sees_wall
+        self.halt()
 
     def start_stream(self, picoharp: PicoHarp | None = None) -> StreamInfo:
         """Start the tagger afresh, with the window of `picoharp` or else of the rig's settings."""

@@ -151,6 +151,8 @@ class SimulatorService:
                 return {"volts": rig.halt()}
             case "shutter":
                 rig.shutter(bool(body["is_open"]))
+            case "rearrange":
+                rig.rearrange(bool(body["sees_wall"]))
             case _:
                 raise InputError(f"The simulator has no command {verb!r}.")
         return {}

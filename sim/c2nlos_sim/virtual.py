@@ -14,6 +14,7 @@ class VirtualTagger:
 
     def __init__(self, rig: SimulatedRig, settings: Settings) -> None:
         self._rig, self._settings = rig, settings
+        self.rearrange = rig.rearrange
 
     def missing(self) -> list[str]:
         """Need nothing."""

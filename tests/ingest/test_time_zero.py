@@ -78,7 +78,9 @@ def test_an_object_alone_is_reported_as_perhaps_no_wall():
 
 
 def test_an_ordinary_rig_raises_no_warning():
-    assert Rig().frames(Rig().words(90), {"search.z_m": (0.3, 3.0)})[1].warnings() == []
+    # Its circle is a true one on a slanted wall, so it was not drawn from the default settings.
+    keys = {"search.z_m": (0.3, 3.0), "devices.scanner": "none"}
+    assert Rig().frames(Rig().words(90), keys)[1].warnings() == []
 
 
 @pytest.mark.parametrize("rig", [Rig(ambient=20), Rig(ambient=5000), Rig(ambient=5000, gate_m=1)])

@@ -5,9 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from c2nlos.calibration.file import apply_calibration
+from c2nlos._util.units import RANGE_M_PER_S
+from c2nlos.calibration.file import apply_calibration, load_calibration
 from c2nlos.errors import InputError
 from c2nlos.offline import track_recording
+from c2nlos.pipeline.frames_to_tracks import BackEnd
+from c2nlos.pipeline.words_to_frames import FrontEnd
+from c2nlos.rig.geometry import beam_lengths, circle_points
 from c2nlos.rig.waveform import circle_waveform, largest_radius_m
 from c2nlos.settings import Settings
 from c2nlos_daemon.calibrate.measurements import Measurements
@@ -15,10 +19,18 @@ from c2nlos_daemon.calibrate.procedure import Procedure
 from c2nlos_daemon.drivers.safe_scanner import SafeScanner
 from c2nlos_sim.galvos import Galvos
 from c2nlos_sim.record import simulate
-from c2nlos_sim.rig import SimulatedRig
+from c2nlos_sim.rig import SimulatedRig, scanning_rig
+from c2nlos_sim.scene import Scene
 from c2nlos_sim.virtual import VirtualScanner, VirtualTagger
 
 SIMULATED = Settings().changed({"devices": {"tagger": "sim", "scanner": "sim"}})
+KINDS = {
+    "confocal": {},
+    "gated": {"time_zero.source": "rig"},
+    "offset": {"time_zero.source": "rig", "detector.aim": "offset"},
+    "staring": {"time_zero.source": "rig", "detector.aim": "fixed"},
+    "loop": {"scan.pattern": "loop"},
+}
 
 
 def random_rig(seed, hard=False):
@@ -52,6 +64,35 @@ def random_rig(seed, hard=False):
             "marker_doubling": 0.02,
         }
     return SIMULATED.changed({"simulator": truth})
+
+
+def random_rig_of(kind, seed):
+    """A random rig of one of `KINDS`, whose detector is up to 4 cm from where it is believed."""
+    settings, rng = random_rig(seed), np.random.default_rng([seed, 4])
+    truth, keys = settings.simulator, dict(KINDS[kind])
+    if kind in ("offset", "staring"):
+        turned = np.exp(2j * np.pi * rng.random())
+        at = turned * (rng.uniform(0.08, 0.15) if kind == "offset" else rng.uniform(0, 0.15))
+        keys["detector.at_m"] = (at.real, at.imag)
+        true_m = rng.uniform(-0.04, 0.04, 2) + keys["detector.at_m"]
+        keys["simulator.detector_at_m"] = true_m.tolist()
+    if kind == "gated":
+        last_m = beam_lengths(circle_points(0.5, 36), truth.wall).max()
+        opens_ns = truth.delay_ns + last_m / RANGE_M_PER_S * 1e9 + 1.5
+        keys["simulator.gate_ns"] = (opens_ns, opens_ns + 45)
+    if kind == "loop":  # As large as the mirrors can draw on this wall.
+        phase, size_m = np.arange(48) * 2 * np.pi / 48, min(0.22 * truth.wall.distance_m, 0.5)
+        points = size_m * np.column_stack([np.cos(phase), 0.3 * np.sin(2 * phase)])
+        keys["scan.points_m"] = points.tolist()
+    return settings.changed(keys)
+
+
+def calibrated(settings, path, **options):
+    """Return the settings, naming a calibration of their rig. It is made unless `path` exists."""
+    if not path.exists():
+        path.write_text(calibrate(settings, **options).run().to_toml(), encoding="utf-8")
+    radius_m = load_calibration(path).radius_m
+    return settings.changed({"calibration": str(path), "scan.radius_m": radius_m})
 
 
 def calibrate(settings, rig=None, tagger=VirtualTagger, **options):
@@ -105,3 +146,25 @@ def object_error_m(settings, place_m, duration_s=0.4):
             for each in results
         ]
     )
+
+
+def inside_ellipsoid(settings, seed, photons, duration_s=0.8):
+    """Track a point on a random curved path. Tell for each frame if its 95 % ellipsoid holds."""
+    rng, settings = np.random.default_rng([seed, photons]), apply_calibration(settings)
+    cos_m, sin_m = rng.normal(0, 0.2, (2, 3)).clip(-0.35, 0.35).tolist()
+    thing = {
+        "position_m": [*rng.uniform(-0.7, 0.7, 2), rng.uniform(1.5, 2.5)],
+        "photons": photons,
+        "ellipse": {"cos_m": cos_m, "sin_m": sin_m, "period_s": 4.0},
+    }
+    rig = scanning_rig(settings, Scene(object=[thing]))
+    front, back = FrontEnd(settings, rig.start_stream()), BackEnd(settings.search, detections=False)
+    jobs = front.feed(rig.advance(duration_s))
+    truth = {turn["frame"]: turn["objects"][0]["position_m"] for turn in rig.take_truth()}
+    held = []
+    for job in jobs:
+        for track in back.step(job).tracks[:1]:
+            error_m = np.subtract(track.position_m, truth[job.frame.index])
+            covariance_m2 = np.reshape(track.covariance_m2, (3, 3))
+            held.append(error_m @ np.linalg.solve(covariance_m2, error_m) < 7.815)
+    return np.array(held, bool)

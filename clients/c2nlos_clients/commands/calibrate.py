@@ -2,10 +2,12 @@
 
 import json
 import os
+import re
 import sys
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
@@ -15,8 +17,10 @@ from c2nlos_clients.terminal import progress_bar, say
 
 app = typer.Typer()
 
+_Answer = TypeVar("_Answer")
+
 _BEFORE = (
-    "The beam will move over the circle's area for about half a minute. Put on laser goggles, "
+    "The beam will move over the scan's area for about half a minute. Put on laser goggles, "
     "clear the beam's path, take bright hidden objects away, and let the mirrors warm up."
 )
 
@@ -37,16 +41,27 @@ def calibrate(
             "--distance", metavar="M", help="By tape, from the mirrors to the spot lit at 0 V."
         ),
     ] = None,
+    detector_at_m: Annotated[
+        tuple[float, float] | None,
+        typer.Option(
+            "--detector-at",
+            metavar="X Y",
+            help="By ruler, in metres: an offset detector's offset, or roughly a fixed one's spot.",
+        ),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE.toml", help="Where to write it. An earlier one is kept."),
     ] = None,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Ask no questions.")] = False,
 ) -> None:
-    """Measure the wall, the mirrors and the timing, from photons alone."""
+    """Measure the wall, the mirrors, the timing and the detector's spot, from photons alone."""
     from c2nlos.calibration import report
     from c2nlos.calibration.acceptance import PoorFitError
+    from c2nlos.calibration.truth import usual_faults, with_truth
+    from c2nlos.settings.simulator import Simulator
     from c2nlos_clients.run_settings import run_settings
+    from c2nlos_daemon.calibrate import guide
     from c2nlos_daemon.calibrate.procedure import Procedure
     from c2nlos_daemon.calibrate.session import open_bench, require_rig
 
@@ -60,31 +75,71 @@ def calibrate(
     simulated = settings.devices.tagger == "sim"
     out = _destination(out, settings.calibration, config, sim)
     asks = not yes and sys.stdin is not None and sys.stdin.isatty()
+    aim = settings.detector.aim
+    if detector_at_m:
+        settings.changed({"detector.at_m": detector_at_m}, "--detector-at")
+    faults = usual_faults(settings) if sim else {}
+    if faults:
+        say("This is a rehearsal on a simulated rig that is as far from its settings as a new one.")
+        scene = {"simulator.scene": "still"} if aim == "offset" else {}  # The still reflector.
+        settings = with_truth(settings, faults).changed(scene)
     if not simulated:
+        if not asks and (aim == "fixed" or (aim == "offset" and not detector_at_m)):
+            raise InputError(
+                "The detector has to be aimed anew half way through this calibration. Run it in a "
+                "terminal, without --yes" + (", or give --detector-at." if aim == "offset" else ".")
+            )
         say(_BEFORE, "yellow")
+        if not asks and (request := guide.before(settings)):
+            say(f"This is taken to be done: {request}", "yellow")
         if asks:
             typer.confirm("Start?", default=True, abort=True, err=True)
     try:
         with open_bench(settings) as bench, ExitStack() as bar:
-            progress = bar.enter_context(progress_bar("Calibrating"))
+            shown: list[Callable[[float], None]] = []
 
-            def ask_tape(doubt: str) -> float:
-                bar.close()  # It would draw over the question.
-                return _ask_distance(doubt)
+            def progress(done: float) -> None:
+                if not shown:
+                    shown.append(bar.enter_context(progress_bar("Calibrating")))
+                shown[0](done)
 
-            procedure = Procedure(settings, bench, distance_m, ask_tape if asks else None, progress)
+            def asking(question: Callable[[str], _Answer]) -> Callable[[str], _Answer] | None:
+                def ask(reason: str) -> _Answer:
+                    bar.close()  # It would draw over the question.
+                    shown.clear()
+                    say(f"The shutter is closed. {reason}", "yellow")
+                    return question(reason)
+
+                return ask if asks else None
+
+            procedure = Procedure(
+                settings,
+                bench,
+                distance_m,
+                asking(_ask_distance),
+                progress,
+                detector_at_m=detector_at_m,
+                ask_offset=asking(_ask_offset),
+                wait_for_user=asking(_wait),
+            )
             calibration = procedure.run()
     except PoorFitError as error:
         picture = report.save_refusal(str(error), procedure.evidence, out)
         raise PoorFitError(f"{error}\nNo calibration was written. See {picture}.") from None
+    if faults:
+        truth = Simulator(**{key: getattr(settings.simulator, key) for key in faults})
+        calibration = calibration.model_copy(update={"simulator": truth})
     print(report.summary(calibration), flush=True)
     kept = report.save(calibration, procedure.evidence, out)
     say(f"Wrote {out} and {out.with_suffix('.png')}.", "green")
     if kept:
         say(f"The earlier calibration is kept as {kept}.")
     say("If the scanner is not where shown, flip mirrors.direction and calibrate again.")
+    if not simulated and (request := guide.after(settings)):
+        say(request, "yellow")
     # The file does not set the radius, so a run has to be told of any other than the settings'.
     is_usual = radius_m is None and calibration.radius_m == settings.scan.radius_m
+    is_usual |= settings.scan.pattern == "loop"
     flags = (" --sim" if sim else "") + ("" if is_usual else f" --radius {calibration.radius_m:g}")
     say(_how_to_use(out, settings.calibration, config, flags))
 
@@ -95,8 +150,27 @@ def _check_distance(distance_m: float) -> float:
     return distance_m
 
 
-def _ask_distance(doubt: str) -> float:
-    say(f"{doubt} The shutter is closed.")
+def _wait(_: str) -> None:
+    while not typer.confirm("Is that done? Ctrl-C gives up", err=True):
+        pass
+
+
+def _ask_offset(_: str) -> tuple[float, float]:
+    while True:
+        typed = typer.prompt(
+            "Metres from the laser's spot to the detector's, right and up", err=True
+        )
+        parts = re.split(r"[,;]?\s+|;", typed.lower().replace("m", " ").strip(" []()"))
+        try:
+            x_m, y_m = (float(part.replace(",", ".")) for part in parts)
+            if abs(x_m) <= 2 and abs(y_m) <= 2:
+                return x_m, y_m
+        except ValueError:
+            pass
+        say("Type two numbers of metres, up to 2, with a space between them, such as 0.1 -0.02.")
+
+
+def _ask_distance(_: str) -> float:
     while True:
         typed = typer.prompt("Metres from the mirrors to the spot they light at 0 V", err=True)
         try:

@@ -57,7 +57,7 @@ def doctor(
 
     defaults = f"The defaults. For your rig, copy and edit {config_folder() / 'rig.toml'}"
     show(Finding("settings", "ok", str(path or defaults)))
-    with stopping_on_signals(), closing(examine(settings, move, duration)) as findings:
+    with stopping_on_signals(), closing(examine(settings, move, duration, path)) as findings:
         for finding in findings:
             show(finding)
     problem = display_problem()

@@ -9,17 +9,18 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from c2nlos._util.units import RANGE_M_PER_S
-from c2nlos.calibration.truth import pin_truth
+from c2nlos.calibration.truth import pin_truth, with_truth
 from c2nlos.errors import InputError
 from c2nlos.model.response import Response
 from c2nlos.settings import Settings
 from c2nlos.settings.base import Section
-from c2nlos.settings.rig import Gain, Harmonics, Lag, Ratio, Wall
+from c2nlos.settings.rig import Detector, Gain, Harmonics, Lag, Ratio, TimeZero, Uncertainty, Wall
+from c2nlos.settings.simulator import Simulator
 from c2nlos.settings.text import load_toml
 
 log = logging.getLogger(__name__)
 
-CALIBRATION_VERSION = 1
+CALIBRATION_VERSION = 2
 
 _RATE_TOLERANCE = 0.01
 
@@ -99,6 +100,13 @@ class Calibration(Section):
     picoharp: TaggerTiming
     residuals: Residuals
     response: MeasuredResponse
+    time_zero: TimeZero | None = None
+    """Its delay and response. This table and those below came with version 2."""
+    detector: Detector | None = None
+    """Its `at_m`, and the `aim` that the calibration holds for."""
+    uncertainty: Uncertainty = Uncertainty()
+    simulator: Simulator | None = None
+    """What a rehearsal made wrong with the simulated rig, so that a run finds the same rig."""
 
     @model_validator(mode="before")
     @classmethod
@@ -115,7 +123,7 @@ class Calibration(Section):
         return wall
 
     def applied_to(self, settings: Settings, source: str = "the calibration") -> Settings:
-        """Return `settings` with the wall, the mirrors and the window replaced."""
+        """Return `settings` with every key replaced that was measured."""
         if abs(settings.scan.rate_hz / self.rate_hz - 1) > _RATE_TOLERANCE:
             raise InputError(
                 f"{source} measured the mirrors at {self.rate_hz:g} Hz, but scan.rate_hz is "
@@ -127,23 +135,36 @@ class Calibration(Section):
                 f"{source} was made with mirrors.direction = {list(self.mirrors.direction)}, but "
                 f"it is now {list(settings.mirrors.direction)}. Run `c2nlos calibrate` again."
             )
+        if self.detector and self.detector.aim != settings.detector.aim:
+            raise InputError(
+                f'{source} was made with detector.aim = "{self.detector.aim}", but it is now '
+                f'"{settings.detector.aim}". Run `c2nlos calibrate` again.'
+            )
         if self.simulated and settings.devices.tagger not in ("sim", "replay"):
             log.warning("%s was made on the simulator, and is wrong for a real rig.", source)
-        changes = self.picoharp.changes() | {
-            f"{name}.{key}": value
-            for name in ("wall", "mirrors")
-            for key, value in getattr(self, name).model_dump().items()
-        }
+        changes: dict[str, Any] = {**self.picoharp.changes()}
+        if settings.time_zero.source == "rig":  # A stated delay was for the old sync offset.
+            changes["time_zero.delay_ns"] = self.delay_ns - self.picoharp.sync_offset_ps / 1000
+        tables = self._tables()
+        for name in ("wall", "mirrors", "time_zero", "detector", "uncertainty"):
+            changes |= {f"{name}.{key}": value for key, value in tables.get(name, {}).items()}
+        settings = with_truth(settings, tables.get("simulator", {}))
         # A real rig's calibration is left to shape the simulator, which then resembles that rig.
         return (pin_truth(settings) if self.simulated else settings).changed(changes, source)
+
+    def _tables(self) -> dict[str, Any]:
+        """Return what the file holds. Of a table of settings, that is only the keys measured."""
+        tables = self.model_dump(exclude_none=True)
+        for name in tables.keys() & {"time_zero", "detector", "simulator"}:
+            tables[name] = getattr(self, name).model_dump(exclude_unset=True)
+        return tables
 
     def to_toml(self) -> str:
         """Return the text of the file."""
         lines = [
             "# Written by `c2nlos calibrate`. Name this file as `calibration` in the settings."
         ]
-        tables: dict[str, Any] = self.model_dump()
-        for key, value in tables.items():
+        for key, value in self._tables().items():
             if isinstance(value, dict):
                 lines += ["", f"[{key}]", *(f"{k} = {_typed(v)}" for k, v in value.items())]
             else:
@@ -154,7 +175,9 @@ class Calibration(Section):
 def _typed(value: object) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(map(_typed, value))}]"
-    return json.dumps(float(f"{value:.6g}") if isinstance(value, float) else value)
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_typed(each)}' for key, each in value.items())} }}"
+    return json.dumps(float(f"{value:.7g}") if isinstance(value, float) else value)
 
 
 def load_calibration(path: str | os.PathLike[str]) -> Calibration:

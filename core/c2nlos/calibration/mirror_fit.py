@@ -24,6 +24,7 @@ HARMONICS = 4
 SECTORS = 96
 TURNS = (np.arange(SECTORS) + 0.5) / SECTORS
 
+_MOST_HARMONICS = 9
 _ORDERS = np.arange(13.0)
 _NODES = np.linspace(0, 1, 1025)
 _WAVES, _FINE_WAVES = (np.exp(2j * np.pi * np.outer(_ORDERS, at)) for at in (TURNS, _NODES))
@@ -76,6 +77,8 @@ class MirrorFit:
     phase_sigma_deg: float
     lag_sigma_us: float
     traces: list[Trace]
+    # The two axes' errors of gain and of phase (radians) at each harmonic, [harmonic, 4].
+    sigmas: Floats | None = None
 
 
 def probes(circle: Waveform) -> dict[str, Waveform]:
@@ -96,6 +99,22 @@ def single_axes(circle: Waveform) -> dict[str, Waveform]:
         name: Waveform(circle.volts * np.eye(2)[:, [axis]], circle.sample_rate_hz)
         for axis, name in enumerate("xy")
     }
+
+
+def harmonics_in(sweep: Sweep) -> int:
+    """Return how many multiples of the rate are to be fitted for the pattern of this sweep."""
+    sizes = np.abs(sweep.spectrum[:, 1 : _MOST_HARMONICS + 1]).max(axis=0)
+    return max(HARMONICS, int(np.flatnonzero(sizes > 0.01 * sizes.max())[-1]) + 1)
+
+
+def typical_sigmas(fit: MirrorFit, sweep: Sweep) -> tuple[float, float]:
+    """Return the errors of gain and of phase (degrees), for the harmonics of this sweep."""
+    if fit.sigmas is None:
+        return fit.gain_sigma, fit.phase_sigma_deg
+    orders = np.arange(1, len(fit.sigmas) + 1)[:, None]
+    power = np.abs(sweep.spectrum[:, orders[:, 0]].T) ** 2
+    gain, phase = (fit.sigmas[:, :2] ** 2 * power).sum(), (fit.sigmas[:, 2:] ** 2 * power).sum()
+    return math.sqrt(gain / power.sum()), math.degrees(math.sqrt(phase / (power * orders**2).sum()))
 
 
 def _predict_m(sweep: Sweep, wall: WallFit, mirrors: Mirrors, waves: Transfer = _WAVES) -> Floats:
@@ -184,7 +203,12 @@ def fit_mirrors(
     traces = [trace_of(sweep, wall, mirrors, kernel_m) for sweep in sweeps]
     gain_sigma, phase_sigma = float(spread[:2].max()), float(spread[2:4].max())
     return MirrorFit(
-        mirrors, gain_sigma, math.degrees(phase_sigma), phase_sigma / rad_per_us, traces
+        mirrors,
+        gain_sigma,
+        math.degrees(phase_sigma),
+        phase_sigma / rad_per_us,
+        traces,
+        spread.reshape(prior.shape),
     )
 
 

@@ -36,7 +36,7 @@ def draw(evidence: Evidence, headline: str, path: Path) -> None:
         _curves(speed, evidence.traces, "Mirrors at speed, and the fit")
         _residuals(residuals, [*evidence.traces, *filter(None, [evidence.circle])])
     if evidence.circle:
-        _curves(circle, [evidence.circle], "Final circle, and the prediction")
+        _curves(circle, [evidence.circle], f"Final {evidence.circle.name}, and the prediction")
     for axes in panels:
         if not axes.has_data():
             axes.set_axis_off()

@@ -35,6 +35,20 @@ def summary(calibration: Calibration) -> str:
         "Residuals": f"{residuals.wall_mm:.2f} mm on the plane, {residuals.mirrors_mm:.2f} mm at "
         f"speed, {residuals.circle_mm:.2f} mm on the circle of {calibration.radius_m:g} m",
     }
+    if (detector := calibration.detector) and detector.aim != "confocal":
+        origin = "the laser's spot" if detector.aim == "offset" else "the spot lit at 0 V"
+        lines["Detector"] = (
+            f"at x {detector.at_m[0]:.4f}, y {detector.at_m[1]:.4f} m from {origin} "
+            f"(+/- {calibration.uncertainty.detector_mm:.1f} mm)"
+        )
+    if (truth := calibration.simulator) and truth.wall and truth.lag_us and truth.gain:
+        lines["Truth"] = (
+            f"{truth.wall.distance_m:.3f} m, yaw {truth.wall.yaw_deg:g} and pitch "
+            f"{truth.wall.pitch_deg:g} degrees, lag {list(truth.lag_us)} us, "
+            f"gain {list(truth.gain)}"
+        )
+        if truth.detector_at_m:
+            lines["Truth"] += ", detector at x {:.4f}, y {:.4f} m".format(*truth.detector_at_m)
     return "\n".join(f"{name:<11}{text}" for name, text in lines.items())
 
 

@@ -1,5 +1,7 @@
 """Fix what a simulated rig really is, so that it stays so when the beliefs about it change."""
 
+from typing import Any
+
 import numpy as np
 
 from c2nlos._util.units import RANGE_M_PER_S
@@ -8,6 +10,35 @@ from c2nlos.settings import Settings
 
 _CLEARANCE_NS = 0.4  # Room for the return's rising edge.
 _REACH_M = 0.75  # Circles up to this radius keep their return in the window.
+
+
+def usual_faults(settings: Settings) -> dict[str, Any]:
+    """Return keys of `[simulator]` for a rig that is as far from its settings as a new one is.
+
+    There are none if the settings give the simulator a wall or mirrors of its own.
+    """
+    stated, wall, detector = settings.simulator, settings.wall, settings.detector
+    if stated.wall or stated.lag_us or stated.gain:
+        return {}
+    faults: dict[str, Any] = {
+        "wall": {
+            "distance_m": min(1.07 * wall.distance_m, 30),
+            "yaw_deg": wall.yaw_deg + (5 if wall.yaw_deg < 30 else -5),
+            "pitch_deg": wall.pitch_deg + (-3 if wall.pitch_deg > -30 else 3),
+        },
+        "lag_us": (210.0, 290.0),
+        "gain": (0.93, 0.97),
+        "delay_ns": (pin_truth(settings).simulator.delay_ns or 0.0) - 0.4,
+    }
+    if detector.aim != "confocal":
+        faults["detector_at_m"] = np.clip(np.add(detector.at_m, (0.025, -0.02)), -10, 10).tolist()
+    return faults
+
+
+def with_truth(settings: Settings, truth: dict[str, Any]) -> Settings:
+    """Fill in unset keys of `[simulator]` from `truth`."""
+    unset = [key for key in truth if getattr(settings.simulator, key) is None]
+    return settings.changed({f"simulator.{key}": truth[key] for key in unset})
 
 
 def pin_truth(settings: Settings) -> Settings:

@@ -44,6 +44,7 @@ class WallFit:
     points_m: Floats  # (2, n)
     residuals_m: Floats
     noise_m: float  # What the photons alone leave of a residual.
+    size_sigma: float = 0.0  # Of the spots' x and y, as a share of them.
 
     def delays_m(self, volts: Floats) -> Floats:
         """Predict the return with the mirrors really at `volts` (2, n)."""
@@ -113,6 +114,9 @@ def fit_wall(
         points_m=wall_points(spots.volts, wall, scaled),
         residuals_m=np.where(seen, residuals_m(best), np.nan),
         noise_m=typical_m(errors_m[seen]),
+        # The spots spread as distance over scale. Where both are fitted, the distance errs twice
+        # as much as the scale and in the same sense, since the curvature fixes d / scale squared.
+        size_sigma=float(max(spread[0] / best[0] - spread[3], spread[3])),
     )
 
 

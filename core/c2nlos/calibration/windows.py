@@ -8,6 +8,7 @@ import numpy as np
 from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.calibration.file import TaggerTiming
 from c2nlos.calibration.wall_fit import WallFit, grid_points
+from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.rig.geometry import beam_lengths, circle_points
 from c2nlos.settings.devices import PicoHarp
 from c2nlos.settings.search import Search
@@ -21,9 +22,15 @@ _LEAD_M = 0.25  # For the return's rising edge, and for drift.
 _MOST_SPARE_LEAD_PS = 4000  # For a larger circle, later on.
 
 
-def wall_span_m(fit: WallFit, radius_m: float, search: Search | None) -> tuple[float, float]:
-    """Return the first and last delays of the wall within the circle, and of a search volume."""
-    points = np.hstack([circle_points(radius_m, 72), grid_points(radius_m)])
+def wall_span_m(
+    fit: WallFit, radius_m: float, search: Search | None, pattern: ScanPattern | None = None
+) -> tuple[float, float]:
+    """Return the first and last delays of the wall, and of a search volume.
+
+    They cover the circle and both spots of `pattern`.
+    """
+    spots = [each[:, :2].T for each in pattern.sampled(72)] if pattern else []
+    points = np.hstack([circle_points(radius_m, 72), grid_points(radius_m), *spots])
     beams_m = fit.delay_m + beam_lengths(points, fit.wall)
     beyond_m = np.full(len(beams_m), 2 * _LEAD_M)
     if search:

@@ -1,7 +1,7 @@
 """What to tell the user about a stream. A check that finds nothing wrong returns None."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from c2nlos._util.arrays import Floats
 from c2nlos._util.units import RANGE_M_PER_S
@@ -21,11 +21,21 @@ NO_DELAY = (
     "time_zero.delay_ns is not set, so it is taken as 0 and ranges may be wrong by any amount. "
     "Set it, or run `c2nlos calibrate`."
 )
+NO_STILL_LIGHT = (
+    "There is too little still light in the room to follow the delay's drift by, or to notice a "
+    "knock. Each 100 ps of drift moves every range by 1.5 cm. Stand two small reflectors in view, "
+    "half a metre or more apart in range, or run `c2nlos calibrate` often."
+)
+# The first that applies is the cause of those after it.
 DOUBTS: dict[Doubt, str] = {
     "gated": (
         "The detector seems gated, and the return that is taken for the wall's may be an object's. "
         f"Then every position is wrong. {_USE_THE_RIG} If the gate opens before the wall, give the "
         "beam's slant as wall.yaw_deg to confirm it."
+    ),
+    "moving": (
+        "The return that is taken for the wall's moves, so it is an object's, and every position "
+        f"is wrong. {_USE_THE_RIG}"
     ),
     "rival": (
         "More than one return could be the wall's, and if the wrong one is taken, positions are "
@@ -37,6 +47,33 @@ DOUBTS: dict[Doubt, str] = {
         f"It is taken for the wall. Check that the wall's is not before the window. {_USE_THE_RIG}"
     ),
 }
+
+
+def wall_contradicts(
+    settings: Settings, size_m: float, cost_m: float, causes: Sequence[str]
+) -> str:
+    """Warn of a wall return that is not where the geometry puts it."""
+    source = "the calibration" if settings.calibration else "where [wall] and [mirrors] put it"
+    return (
+        f"The wall's return is up to {_cm(size_m)} from {source}, so {_costs(cost_m)}. Most "
+        f"likely {', or '.join(causes)}. Run `c2nlos calibrate`."
+    )
+
+
+def room_moved(size_m: float, cost_m: float) -> str:
+    """Warn that all of the room's still light has moved at once."""
+    return (
+        f"All of the room's still light has moved by {_cm(size_m)} in range, so {_costs(cost_m)}. "
+        "Most likely the rig was knocked, or its delay jumped. Run `c2nlos calibrate`."
+    )
+
+
+def _costs(cost_m: float) -> str:
+    return f"positions 2 m from the wall may be wrong by about {_cm(cost_m)}"
+
+
+def _cm(length_m: float) -> str:
+    return f"{length_m * 100:.{int(length_m < 0.1)}f} cm"
 
 
 def no_frames(scan: Scan, markers: Mapping[int, int], is_silent: bool) -> str:

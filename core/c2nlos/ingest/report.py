@@ -53,4 +53,4 @@ def faults(ingest: Ingest, events: Sequence[Event]) -> list[str]:
     count_rate_hz = ingest.counts()["photons"] / max(ingest.time_s, 1e-3)
     if piled := advice.pile_up(count_rate_hz, ingest.stream):
         found.append(piled)
-    return list(dict.fromkeys([*found, *ingest.set_up_warnings(), *ingest.past_warnings()]))
+    return found + ingest.past_warnings()

@@ -12,10 +12,11 @@ from c2nlos.ingest import advice
 from c2nlos.ingest.framing import Framer, RawPhotons
 from c2nlos.ingest.markers import Revolution
 from c2nlos.ingest.time_zero.rig import RigTimeZero
-from c2nlos.ingest.time_zero.source import Ranged, TimeZeroSource
+from c2nlos.ingest.time_zero.source import Contradiction, Ranged, TimeZeroSource
 from c2nlos.ingest.time_zero.wall import WallTimeZero
 from c2nlos.ingest.window import DelayWindow
 from c2nlos.model.frame import SECTORS, Frame
+from c2nlos.model.rig_errors import RigErrors
 from c2nlos.model.stream import StreamInfo
 from c2nlos.protocol.messages import Body
 from c2nlos.settings import Settings
@@ -38,6 +39,7 @@ class Ingest:
         source = RigTimeZero if settings.time_zero.source == "rig" else WallTimeZero
         self._zero: TimeZeroSource = source(settings, stream)
         self._warned: Counter[str] = Counter()
+        self._worst: Contradiction | None = None
         self._frames = self._unusable = 0
         self._framed_s = 0.0  # When the newest frame ended.
         self._blind_s = 0.0  # Time scanned since time zero was last known.
@@ -118,11 +120,23 @@ class Ingest:
         found = [advice.several_channels(self.settings.scan, self.inputs()[0])]
         if self._zero.sectors_m is not None and len(self._far_m):
             found.append(advice.beyond_window(self.settings, float(self._far_m.min())))
-        return [text for text in found if text] + self._zero.warnings()
+        return [text for text in (*found, self.contradiction()) if text] + self._zero.warnings()
+
+    def contradiction(self) -> str | None:
+        """Say so if the light shows that the rig is not as the settings say."""
+        found = self._zero.contradiction
+        return found.text if found and found.has_lasted else None
 
     def past_warnings(self) -> list[str]:
-        """Return the doubts about time zero that have lasted, even if they are now over."""
-        return [text for text, count in self._warned.items() if count > 1]
+        """Return the warnings about the set-up, with those that have lasted and are now over.
+
+        Of the doubts about the wall's return, only the one that explains the others is given.
+        """
+        found = self.set_up_warnings() + [text for text, n in self._warned.items() if n > 1]
+        doubts = [text for text in advice.DOUBTS.values() if text in found]
+        if self._worst and not (doubts or self.contradiction()):
+            found.append(f"For a time: {self._worst.text}")
+        return [text for text in dict.fromkeys(found) if text not in doubts[1:]]
 
     def alignment(self) -> Body:
         """Return what arrived since the last call, for aligning the rig.
@@ -176,6 +190,9 @@ class Ingest:
         self._wall_photons += ranged.wall_photons
         if self._frames % _REVIEW_FRAMES == 0:
             self._warned.update(self._zero.warnings())
+        wrong = self._zero.contradiction
+        if wrong and wrong.has_lasted:
+            self._worst = max(wrong, self._worst or wrong)
         (zero_mean_m, zero_swing_m), pattern = self._zero.errors_m, self.settings.pattern
         return Frame(
             index=revolution.number,
@@ -188,8 +205,21 @@ class Ingest:
             usable=is_usable,
             zero_mean_m=zero_mean_m,
             zero_swing_m=zero_swing_m,
+            rig_errors=_rig_errors(self.settings, wrong.cost_m if wrong else 0.0),
             **ranged._asdict(),
         )
+
+
+def _rig_errors(settings: Settings, cost_m: float) -> RigErrors:
+    known = settings.uncertainty
+    return RigErrors(
+        size=known.size,
+        gain=known.gain,
+        phase_rad=math.radians(known.phase_deg),
+        range_m=known.range_mm * 1e-3 * (settings.time_zero.source == "rig"),
+        detector_m=known.detector_mm * 1e-3,
+        position_m=cost_m / 2,  # The 95 % ellipsoid then reaches 1.4 times the cost.
+    )
 
 
 def warm_up(settings: Settings | None = None) -> None:

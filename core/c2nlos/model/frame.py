@@ -6,6 +6,7 @@ import numpy as np
 
 from c2nlos._util.arrays import Floats32
 from c2nlos.model.response import Response
+from c2nlos.model.rig_errors import RigErrors
 from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
 
 SECTORS = 64
@@ -37,6 +38,7 @@ class Frame:
     zero_swing_m: float = 0.0
     pattern: ScanPattern = CIRCLE  # A circle takes its radius from `radius_m`.
     gate_m: Floats32 | None = None  # [SECTORS] Range at which a gate opens, if beyond `near_m`.
+    rig_errors: RigErrors = RigErrors()  # noqa: RUF009
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pattern", self.pattern.with_radius(self.radius_m))

@@ -15,8 +15,9 @@ from c2nlos.settings.model import MEASUREMENT_SECTIONS, SETTINGS_VERSION
 from c2nlos.settings.text import load_toml
 
 _RADIUS = "scan.radius_m"
+_DELAY = "time_zero.delay_ns"
 _LOOP = ("scan.pattern", "scan.points_m")
-_CALIBRATED = ("wall", "mirrors")
+_CALIBRATED = ("wall", "mirrors", "uncertainty")
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +33,7 @@ def configured(
     is the exception: the recording knows what was scanned, and only `radius_m` corrects a circle.
     """
     own = recording.settings
-    stated = _stated_in(Path(config)) if config is not None else {}
+    stated = _stated_in(Path(config), own) if config is not None else {}
     rig_radius_m = stated.pop(_RADIUS, None)
     if own is not None:
         loop = {key: stated.pop(key) for key in _LOOP if key in stated}
@@ -42,6 +43,8 @@ def configured(
             stated["detector.at_m"] = (0.0, 0.0)
     # Paths inside a recording are those of another time or computer, and are never opened.
     changes = {"background": None} | stated
+    if own is None:  # Its scan was not drawn from our settings, so their default wall says nothing.
+        changes["devices.scanner"] = "none"
     if radius_m is not None or (own is None and rig_radius_m):
         changes[_RADIUS] = rig_radius_m if radius_m is None else radius_m
     settings = (own or Settings()).changed(
@@ -80,7 +83,7 @@ def configured(
     return replace(recording, settings=settings, events=events)
 
 
-def _stated_in(config: Path) -> dict[str, Any]:
+def _stated_in(config: Path, own: Settings | None) -> dict[str, Any]:
     """Return the dotted keys that bear on a recording and that a rig's files give."""
     rig = apply_calibration(load_settings(config))
     typed = load_toml(config, Settings, SETTINGS_VERSION)
@@ -89,5 +92,9 @@ def _stated_in(config: Path) -> dict[str, Any]:
         values = getattr(rig, name).model_dump()
         is_measured = rig.calibration and name in _CALIBRATED
         keys = values if is_measured else getattr(typed, name).model_fields_set
-        stated |= {f"{name}.{key}": values[key] for key in keys}
+        replaced = [key for key in values if values[key] != getattr(getattr(typed, name), key)]
+        stated |= {f"{name}.{key}": values[key] for key in (*keys, *replaced)}
+    if own and rig.calibration and stated.get(_DELAY) is not None:
+        # A calibration chooses its own sync offset, which is part of the delay.
+        stated[_DELAY] += (rig.sync_offset_ps - own.sync_offset_ps) / 1000
     return stated

@@ -10,6 +10,7 @@ import numpy as np
 from c2nlos.errors import InputError
 from c2nlos.model.frame import Frame
 from c2nlos.model.response import Response
+from c2nlos.model.rig_errors import RigErrors
 from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
 from c2nlos.model.track import Track
 
@@ -107,6 +108,7 @@ def frame_body(frame: Frame) -> Body:
     body |= body.pop("pattern").as_keys()
     if "points_m" in body:
         body["points_m"] = np.array(body["points_m"])
+    body["rig_errors"] = frame.rig_errors._asdict()
     if frame.gate_m is None:
         del body["gate_m"]
     return body | {"response_start_m": response.start_m, "response_bin_m": response.bin_m}
@@ -135,6 +137,7 @@ class FrameReader:
             name: body[name].copy() if isinstance(body[name], np.ndarray) else body[name]
             for name in names
         }
+        fields["rig_errors"] = RigErrors(**body.get("rig_errors", {}))
         return Frame(index=body["frame"], response=self._response, pattern=self._pattern, **fields)
 
 

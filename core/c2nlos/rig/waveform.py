@@ -59,7 +59,8 @@ def filtered(volts: Floats, transfer: Transfer) -> Floats:
     return np.ascontiguousarray(np.fft.irfft(np.fft.rfft(volts) * transfer, volts.shape[1]))
 
 
-def _waveform(settings: Settings, laser_m: Floats) -> Waveform:
+def path_waveform(settings: Settings, laser_m: Floats) -> Waveform:
+    """Return the volts that draw a closed path (2, n), unchecked against the mirrors' limits."""
     mirrors, rate_hz = settings.mirrors, settings.scan.rate_hz
     count = laser_m.shape[1]
     wanted = wall_volts(laser_m, settings.wall, mirrors)
@@ -72,7 +73,7 @@ def _waveform(settings: Settings, laser_m: Floats) -> Waveform:
 
 
 def _circle(settings: Settings, radius_m: float) -> Waveform:
-    return _waveform(settings, circle_points(radius_m, settings.mirrors.samples_per_turn))
+    return path_waveform(settings, circle_points(radius_m, settings.mirrors.samples_per_turn))
 
 
 def rated_amplitude_deg(mirrors: Mirrors, rate_hz: float) -> float:
@@ -136,7 +137,7 @@ def scan_waveform(settings: Settings) -> Waveform:
     if settings.scan.pattern == "circle":
         return circle_waveform(settings)
     laser_m = settings.pattern.sampled(settings.mirrors.samples_per_turn)[0][:, :2].T
-    waveform = _waveform(settings, laser_m)
+    waveform = path_waveform(settings, laser_m)
     problem = (
         limit_broken(waveform, settings.mirrors)
         or _too_abrupt(waveform, settings.mirrors)

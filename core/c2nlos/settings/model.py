@@ -9,7 +9,7 @@ from pydantic import model_validator
 from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.settings.base import Section
 from c2nlos.settings.devices import Daq, Devices, PicoHarp
-from c2nlos.settings.rig import Detector, Mirrors, Scan, TimeZero, Wall
+from c2nlos.settings.rig import Detector, Mirrors, Scan, TimeZero, Uncertainty, Wall
 from c2nlos.settings.search import Search
 from c2nlos.settings.service import Network, Storage, Supervision
 from c2nlos.settings.simulator import Simulator
@@ -18,7 +18,7 @@ from c2nlos.settings.validation import validate
 
 SETTINGS_VERSION = 1
 # A recording says how it was measured. It has no say in sockets, drivers or where files go.
-MEASUREMENT_SECTIONS = ("scan", "detector", "time_zero", "wall", "mirrors", "search")
+MEASUREMENT_SECTIONS = ("scan", "detector", "time_zero", "wall", "mirrors", "uncertainty", "search")
 
 _pattern = lru_cache(maxsize=8)(ScanPattern)  # A pattern keeps the tables that it has made.
 
@@ -37,6 +37,7 @@ class Settings(Section):
     time_zero: TimeZero = TimeZero()
     wall: Wall = Wall()
     mirrors: Mirrors = Mirrors()
+    uncertainty: Uncertainty = Uncertainty()
     search: Search = Search()
     devices: Devices = Devices()
     picoharp: PicoHarp = PicoHarp()
@@ -63,6 +64,12 @@ class Settings(Section):
     def tagger_section(self) -> str:
         """The section that sets the chosen time tagger up, for messages to name."""
         return "tagger" if self.devices.tagger in LIMITS else "picoharp"
+
+    @property
+    def sync_offset_ps(self) -> int:
+        """The chosen time tagger's sync offset."""
+        own_ps: int | None = getattr(self, self.tagger_section).sync_offset_ps
+        return self.picoharp.sync_offset_ps if own_ps is None else own_ps
 
     def tagger_setup(self, limits: Limits) -> TaggerSetup:
         """Return what a model with these limits is to be set to, or raise `ValueError`."""

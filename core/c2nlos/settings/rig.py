@@ -81,7 +81,10 @@ class TimeZero(Section):
     source: Literal["wall", "rig"] = "wall"
     """The wall's own return; or `[wall]` and `delay_ns`, for a detector that sees none."""
     delay_ns: float | None = Field(default=None, ge=-1e6, le=1e6)
-    """A photon's delay in the tagger, less its flight from the mirrors and back to them."""
+    """A photon's delay in the tagger, less its flight from the mirrors and back to them.
+
+    A calibration replaces it, and the three keys below.
+    """
     response_fwhm_ps: float = Field(default=80.0, ge=1, le=2000)
     """With `rig`: width of the Gaussian core of the instrument's response."""
     response_tail_fraction: float = Field(default=0.2, ge=0, le=1)
@@ -128,3 +131,20 @@ class Mirrors(Section):
     """Time taken to ramp on to the circle; shorter moves take less."""
     samples_per_turn: int = Field(default=1000, ge=64, le=4000)
     """Length of the waveform."""
+
+
+class Uncertainty(Section):
+    """Standard deviations that go into every position's covariance. A calibration replaces them."""
+
+    size: float = Field(default=0.0, ge=0, le=1)
+    """Of the whole pattern's size, as a share of it."""
+    gain: float = Field(default=0.0, ge=0, le=1)
+    """Of each mirror's swing, as a share of it."""
+    phase_deg: float = Field(default=0.0, ge=0, le=180)
+    """Of each mirror's lag, as an angle of the revolution."""
+    range_mm: float = Field(default=0.0, ge=0, le=1000)
+    """Of time zero, where `time_zero.source` is `rig`."""
+    detector_mm: float = Field(default=0.0, ge=0, le=1000)
+    """Of the x and the y of `detector.at_m`."""
+    wall_return_mm: float = Field(default=0.0, ge=0, le=1000)
+    """Of the wall's return about the geometry. Twice this is tolerated without a warning."""

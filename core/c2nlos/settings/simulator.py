@@ -18,7 +18,7 @@ class Simulator(Section):
     detector_at_m: tuple[OnWall, OnWall] | None = None
     """The true `detector.at_m`."""
     gate_ns: Span | None = None
-    """[opens, closes] as delays in the tagger. Unset, the detector is not gated."""
+    """[opens, closes] as delays in a tagger with no sync offset. Unset, there is no gate."""
     lag_us: tuple[Lag, Lag] | None = None
     """The true lag of each mirror."""
     gain: tuple[Gain, Gain] | None = None

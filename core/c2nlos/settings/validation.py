@@ -57,6 +57,10 @@ def _nearest(key: str, valid: Sequence[str]) -> str:
 def _explain(model: type[BaseModel], found: ErrorDetails) -> str:
     key = ".".join(part for part in found["loc"] if isinstance(part, str))
     if found["type"] == "extra_forbidden":
+        table, _, name = key.rpartition(".")
+        field = model.model_fields.get(name)
+        if table and field and not any(_sections_in(field.annotation)):
+            return f"{name} does not belong to [{table}]: move this line above the first table."
         nearest = _nearest(key, list(dotted_keys(model)))
         return f"unknown key {key[:80]!r}. The nearest valid one is {nearest!r}."
     if found["type"] == "missing":

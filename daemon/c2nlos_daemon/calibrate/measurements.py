@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from typing import TypeVar
+from typing import Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -31,6 +31,12 @@ _ATTEMPTS = 4
 _SETTLING_S = 0.03
 _SILENCE_S = 3.0
 _MOST_RECORDS = 4_000_000
+
+
+@runtime_checkable
+class _Simulated(Protocol):
+    def rearrange(self, sees_wall: bool) -> None:
+        """Switch the gate off, and aim the detector at the laser's spot or else as it is used."""
 
 
 class Measurements:
@@ -99,6 +105,14 @@ class Measurements:
             return Sweep(name, waveform, rate_hz, turn, delays_m, _period_m(stream))
 
         return self._measure(lambda: self._mirrors.scan(waveform), collect)
+
+    def rearrange(self, sees_wall: bool) -> bool:
+        """Park, so that the detector can be aimed. Return True if a simulator has done that."""
+        self._mirrors.park()
+        tagger = self._opened()[0]
+        if isinstance(tagger, _Simulated):
+            tagger.rearrange(sees_wall)
+        return isinstance(tagger, _Simulated)
 
     def rest(self) -> None:
         """Close the shutter and park, as before a long sum or a question."""

@@ -1,8 +1,10 @@
-"""The steps of a calibration, from knowing nothing to a checked circle."""
+"""The steps of a calibration, from knowing nothing to a checked scan."""
 
 import logging
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from c2nlos._util.arrays import Floats
 from c2nlos.calibration import acceptance, mirror_fit, peaks, windows
 from c2nlos.calibration.acceptance import Evidence, PoorFitError
+from c2nlos.calibration.detector_fit import RULER_SIGMA_M, DetectorSpot, fit_offset
 from c2nlos.calibration.file import (
     Calibration,
     MeasuredMirrors,
@@ -19,13 +22,17 @@ from c2nlos.calibration.file import (
 )
 from c2nlos.calibration.peaks import Histogram, Peak
 from c2nlos.calibration.solving import typical_m
+from c2nlos.calibration.timing_fit import fit_timing
 from c2nlos.calibration.wall_fit import Spots, WallFit, fit_wall, grid_points, survey_points
+from c2nlos.errors import InputError
 from c2nlos.ingest.time_zero.wall_response import measure_response
 from c2nlos.model.response import Response
-from c2nlos.rig.geometry import wall_volts
-from c2nlos.rig.waveform import Waveform, circle_waveform, largest_radius_m
+from c2nlos.model.scan_pattern import Point, as_points
+from c2nlos.rig.geometry import beam_lengths, wall_volts
+from c2nlos.rig.waveform import Waveform, circle_waveform, largest_radius_m, scan_waveform
 from c2nlos.settings import Settings
-from c2nlos.settings.rig import Mirrors, Wall
+from c2nlos.settings.rig import Detector, Mirrors, TimeZero, Uncertainty, Wall
+from c2nlos_daemon.calibrate import detector, guide
 from c2nlos_daemon.calibrate.measurements import Measurements
 
 log = logging.getLogger(__name__)
@@ -36,13 +43,17 @@ _SPOT_PHOTONS = 20_000
 _SWEEP_PHOTONS = 150_000
 _GATE_M = 0.15
 _NEAREST_WALL_M = 0.2
+_PEAK_SIGMA = 0.012  # Of the response's width: noise in its shape, and the wall's own pile-up.
+_COMES_AND_GOES = "The wall's return comes and goes. Check that nothing is in the beam."
 
 
 class Procedure:
     """One calibration. It learns from photons, and from the settings only where to begin.
 
     `tape_m` is the measured distance from the mirrors to the spot at 0 V. `ask_tape` is called
-    with the reason if that is needed and was not given.
+    with the reason if that is needed and was not given. `detector_at_m` and `ask_offset` do the
+    same for an offset detector; for a staring one, `detector_at_m` is where the search begins.
+    `wait_for_user` is told what to change on the rig, and returns when that is done.
     """
 
     def __init__(
@@ -52,18 +63,35 @@ class Procedure:
         tape_m: float | None = None,
         ask_tape: Callable[[str], float] | None = None,
         progress: Callable[[float], None] | None = None,
+        *,
+        detector_at_m: Point | None = None,
+        ask_offset: Callable[[str], Point] | None = None,
+        wait_for_user: Callable[[str], None] | None = None,
     ) -> None:
         self.evidence = Evidence()
+        if detector_at_m:
+            settings = settings.changed({"detector.at_m": detector_at_m})
+        if settings.scan.pattern == "loop":  # The wall is measured on a disc as wide as the loop.
+            reach_m = np.linalg.norm(settings.scan.points_m, axis=1).max().clip(0.02, 5)
+            settings = settings.changed({"scan.radius_m": round(float(reach_m), 3)})
+        self._detector_at_m, self._ask_offset = detector_at_m, ask_offset
+        self._wait_for_user = wait_for_user
         self._settings, self._bench = settings, bench
         self._tape_m, self._ask_tape, self._progress = tape_m, ask_tape, progress
         self._done = 0
         self._may_shift = True
-        own_ps = getattr(settings, settings.tagger_section).sync_offset_ps
-        self._sync_offset_ps: int = settings.picoharp.sync_offset_ps if own_ps is None else own_ps
+        self._sync_offset_ps = settings.sync_offset_ps
         self._period_m = self._wall_cps = self._kernel_m = 1.0
 
     def run(self) -> Calibration:
         """Measure the rig, or raise `PoorFitError`."""
+        settings = self._settings
+        # The laser's rate is known only once a stream runs. Most lasers need no second opening.
+        self._bench.use_window(
+            TaggerTiming(binning=3, offset_ps=0, sync_offset_ps=self._sync_offset_ps)
+        )
+        if request := guide.before(settings):
+            self._rearrange(request, sees_wall=True)
         log.info("1/5 Looking for the wall's return over the whole laser period.")
         rough = self._survey()
         log.info("2/5 Measuring the instrument's response.")
@@ -72,11 +100,12 @@ class Procedure:
         log.info("3/5 Scanning a grid for the wall's plane.")
         wall = self._plane(rough)
         log.info("4/5 Swinging each mirror at speed, for its gain and lag.")
-        mirrors = self._mirrors(wall)
-        log.info("5/5 Checking the circle, in the window chosen for the search volume.")
+        fit = self._mirrors(wall)
+        mirrors = acceptance.require_mirrors(fit)
+        log.info("5/5 Checking the scan, in the window chosen for the search volume.")
         radius_m, circle = self._circle(wall.wall, mirrors)
         window = self._place_window(wall, radius_m, whole_volume=True)
-        sweep = self._sweeps({"circle": circle})[0]
+        sweep = self._sweeps(self._loop(wall.wall, mirrors) or {"circle": circle})[0]
         self.evidence.circle = mirror_fit.trace_of(sweep, wall, mirrors, self._kernel_m)
         residuals = Residuals(
             wall_mm=typical_m(wall.residuals_m) * 1e3,
@@ -84,23 +113,26 @@ class Procedure:
             mirrors_mm=acceptance.require_traces(self.evidence.traces) * 1e3,
             circle_mm=acceptance.require_traces([self.evidence.circle]) * 1e3,
         )
-        for warning in filter(
-            None, [*sorted(self._bench.warnings), acceptance.doubtful_shape(wall)]
-        ):
-            log.warning("%s", warning)
-        if radius_m < self._settings.scan.radius_m:
-            log.warning(
-                "The mirrors cannot draw a circle of %g m on this wall. Set radius_m = %g under "
-                "[scan], or move them back and calibrate again.",
-                self._settings.scan.radius_m,
-                radius_m,
-            )
+        delay_m, shape = self._timing(wall, np.zeros(2), wall.delay_m)
+        spot = DetectorSpot((0.0, 0.0), 0.0)
+        if settings.detector.aim == "offset":
+            spot = self._offset(wall, radius_m)
+            delay_m += spot.delay_change_m
+        elif settings.detector.aim == "fixed":
+            spot = self._fixed(wall, mirrors)
+            delay_m, shape = self._timing(wall, np.array(spot.at_m), None)
+            wall = replace(wall, delay_m=delay_m)
+            self._settings = settings.changed({"detector.at_m": spot.at_m})
+            window = self._place_window(wall, radius_m, True, seen_at_m=spot.at_m)
+        self._warn(wall, mirrors, radius_m)
+        gain_sigma, phase_sigma_deg = mirror_fit.typical_sigmas(fit, sweep)
+        delay_ns = delay_m % self._period_m / windows.M_PER_PS / 1000
         return Calibration(
             made=datetime.now().astimezone().isoformat(timespec="seconds"),
-            simulated=self._settings.devices.tagger == "sim",
-            rate_hz=self._settings.scan.rate_hz,
+            simulated=settings.devices.tagger == "sim",
+            rate_hz=settings.scan.rate_hz,
             radius_m=radius_m,
-            delay_ns=wall.delay_m % self._period_m / windows.M_PER_PS / 1000,
+            delay_ns=delay_ns,
             wall=Wall(**wall.wall.model_dump()),
             mirrors=MeasuredMirrors(
                 **{key: getattr(mirrors, key) for key in MeasuredMirrors.model_fields}
@@ -108,7 +140,85 @@ class Procedure:
             picoharp=window,
             residuals=residuals,
             response=MeasuredResponse.of(response),
+            time_zero=TimeZero.model_validate(
+                {"delay_ns": delay_ns - window.sync_offset_ps / 1000} | shape
+            ),
+            detector=Detector(aim=settings.detector.aim, at_m=spot.at_m),
+            uncertainty=Uncertainty(
+                size=wall.size_sigma,
+                gain=gain_sigma,
+                phase_deg=phase_sigma_deg,
+                range_mm=math.hypot(spot.range_sigma_m, _PEAK_SIGMA * response.fwhm_m) * 1e3,
+                detector_mm=spot.sigma_m * 1e3,
+                wall_return_mm=residuals.circle_mm,
+            ),
         )
+
+    def _warn(self, wall: WallFit, mirrors: Mirrors, radius_m: float) -> None:
+        warnings = [*sorted(self._bench.warnings), acceptance.doubtful_shape(wall)]
+        if self._settings.scan.pattern == "loop":
+            try:
+                scan_waveform(self._believed(wall.wall, mirrors))
+            except InputError as error:
+                warnings.append(f"{error} Then calibrate again.")
+        elif radius_m < self._settings.scan.radius_m:
+            warnings.append(
+                f"The mirrors cannot draw a circle of {self._settings.scan.radius_m:g} m on this "
+                f"wall. Set radius_m = {radius_m:g} under [scan], or move them back and calibrate "
+                "again."
+            )
+        for warning in filter(None, warnings):
+            log.warning("%s", warning)
+
+    def _rearrange(self, request: str, sees_wall: bool) -> None:
+        """Have the user, or a simulator in the user's place, set the detector up."""
+        if self._bench.rearrange(sees_wall):
+            log.info("The simulator does what you would now be asked to: %s", request)
+        elif self._wait_for_user:
+            self._wait_for_user(request)
+
+    def _timing(
+        self, wall: WallFit, point_m: Floats, rough_m: float | None
+    ) -> tuple[float, dict[str, float]]:
+        """Return the cables' delay and the response, by the wall's return from one point."""
+        volts = wall_volts(point_m[:, None], wall.wall, wall.mirrors)[:, 0]
+        flight_m = float(beam_lengths(point_m[:, None], wall.wall)[0])
+        if rough_m is None:  # Other optics may have any delay, so look widely before closely.
+            found = peaks.find_peaks(self._bench.spot(volts, self._dwell_s(_SPOT_PHOTONS, 1.0)))
+            rough_m = found[0].at_m - flight_m if found else wall.delay_m
+            moved = replace(wall, delay_m=rough_m)
+            self._place_window(moved, float(np.hypot(*point_m)), False, tuple(point_m))
+        histogram = self._bench.spot(volts, self._dwell_s(_SWEEP_PHOTONS, 3.0))
+        self._bench.rest()
+        if not (peak := _peak_near(histogram, rough_m + flight_m)):
+            raise PoorFitError(_COMES_AND_GOES)
+        core_m, shape = fit_timing(histogram, peak)
+        return core_m - flight_m, shape
+
+    def _offset(self, wall: WallFit, radius_m: float) -> DetectorSpot:
+        at_m = self._detector_at_m
+        if at_m is None:
+            log.info("Measuring the detector's offset by a still reflector.")
+            points_m, aligned_m = detector.target_return_m(self._bench, wall, radius_m)
+            self._rearrange(guide.midway(self._settings), sees_wall=False)
+            _, offset_m = detector.target_return_m(self._bench, wall, radius_m)
+            if spot := fit_offset(points_m, wall.wall, aligned_m, offset_m):
+                return spot
+            doubt = "No single still reflector shows clearly enough to give the detector's offset."
+            if self._ask_offset is None:
+                raise PoorFitError(
+                    f"{doubt} Stand one 1 to 2 m from the wall; or measure from the laser's spot "
+                    "to the detector's with a ruler, and give that as --detector-at X Y."
+                )
+            at_m = self._ask_offset(doubt)
+        return DetectorSpot(at_m, RULER_SIGMA_M)
+
+    def _fixed(self, wall: WallFit, mirrors: Mirrors) -> DetectorSpot:
+        self._rearrange(guide.midway(self._settings), sees_wall=False)
+        log.info("Looking for the detector's spot with the laser.")
+        self._bench.use_window(windows.whole_period(self._period_m, self._sync_offset_ps))
+        believed = self._believed(wall.wall, mirrors)
+        return detector.find_fixed_spot(self._bench, believed, self._dwell_s(5000, 0.3))
 
     def _survey(self) -> WallFit:
         settings, bench = self._settings, self._bench
@@ -118,8 +228,6 @@ class Procedure:
         )
         radius_m, _ = self._circle(guess, settings.mirrors)
         volts = wall_volts(survey_points(radius_m), guess, settings.mirrors)
-        # The laser's rate is known only once a stream runs. Most lasers need no second opening.
-        bench.use_window(TaggerTiming(binning=3, offset_ps=0, sync_offset_ps=sync_offset_ps))
         self._period_m = bench.spot(volts[:, 0], 0.02).period_m
         bench.use_window(windows.whole_period(self._period_m, sync_offset_ps))
         self.evidence.survey = bench.spot(volts[:, 0], _FIRST_LOOK_S)
@@ -141,9 +249,15 @@ class Procedure:
             self.evidence.wall = fit_wall(spots, guess, settings.mirrors, guess.distance_m)
         return self.evidence.wall
 
-    def _place_window(self, fit: WallFit, radius_m: float, whole_volume: bool) -> TaggerTiming:
+    def _place_window(
+        self, fit: WallFit, radius_m: float, whole_volume: bool, seen_at_m: Point = (0.0, 0.0)
+    ) -> TaggerTiming:
         """Open the finest window for the wall, or the volume too, and see the return in it."""
-        span_m = windows.wall_span_m(fit, radius_m, self._settings.search if whole_volume else None)
+        search, pattern = self._settings.search, self._settings.pattern.with_radius(radius_m)
+        span_m = windows.wall_span_m(
+            fit, radius_m, *(search, pattern) if whole_volume else (None, None)
+        )
+        volts = wall_volts(np.array(seen_at_m)[:, None], fit.wall, fit.mirrors)
         sync_offset_ps = self._sync_offset_ps
         if span_m[1] - span_m[0] > self._period_m and whole_volume:
             log.warning(
@@ -153,8 +267,8 @@ class Procedure:
         while True:
             window = windows.choose_window(span_m, self._period_m, sync_offset_ps, self._may_shift)
             self._bench.use_window(window)
-            centre = self._bench.spot(np.zeros(2), self._dwell_s(2000, 1.0))
-            if _peak_near(centre, fit.delay_m + fit.wall.distance_m):
+            seen = self._bench.spot(volts[:, 0], self._dwell_s(2000, 1.0))
+            if _peak_near(seen, float(fit.delays_m(volts)[0])):
                 return window
             if window.sync_offset_ps == sync_offset_ps:
                 raise PoorFitError(
@@ -176,7 +290,7 @@ class Procedure:
                 self.evidence.response = measured[0]
                 self._kernel_m = peaks.kernel_for(measured[0].fwhm_m, histogram.bin_m)
                 return measured[0]
-        raise PoorFitError("The wall's return comes and goes. Check that nothing is in the beam.")
+        raise PoorFitError(_COMES_AND_GOES)
 
     def _plane(self, rough: WallFit) -> WallFit:
         mirrors = self._settings.mirrors
@@ -199,7 +313,7 @@ class Procedure:
                 )
             self._tape_m = self._ask_tape(doubt)
 
-    def _mirrors(self, wall: WallFit) -> Mirrors:
+    def _mirrors(self, wall: WallFit) -> mirror_fit.MirrorFit:
         ideal = {"gain": (1.0, 1.0), "lag_us": (0.0, 0.0), "harmonics": ()}
         _, circle = self._circle(wall.wall, wall.mirrors.model_copy(update=ideal))
         sweeps = self._sweeps(mirror_fit.probes(circle), share=0.4)
@@ -209,14 +323,33 @@ class Procedure:
         mirrors = acceptance.require_mirrors(fit)
         _, circle = self._circle(wall.wall, mirrors)
         sweeps = self._sweeps(mirror_fit.single_axes(circle) | {"both": circle})
-        fit = mirror_fit.fit_mirrors(sweeps, wall, mirrors, self._kernel_m, mirror_fit.HARMONICS)
+        harmonics = mirror_fit.HARMONICS
+        for name, loop in self._loop(wall.wall, mirrors).items():
+            # Only the loop itself shows how the mirrors follow its higher harmonics.
+            axes = {f"{name} {axis}": each for axis, each in mirror_fit.single_axes(loop).items()}
+            sweeps += self._sweeps(axes | {name: loop})
+            harmonics = mirror_fit.harmonics_in(sweeps[-1])
+        fit = mirror_fit.fit_mirrors(sweeps, wall, mirrors, self._kernel_m, harmonics)
         self.evidence.traces = fit.traces
         acceptance.require_precision(fit)
-        return acceptance.require_mirrors(fit)
+        return fit
+
+    def _believed(self, wall: Wall, mirrors: Mirrors) -> Settings:
+        return self._settings.model_copy(update={"wall": wall, "mirrors": mirrors})
+
+    def _loop(self, wall: Wall, mirrors: Mirrors) -> dict[str, Waveform]:
+        """Return the loop by name, made smaller if it must be, or nothing for a circle."""
+        believed = self._believed(wall, mirrors)
+        for share in (1.0, 0.8, 0.6, 0.4) if believed.scan.pattern == "loop" else ():
+            points_m = as_points(share * np.array(believed.scan.points_m))
+            scan = believed.scan.model_copy(update={"points_m": points_m})
+            with suppress(InputError):
+                return {"loop": scan_waveform(believed.model_copy(update={"scan": scan}))}
+        return {}
 
     def _circle(self, wall: Wall, mirrors: Mirrors) -> tuple[float, Waveform]:
         """Return the chosen circle, or the largest that the mirrors can draw, and its radius."""
-        believed = self._settings.model_copy(update={"wall": wall, "mirrors": mirrors})
+        believed = self._believed(wall, mirrors)
         if (radius_m := largest_radius_m(believed)) < believed.scan.radius_m and radius_m > 0.021:
             # A millimetre spare, so that the radius still fits once the file has rounded it all.
             scan = believed.scan.model_copy(update={"radius_m": round(radius_m - 0.001, 3)})

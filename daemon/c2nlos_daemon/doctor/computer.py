@@ -15,15 +15,22 @@ from c2nlos_daemon.drivers.safe_scanner import park_position
 from c2nlos_daemon.plugins import has_scanner, service_name
 from c2nlos_daemon.supervisor.preflight import check_ports
 
+_UNCALIBRATED = "positions may be wrong by 10 to 30 cm"
 _MB_PER_HOUR = 4 * 500e3 * 3600 / 1e6  # Four bytes a record, at a usual rate.
 
 
-def calibration(settings: Settings) -> tuple[Finding, Settings]:
-    """Apply the calibration if that is possible."""
+def calibration(settings: Settings, config: Path | None = None) -> tuple[Finding, Settings]:
+    """Apply the calibration if that is possible. `config` is the file of the settings."""
     if not settings.calibration:
+        if config and (unused := config.with_name("calibration.toml")).is_file():
+            text = (
+                f'{unused} lies unused, so {_UNCALIBRATED}. Put calibration = "{unused.name}" at '
+                f"the top of {config.name}, above the first table."
+            )
+            return Finding("calibration", "warn", text), settings
         if service_name(settings) == "sim" or not has_scanner(settings):
             return Finding("calibration", "ok", "None; the settings are taken as true."), settings
-        text = "None yet, so positions may be off by tens of centimetres. Run `c2nlos calibrate`."
+        text = f"None yet, so {_UNCALIBRATED}. Run `c2nlos calibrate`."
         return Finding("calibration", "warn", text), settings
     try:
         return Finding("calibration", "ok", settings.calibration), apply_calibration(settings)

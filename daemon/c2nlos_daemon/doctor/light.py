@@ -128,23 +128,17 @@ def wall(heard: Heard, frame: Frame) -> Finding:
     )
     if ingest.settings.time_zero.source == "rig":
         text = f"By the settings, light leaves the wall {text}"
-    misfit = _wall_misfit(times_s * RANGE_M_PER_S, ingest.settings)
+    misfit = _standing_still(times_s * RANGE_M_PER_S, ingest.settings)
     return judged("wall return", text, [misfit, *ingest.set_up_warnings()])
 
 
-def _wall_misfit(delays_m: Floats, settings: Settings) -> str | None:
-    """Compare the return, sector by sector, with the geometry. Markers show only the command."""
+def _standing_still(delays_m: Floats, settings: Settings) -> str | None:
+    """Notice mirrors that do not turn. Markers show only the command."""
     expected_m = stated_wall_delays_m(settings, (np.arange(len(delays_m)) + 0.5) / len(delays_m))
     if np.ptp(delays_m) < _SAME_WALL_M < np.ptp(expected_m) / 4:
         return (
             "The return stands still, though on a wall this slanted it would follow the mirrors. "
             "Check that their driver boards are on and have not tripped, and the slant in [wall]."
-        )
-    misfit_m = np.ptp(delays_m - expected_m) / 2
-    if settings.calibration and misfit_m > _SAME_WALL_M:
-        return (
-            f"Round the circle it is up to {misfit_m * 100:.0f} cm from the calibration. Check "
-            "that both mirrors turn; if anything was moved, run `c2nlos calibrate` again."
         )
     return None
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, nullcontext
+from pathlib import Path
 from typing import TypeVar
 
 from c2nlos.devices import Device, Tagger
@@ -19,9 +20,11 @@ _LIGHT_CHECKS = ("stream", "count rate", "markers", "wall return")
 _LASER_HZ = (1e6, 84e6)
 
 
-def examine(settings: Settings, move: bool, duration_s: float) -> Generator[Finding, None, None]:
+def examine(
+    settings: Settings, move: bool, duration_s: float, config: Path | None = None
+) -> Generator[Finding, None, None]:
     """Yield one finding for each check. The mirrors move, and the shutter opens, only if `move`."""
-    finding, settings = computer.calibration(settings)
+    finding, settings = computer.calibration(settings, config)
     yield finding
     if background := settings.background:
         yield attempt("background", lambda: computer.background(background))

@@ -8,7 +8,8 @@ from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.ingest import advice
 from c2nlos.ingest.framing import RawPhotons
 from c2nlos.ingest.time_zero.gate import GateFinder
-from c2nlos.ingest.time_zero.source import Ranged
+from c2nlos.ingest.time_zero.source import Contradiction, Ranged
+from c2nlos.ingest.time_zero.still_light import StillLight
 from c2nlos.ingest.window import DelayWindow
 from c2nlos.model.frame import SECTORS
 from c2nlos.model.response import Response
@@ -25,7 +26,6 @@ class RigTimeZero:
     """A `TimeZeroSource`. It leaves out the photons on a gate's edges."""
 
     losses = 0
-    errors_m = (0.0, 0.0)
 
     def __init__(self, settings: Settings, stream: StreamInfo) -> None:
         self._stream, self._window = stream, DelayWindow.of(stream)
@@ -36,15 +36,29 @@ class RigTimeZero:
         self._least_near_m = 2 * self.response.fwhm_m
         self._seam_m = 0.0
         self._gate = GateFinder(self._window.length_m, self._window.bin_m)
+        self._room, self._settings = StillLight(settings), settings
         self.reconfigure(settings)
+
+    @property
+    def errors_m(self) -> tuple[float, float]:
+        """Standard errors of time zero's mean and swing, beyond those of the calibration."""
+        return self._room.error_m, 0.0
+
+    @property
+    def contradiction(self) -> Contradiction | None:
+        """What the room's still light says against the geometry."""
+        return self._room.contradiction
 
     @property
     def sectors_m(self) -> Floats:
         """Time zero at the middle of each sector, as a delay."""
-        return self._nodes_m[_NODES // SECTORS // 2 :: _NODES // SECTORS] + self._seam_m
+        middles_m = self._nodes_m[_NODES // SECTORS // 2 :: _NODES // SECTORS]
+        return middles_m + self._seam_m + self._room.drift_m
 
     def reconfigure(self, settings: Settings) -> None:
         """Work out time zero at each node of a revolution."""
+        if settings.pattern != self._settings.pattern:
+            self._room.reconfigure(settings)
         self._settings, window = settings, self._window
         delay_s = (settings.time_zero.delay_ns or 0.0) * 1e-9 - self._stream.offset_s
         nodes_m = stated_wall_delays_m(settings, np.linspace(0, 1, _NODES + 1))
@@ -61,7 +75,8 @@ class RigTimeZero:
         self._earliest_m, self._latest_m = by_sector.min(axis=1), by_sector.max(axis=1)
 
     def restart(self) -> None:
-        """Do nothing: a pause changes no geometry."""
+        """Carry on after a pause, which changes no geometry."""
+        self._room.restart()
 
     def step(self, photons: RawPhotons, time_s: float, near_m: float) -> Ranged:
         """Return the photons that came beyond `near_m` while the gate was open."""
@@ -73,19 +88,22 @@ class RigTimeZero:
         first_m = 0.0 if gate.opens_m is None else gate.opens_m + settle_m
         last_m = window.length_m if gate.closes_m is None else gate.closes_m - _CLOSING_M
         near_m = max(near_m, self._least_near_m)
-        opens_m = np.maximum(first_m - self._earliest_m, near_m).astype(np.float32)
-        far_m = np.maximum(last_m - self._latest_m, opens_m).astype(np.float32)
+        drift_m = self._room.drift_m
+        opens_m = np.maximum(first_m - drift_m - self._earliest_m, near_m).astype(np.float32)
+        far_m = np.maximum(last_m - drift_m - self._latest_m, opens_m).astype(np.float32)
         turn, range_m = np.empty((2, len(delay_m)), np.float32)
         wall = np.zeros(SECTORS, np.float32)
-        kept = _split(
-            photons.turn, delay_m, self._nodes_m, near_m, opens_m, far_m, wall, turn, range_m
-        )
+        nodes_m = self._nodes_m + drift_m
+        kept = _split(photons.turn, delay_m, nodes_m, near_m, opens_m, far_m, wall, turn, range_m)
         gate_m = opens_m if opens_m.max() > np.float32(near_m) else None
-        return Ranged(turn[:kept].copy(), range_m[:kept].copy(), near_m, far_m, wall, gate_m)
+        ranged = Ranged(turn[:kept].copy(), range_m[:kept].copy(), near_m, far_m, wall, gate_m)
+        self._room.add(ranged, time_s)
+        return ranged
 
     def warnings(self) -> list[str]:
-        """Say so if the delay was never given."""
-        return [advice.NO_DELAY] if self._settings.time_zero.delay_ns is None else []
+        """Say so if the delay was never given, or its drift cannot be followed."""
+        is_given = self._settings.time_zero.delay_ns is not None
+        return self._room.warnings() if is_given else [advice.NO_DELAY]
 
 
 @compiled

@@ -19,6 +19,14 @@ class Ranged(NamedTuple):
     gate_m: Floats32 | None = None
 
 
+class Contradiction(NamedTuple):
+    """The light shows that the rig is not as the settings say."""
+
+    cost_m: float
+    text: str
+    has_lasted: bool  # Long enough to be worth a warning.
+
+
 class TimeZeroSource(Protocol):
     """Turns delays into ranges, one revolution after another."""
 
@@ -36,6 +44,10 @@ class TimeZeroSource(Protocol):
     @property
     def errors_m(self) -> tuple[float, float]:
         """Standard errors of time zero's mean and swing."""
+
+    @property
+    def contradiction(self) -> Contradiction | None:
+        """What the light says against the rig's geometry at present."""
 
     def reconfigure(self, settings: Settings) -> None:
         """Use new settings from the next revolution on."""

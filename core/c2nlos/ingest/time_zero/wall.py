@@ -11,7 +11,8 @@ from c2nlos.ingest import advice
 from c2nlos.ingest.framing import RawPhotons
 from c2nlos.ingest.time_zero.gate import GateFinder
 from c2nlos.ingest.time_zero.shutter import is_partly_lit
-from c2nlos.ingest.time_zero.source import Ranged
+from c2nlos.ingest.time_zero.source import Contradiction, Ranged
+from c2nlos.ingest.time_zero.wall_check import REVIEW_S, WallCheck
 from c2nlos.ingest.time_zero.wall_curve import Balance, Doubt, WallCurve
 from c2nlos.ingest.time_zero.wall_response import ResponseMeter
 from c2nlos.ingest.time_zero.wall_search import WallSearch
@@ -42,7 +43,11 @@ class WallTimeZero:
         window = DelayWindow.of(stream)
         self.search, self._pattern = WallSearch.of(settings, window), settings.pattern
         self._gate = GateFinder(window.length_m, window.bin_m)
+        self._check, self._settings = WallCheck(settings, stream), settings
+        self._checked_s, self._lit = 0.0, np.zeros(SECTORS, np.float32)
         self._first_m = np.zeros(3)  # The curve as it was found.
+        self._was_confirmed = False  # Whether a return has had the stated slant.
+        self._has_moved = False
         self.losses = 0
         self._curve: WallCurve | None = None
         self._meter = ResponseMeter(0.02)
@@ -82,22 +87,37 @@ class WallTimeZero:
             return None
         if self._gate.opens_m is not None and not self.search.confirms(curve):
             return "gated"
-        # A wall stands still. Cables drift, but that leaves the curve's shape alone.
-        if np.hypot(*(curve.sinusoid_m - self._first_m)[1:]) > _STILL_M:
-            return "gated"
+        if self._has_moved and not self._was_confirmed:
+            return "moving"
         return curve.doubt if is_audited else None
+
+    @property
+    def contradiction(self) -> Contradiction | None:
+        """What the return says against the geometry. It is no news if that may be no wall's."""
+        found = self._check.contradiction
+        is_early = self._revolutions < _AUDIT_REVOLUTIONS and self._curve and self._curve.doubt
+        if found and not self._is_known_wall and (self.doubt or is_early):
+            return found._replace(has_lasted=False)
+        return found
+
+    @property
+    def _is_known_wall(self) -> bool:
+        return self._was_confirmed or self._settings.calibration is not None
 
     def warnings(self) -> list[str]:
         """Say why the return in use may not be the wall's."""
-        zero_m, doubt = self.sectors_m, self.doubt
+        zero_m = self.sectors_m
+        doubt = None if self._is_known_wall and self._check.contradiction else self.doubt
         outside = None if zero_m is None else advice.wall_outside(zero_m, self.search.window)
         return [text for text in (doubt and advice.DOUBTS[doubt], outside) if text]
 
     def reconfigure(self, settings: Settings) -> None:
         """Use new settings, and look for the wall anew if the pattern has changed."""
         self.search = WallSearch.of(settings, self.search.window)
+        self._settings = settings
         if settings.pattern != self._pattern:
             self._pattern = settings.pattern
+            self._check.reconfigure(settings)
             self.forget()
 
     def forget(self) -> None:
@@ -133,7 +153,20 @@ class WallTimeZero:
             balance = self._adopt(*found, photons)
         if self._curve is None or balance is None:
             return None
-        return self._ranged(self._curve, photons, balance, near_m)
+        ranged = self._ranged(self._curve, photons, balance, near_m)
+        self._lit += ranged.wall_photons
+        if self._revolutions > 2 and time_s > self._checked_s + REVIEW_S:
+            self._review(self._curve)
+        return ranged
+
+    def _review(self, curve: WallCurve) -> None:
+        # A wall stands still. Cables drift, but that leaves the curve's shape alone.
+        self._has_moved |= bool(np.hypot(*(curve.sinusoid_m - self._first_m)[1:]) > _STILL_M)
+        # A dim sector's peak is less sure, and the shapes beyond the swing have errors too.
+        noise_m = math.hypot(2 * curve.errors_m[1], _PEAK_ERROR * self._width[1])
+        self._check.review(self._time_s, curve.sectors_m, self._lit, noise_m)
+        self._was_confirmed |= self.search.confirms(curve) and not self._check.contradiction
+        self._checked_s, self._lit[:] = self._time_s, 0
 
     def _follow(self, curve: WallCurve, photons: RawPhotons) -> Balance | None:
         """Update the curve, or return None if the return is no longer on it."""
@@ -212,6 +245,7 @@ class WallTimeZero:
         self._curve, self._revolutions, self._usual = curve, 1, pooled.excess / count
         self._shortfall = self._others = self._others_audited = 0.0
         self._first_m = curve.sinusoid_m
+        self._has_moved &= curve.doubt is not None
         self._tension[:] = 0
         return balance
 

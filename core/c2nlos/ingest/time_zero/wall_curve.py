@@ -22,7 +22,7 @@ _DRIFT_M_S = 0.003
 _SUDDEN_DRIFT_M_S = 0.1
 _WANDER_IN_1_S = np.array([2e-4, 1e-4, 1e-4, *[3e-5] * (TERMS - 3), 3e-4])
 
-Doubt = Literal["rival", "faint", "gated"]
+Doubt = Literal["rival", "faint", "gated", "moving"]
 
 _WEIGHT, _PULL, _PULL_SQUARED, _SLOPE, _CORE, _EARLY, _LATE = range(7)
 

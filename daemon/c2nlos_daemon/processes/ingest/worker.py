@@ -54,6 +54,7 @@ class IngestWorker(Worker):
         self._stuck = self._lost_before = 0
         self._frame = -1
         self._notes: dict[str, Any] = {}
+        self._noted: tuple[str | None, Recorder | None] = (None, None)
         for name in ("frames_unsent", "pictures_unsent", "records_unrecorded"):
             self.drops[name] = 0
 
@@ -196,6 +197,7 @@ class IngestWorker(Worker):
         dict.update(self.drops, front.ingest.drops(), stream_gaps=reader.gaps)
         self.drops["records_untracked"] = reader.unprocessed
         health, recorder = reader.health, self._recorder
+        self._note(reader, front.ingest.contradiction())
         meters = {"sync": health.sync_rate_hz, "counts": health.count_rate_hz}
         trouble = [reader.trouble] if reader.trouble else []
         unclosed = [*self._closing, recorder] if recorder else self._closing
@@ -206,6 +208,12 @@ class IngestWorker(Worker):
             "scan_warnings": [] if trouble else front.ingest.warnings(),
             "recording": recorder.status() if recorder else None,
         }
+
+    def _note(self, reader: Reader, contradiction: str | None) -> None:
+        """Tell each recording, once, that the rig is not as its settings say."""
+        if contradiction and self._recorder and (contradiction, self._recorder) != self._noted:
+            self._noted = contradiction, self._recorder
+            reader.announce(Event("note", {"text": contradiction}))
 
     def _tend_recorders(self, with_process: bool = False) -> None:
         if self._recorder is not None and self._recorder.error:
