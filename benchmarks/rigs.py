@@ -17,7 +17,8 @@ def main():
     arguments = parser.parse_args()
     print(
         "| Rig | Within 3 cm | Ids | Bound (mm) | RMSE over the bound: detections, tracks "
-        "| Empty: rows, detections in 1,000 | Time over the circle's |\n|---|---|---|---|---|---|---|"
+        "| Empty: rows, detections in 1,000 | Time over the circle's |\n"
+        "|---|---|---|---|---|---|---|"
     )
     usual_s = None
     for name, rig in ({"confocal circle": Rig(direct=3000)} | KINDS).items():

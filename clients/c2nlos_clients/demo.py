@@ -65,7 +65,8 @@ def _show_window(settings: Settings, done: threading.Event) -> bool:
     command = [sys.executable, "-m", "c2nlos_clients", "view"]
     command += ["--connect", network.publish, "--control", network.control]
     command += ["--keys", network.keys] if network.keys else []
-    command += ["--layout", "imaging"] if settings.simulator.scene == "letter" else []
+    layout = "people" if settings.search.target == "person" else "tracking"
+    command += ["--layout", "imaging" if settings.simulator.scene == "letter" else layout]
     with subprocess.Popen(command, stdin=subprocess.DEVNULL) as viewer:
         while viewer.poll() is None and not done.wait(0.1):
             pass

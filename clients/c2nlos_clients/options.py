@@ -33,3 +33,15 @@ Publish = Annotated[
 ControlAddress = Annotated[
     str | None, typer.Option("--control", metavar="ADDR", help="Address of the control socket.")
 ]
+Target = Annotated[
+    str | None,
+    typer.Option("--target", metavar="any|person", help="What to follow. A person is upright."),
+]
+LearnBackground = Annotated[
+    bool | None,
+    typer.Option(
+        "--learn-background/--no-learn-background",
+        help="Learn the room's still light while things move in it.",
+        show_default=False,
+    ),
+]

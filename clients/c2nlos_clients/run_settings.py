@@ -30,15 +30,16 @@ def run_settings(
         changes |= {"devices.tagger": "sim", "devices.scanner": "sim"}
     elif replay or settings.devices.tagger == "replay":
         changes = _replaying(replay or settings.devices.replay_file, config, changes)
-    settings = settings.changed(changes, "The command line")
+    stated, settings = settings, settings.changed(changes, "The command line")
     if "scan.radius_m" in changes and settings.scan.pattern == "loop":
         raise InputError(
             f"The scan is {settings.pattern}, which has no radius. Leave out --radius."
         )
     if settings.devices.tagger == "sim":
-        from c2nlos_sim.scene import load_scene
+        from c2nlos_sim.scene import load_scene, suited_to
 
-        load_scene(settings.simulator.scene)  # Refuse a bad scene before any process starts.
+        scene = load_scene(settings.simulator.scene)  # Refuse a bad one before any process starts.
+        settings = stated.changed(suited_to(stated, scene) | changes, "The command line")
     return settings
 
 

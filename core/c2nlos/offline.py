@@ -7,7 +7,7 @@ is amiss are logged. A recording that gives no usable frame raises `InputError` 
 import itertools
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -97,13 +97,14 @@ def track_jobs(
     progress: Progress | None = None,
     background: Background | File | None = None,
     watch: Watch | None = None,
+    search: Mapping[str, object] | None = None,
 ) -> Iterator[tuple[Job, "Result"]]:
     """Yield every job with its result. See `track_recording`."""
     from c2nlos.pipeline.frames_to_tracks import (
         BackEnd,  # Readers of frames alone need not load the localizer.
     )
 
-    recording = _open(path, config, radius_m)
+    recording = _open(path, config, radius_m, search)
     settings = recording.settings or Settings()
     given = settings.background if background is None else background
     if isinstance(given, str | os.PathLike):
@@ -127,13 +128,15 @@ def track_recording(
     radius_m: float | None = None,
     progress: Progress | None = None,
     background: Background | File | None = None,
+    search: Mapping[str, object] | None = None,
 ) -> Iterator[tuple[Frame, "Result"]]:
     """Yield every revolution with its objects, as the daemon found them.
 
     `background` is a background file or a recording of the empty room. It is used throughout, in
-    place of any that the recording holds or captures.
+    place of any that the recording holds or captures. `search` replaces keys of `[search]`, as
+    `{"target": "person"}` does.
     """
-    results = track_jobs(path, config, radius_m, progress, background)
+    results = track_jobs(path, config, radius_m, progress, background, search=search)
     return ((job.frame, result) for job, result in results)
 
 
@@ -207,11 +210,16 @@ def read_sinogram(
     return best[1]
 
 
-def _open(path: File, config: File | None, radius_m: float | None) -> Recording:
+def _open(
+    path: File,
+    config: File | None,
+    radius_m: float | None,
+    search: Mapping[str, object] | None = None,
+) -> Recording:
     recording = open_recording(path)
     for warning in recording.warnings:
         _log.warning("%s", warning)
-    return configured(recording, config, radius_m)
+    return configured(recording, config, radius_m, search)
 
 
 def _jobs(

@@ -29,8 +29,8 @@ STATE = _record(
     "slice_syncs slice stream_start spot_repeats marker_word",
 )
 BODY = _record(
-    "strength radius_m front_m duration_s from_s until_s",
-    "diffuse repeats first_place places first_point points",
+    "strength radius_m front_m duration_s from_s until_s shadow_m height_m",
+    "is_walls diffuse repeats first_place places first_point points",
 )
 
 # Columns of a spot: the laser's x and y, half the flight from the mirrors and back, the brightness
@@ -98,6 +98,27 @@ def total_echo(diffuse: int, surface: Floats, from_laser: Floats, from_seen: Flo
 
 
 @compiled
+def brightest_echoes(points: Floats, laser_m: Floats, seen_m: Floats) -> Floats:
+    """Return [2, point]: the most and the mean light of each point, over these pairs of spots."""
+    found = np.zeros((2, len(points)))
+    for j, point in enumerate(points):
+        for i in range(len(laser_m)):
+            out = (point[0] - laser_m[i, 0], point[1] - laser_m[i, 1], point[2])
+            back = (point[0] - seen_m[i, 0], point[1] - seen_m[i, 1], point[2])
+            light = _two_legs(1, point, out, back)
+            found[0, j], found[1, j] = max(found[0, j], light), found[1, j] + light / len(laser_m)
+    return found
+
+
+@compiled
+def _crosses(x: float, y: float, z: float, leg: Vector, radius_m: float, height_m: float) -> bool:
+    """Whether a leg from the wall meets an upright cylinder whose centre is at x, y, z from it."""
+    along = (x * leg[0] + z * leg[2]) / (leg[0] ** 2 + leg[2] ** 2)
+    is_near = (x - along * leg[0]) ** 2 + (z - along * leg[2]) ** 2 < radius_m**2
+    return is_near and 0 < along < 1 and abs(y - along * leg[1]) < height_m / 2
+
+
+@compiled
 def _between(spot: Floats, row: int, past: float, column: int) -> float:
     return float(spot[row, column] + past * (spot[row + 1, column] - spot[row, column]))
 
@@ -125,7 +146,7 @@ def _arrivals(
         body = bodies[i]
         aside = max(math.hypot(work[i, 0], work[i, 1]) - body["radius_m"] - state["reach_m"], 0.0)
         bound = 1 / (aside * aside + (work[i, 2] - body["front_m"]) ** 2)
-        work[i, 6] = bound * bound if body["diffuse"] else bound
+        work[i, 6] = 1.0 if body["is_walls"] else bound * bound if body["diffuse"] else bound
         if body["from_s"] <= time_s < body["until_s"]:
             total += body["strength"] * work[i, 6] * light
         work[i, 7] = total
@@ -172,7 +193,18 @@ def _arrivals(
                 bx, by = _between(spot, row, past, SEEN_X), _between(spot, row, past, SEEN_Y)
                 out, back = (x - ax, y - ay, z), (x - bx, y - by, z)
                 seen = _two_legs(body["diffuse"], points[j], out, back)
-                if rng.random() * work[i, 6] * light >= seen * spot[row, BRIGHTNESS]:
+                most = points[j, 6] if body["is_walls"] else work[i, 6]
+                if rng.random() * most * light >= seen * spot[row, BRIGHTNESS]:
+                    continue
+                is_shaded = False
+                for k in range(len(bodies)):
+                    other = bodies[k]
+                    size = other["shadow_m"], other["height_m"]
+                    if size[0] and k != i and other["from_s"] <= time_s < other["until_s"]:
+                        x, y, depth = work[k, 0], work[k, 1], work[k, 2]
+                        is_shaded |= _crosses(x - ax, y - ay, depth, out, *size)
+                        is_shaded |= _crosses(x - bx, y - by, depth, back, *size)
+                if is_shaded:
                     continue
                 path_m += math.sqrt(out[0] ** 2 + out[1] ** 2 + z * z) / 2
                 path_m += math.sqrt(back[0] ** 2 + back[1] ** 2 + z * z) / 2

@@ -10,14 +10,16 @@ from c2nlos.protocol.messages import Body
 from c2nlos.settings import Settings
 from c2nlos_sim.paths import SampledPath, path_of
 from c2nlos_sim.photons import BODY, motion, total_echo
-from c2nlos_sim.scene import Scene, SceneObject
-from c2nlos_sim.shapes import OFFSET, SWING, extent_of, front_of, surface_of
+from c2nlos_sim.scene import Scene, SceneObject, Walls
+from c2nlos_sim.shapes import OFFSET, PERSON_M, SWING, extent_of, front_of, surface_of
+from c2nlos_sim.walls import surface_of_walls
 
 NEAREST_M = 0.05
 MOST_SPEED_M_S = 50.0
 MOST_CPS = 100e6
 
 _SLICE_S = 2e-4  # No slice is longer.
+_SHADOW_RADIUS = 0.35  # Of the width at the shoulders, on average over the height.
 
 
 class Room:
@@ -26,7 +28,8 @@ class Room:
     def __init__(self, scene: Scene, settings: Settings) -> None:
         self._source = f"Scene {settings.simulator.scene}"
         self._names = [thing.name or str(i) for i, thing in enumerate(scene.objects)]
-        surfaces = [surface_of(thing) for thing in scene.objects]
+        in_room = scene.room is not None
+        surfaces = [surface_of(thing, in_room) for thing in scene.objects]
         paths = [path_of(thing) for thing in scene.objects]
         self._extents_m = [extent_of(surface) for surface in surfaces]
         self._fronts_m = np.reshape([front_of(surface) for surface in surfaces], (-1, 3))
@@ -37,6 +40,8 @@ class Room:
             self._describe(i, *parts, settings)
             for i, parts in enumerate(zip(scene.objects, surfaces, paths, strict=True))
         )
+        if scene.room:
+            most_cps += self._add_walls(scene, scene.room, settings)
         if most_cps > MOST_CPS:
             raise InputError(
                 f"{self._source} could return {most_cps:.3g} photons a second, and the limit is "
@@ -45,12 +50,13 @@ class Room:
         for first, count in (("first_point", "points"), ("first_place", "places")):
             self.bodies[first] = np.cumsum(self.bodies[count]) - self.bodies[count]
         self._spans_s = self.bodies[["from_s", "until_s"]].tolist()
-        self._motion = np.empty((len(paths), 6))
+        self._motion = np.empty((len(self.bodies), 6))
 
     def objects_at(self, time_s: float) -> list[Body]:
         """Describe the objects present at that time of the scene."""
         motion(self.bodies, self.places, time_s, self._motion)
-        self._motion[:, :3] += self._fronts_m
+        objects = self._motion[: len(self._names)]
+        objects[:, :3] += self._fronts_m
         return [
             {
                 "id": i,
@@ -59,9 +65,25 @@ class Room:
                 "velocity_m_s": row[3:],
                 "extent_m": self._extents_m[i],
             }
-            for i, row in enumerate(self._motion.tolist())
+            for i, row in enumerate(objects.tolist())
             if self._spans_s[i][0] <= time_s < self._spans_s[i][1]
         ]
+
+    def _add_walls(self, scene: Scene, walls: Walls, settings: Settings) -> float:
+        """Add the walls as a last body, and the people's shadows. Return its photons a second."""
+        for i, thing in enumerate(scene.objects):
+            if thing.shape == "person":
+                width_m, height_m = thing.size_m or PERSON_M
+                self.bodies[["shadow_m", "height_m"]][i] = _SHADOW_RADIUS * width_m, height_m
+                self._fronts_m[i] = 0
+        points, kept = surface_of_walls(walls, np.array(settings.pattern.sampled(12)))
+        cps, body = walls.photons * settings.scan.rate_hz / kept, np.zeros(1, BODY)
+        body[["is_walls", "diffuse", "places", "points"]] = 1, 1, 2, len(points)
+        body[["front_m", "duration_s", "from_s", "until_s"]] = -1, 1, -math.inf, math.inf
+        body["strength"] = cps / settings.simulator.laser_hz
+        self.bodies, self.points = np.append(self.bodies, body), np.vstack([self.points, points])
+        self.places = np.vstack([self.places, np.zeros((2, 3))])
+        return cps
 
     def _describe(
         self, i: int, thing: SceneObject, surface: Floats, path: SampledPath, settings: Settings

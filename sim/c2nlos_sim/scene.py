@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from c2nlos.errors import InputError
+from c2nlos.settings import Settings
 from c2nlos.settings.base import Section, Span
 from c2nlos.settings.loading import config_folder
 from c2nlos.settings.text import load_toml
@@ -52,7 +53,7 @@ class SceneObject(Section):
     name: str = Field(default="", max_length=80)
     """Shown in the truth. Unset, it is the object's number."""
     position_m: Vector
-    """Its centre. For a person, the middle of the side that faces the wall."""
+    """Its centre. For a person outside a `[room]`, the middle of the side that faces the wall."""
     photons: float = Field(default=200.0, ge=0, le=1e5)
     """Photons a revolution that it returns from `position_m`, before dead time."""
     surface: Literal["diffuse", "retro"] = "diffuse"
@@ -85,6 +86,25 @@ class SceneObject(Section):
         return self
 
 
+class Walls(Section):
+    """`[room]`: a floor, a ceiling and three more walls. People in it cast shadows."""
+
+    x_m: Span = (-2.2, 2.2)
+    """The side walls."""
+    y_m: Span = (-1.2, 1.5)
+    """The floor and the ceiling."""
+    depth_m: float = Field(default=3.8, ge=1, le=20)
+    """z of the far wall."""
+    photons: float = Field(default=4000.0, ge=0, le=1e5)
+    """Photons a revolution that they all return, before shadows and dead time."""
+
+    @model_validator(mode="after")
+    def _surrounds_the_scan(self) -> Self:
+        if not all(-50 <= low <= -0.8 and 0.8 <= high <= 50 for low, high in (self.x_m, self.y_m)):
+            raise ValueError("x_m and y_m should each reach 0.8 to 50 m to both sides of 0")
+        return self
+
+
 class Scene(Section):
     """A whole scene file."""
 
@@ -93,6 +113,7 @@ class Scene(Section):
     description: str = Field(default="", max_length=500)
     """One line on what it shows."""
     objects: tuple[SceneObject, ...] = Field(default=(), alias="object", max_length=MAX_OBJECTS)
+    room: Walls | None = None
 
     @field_validator("objects", mode="before")
     @classmethod
@@ -100,6 +121,16 @@ class Scene(Section):
         if isinstance(objects, dict):
             raise ValueError("begin each object with [[object]], in double brackets")
         return objects
+
+
+def suited_to(settings: Settings, scene: Scene) -> dict[str, object]:
+    """Return the keys of `[search]` that people in a room need, unless the settings state them."""
+    search = settings.search
+    has_people = scene.room and any(thing.shape == "person" for thing in scene.objects)
+    if not has_people or search.method == "paper":
+        return {}
+    wanted = {"target": "person", "learn_background": settings.background is None}
+    return {f"search.{key}": wanted[key] for key in wanted.keys() - search.model_fields_set}
 
 
 def scene_names() -> list[str]:

@@ -9,6 +9,8 @@ from c2nlos_sim.scene import BLANKS, SceneObject
 # limb leads or trails, in seconds of the body's own motion.
 OFFSET, NORMAL, SWING = slice(0, 3), slice(3, 6), 6
 
+PERSON_M = (0.5, 1.75)
+
 _POINTS = 4096
 _PLASTIC = 1.324717957244746  # Steps of its inverse powers cover a square most evenly.
 
@@ -23,12 +25,12 @@ _BODY = (
 )
 
 
-def surface_of(thing: SceneObject) -> Floats:
+def surface_of(thing: SceneObject, by_axis: bool = False) -> Floats:
     """Return one row for each point of the surface, about the object's position."""
     if thing.shape == "point":
         return np.zeros((1, 7))
     if thing.shape == "person":
-        return _person(*(thing.size_m or (0.5, 1.75)))
+        return _person(*(thing.size_m or PERSON_M), by_axis)
     width, height = thing.size_m or (0.2, 0.2)
     if thing.shape == "plate":
         return _plate(thing, width, height)
@@ -47,14 +49,14 @@ def front_of(surface: Floats) -> Floats:
     return front_m
 
 
-def _spread(count: int) -> Floats:
+def spread(count: int) -> Floats:
+    """Return (2, count) places that cover the unit square evenly."""
     steps = np.arange(count)
-    spread: Floats = (0.5 + np.array([steps / _PLASTIC, steps / _PLASTIC**2])) % 1
-    return spread
+    return np.asarray((0.5 + np.array([steps / _PLASTIC, steps / _PLASTIC**2])) % 1)
 
 
 def _rounded(size_m: Floats, count: int, domed: bool) -> Floats:
-    around, along = _spread(count)
+    around, along = spread(count)
     y = 2 * along - 1
     girth = np.sqrt(1 - y**2) if domed else 1.0
     unit = np.column_stack(
@@ -69,7 +71,7 @@ def _plate(thing: SceneObject, width: float, height: float) -> Floats:
     rows = thing.rows or ("#",)
     columns = max(map(len, rows))
     down, across = np.nonzero([[c not in BLANKS for c in row.ljust(columns)] for row in rows])
-    within = _spread(max(1, _POINTS // len(down)))
+    within = spread(max(1, _POINTS // len(down)))
     x = ((across[:, None] + within[0]) / columns - 0.5).ravel() * width
     y = (0.5 - (down[:, None] + within[1]) / len(rows)).ravel() * height
     yaw, pitch = np.radians([thing.yaw_deg, thing.pitch_deg])
@@ -79,7 +81,7 @@ def _plate(thing: SceneObject, width: float, height: float) -> Floats:
     return np.column_stack([np.outer(x, right) + np.outer(y, up), normals, np.zeros(len(x))])
 
 
-def _person(width: float, height: float) -> Floats:
+def _person(width: float, height: float, by_axis: bool) -> Floats:
     areas = np.array([part[2] * part[3] for part in _BODY])
     parts: list[Floats] = []
     for (x, y, *size_m, swing_s), share in zip(_BODY, areas / areas.sum(), strict=True):
@@ -88,5 +90,5 @@ def _person(width: float, height: float) -> Floats:
         part[:, OFFSET] = (part[:, OFFSET] + (x, y, 0)) * (width / 0.5, height / 1.75, width / 0.5)
         parts.append(part)
     body = np.vstack(parts)
-    body[:, OFFSET] -= front_of(body)
+    body[:, OFFSET] -= (0, height / 2, 0) if by_axis else front_of(body)
     return body

@@ -47,5 +47,7 @@ def background(
         captured = capture.finish()
         scratch.write_bytes(captured.to_bytes())
     say(f"Wrote {out}: {captured.revolutions} revolutions of {captured.pattern}.")
+    if captured.motion_note:
+        say(captured.motion_note, "yellow")
     if captured.revolutions < _ENOUGH_REVOLUTIONS:
         say("That is short, so dim clutter may still be reported. Two seconds is enough.", "yellow")

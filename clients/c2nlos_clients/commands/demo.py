@@ -13,7 +13,9 @@ app = typer.Typer()
 def demo(
     scene: Annotated[
         str | None,
-        typer.Option(metavar="S", help="orbit, walker, crossing, dim, letter, or a scene file."),
+        typer.Option(
+            metavar="S", help="room, orbit, walker, crossing, dim, letter, or a scene file."
+        ),
     ] = None,
     headless: Annotated[
         bool, typer.Option("--headless", help="Show a table here, and no window.")
@@ -23,6 +25,8 @@ def demo(
     control: options.ControlAddress = None,
     config: options.Config = None,
     radius: options.Radius = None,
+    target: options.Target = None,
+    learn_background: options.LearnBackground = None,
 ) -> None:
     """Watch a simulated hidden object: simulator, daemon and viewer in one."""
     from c2nlos_clients.demo import run_demo
@@ -32,6 +36,8 @@ def demo(
     flags = {
         "simulator.scene": scene,
         "scan.radius_m": radius,
+        "search.target": target,
+        "search.learn_background": learn_background,
         "network.publish": publish,
         "network.control": control,
     }

@@ -33,6 +33,8 @@ def run(
     control: options.ControlAddress = None,
     config: options.Config = None,
     radius: options.Radius = None,
+    target: options.Target = None,
+    learn_background: options.LearnBackground = None,
 ) -> None:
     """Run the daemon until Ctrl-C."""
     from c2nlos_clients.run_settings import check_duration, run_settings
@@ -44,6 +46,8 @@ def run(
     flags = {
         "simulator.scene": scene,
         "scan.radius_m": radius,
+        "search.target": target,
+        "search.learn_background": learn_background,
         "network.publish": publish,
         "network.control": control,
         "background": str(background.absolute()) if background else None,

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TextIO
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 import typer
 
 from c2nlos.errors import InputError
-from c2nlos_clients.options import FILES, Config, Radius
+from c2nlos_clients.options import FILES, Config, LearnBackground, Radius, Target
 from c2nlos_clients.terminal import progress_bar, say
 
 if TYPE_CHECKING:
@@ -38,6 +38,8 @@ def track(
     ] = None,
     config: Config = None,
     radius: Radius = None,
+    target: Target = None,
+    learn_background: LearnBackground = None,
 ) -> None:
     """Follow the hidden objects through a recording, as the daemon would."""
     from c2nlos.files.tracks import TrackWriter
@@ -46,12 +48,14 @@ def track(
         with suppress(OSError):
             if out.samefile(kept):
                 raise InputError(f"Writing {out} would destroy an input. Choose another name.")
+    search = {"target": target, "learn_background": learn_background}
+    search = {key: value for key, value in search.items() if value is not None}
     began_s = time.perf_counter()
     frames = seen = most = 0
     is_scanned = True
     with _opened(out, file) as text, progress_bar("Tracking") as progress:
         writer = TrackWriter(text)
-        for frame, result in _results(file, config, radius, progress, background):
+        for frame, result in _results(file, config, radius, progress, background, search):
             objects = result.detections if detections else result.tracks
             writer.write(frame.index, frame.time_s, objects)
             is_scanned = not frame.pattern.detector_points_m
@@ -67,6 +71,7 @@ def _results(
     radius: float | None,
     progress: Callable[[float], None],
     background: Path | None,
+    search: Mapping[str, object],
 ) -> Iterator[tuple["Frame", "Result"]]:
     from c2nlos.files.recording import is_recording
     from c2nlos.offline import track_recording
@@ -81,8 +86,10 @@ def _results(
                     f"{file} is a histogram sequence, which holds its own wall points and "
                     "background. Leave out --radius and --background."
                 )
-            return track_sequence(file, load_settings(config) if config else Settings(), progress)
-    return track_recording(file, config, radius, progress, background)
+            settings = load_settings(config) if config else Settings()
+            changes = {f"search.{key}": value for key, value in search.items()}
+            return track_sequence(file, settings.changed(changes, "The command line"), progress)
+    return track_recording(file, config, radius, progress, background, search)
 
 
 @contextmanager

@@ -19,6 +19,7 @@ class Layout(StrEnum):
 
     TRACKING = "tracking"
     ALIGNMENT = "alignment"
+    PEOPLE = "people"
     IMAGING = "imaging"
 
 

@@ -122,6 +122,8 @@ def narrate(path: Path, config: str | None, radius_m: float | None, out: BinaryI
             tracks = [vars(track) for track in result.tracks]
             narrator.send(frame.time_s, messages.POSITIONS, when | stamps | {"tracks": tracks})
             narrator.send(frame.time_s, messages.PHOTONS, messages.frame_body(frame))
+            if result.room is not None:
+                narrator.send(frame.time_s, messages.ROOM, messages.room_body(frame, result.room))
             first, last = np.searchsorted(truth[:, 0], [frame.index, frame.index + 1.0])
             if objects := [{"position_m": point} for point in truth[first:last, 1:].tolist()]:
                 narrator.send(frame.time_s, messages.TRUTH, when | {"objects": objects})

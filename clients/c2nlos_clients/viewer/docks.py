@@ -1,4 +1,4 @@
-"""The docks, and the three ways they are laid out at first."""
+"""The docks, and the ways they are laid out at first."""
 
 from itertools import pairwise
 
@@ -12,6 +12,7 @@ from c2nlos_clients.viewer.panels.hough import HoughPanel
 from c2nlos_clients.viewer.panels.image import ImagePanel
 from c2nlos_clients.viewer.panels.plans import AbovePanel, FrontPanel
 from c2nlos_clients.viewer.panels.room3d import Room3dPanel
+from c2nlos_clients.viewer.panels.room_light import RoomLightPanel
 from c2nlos_clients.viewer.panels.sinogram import SinogramPanel
 from c2nlos_clients.viewer.panels.tables import HealthPanel, TracksPanel
 from c2nlos_clients.viewer.panels.timeline import TimelinePanel
@@ -30,6 +31,7 @@ PANELS: dict[str, type[Panel]] = {
     "rates": RatesPanel,
     "image": ImagePanel,
     "health": HealthPanel,
+    "room": RoomLightPanel,
 }
 
 _ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
@@ -61,6 +63,13 @@ LAYOUTS = {
     ),
     "imaging": _Split(
         _ACROSS, {"image": 45, _Split(_DOWN, {"sinogram": 38, _PLANS: 44, "tracks": 18}): 55}
+    ),
+    "people": _Split(
+        _ACROSS,
+        {
+            _Split(_DOWN, {"sinogram": 50, "room": 50}): 44,
+            _Split(_DOWN, {"above": 78, "tracks": 22}): 56,
+        },
     ),
 }
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from PyQt5.QtCore import Qt
+from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtGui import QKeySequence
 from PyQt5.QtWidgets import QAction, QMainWindow, QMenu, QToolBar, QToolButton
 
@@ -15,6 +15,8 @@ from c2nlos_clients.viewer.remote import Remote
 from c2nlos_clients.viewer.settings_form import SettingsForm
 from c2nlos_clients.viewer.store import Snapshot
 from c2nlos_clients.viewer.transport import Transport
+
+LEAVE_S = 10
 
 
 class Menus:
@@ -69,13 +71,16 @@ class DaemonMenu:
         self.form: SettingsForm | None = None
         self._menus, self._remote, self._tasks, self._now = menus, remote, tasks, now
         self._halted = self._recording = False
+        self._seconds_left, self._countdown = 0, QTimer()
+        self._countdown.setInterval(1000)
+        self._countdown.timeout.connect(self._count_down)
         self._verbs = {
             name: menus.add("Daemon", text, keys, do, tip)
             for name, text, keys, do, tip in (
                 ("pause", "Pause", "Ctrl+P", self._pause, "Park the mirrors, or scan again"),
                 ("record", "Record", "Ctrl+R", self._record, "Start or stop recording"),
                 ("background", "Capture background", "Ctrl+B", self._capture,
-                 "Watch the still scene for 2 s, and ignore it from then on"),
+                 f"Wait {LEAVE_S} s for you to leave, watch the room for 2 s, then ignore it"),
                 ("clear", "Clear background", "Ctrl+Shift+B", self._clear, ""),
                 ("settings", "Settings…", "Ctrl+,", self._open_form, "Change the live settings"),
             )
@@ -125,9 +130,22 @@ class DaemonMenu:
             self._ask("record", lambda control: f"Recording to {control.record()}")
 
     def _capture(self) -> None:
-        self._ask("background", lambda control: f"Background saved as {control.background()}")
+        """Give the user time to leave the room. A second press starts the capture at once."""
+        self._seconds_left = 1 if self._countdown.isActive() else LEAVE_S + 1
+        self._countdown.start()
+        self._count_down()
+
+    def _count_down(self) -> None:
+        self._seconds_left -= 1
+        text = f"Leave the room: {self._seconds_left} s" if self._seconds_left else "Background"
+        self._verbs["background"].setIconText(text)
+        if not self._seconds_left:
+            self._countdown.stop()
+            self._ask("background", lambda control: f"Background saved as {control.background()}")
 
     def _clear(self) -> None:
+        self._countdown.stop()
+        self._verbs["background"].setIconText("Background")
         self._order("clear", Control.clear_background, "Background cleared")
 
     def _order(

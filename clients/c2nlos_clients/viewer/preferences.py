@@ -15,7 +15,7 @@ from c2nlos.files.output import replacing
 _log = logging.getLogger(__name__)
 
 VERSION = 1
-LayoutName = Literal["tracking", "alignment", "imaging"]
+LayoutName = Literal["tracking", "alignment", "imaging", "people"]
 _LARGEST_BYTES = 1_000_000
 
 

@@ -29,6 +29,7 @@ KEPT_S = {
     messages.TRUTH: HISTORY_S,
     messages.PHOTONS: MAX_EXPOSURE_S,
     messages.ALIGNMENT: 1.0,
+    messages.ROOM: 1.0,
 }
 
 # Columns of `Snapshot.history` and `Snapshot.truth`.
@@ -49,6 +50,7 @@ class Snapshot:
     pattern: ScanPattern
     search: Search
     colours: Mapping[int, str]  # Of every track in `history`.
+    room: Body | None = None
 
     @property
     def radius_m(self) -> float:
@@ -124,6 +126,7 @@ class Store:
         self._history, self._truth = _Rows(), _Rows()
         self._frames: deque[Frame] = deque()
         self._photons = 0
+        self._room: Body | None = None
         self._colours: dict[int, str] = {}
         self._alignment: deque[Body] = deque(maxlen=ALIGNMENT_REPORTS)
 
@@ -138,6 +141,8 @@ class Store:
                 self._take_truth(body)
             elif topic == messages.ALIGNMENT:
                 self._alignment.append(body)
+            elif topic == messages.ROOM:
+                self._room = body
             elif topic == messages.STATUS:
                 self._search = _known_search(body["search"])
                 pattern = ScanPattern.from_keys(body.get("pattern", body))
@@ -170,6 +175,7 @@ class Store:
                     self._pattern,
                     self._search,
                     self._colours,
+                    self._room,
                 )
             return self._snapshot
 
@@ -180,6 +186,8 @@ class Store:
         self._history.add(positions.frame, positions.time_s, objects)
         if any(track.id not in self._colours for track in positions.tracks):
             self._colour_newcomers([track.id for track in positions.tracks])
+        if self._room and positions.time_s > self._room["time_s"] + 2 * KEPT_S[messages.ROOM]:
+            self._room = None
         self._latest.append(positions)
         while self._latest[0].time_s < positions.time_s - MAX_EXPOSURE_S:
             self._latest.popleft()

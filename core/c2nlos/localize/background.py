@@ -13,14 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c2nlos.errors import InputError, require_version
+from c2nlos.localize.still_light import BIN_M as BIN_M
+from c2nlos.localize.still_light import MAP_ANGLES as MAP_ANGLES
+from c2nlos.localize.still_light import MAX_BINS, StillLight
 from c2nlos.model.frame import Frame
 from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
 
 BACKGROUND_VERSION = 2  # A confocal circle is written as version 1, which has no `pattern`.
-MAP_ANGLES = 360
-BIN_M = 0.004
-_MAX_BINS = 5000
-_MAX_BYTES = 4 * MAP_ANGLES * _MAX_BINS + 2**16
+
+_MAX_BYTES = 4 * MAP_ANGLES * MAX_BINS + 2**16
 _CURE = "Make one with `c2nlos ctl background` or `c2nlos background`."
 
 
@@ -38,9 +39,20 @@ class Background:
     period_s: float
     start_angle_rad: float
     pattern: ScanPattern = CIRCLE  # A circle takes its radius from `radius_m`.
+    had_motion: bool = False  # Known only to the capture that made it.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pattern", self.pattern.with_radius(self.radius_m))
+
+    @property
+    def motion_note(self) -> str | None:
+        """Say that something moved during the capture, if it did."""
+        if not self.had_motion:
+            return None
+        return (
+            "Something moved while the background was captured. Its light was left out, except "
+            "where it stayed for most of the time. Capture again in the empty room if you can."
+        )
 
     def misfit(self, pattern: ScanPattern | float) -> str | None:
         """Say why the capture is of no use on this pattern, or circle of this radius, if so."""
@@ -139,10 +151,10 @@ def load_background(path: str | os.PathLike[str]) -> Background:
 
 
 class BackgroundCapture:
-    """Adds up frames. A change of pattern starts it afresh."""
+    """Adds up frames, without what moves in them. A change of pattern starts it afresh."""
 
     def __init__(self) -> None:
-        self._counts = np.zeros((MAP_ANGLES, _MAX_BINS), np.uint32)
+        self._light = StillLight()
         self._last: Frame | None = None
         self.revolutions = 0
 
@@ -151,14 +163,11 @@ class BackgroundCapture:
         if not frame.usable:
             return
         if self._last is not None and frame.pattern != self._last.pattern:
-            self._counts[:] = 0
+            self._light = StillLight()
             self.revolutions = 0
         self._last = frame
         self.revolutions += 1
-        rows = (frame.turn * MAP_ANGLES).astype(np.intp) % MAP_ANGLES
-        columns = (frame.range_m / BIN_M).astype(np.intp)
-        inside = (columns >= 0) & (columns < _MAX_BINS)
-        np.add.at(self._counts.ravel(), (rows * _MAX_BINS + columns)[inside], np.uint32(1))
+        self._light.add(frame)
 
     def finish(self) -> Background:
         """Return what has been counted. Raises InputError if no frame was usable."""
@@ -168,8 +177,8 @@ class BackgroundCapture:
                 "No revolution could be used for the background. Check that the mirrors are "
                 "scanning and that the wall's return is seen, then capture it again."
             )
-        bins = int(np.clip(np.ceil(last.far_m.max() / BIN_M), 1, _MAX_BINS))
-        counts = self._counts[:, :bins].copy()
+        bins = int(np.clip(np.ceil(last.far_m.max() / BIN_M), 1, MAX_BINS))
+        counts = self._light.counts()[:, :bins].copy()
         return Background(
             counts,
             self.revolutions,
@@ -177,6 +186,7 @@ class BackgroundCapture:
             last.period_s,
             last.start_angle_rad,
             last.pattern,
+            self._light.moved_photons > 0,
         )
 
 

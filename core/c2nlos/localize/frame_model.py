@@ -1,6 +1,7 @@
 """Turn frames into mixtures that hold their background, and keep that background up to date."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,10 +9,11 @@ from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.localize.ambient import Ambient
 from c2nlos.localize.background import Background
 from c2nlos.localize.bands import Bands
-from c2nlos.localize.clutter import Clutter
-from c2nlos.localize.mixture import Mixture
+from c2nlos.localize.clutter import Clutter, LearntCounts
+from c2nlos.localize.mixture import Curve, Mixture
 from c2nlos.localize.photons import Photons
 from c2nlos.model.frame import SECTORS, Frame
+from c2nlos.model.room_light import RoomLight
 from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.settings.search import Search
 
@@ -37,6 +39,7 @@ class FrameModel:
         near_m = max(near_m, frame.near_m)
         self._ambient = Ambient(near_m, max(far_m, near_m + 0.1))
         self._clutter = None if background is None else Clutter(background, near_m, far_m)
+        self._learnt = LearntCounts(far_m, background) if search.learn_background else None
         self._most_photons = search.max_photons
         self._primed = False
         self._frames = 0
@@ -59,6 +62,7 @@ class FrameModel:
             exposure = self._most_photons / len(kept)
             kept = kept[(np.arange(self._most_photons) / exposure).astype(np.intp)]
         turn, range_m = frame.turn.take(kept), frame.range_m.take(kept)
+        self._kept = turn, range_m
         scan_s = 0.0 if frame.pattern.detector_points_m else frame.period_s
         photons = Photons.on_pattern(
             frame.pattern,
@@ -87,8 +91,20 @@ class FrameModel:
             self._gain = self._ambient.rescale(mixture.photons, mixture.ambient, mixture.total)
             mixture.ambient_median *= self._gain
 
-    def learn(self, frame: Frame, mixture: Mixture) -> None:
-        """Remember the photons that the finished mixture leaves to the background."""
+    def room_light(self) -> RoomLight | None:
+        """Return the clutter as a picture, if there is any."""
+        return self._clutter.picture(self._learnt is not None) if self._clutter else None
+
+    def learn(self, frame: Frame, mixture: Mixture, moving: Sequence[Curve] = ()) -> None:
+        """Remember the photons that the finished mixture leaves to the background.
+
+        Where clutter is learnt, it takes all but those of the `moving` curves.
+        """
+        if self._learnt is not None:
+            theirs = sum(curve.density for curve in moving if curve in mixture.curves)
+            weights = (1 - theirs / mixture.total).clip(0) / mixture.photons.exposure
+            if self._learnt.add(*self._kept, weights, frame.period_s):
+                self._clutter = Clutter(self._learnt, self._ambient.near_m, self._ambient.far_m)
         ambient = self._ambient
         changed = not 1 / _CHANGED < self._gain < _CHANGED
         if changed or self._frames < _FIRST_FRAMES:

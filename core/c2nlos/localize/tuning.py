@@ -71,5 +71,44 @@ class Tuning:
     jump_gates: tuple[float, float] = (25.0, 80.0)
     """Squared standard deviations from the prediction that mean the same: on trial, confirmed."""
 
+    moved_m: float = 0.08
+    """While clutter is learnt, a small object is reported once it has gone this far."""
+
+    # People
+    birth_sigmas: float = 4.0
+    """A trial starts at this. A person of 10 photons a revolution reaches it in 0.25 s."""
+    person_trial_s: float = 3.0
+    """Time to be confirmed in. While the room is learnt, that includes walking `walked_m`."""
+    walked_m: float = 0.25
+    """While the room is learnt, what has not gone this far may be furniture."""
+    idle_nats_per_s: float = 4.0
+    """What a track must earn. One whose light has faded to nothing would otherwise stay."""
+    still_noise_nats: float = 10.0
+    """What the noise in a capture can give a false person, over as long as the capture took."""
+    room_error: float = 0.015
+    """Share of the room's light that a change of the laser's power may leave unexplained."""
+    dimmest_share: float = 0.1
+    """Of the brightest person's albedo, the least that another has: black cloth beside white."""
+    limb_share: float = 0.3
+    """What is added to that at the same range, where an arm could pass for a second person."""
+    body_error: float = 0.2
+    """Share of a person's light that limbs may add nearby. A second person must outshine it."""
+    least_depth_ratio: float = 0.35
+    """z over x of the most glancing place for a person. Beyond it, limbs pass for people."""
+    late_error: float = 0.3
+    """The same for a person's light that goes on by a floor or a wall, and so comes later."""
+    shade_error: float = 0.5
+    """The same, in usual shadows, where a room was learnt with shadows in it."""
+    apart_m: float = 0.3
+    """Two axes nearer than this are one person."""
+    crowded_s: float = 1.0
+    """Except for this long, while two people brush past each other."""
+    remember_person_s: float = 3.0
+    """A person who was hidden, and comes back within this time, keeps their id."""
+    room_memory_s: float = 10.0
+    """Time constant with which a learnt room follows moved furniture."""
+    room_depth_m: float = 2.0
+    """Light over a longer span of range than this is a room's, and not a few people's."""
+
 
 TUNING = Tuning()

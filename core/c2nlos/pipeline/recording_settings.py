@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,11 +26,12 @@ def configured(
     recording: Recording,
     config: str | os.PathLike[str] | None = None,
     radius_m: float | None = None,
+    search: Mapping[str, object] | None = None,
 ) -> Recording:
     """Return the recording with the settings and events to read it by. Assumptions are logged.
 
-    Keys that `config` states replace the recording's own, and outlast its live changes. The scan
-    is the exception: the recording knows what was scanned, and only `radius_m` corrects a circle.
+    Keys that `config` or `search` states replace the recording's own, and outlast its live changes.
+    The scan is the exception: the recording knows it, and only `radius_m` corrects a circle.
     """
     own = recording.settings
     stated = _stated_in(Path(config)) if config is not None else {}
@@ -47,6 +49,9 @@ def configured(
     settings = (own or Settings()).changed(
         changes, "--radius" if radius_m is not None else "--config"
     )
+
+    asked = {f"search.{key}": value for key, value in (search or {}).items()}
+    settings, stated = settings.changed(asked, "The command line"), stated | asked
 
     name, used_m = recording.path.name, settings.scan.radius_m
     if own and own.detector.aim != settings.detector.aim:

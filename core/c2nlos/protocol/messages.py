@@ -10,6 +10,7 @@ import numpy as np
 from c2nlos.errors import InputError
 from c2nlos.model.frame import Frame
 from c2nlos.model.response import Response
+from c2nlos.model.room_light import RoomLight
 from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
 from c2nlos.model.track import Track
 
@@ -21,6 +22,7 @@ SINOGRAM = "sinogram"
 PHOTONS = "photons"
 ALIGNMENT = "alignment"
 TRUTH = "truth"
+ROOM = "room"
 
 _PATTERN_KEYS = ("radius_m", "points_m", "aim", "at_m")
 
@@ -110,6 +112,13 @@ def frame_body(frame: Frame) -> Body:
     if frame.gate_m is None:
         del body["gate_m"]
     return body | {"response_start_m": response.start_m, "response_bin_m": response.bin_m}
+
+
+def room_body(frame: Frame, room: RoomLight) -> Body:
+    """Lay the room's light out as a `room` map, whose rows go by angle as a sinogram's do."""
+    turned = round(frame.start_angle_rad / (2 * np.pi) * len(room.photons))
+    when = {"frame": frame.index, "time_s": frame.time_s}
+    return when | vars(room) | {"photons": np.roll(room.photons, turned, axis=0)}
 
 
 class FrameReader:

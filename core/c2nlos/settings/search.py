@@ -19,6 +19,12 @@ class Search(Section):
     """Search volume upwards."""
     z_m: Span = (0.3, 4.0)
     """Search volume out from the wall."""
+    target: Literal["any", "person"] = "any"
+    """`person` follows upright bodies on a floor, and reports each one's axis."""
+    floor_m: float | None = Field(default=None, ge=-5, le=2)
+    """With `person`: y of the floor, such as -1.2. Unset, it is learnt."""
+    learn_background: bool = False
+    """Learn the room's still light as it goes. Only what has moved is then reported."""
     false_alarm_rate: float = Field(default=1e-3, ge=1e-9, le=0.1)
     """Sensitivity: false detections allowed per empty revolution."""
     max_objects: int = Field(default=8, ge=1, le=MAX_OBJECTS)
@@ -34,4 +40,6 @@ class Search(Section):
             raise ValueError("z_m should start at 0.05 or more, clear of the wall's own return")
         if max(abs(edge) for edge in (*self.x_m, *self.y_m, *self.z_m)) > MAX_REACH_M:
             raise ValueError(f"the volume should lie within {MAX_REACH_M:g} m; are these metres?")
+        if self.method == "paper" and (self.target != "any" or self.learn_background):
+            raise ValueError('target = "person" and learn_background need method = "events"')
         return self

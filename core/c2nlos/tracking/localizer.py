@@ -1,27 +1,29 @@
 """Frames in, objects out: the stage that the daemon and `c2nlos track` share."""
 
 import itertools
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from c2nlos.localize.background import Background
-from c2nlos.localize.bands import Bands
-from c2nlos.localize.detect import Detector
-from c2nlos.localize.frame_model import FrameModel
 from c2nlos.model.frame import SECTORS, Frame
 from c2nlos.model.response import Response
+from c2nlos.model.room_light import RoomLight
 from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
-from c2nlos.tracking.tracker import Tracker
+from c2nlos.tracking.points import PointTracker
 
 if TYPE_CHECKING:
     from c2nlos.localize.paper.reference import PaperTracker
+    from c2nlos.tracking.people import PeopleTracker
 
 OnTracks = Callable[[tuple[Track, ...]], None]
+
+_ROOM_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Result:
     tracks: tuple[Track, ...] = ()
     detections: tuple[Track, ...] = ()  # This revolution's own estimates. No track: id -1.
     thinned: int = 0  # Photons left out to keep within `search.max_photons`.
+    room: RoomLight | None = None  # The still light that is ignored, about twice a second.
 
 
 class Localizer:
@@ -51,12 +54,11 @@ class Localizer:
         self._background = background
         self._wants_detections = detections
         self._identities = itertools.count(first_id)
-        self._tracker = Tracker(self._identities)
+        self._points = PointTracker(self._identities)
+        self._follower: PointTracker | PeopleTracker | None = None  # None: out of date.
         self._reference: PaperTracker | None = None
         self._pattern: ScanPattern | None = None
-        self._bands: Bands | None = None
-        self._detector: Detector | None = None
-        self._light: FrameModel | None = None
+        self._room_s = -math.inf
 
     @property
     def background(self) -> Background | None:
@@ -66,19 +68,27 @@ class Localizer:
     @background.setter
     def background(self, background: Background | None) -> None:
         if background is not self._background:
-            self._background, self._light = background, None
+            self._background, self._follower = background, None
 
     def retune(self, search: Search) -> None:
-        """Change the settings. Tracks carry on."""
+        """Change the settings. Tracks of small objects carry on, and people are found again."""
+        if search.target != self._search.target:
+            self._points = PointTracker(self._identities)
         if search != self._search:
-            self._search, self._detector, self._light = search, None, None
+            self._search, self._follower = search, None
 
     def warnings(self) -> list[str]:
         """Return what is wrong at present, in plain words."""
         if self._search.method == "paper" and self._background is not None:
             return ['The background is ignored while search.method is "paper".']
-        misfit = self._misfit()
-        return [misfit] if misfit else []
+        found = [self._misfit() or (self._background and self._background.motion_note)]
+        if self._follower and self._follower.found_a_room:
+            found.append(
+                "The room returns light of its own and has no background, so it is being learnt. "
+                "People are reported once they have walked. Capture a background, or use "
+                "--learn-background, and this warning goes."
+            )
+        return [warning for warning in found if warning]
 
     def step(self, frame: Frame, on_tracks: OnTracks | None = None) -> Result:
         """Take in one revolution.
@@ -90,20 +100,19 @@ class Localizer:
             if on_tracks:
                 on_tracks(tracks)
             return Result(tracks, tracks if self._wants_detections else ())
-        bands, detector, light = self._prepare(frame)
-        tracker, most = self._tracker, self._search.max_objects
-        mixture = light.mixture(frame, bands)
-        mixture.zero_mean_m, mixture.zero_swing_m = frame.zero_mean_m, frame.zero_swing_m
-        tracker.expect(frame.time_s, mixture)
-        light.adjust(mixture)
-        tracker.follow(mixture, detector, frame.period_s)
-        tracks = tuple(tracker.tracks(mixture, detector)[:most])
+        if self._follower is None or frame.pattern != self._pattern:
+            self._pattern = frame.pattern
+            self._follower = self._prepare(frame)
+        follower, most = self._follower, self._search.max_objects
+        tracks = tuple(follower.follow(frame)[:most])
         if on_tracks:
             on_tracks(tracks)
-        tracker.explore(mixture, detector, frame.period_s)
-        light.learn(frame, mixture)
-        detections = tracker.detections(mixture, detector) if self._wants_detections else []
-        return Result(tracks, tuple(detections[:most]), light.thinned)
+        follower.explore(frame)
+        detections = follower.detections() if self._wants_detections else []
+        room = None
+        if not 0 <= frame.time_s - self._room_s < _ROOM_S:
+            self._room_s, room = frame.time_s, follower.room_light()
+        return Result(tracks, tuple(detections[:most]), follower.thinned, room)
 
     def _by_the_paper(self, frame: Frame) -> tuple[Track, ...]:
         from c2nlos.localize.paper import reference  # It needs SciPy, which is slow to load.
@@ -117,31 +126,28 @@ class Localizer:
             return None
         return self._background.misfit(self._pattern)
 
-    def _prepare(self, frame: Frame) -> tuple[Bands, Detector, FrameModel]:
-        """Rebuild whatever the settings, the pattern or the response have put out of date."""
-        if frame.pattern != self._pattern:
-            self._pattern, self._detector, self._light = frame.pattern, None, None
-            self._tracker.forget_photons()
-        bands = self._bands.following(frame.response) if self._bands else Bands(frame.response)
-        if self._detector is None or bands is not self._bands:
-            self._bands, self._detector = bands, Detector(self._search, frame.pattern, bands)
-        if self._light is None:
-            self._light = FrameModel(
-                self._search, frame, None if self._misfit() else self._background
-            )
-        return bands, self._detector, self._light
+    def _prepare(self, frame: Frame) -> "PointTracker | PeopleTracker":
+        background = None if self._misfit() else self._background
+        if self._search.target == "person":
+            from c2nlos.tracking import people  # Other targets need not load it.
+
+            return people.PeopleTracker(self._identities, self._search, frame, background)
+        self._points.prepare(self._search, frame, background)
+        return self._points
 
 
-def warm_up() -> None:
-    """Compile or load every kernel, so that the first real frame does not wait."""
+def warm_up(search: Search | None = None) -> None:
+    """Compile or load the kernels for a target, so that the first real frame does not wait."""
     turn = np.linspace(0, 1, 100, endpoint=False, dtype=np.float32)
     sectors = np.full(SECTORS, 4.0, np.float32)
     response = Response.gaussian(80.0)
+    ranges = np.full_like(turn, 2.0)
+    frame = Frame(0, 0.0, 1 / 130, 0.5, 0.0, turn, ranges, 0.2, sectors, sectors, response)
+    if search is not None and search.target == "person":
+        from c2nlos.people.first_seconds import warm_up_people
+
+        warm_up_people(frame)
+        return
     localizer = Localizer(Search())
     for index in range(3):
-        ranges = np.full_like(turn, 2.0)
-        localizer.step(
-            Frame(
-                index, index / 130, 1 / 130, 0.5, 0.0, turn, ranges, 0.2, sectors, sectors, response
-            )
-        )
+        localizer.step(replace(frame, index=index, time_s=index / 130))

@@ -1,9 +1,11 @@
 """One followed object: its motion, its appearance, and how sure we are that it is there."""
 
 import math
+from typing import Self
 
 import numpy as np
 
+from c2nlos._util.arrays import Floats
 from c2nlos.localize.extent import describe
 from c2nlos.localize.fit import (
     COUNT,
@@ -20,10 +22,10 @@ from c2nlos.localize.photons import ARCS
 from c2nlos.localize.tuning import TUNING
 from c2nlos.model.track import Track
 from c2nlos.tracking.imm import Motion
+from c2nlos.tracking.life import Life
 
 # Position all but unknown, and velocity within what people and thrown things reach.
 UNKNOWN_MOTION = np.diag([1.0, 1.0, 1.0, 2.0**2, 2.0**2, 2.0**2])
-NO_TRACK = -1
 
 _APPEARANCE_FRAMES = 16  # Brightness and width are averaged over about this many revolutions.
 _PHOTONS_WEIGHT = 4.0
@@ -34,14 +36,15 @@ _SETTLED_HITS = 8
 _FIRST_TRUST_S, _MOST_TRUST_S = 0.25, 2.5
 
 
-class TrackState:
-    """`score` is the log-likelihood ratio, over revolutions, that the object exists.
+class TrackState(Life):
+    """A small object, as a curve.
 
     `trust_s` is how long it may go on looking like a part of something else. Two objects can
     pass close by each other, so it grows with the time spent standing alone.
     """
 
     def __init__(self, curve: Curve, score: float) -> None:
+        super().__init__(score)
         state = curve.shape[:LOG_WIDTH].copy()
         covariance = UNKNOWN_MOTION.copy()
         assimilate(state, covariance, curve.measured)
@@ -49,17 +52,14 @@ class TrackState:
         self.curve = curve
         self._appearance = curve.shape.copy()
         self._level_precision = curve.level_information
-        self.score = score
-        self.id = NO_TRACK
         self.hits = self._streak = 1
-        self.unseen_s = 0.0
         self.trust_s = _FIRST_TRUST_S
         self.is_redundant = False  # When last tested.
 
     @property
-    def confirmed(self) -> bool:
-        """Whether it has passed its trial, and so has an id."""
-        return self.id != NO_TRACK
+    def position_m(self) -> Floats:
+        """The filtered estimate."""
+        return self.motion.state[:3]
 
     @property
     def seen(self) -> bool:
@@ -117,6 +117,8 @@ class TrackState:
         self._streak, self.hits, self.unseen_s = self._streak + 1, self.hits + 1, 0.0
         self.motion.update(curve.measured)
         self._level_precision = curve.level_information
+        if not self.has_moved and self.hits > _SETTLED_HITS:
+            self.note_place(self.position_m, self.motion.covariance[:3, :3], TUNING.moved_m)
         rate = 1 / min(self.hits + 1, _APPEARANCE_FRAMES)
         appearance = self._appearance
         appearance[PHOTONS:] += rate * (curve.shape[PHOTONS:] - appearance[PHOTONS:])
@@ -131,18 +133,10 @@ class TrackState:
         """Spend trust, or earn it."""
         self.trust_s = min(self.trust_s + (-step_s if is_doubtful else 2 * step_s), _MOST_TRUST_S)
 
-    def succeed(self, old: "TrackState") -> None:
+    def succeed(self, old: Self) -> None:
         """Carry on under the id of a target that turns out to be the same object."""
-        self.id = old.id
+        super().succeed(old)
         self.trust_s = max(self.trust_s, old.trust_s)
-
-    def distance_m(self, other: "TrackState") -> float:
-        """Return the distance between the two estimates."""
-        return math.dist(self.motion.state[:3], other.motion.state[:3])
-
-    def could_be(self, other: "TrackState", depth_m: float) -> bool:
-        """Whether this object, since it was last seen, could have got to where `other` is."""
-        return self.distance_m(other) < 0.15 + 3 * depth_m + 1.5 * self.unseen_s
 
     def track(self, mixture: Mixture) -> Track:
         """Report the filtered estimate."""

@@ -1,6 +1,5 @@
 """Fit known objects to each revolution, look for new ones, and decide which are real."""
 
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -11,6 +10,7 @@ from c2nlos.localize.mixture import Curve, Mixture
 from c2nlos.localize.tuning import TUNING
 from c2nlos.model.track import Track
 from c2nlos.tracking.faint import FaintSearch
+from c2nlos.tracking.life import Roster, needed_nats
 from c2nlos.tracking.track_state import TrackState
 
 _STEPS = 6
@@ -25,15 +25,21 @@ class Tracker:
     """Targets are oldest first. Nothing it reports depends on a later revolution."""
 
     def __init__(self, identities: Iterator[int]) -> None:
-        self._identities = identities
-        self._targets: list[TrackState] = []
+        self._roster: Roster[TrackState] = Roster(identities, TUNING.remember_s)
         self._missing: list[TrackState] = []
-        self._lost: list[TrackState] = []
         self._faint = FaintSearch()
         self._time_s = -math.inf
         self._step_s = 0.0
         self._frames = 0
         self._suspect: tuple[TrackState, bool, int] | None = None  # The next try at a split.
+
+    @property
+    def _targets(self) -> list[TrackState]:
+        return self._roster.alive
+
+    def moving_curves(self) -> list[Curve]:
+        """Return the curves of the objects that have moved, now or earlier."""
+        return [target.curve for target in self._targets if target.has_moved]
 
     def forget_photons(self) -> None:
         """Drop the revolutions kept for the faint search, after the circle has changed."""
@@ -43,7 +49,8 @@ class Tracker:
         """Put the curves that known objects should draw at this time into the mixture."""
         self._step_s, self._time_s = time_s - self._time_s, time_s
         if not 0 < self._step_s < TUNING.remember_s:
-            self._targets, self._lost, self._faint = [], [], FaintSearch()
+            self._roster.clear()
+            self.forget_photons()
         self._missing = [target for target in self._targets if target.is_missing]
         for target in self._targets:
             curve = target.expect(self._step_s, mixture.bands.top_level)
@@ -52,9 +59,7 @@ class Tracker:
 
     def follow(self, mixture: Mixture, detector: Detector, period_s: float) -> None:
         """Fit the mixture that `expect` prepared, and confirm and end targets."""
-        for lost in self._lost:
-            lost.unseen_s += self._step_s
-        self._lost = [lost for lost in self._lost if lost.unseen_s < TUNING.remember_s]
+        self._roster.age(self._step_s)
         self._observe([t for t in self._targets if t not in self._missing], mixture, period_s)
         self._confirm(mixture, detector)
 
@@ -83,7 +88,9 @@ class Tracker:
         return [
             target.track(mixture)
             for target in sorted(self._targets, key=lambda target: -target.photons)
-            if target.confirmed and detector.inside(target.motion.state)
+            if target.confirmed
+            and detector.inside(target.motion.state)
+            and (target.has_moved or not detector.search.learn_background)
         ]
 
     def detections(self, mixture: Mixture, detector: Detector) -> list[Track]:
@@ -95,6 +102,8 @@ class Tracker:
         found, mixture = [], mixture.scratch()
         for target in self._targets:
             if target.curve not in mixture.curves or target.curve.ratio < detector.threshold - 6:
+                continue
+            if detector.search.learn_background and not target.has_moved:
                 continue
             own = target.curve.freed(target.knows_velocity)
             mixture.fit(own, _STEPS)
@@ -111,7 +120,7 @@ class Tracker:
                 mixture.remove(target.curve)
         for target in targets:
             if not self._survives(target, mixture):
-                self._targets.remove(target)
+                self._roster.end(target, may_return=target.trust_s > 0)
                 if target.seen:
                     mixture.remove(target.curve)
 
@@ -126,7 +135,6 @@ class Tracker:
             is_fresh = target.unseen_s < 4.5 * self._step_s and target.hits < TUNING.trial_frames
             return is_fresh and target.score > -4 and not is_part
         if target.score < 0 or target.unseen_s > TUNING.coast_s:
-            self._lost.append(target)
             return False
         if target.seen:
             target.weigh_doubt(is_part, self._step_s)
@@ -197,20 +205,11 @@ class Tracker:
             self._targets.remove(min(self._targets, key=lambda t: (t.seen, t.photons)))
 
     def _confirm(self, mixture: Mixture, detector: Detector) -> None:
-        needed = TUNING.confirm_margin_nats - math.log(detector.search.false_alarm_rate)
+        needed = needed_nats(detector.search.false_alarm_rate)
         for target in self._targets:
             if target.confirmed or target.hits < 2 or target.score < needed or not target.seen:
                 continue
             if not stands_alone(mixture, target.curve):
                 target.score = 0.0  # Or it would pass on the first revolution that flatters it.
                 continue
-            depth_m = mixture.bands.depth_m(target.curve.level)
-            coasting = (t for t in self._targets if t.confirmed and not t.seen)
-            near = [t for t in itertools.chain(coasting, self._lost) if t.could_be(target, depth_m)]
-            if not near:
-                target.id = next(self._identities)
-            else:
-                old = min(near, key=target.distance_m)
-                target.succeed(old)
-                self._lost = [lost for lost in self._lost if lost is not old]
-                self._targets = [other for other in self._targets if other is not old]
+            self._roster.confirm(target, mixture.bands.depth_m(target.curve.level))

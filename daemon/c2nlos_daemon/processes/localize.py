@@ -1,7 +1,7 @@
 """The localize process: revolutions in, positions out.
 
-Takes a `job` for each revolution. Sends `positions` to the publisher, and each background it has
-`captured` to the supervisor.
+Takes a `job` for each revolution. Sends `positions` and `room` to the publisher, and each
+background it has `captured` to the supervisor.
 """
 
 import time
@@ -11,7 +11,7 @@ from c2nlos.localize.background import Background
 from c2nlos.model.track import Track
 from c2nlos.pipeline.frames_to_tracks import BackEnd
 from c2nlos.pipeline.words_to_frames import Job
-from c2nlos.protocol.messages import POSITIONS, Body, FrameReader, unpack
+from c2nlos.protocol.messages import POSITIONS, ROOM, Body, FrameReader, room_body, unpack
 from c2nlos.settings.search import Search
 from c2nlos.tracking.localizer import warm_up
 from c2nlos_daemon.net.sockets import offer, waiting
@@ -25,7 +25,7 @@ class LocalizeWorker(Worker):
 
     def prepare(self) -> None:
         """Compile the search."""
-        warm_up()
+        warm_up(self.plan.settings.search)
         self._jobs = self.receiver(self.plan.jobs_address)
         self._outbox = self.sender(self.plan.outbox_address)
         self._read_frame = FrameReader()
@@ -69,6 +69,8 @@ class LocalizeWorker(Worker):
             self._replaces_another = False
         # The tracks leave before the search for new objects, which takes longer.
         result = self._back.step(job, partial(self._send, body))
+        if result.room is not None:
+            offer(self._outbox, ROOM, room_body(job.frame, result.room))
         self.drops["photons_thinned"] += result.thinned
         self._last_id = max([self._last_id, *(track.id for track in result.tracks)])
         if (captured := self._back.take_captured()) is not None:

@@ -1,5 +1,6 @@
 """Any kind of rig looking at moving points, as T3 words or histograms, with its accuracy bound."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -124,7 +125,7 @@ class Rig:
         starts = sorted({*range(0, revolutions + 1, 26), change, revolutions + 1})
         parts = [
             (self if first < change else other).photons(things, first, last)
-            for first, last in zip(starts, starts[1:], strict=False)
+            for first, last in itertools.pairwise(starts)
         ]
         markers = (self.time_s(np.arange(revolutions + 1)) * LASER_HZ).astype(np.int64)
         return encode(*map(np.concatenate, zip(*parts, strict=True)), markers)

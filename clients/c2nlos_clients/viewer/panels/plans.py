@@ -17,6 +17,7 @@ from c2nlos_clients.viewer.store import Snapshot
 
 _MARGIN = 0.07
 _DOT_PX = 4.5
+_PERSON_RADIUS_M = 0.2
 _FADE = (0.2, 0.4, 0.6, 0.8)
 _THICK = ((0, 0), (0, -1), (0, -2))
 
@@ -57,7 +58,7 @@ class _Plan(Panel):
             for true_m in snapshot.true_positions_m(positions.frame):
                 marks.append(Dot((true_m[0], true_m[self.upright]), theme.TEXT, 7.5, hollow=True))
             for track in positions.tracks:
-                marks += self._track(track, snapshot.colours[track.id])
+                marks += self._track(track, snapshot.colours[track.id], snapshot.search)
         self.plot.canvas.show_marks(marks)
 
     def _draw_rig(self, search: Search, pattern: ScanPattern) -> None:
@@ -72,7 +73,7 @@ class _Plan(Panel):
         (left, right), (low, high) = bounds_m + _MARGIN * np.ptp(bounds_m[1]) * np.array([-1, 1])
         self.plot.set_home((left, right), (low, high))
 
-    def _track(self, track: Track, colour: str) -> list[Mark]:
+    def _track(self, track: Track, colour: str, search: Search) -> list[Mark]:
         up, covariance_m2 = self.upright, track.covariance_m2
         at_m = track.position_m[0], track.position_m[up]
         step_m = room.ARROW_S * track.velocity_m_s[0], room.ARROW_S * track.velocity_m_s[up]
@@ -80,6 +81,9 @@ class _Plan(Panel):
         marks: list[Mark] = []
         if track.extent_m > 0.01:
             body_m = track.extent_m * room.UNIT_CIRCLE + at_m
+            if search.target == "person":  # Their extent is their height, and they stand upright.
+                half_m = _PERSON_RADIUS_M, 3**0.5 * track.extent_m if up == 1 else _PERSON_RADIUS_M
+                body_m = half_m * room.UNIT_CIRCLE + at_m
             marks.append(Line(body_m, "transparent", fill=theme.faded(colour, 0.25)))
         # Most outlines would be hidden under the dot.
         if (xx_m2 + yy_m2) * (self._sigmas() * self.plot.canvas.to_pixels.m11()) ** 2 > _DOT_PX**2:

@@ -1,0 +1,115 @@
+"""Count photons by turn and range, and leave out those of anything that moves meanwhile."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from c2nlos._util.arrays import Floats, Floats32, Ints
+from c2nlos.model.frame import Frame
+
+MAP_ANGLES = 360
+BIN_M = 0.004
+MAX_BINS = 5000
+
+_BLOCK_S = 0.12
+_BLOCKS = 16  # Compared with each other. A longer capture is taken in parts of this many.
+_CELL = (15, 8)  # Rows and columns of the map that are judged together.
+_CELLS = (MAP_ANGLES // _CELL[0], MAX_BINS // _CELL[1])
+_BOXES = ((1, 1), (3, 1), (3, 5), (7, 9))  # In cells: for points, and for people.
+_SIGMAS = 5.5
+_FLICKER = 0.08  # Of a cell's light, beyond the laser's drift.
+
+
+def map_indices(turn: Floats32, range_m: Floats32, bins: int = MAX_BINS) -> Ints:
+    """Return each photon's place in a flattened map, or -1 if it lies outside."""
+    rows = (turn * MAP_ANGLES).astype(np.intp) % MAP_ANGLES
+    columns = (range_m / BIN_M).astype(np.intp)
+    return np.where((columns >= 0) & (columns < bins), rows * bins + columns, -1)
+
+
+def box_sums(values: Floats32, rows: int, columns: int) -> Floats32:
+    """Sum the last two axes over a box with odd sides: round the turn, and to the range's ends."""
+    height, width = values.shape[-2:]
+    padded = values.take(np.arange(height + rows - 1) - rows // 2, axis=-2, mode="wrap")
+    summed = padded[..., :height, :].copy()
+    for row in range(1, rows):
+        summed += padded[..., row : row + height, :]
+    padded = summed.take(np.arange(width + columns - 1) - columns // 2, axis=-1, mode="clip")
+    for column in range(columns):
+        if column != columns // 2:
+            summed += padded[..., column : column + width]
+    return summed
+
+
+def find_motion(counts: Floats32, exposures: Floats) -> NDArray[np.bool_]:
+    """Return which of `counts[block, row, column]` hold light that is not there in other blocks."""
+    columns = box_sums(counts.sum(axis=1, keepdims=True), 1, 5)[:, 0]
+    usual = columns.sum(axis=0) / exposures.sum()
+    if (is_lit := usual * exposures.max() > 200).sum() > 30:  # Enough to follow the laser's power.
+        exposures = np.median(columns[:, is_lit] / usual[is_lit], axis=1) + 1e-9
+    shares = (exposures / exposures.max()).astype(np.float32)[:, None, None]
+    is_moving = np.zeros(counts.shape, bool)
+    for box in _BOXES:
+        sums = box_sums(counts, *box)
+        # The square root makes the noise of a count 1, however large the count.
+        roots = 2 * np.sqrt(sums + np.float32(0.375))
+        still = np.sort(sums / shares, axis=0)[len(sums) // 4]
+        for sigmas in (3.0, 2.5, 0.0):  # A low quantile lies under the mean, so climb to that.
+            above = roots - 2 * np.sqrt(still * shares * (1 + _FLICKER) + np.float32(0.375))
+            if sigmas:
+                is_still = above < sigmas
+                still = (sums * is_still).sum(axis=0) / ((shares * is_still).sum(axis=0) + 1e-9)
+        if (above > _SIGMAS).any():  # The fainter light around it belongs to it.
+            is_near = box_sums((above > _SIGMAS).astype(np.float32), 5, 5) > 0
+            is_moving |= box_sums((is_near & (above > 2.5)).astype(np.float32), 3, 3) > 0
+    return is_moving
+
+
+class StillLight:
+    """Adds up frames. `moved_photons` counts those that were left out."""
+
+    def __init__(self) -> None:
+        self._counts = np.zeros((MAP_ANGLES, MAX_BINS), np.uint32)
+        self._blocks: list[list[Ints]] = []
+        self._block_s = _BLOCK_S
+        self._rng = np.random.default_rng(0)
+        self.moved_photons = 0
+
+    def add(self, frame: Frame) -> None:
+        """Count one frame's photons."""
+        if self._block_s >= _BLOCK_S:
+            if len(self._blocks) == 2 * _BLOCKS:  # Half stay, so that the last part is not short.
+                self._count(self._blocks[:_BLOCKS])
+                del self._blocks[:_BLOCKS]
+            self._blocks.append([])
+            self._block_s = 0.0
+        indices = map_indices(frame.turn, frame.range_m)
+        self._blocks[-1].append(indices[indices >= 0].astype(np.int32))
+        self._block_s += frame.period_s
+
+    def counts(self) -> NDArray[np.uint32]:
+        """Return the map of all frames so far, as if nothing that moved had been there."""
+        if self._blocks:
+            self._count(self._blocks)
+        self._blocks, self._block_s = [], _BLOCK_S
+        return self._counts
+
+    def _count(self, blocks: list[list[Ints]]) -> None:
+        exposures = np.array([len(block) for block in blocks], float)
+        photons = [np.concatenate(block) for block in blocks]
+        cells = [p // (MAX_BINS * _CELL[0]) * _CELLS[1] + p % MAX_BINS // _CELL[1] for p in photons]
+        counts = np.array([np.bincount(c, minlength=np.prod(_CELLS)) for c in cells], np.float32)
+        counts = counts.reshape(-1, *_CELLS)
+        width = np.flatnonzero(counts.any(axis=(0, 1))).max(initial=0) + 1
+        is_moving = np.zeros(counts.shape, bool)
+        is_moving[..., :width] = find_motion(counts[..., :width], exposures)
+        is_still = ~is_moving.reshape(len(blocks), -1)
+        # The photons that remain in a cell stand in for the time that is left out of it.
+        weights = exposures.sum() / np.maximum(exposures @ is_still, 1)
+        for indices, cell, is_kept in zip(photons, cells, is_still, strict=True):
+            copies: NDArray[np.uint32] | np.uint32 = np.uint32(1)
+            if not is_still.all():
+                copies = (weights[cell] * is_kept[cell] + self._rng.random(len(cell))).astype(
+                    np.uint32
+                )
+                self.moved_photons += len(cell) - int(is_kept[cell].sum())
+            np.add.at(self._counts.ravel(), indices, copies)
