@@ -3,12 +3,14 @@
 import asyncio
 import threading
 from types import SimpleNamespace
+from unittest.mock import AsyncMock
 
 import pytest
 
 from c2nlos.errors import C2nlosError
 from c2nlos.protocol.requests import Change, Record, Request
 from c2nlos.settings import Settings
+from c2nlos_daemon.supervisor import Supervisor
 from c2nlos_daemon.supervisor.commands import Commands
 from c2nlos_daemon.supervisor.state import RunState
 
@@ -66,6 +68,18 @@ def test_a_pause_that_nothing_confirms_says_to_block_the_beam(health, monkeypatc
     with pytest.raises(C2nlosError, match=r"Block the beam.*Unplugged"):
         asyncio.run(verbs.obey(Request(verb="pause")))
     assert state.phase == "fault"
+
+
+def test_a_stop_that_could_not_park_the_mirrors_fails(monkeypatch):
+    state = RunState(Settings(), {}, phase="stopping")
+    monkeypatch.setattr("c2nlos_daemon.supervisor.supervisor.preflight", lambda *_: state)
+    supervisor = Supervisor(state.settings)
+    galvo = AsyncMock(closed=True, report={"parked": False})
+    galvo.ready.side_effect = C2nlosError("Unplugged.")
+    supervisor._workers, supervisor._stopped = SimpleNamespace(launch=lambda *_: None), AsyncMock()
+    asyncio.run(supervisor._make_sure_of_parking(galvo))
+    with pytest.raises(C2nlosError, match=r"has stopped\. Block the beam.*Unplugged"):
+        asyncio.run(supervisor._obey(Request(verb="stop")))
 
 
 def test_a_resume_does_not_take_the_phase_on_trust():

@@ -12,6 +12,7 @@ from c2nlos.rig.waveform import circle_waveform
 from c2nlos_daemon.calibrate.measurements import Measurements
 from c2nlos_daemon.drivers.nidaq import NiDaqScanner
 from c2nlos_daemon.drivers.safe_scanner import SafeScanner
+from c2nlos_daemon.processes.galvo import GalvoWorker
 from c2nlos_sim.rig import SimulatedRig
 from c2nlos_sim.virtual import VirtualScanner, VirtualTagger
 
@@ -64,6 +65,22 @@ def test_a_pulled_cable_leaves_the_watchdog_to_close_the_shutter(daqmx, shuttere
     assert daqmx.lines[SHUTTER] and not mirrors.is_parked
     daqmx.wait(1.0)
     assert not daqmx.lines[SHUTTER]
+
+
+def test_the_galvo_process_says_parked_only_on_the_daqs_word(daqmx, shuttered):
+    link = SimpleNamespace(busy=lambda _: None, send=lambda *_, **__: None)
+    with closing(GalvoWorker(SimpleNamespace(settings=shuttered), link, None)) as galvo:
+        galvo.do_scan(0.5)
+        assert galvo.do_is_scanning()
+        daqmx.unplugged = True
+        galvo.step()
+        with pytest.raises(DeviceError, match="USB cable"):
+            galvo.do_park()
+        assert not galvo.details()["parked"] and not galvo.do_is_scanning()
+        daqmx.unplugged = False
+        galvo.do_park()
+        assert not daqmx.lines[SHUTTER]
+    assert galvo.details()["parked"]
 
 
 def test_parked_mirrors_need_no_attention(daqmx, shuttered):
