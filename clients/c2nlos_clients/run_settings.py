@@ -30,16 +30,16 @@ def run_settings(
         changes |= {"devices.tagger": "sim", "devices.scanner": "sim"}
     elif replay or settings.devices.tagger == "replay":
         changes = _replaying(replay or settings.devices.replay_file, config, changes)
-    stated, settings = settings, settings.changed(changes, "The command line")
+    settings = settings.changed(changes, "The command line")
     if "scan.radius_m" in changes and settings.scan.pattern == "loop":
         raise InputError(
             f"The scan is {settings.pattern}, which has no radius. Leave out --radius."
         )
-    if settings.devices.tagger == "sim":
-        from c2nlos_sim.scene import load_scene, suited_to
+    if settings.devices.tagger == "sim" and config:
+        from c2nlos_sim.scene import suited_to
 
-        scene = load_scene(settings.simulator.scene)  # Refuse a bad one before any process starts.
-        settings = stated.changed(suited_to(stated, scene) | changes, "The command line")
+        # This also refuses a bad scene before any process starts.
+        settings = settings.changed(suited_to(settings, config) | changes)
     return settings
 
 

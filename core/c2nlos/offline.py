@@ -107,19 +107,17 @@ def track_jobs(
     recording = _open(path, config, radius_m, search)
     settings = recording.settings or Settings()
     given = settings.background if background is None else background
+    said: set[str] = set()  # The background's recording often has the same faults.
     if isinstance(given, str | os.PathLike):
-        given = read_background(given, config, like=settings)
+        given = read_background(given, config, like=settings, said=said)
     start = given
     if background is None and "background" in recording.attachments:
         name = f"The background inside {recording.path}"
         start = Background.from_bytes(recording.attachments["background"], name)
     back = BackEnd(settings.search, start)
-    said: set[str] = set()
-    for job in _jobs(recording, progress, watch):
+    for job in _jobs(recording, progress, watch, said):
         yield job, back.step(job if background is None else replace(job, orders=NO_ORDERS))
-        for warning in set(back.warnings()) - said:
-            said.add(warning)
-            _log.warning("%s", warning)
+        _warn_once(back.warnings(), said)
 
 
 def track_recording(
@@ -146,10 +144,12 @@ def read_background(
     radius_m: float | None = None,
     progress: Progress | None = None,
     like: Settings | None = None,
+    said: set[str] | None = None,
 ) -> Background:
     """Load a background file, or make a background from a whole recording.
 
     A recording that carries no rig is taken to be from the rig `like`, if that is given.
+    Warnings are added to `said`, and those already in it are not repeated.
     """
     if not is_recording(path):
         return load_background(path)
@@ -158,7 +158,7 @@ def read_background(
         recording = replace(recording, settings=like)
     else:
         recording = _open(path, config, radius_m)
-    for job in _jobs(recording, progress):
+    for job in _jobs(recording, progress, said=said):
         capture.add(job.frame)
     return capture.finish()
 
@@ -223,11 +223,20 @@ def _open(
 
 
 def _jobs(
-    recording: Recording, progress: Progress | None, watch: Watch | None = None
+    recording: Recording,
+    progress: Progress | None,
+    watch: Watch | None = None,
+    said: set[str] | None = None,
 ) -> Iterator[Job]:
     front = FrontEnd(recording.settings or Settings(), recording.stream)
     yield from play(recording, front, progress, watch)
     if reason := why_unusable(front.ingest):
         raise InputError(f"{recording.path}: {reason}")
-    for fault in faults(front.ingest, recording.events):
-        _log.warning("%s", fault)
+    _warn_once(faults(front.ingest, recording.events), set() if said is None else said)
+
+
+def _warn_once(warnings: list[str], said: set[str]) -> None:
+    for warning in warnings:
+        if warning not in said:
+            said.add(warning)
+            _log.warning("%s", warning)

@@ -10,6 +10,7 @@ from c2nlos.errors import InputError
 from c2nlos.settings import Settings
 from c2nlos.settings.base import Section, Span
 from c2nlos.settings.loading import config_folder
+from c2nlos.settings.model import SETTINGS_VERSION
 from c2nlos.settings.text import load_toml
 
 SCENE_VERSION = 1
@@ -123,14 +124,15 @@ class Scene(Section):
         return objects
 
 
-def suited_to(settings: Settings, scene: Scene) -> dict[str, object]:
-    """Return the keys of `[search]` that people in a room need, unless the settings state them."""
-    search = settings.search
+def suited_to(settings: Settings, config: Path) -> dict[str, object]:
+    """Return the keys of `[search]` that people in a room need, unless `config` states them."""
+    scene = load_scene(settings.simulator.scene)
     has_people = scene.room and any(thing.shape == "person" for thing in scene.objects)
-    if not has_people or search.method == "paper":
+    if not has_people or settings.search.method == "paper":
         return {}
+    stated = load_toml(config, Settings, SETTINGS_VERSION).search.model_fields_set
     wanted = {"target": "person", "learn_background": settings.background is None}
-    return {f"search.{key}": wanted[key] for key in wanted.keys() - search.model_fields_set}
+    return {f"search.{key}": wanted[key] for key in wanted.keys() - stated}
 
 
 def scene_names() -> list[str]:

@@ -43,13 +43,13 @@ def simulate(
     from c2nlos.settings import load_settings
     from c2nlos.settings.loading import simulated_rig
     from c2nlos_sim import record
-    from c2nlos_sim.scene import load_scene, suited_to
+    from c2nlos_sim.scene import suited_to
 
     given = {"simulator.scene": scene, "simulator.seed": seed, "scan.radius_m": radius_m}
     changes = {key: value for key, value in given.items() if value is not None}
-    stated = load_settings(config or simulated_rig())
-    shown = load_scene(stated.changed(changes, "The command line").simulator.scene)
-    settings = stated.changed(suited_to(stated, shown) | changes)
+    config = config or simulated_rig()
+    settings = load_settings(config).changed(changes, "The command line")
+    settings = settings.changed(suited_to(settings, config))
     with progress_bar("Simulating") as progress:
         records = record.simulate(settings, duration_s, out, progress)
     say(f"Wrote {records:,} records to {out}, and the truth to {record.truth_path(out)}.")
