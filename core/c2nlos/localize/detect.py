@@ -1,6 +1,7 @@
 """Decide how many objects there are: search what is unexplained, fit, test, and search again."""
 
 import math
+from dataclasses import replace
 
 from c2nlos._util.arrays import Floats
 from c2nlos._util.units import FWHM_PER_SIGMA
@@ -15,6 +16,7 @@ from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.settings.search import Search
 
 _STEPS = 25
+_LEFT_OVER = 0.03  # Of a band's photons: fewer make no point of their own.
 
 
 class Detector:
@@ -110,6 +112,59 @@ class Detector:
             mixture.remove(part)
         mixture.renew_slack(mixture.add(whole))
         return []
+
+    def resolve(self, mixture: Mixture, whole: Curve) -> list[Curve]:
+        """Replace a wide band with the points that it holds, if they account for all its light.
+
+        One point among several cannot be split off, as it lies within the band of the rest. An
+        extended object is left whole: the parts that are taken from it do not stay sharp.
+        """
+        before, had = mixture.log_likelihood(), set(mixture.curves)
+        mixture.remove(whole)
+        rest = mixture.add(whole.freed(keep_velocity=True))
+        points: list[Curve] = []
+        while len(points) < self.search.max_objects and rest.level > TUNING.point_log_width:
+            if not (point := self._sharpest(mixture, rest, _LEFT_OVER * whole.count)):
+                break
+            points.append(point)
+            for part in [rest, *points] * 2:
+                mixture.fit(part, 3, None if part is rest else 1.0)
+            if rest.count < _LEFT_OVER * whole.count:
+                mixture.remove(rest)
+                break
+        parts = [curve for curve in mixture.curves if curve not in had]
+        for part in parts * 2:
+            mixture.fit(part, 4)
+        for part in sorted(parts, key=lambda part: part.count):  # A point may be found twice.
+            twins = [o for o in parts if o is not part and same_body(part, o, mixture)]
+            if twins and part.level < 4 * TUNING.point_log_width:
+                mixture.remove(part)
+                parts.remove(part)
+                mixture.fit(twins[0], 8)
+        if len(parts) > 1:
+            gain = mixture.log_likelihood() - before
+            if gain > TUNING.split_nats_per_photon * whole.count and all(
+                part.level < 2 * TUNING.point_log_width and part.ratio > self.threshold
+                for part in parts
+            ):
+                return parts
+        for part in parts:
+            mixture.remove(part)
+        mixture.renew_slack(mixture.add(whole))
+        return []
+
+    def _sharpest(self, mixture: Mixture, rest: Curve, least_photons: float) -> Curve | None:
+        """Add the sharp curve through the most photons that only the band `rest` explains."""
+        density = mixture.total - rest.density + rest.density.max()
+        peaks = self.voter.peaks(mixture.photons, density, mixture.ambient_median, -math.inf)
+        finest_m = min(peak.width_m for peak in peaks)
+        for peak in [peak for peak in peaks if peak.width_m == finest_m][:2]:
+            point = Curve.at(replace(peak, photons=rest.shape[PHOTONS] / 4), mixture.bands)
+            mixture.add(point, 10, 1.0)
+            if point.ratio > 0 and point.count > least_photons:
+                return point
+            mixture.remove(point)
+        return None
 
     def _passes(self, mixture: Mixture, curve: Curve) -> bool:
         return curve.ratio >= self.threshold and stands_alone(mixture, curve)

@@ -91,7 +91,7 @@ class Tuning:
     """Of the brightest person's albedo, the least that another has: black cloth beside white."""
     limb_share: float = 0.3
     """What is added to that at the same range, where an arm could pass for a second person."""
-    body_error: float = 0.2
+    body_error: float = 0.09
     """Share of a person's light that limbs may add nearby. A second person must outshine it."""
     least_depth_ratio: float = 0.35
     """z over x of the most glancing place for a person. Beyond it, limbs pass for people."""

@@ -41,7 +41,7 @@ def find_back_wall(
     means = np.lib.stride_tricks.sliding_window_view(parts, _STEP_CELLS, axis=1).mean(axis=2)
     before, after = means[:, : -_STEP_CELLS - 1], means[:, _STEP_CELLS + 1 :]
     middles = np.arange(before.shape[1]) + _STEP_CELLS  # The cell that the step falls in.
-    photons = revolutions * _STEP_CELLS * len(room) / len(parts)
+    photons = min(revolutions, 1e6) * _STEP_CELLS * len(room) / len(parts)
     sigmas = ((after - 1.25 * before) * np.sqrt(photons / (np.abs(after + before) + 1e-9))).min(
         axis=0
     )

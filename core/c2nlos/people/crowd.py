@@ -21,11 +21,12 @@ X, Z, HEIGHT, BLUR, HEADING_COS, HEADING_SIN, LOG_BRIGHTNESS, VX, VZ = range(9)
 EACH, _SEEN = 9, 7
 
 USUAL_FLOOR_M = -1.2
-WALK_M2_S3 = 0.5  # Spectral density of a walker's acceleration.
-_SPEED_S = 4.0  # Speed fades over this time, which keeps that of a faint track within reason.
+FLOOR_SIGMA_M = 0.15
+_WALK_M2_S3 = 0.4  # Spectral density of a walker's acceleration.
+_SPEED_S = 2.0  # Speed fades over this time, which keeps that of a faint track within reason.
 _SHAPE_ERROR = 1.2  # Of a body's light in one cell and one revolution.
 _SHADOW_ERROR = 4.0
-_RESEAT_STEPS_M, _RESEAT_NATS = (-1.0, -0.65, -0.35, 0.35, 0.65, 1.0), 2.5
+_RESEAT_STEPS_M, _RESEAT_NATS = (-1.0, -0.65, -0.35, 0.35, 0.65, 1.0), 1.8
 _SETTLED_M = 0.02
 _TURN_S, _STROLL_M_S, _HEADING_SIGMA = 0.25, 0.3, 0.3
 _SHADE_MEMORY_S, _SHADE_SIGMA = 2.0, 2.0
@@ -57,7 +58,7 @@ class Crowd:
     def __init__(self, grid: CellGrid, floor_m: float | None) -> None:
         self._grid = grid
         self.wall: BackWall | None = None
-        floor = (USUAL_FLOOR_M, 0.3, 300.0) if floor_m is None else (floor_m, 0.01, 300.0)
+        floor = (USUAL_FLOOR_M, FLOOR_SIGMA_M, 10.0) if floor_m is None else (floor_m, 0.01, 300.0)
         self._priors = _SHARED_PRIORS | {FLOOR: floor}
         self.state, self.covariance = np.array([1.0, 0, 0, 0, 0]), np.diag([0.2**2, 0, 0, 0, 0])
         for index, (mean, sigma, _) in self._priors.items():
@@ -274,7 +275,7 @@ class Crowd:
             noise[first + LOG_BRIGHTNESS, first + LOG_BRIGHTNESS] = _BRIGHTNESS_IN_1_S**2 * t
             for pair in ((first + X, first + VX), (first + Z, first + VZ)):
                 move[np.ix_(pair, pair)] = [[1, t], [0, math.exp(-t / _SPEED_S)]]
-                noise[np.ix_(pair, pair)] = WALK_M2_S3 * np.array(
+                noise[np.ix_(pair, pair)] = _WALK_M2_S3 * np.array(
                     [[t**3 / 3, t**2 / 2], [t**2 / 2, t]]
                 )
         for index, (mean, sigma, memory_s) in priors.items():

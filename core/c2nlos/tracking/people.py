@@ -239,7 +239,8 @@ class PeopleTracker:
     def _describe(self, k: int, person: Person) -> Track:
         x, z, height_m, *_, vx, vz = person.state.tolist()
         (xx, xz), (_, zz) = self._crowd.covariance_of(k)[:2, :2].tolist()
-        yy = float(self._crowd.covariance[crowd.FLOOR, crowd.FLOOR]) + _CHEST_ERROR_M**2
+        # The light says little of the floor, and less than the filter believes.
+        yy = _CHEST_ERROR_M**2 + (crowd.FLOOR_SIGMA_M**2 if self._search.floor_m is None else 0)
         covariance_m2 = (
             xx + _AXIS_ERROR_M**2,
             0.0,

@@ -53,6 +53,7 @@ class TrackState(Life):
         self._appearance = curve.shape.copy()
         self._level_precision = curve.level_information
         self.hits = self._streak = 1
+        self._inherited_hits = 0
         self.trust_s = _FIRST_TRUST_S
         self.is_redundant = False  # When last tested.
 
@@ -107,7 +108,9 @@ class TrackState(Life):
         if self.confirmed:
             # An object can be hidden for a moment, so no one revolution counts much against it.
             drain = TUNING.sure_nats * min(step_s, 4 * period_s) / TUNING.coast_s
-            self.score = min(TUNING.sure_nats, self.score + max(evidence, 0.0) - drain)
+            # But it coasts for no longer than it has been seen.
+            most = min(TUNING.sure_nats, (self.hits + self._inherited_hits) * drain)
+            self.score = min(most, self.score + max(evidence, 0.0) - drain)
         else:
             # What is plainly absent was not there, however well it scored before.
             self.score = self.score + evidence if evidence > -TUNING.sure_nats / 2 else -math.inf
@@ -136,6 +139,7 @@ class TrackState(Life):
     def succeed(self, old: Self) -> None:
         """Carry on under the id of a target that turns out to be the same object."""
         super().succeed(old)
+        self._inherited_hits = old.hits + old._inherited_hits
         self.trust_s = max(self.trust_s, old.trust_s)
 
     def track(self, mixture: Mixture) -> Track:

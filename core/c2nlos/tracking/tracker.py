@@ -19,6 +19,9 @@ _SPARE_TARGETS = 4  # Beyond `max_objects`: those on trial, and those outside th
 # The costly extras take turns, so that few revolutions have two of them.
 _FAINT_EVERY, _FAINT_AT = 4, 1  # Half as often while there are tracks to pay for.
 _CHALLENGE_EVERY, _SPLIT_AT, _MERGE_AT = 8, 3, 7
+_RESOLVE_EVERY, _RESOLVE_AT = 16, 6
+_CROWDED_HITS = 6
+_YOUNG_HITS = 12  # Until then, a wide band is tried as several points in every revolution.
 
 
 class Tracker:
@@ -145,13 +148,16 @@ class Tracker:
         turn, phase = divmod(self._frames, _CHALLENGE_EVERY)
         if self._suspect:
             self._split(*self._suspect, mixture, detector)
-        if phase not in (_SPLIT_AT, _MERGE_AT):
-            return
         wide = [
             t
             for t in self._targets
             if t.curve in mixture.curves and t.curve.level > 1.5 * TUNING.point_log_width
         ]
+        is_due = self._frames % _RESOLVE_EVERY == _RESOLVE_AT
+        for target in wide:
+            is_tried = is_due or target.hits < _YOUNG_HITS
+            if is_tried and self._divide(target, detector.resolve(mixture, target.curve), detector):
+                return
         if phase == _SPLIT_AT and wide:
             self._split(wide[turn // 2 % len(wide)], bool(turn % 2), 1, mixture, detector)
         elif phase == _MERGE_AT:
@@ -165,7 +171,7 @@ class Tracker:
     def _split(
         self, old: TrackState, by_votes: bool, attempt: int, mixture: Mixture, detector: Detector
     ) -> None:
-        """Try a target as two. The nearer of them keeps its id."""
+        """Try a target as two."""
         self._suspect = None
         if old not in self._targets or old.curve not in mixture.curves:
             return
@@ -174,15 +180,18 @@ class Tracker:
             if detector.split(trial, trial.curves[mixture.curves.index(old.curve)], by_votes):
                 self._suspect = old, by_votes, attempt + 1
             return
-        parts = [
-            TrackState(part, part.ratio - detector.noise_ratio)
-            for part in detector.split(mixture, old.curve, by_votes)
-        ]
+        self._divide(old, detector.split(mixture, old.curve, by_votes), detector)
+
+    def _divide(self, old: TrackState, curves: list[Curve], detector: Detector) -> bool:
+        """Put these in a target's place, if there are any. The nearest keeps its id."""
+        parts = [TrackState(curve, curve.ratio - detector.noise_ratio) for curve in curves]
         if parts:
-            heir, other = sorted(parts, key=old.distance_m)
+            heir, *others = sorted(parts, key=old.distance_m)
             heir.succeed(old)
             self._targets[self._targets.index(old)] = heir
-            self._admit(other, detector)
+            for other in others:
+                self._admit(other, detector)
+        return bool(parts)
 
     def _start(self, curve: Curve, score: float, mixture: Mixture, detector: Detector) -> None:
         born = TrackState(curve, score)
@@ -208,6 +217,10 @@ class Tracker:
         needed = needed_nats(detector.search.false_alarm_rate)
         for target in self._targets:
             if target.confirmed or target.hits < 2 or target.score < needed or not target.seen:
+                continue
+            # Among several objects, a wide band may be two of them, and is tried as such first.
+            is_wide = target.curve.level > 1.5 * TUNING.point_log_width
+            if is_wide and len(self._targets) > 2 and target.hits < _CROWDED_HITS:
                 continue
             if not stands_alone(mixture, target.curve):
                 target.score = 0.0  # Or it would pass on the first revolution that flatters it.
