@@ -24,6 +24,16 @@ T3_LAYOUTS = {
     0x00010306: Layout("TimeHarp 260 P T3"),
     0x00010307: Layout("MultiHarp or PicoHarp 330 T3"),
 }
+# By the names that --record-type takes.
+RECORD_TYPES = {
+    "picoharp": PICOHARP_T3,
+    "hydraharp1": 0x00010304,
+    "hydraharp2": 0x01010304,
+    "timeharp260n": 0x00010305,
+    "timeharp260p": 0x00010306,
+    "multiharp": 0x00010307,
+    "picoharp330": 0x00010307,
+}
 T2_NAMES = {code - 0x100: layout.name.replace("T3", "T2") for code, layout in T3_LAYOUTS.items()}
 
 

@@ -1,16 +1,16 @@
-"""Open a T3 recording, .ptu or .pt3, with whatever c2nlos has kept inside it."""
+"""Open a T3 recording, of any format, with whatever c2nlos has kept inside it."""
 
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from c2nlos._util.arrays import Words
 from c2nlos.errors import InputError
-from c2nlos.files import embedded, pt3, ptu_tags
+from c2nlos.files import embedded
+from c2nlos.files.bare_words import BareWords
 from c2nlos.files.record_types import layout_of, t2_error
-from c2nlos.files.tag_file import BLOCK_RECORDS, TagFile, open_tag_file
+from c2nlos.files.tag_file import BLOCK_RECORDS, MAGICS, TagFile, open_tag_file, starts_with
 from c2nlos.model.stream import Event, StreamInfo
 from c2nlos.settings import Settings
 
@@ -39,14 +39,8 @@ class Recording(TagFile):
 
 
 def is_recording(path: str | os.PathLike[str]) -> bool:
-    """Tell by its first bytes whether a file is a PicoQuant time-tag file."""
-    try:
-        if not Path(path).is_file():
-            return False
-        with Path(path).open("rb") as file:
-            return file.read(16).startswith((ptu_tags.MAGIC, pt3.MAGIC))
-    except OSError:
-        return False
+    """Tell by its first bytes whether a file is a PicoQuant time-tag file. `BareWords` is one."""
+    return isinstance(path, BareWords) or starts_with(path, MAGICS)
 
 
 def open_recording(path: str | os.PathLike[str]) -> Recording:

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -11,10 +11,23 @@ import numpy as np
 
 from c2nlos._util.arrays import Words
 from c2nlos.errors import InputError
-from c2nlos.files import embedded, pt3, ptu_tags
+from c2nlos.files import embedded, ht3, pt3, ptu_tags
+from c2nlos.files.bare_words import HINT, OPTIONS, BareWords
 from c2nlos.files.ptu_tags import Value
 
 BLOCK_RECORDS = 1 << 16
+MAGICS = (ptu_tags.MAGIC, pt3.MAGIC, ht3.MAGIC)
+
+_CAPTURE = "an array of counts; `c2nlos locate`, `image` and `volume` read those"
+_OTHER_KINDS = {
+    b"PQHISTO": "a PicoQuant histogram file, which has no time tags; record in T3 mode",
+    b"MATLAB": _CAPTURE,
+    b"\x89HDF": _CAPTURE,
+    b"\x93NUMPY": _CAPTURE,
+    b"PK\x03\x04": f"a zip archive, to be unpacked first, or {_CAPTURE}",
+    b"\x1f\x8b\x08": "compressed; unpack it first",
+    b"version https://": "a Git LFS pointer; fetch the file with `git lfs pull`",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +35,7 @@ class TagFile:
     """A file's header. The file is open only while its records are being read."""
 
     path: Path
-    format: str  # ptu or pt3, by content.
+    format: str  # ptu, pt3 or ht3, by content; or bare.
     tags: dict[str, Value]
     records: int  # Whole records in the file, whatever its header says.
     data_offset: int
@@ -72,20 +85,30 @@ class TagFile:
 
 
 def open_tag_file(path: str | os.PathLike[str]) -> TagFile:
-    """Read a .ptu or .pt3 header, or raise `InputError` saying why it is neither."""
+    """Read a .ptu, .pt3 or .ht3 header, or take that of `BareWords`. `InputError` says why not."""
+    bare = path if isinstance(path, BareWords) else None
     path = Path(path)
     name = str(path)
     try:
         if path.exists() and not path.is_file():
-            raise InputError(f"{name} is not a file. Give a .ptu or .pt3 recording.")
+            raise InputError(f"{name} is not a file. Give a .ptu, .pt3 or .ht3 recording.")
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
             head = file.read(16)
-            if head.startswith(ptu_tags.MAGIC):
+            if bare and head.startswith((*MAGICS, *_OTHER_KINDS)):
+                raise InputError(
+                    f"{name} has a header, so it is not bare words. Leave out {OPTIONS}."
+                )
+            if bare and head:
+                kind, tags = "bare", bare.tags(size)
+                file.seek(0)
+            elif head.startswith(ptu_tags.MAGIC):
                 blobs = (embedded.JOURNAL_TAG, embedded.ATTACHMENTS_TAG)
                 kind, tags = "ptu", ptu_tags.read_tags(file, size, name, blobs)
             elif head.startswith(pt3.MAGIC):
                 kind, tags = "pt3", pt3.read_pt3_tags(file, size, name)
+            elif head.startswith(ht3.MAGIC):
+                kind, tags = "ht3", ht3.read_ht3_tags(file, size, name)
             else:
                 raise _foreign(name, head)
             offset = file.tell()
@@ -104,26 +127,35 @@ def open_tag_file(path: str | os.PathLike[str]) -> TagFile:
         opened.warnings.append(
             f"{name} is cut off in the middle of a record. Reading the whole ones."
         )
+    if bare and records:
+        opened.warnings.extend(bare.doubts(next(opened.blocks())))
     return opened
+
+
+def read_like(path: Path, other: str | os.PathLike[str]) -> Path | BareWords:
+    """Take a file of no known kind for bare words like `other`'s, if `other` is bare words."""
+    if not isinstance(other, BareWords) or starts_with(path, (*MAGICS, *_OTHER_KINDS)):
+        return path
+    return replace(other, path=path)
+
+
+def starts_with(path: str | os.PathLike[str], magics: tuple[bytes, ...]) -> bool:
+    """Say whether this is a readable file that begins in one of these ways."""
+    try:
+        if not Path(path).is_file():
+            return False
+        with Path(path).open("rb") as file:
+            return file.read(16).startswith(magics)
+    except OSError:
+        return False
 
 
 def _foreign(name: str, head: bytes) -> InputError:
     if not head:
         return InputError(f"{name} is empty. Copy it again from where it was recorded.")
-    capture = "an array of counts; `c2nlos locate`, `image` and `volume` read those"
-    kinds = {
-        b"PQHISTO": "a PicoQuant histogram file, which has no time tags; record in T3 mode",
-        b"HydraHarp": "an older HydraHarp file; convert it to .ptu with PicoQuant's software",
-        b"MATLAB": capture,
-        b"\x89HDF": capture,
-        b"\x93NUMPY": capture,
-        b"PK\x03\x04": f"a zip archive, to be unpacked first, or {capture}",
-        b"\x1f\x8b": "compressed; unpack it first",
-        b"version https://": "a Git LFS pointer; fetch the file with `git lfs pull`",
-    }
-    kind = next((text for magic, text in kinds.items() if head.startswith(magic)), None)
-    reason = f"It is {kind}." if kind else "It has neither header. Check that it is the right file."
-    return InputError(f"{name} is not a PicoQuant .ptu or .pt3 recording. {reason}")
+    kind = next((text for magic, text in _OTHER_KINDS.items() if head.startswith(magic)), None)
+    reason = f"It is {kind}." if kind else f"Check that it is the right file. {HINT}"
+    return InputError(f"{name} is not a PicoQuant .ptu, .pt3 or .ht3 recording. {reason}")
 
 
 def _unreadable(path: Path, error: OSError) -> InputError:

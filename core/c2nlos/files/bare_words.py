@@ -1,0 +1,101 @@
+"""T3 words without a header, as PicoQuant's demo programs write them."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from c2nlos._util.arrays import Words
+from c2nlos.errors import InputError
+from c2nlos.files.ptu_tags import Value
+from c2nlos.files.record_types import RECORD_TYPES, T3_LAYOUTS, layout_of
+from c2nlos.model.stream import PICOHARP_T3
+
+OPTIONS = "--record-type, --bin-ps and --laser-mhz"
+HINT = f"If it holds bare T3 words, give {OPTIONS}. The record types are {', '.join(RECORD_TYPES)}."
+_MOST_OUT_OF_ORDER = 0.005
+
+
+@dataclass(frozen=True)
+class BareWords(os.PathLike[str]):
+    """A file of words, with what its header would have said. It stands wherever a path does.
+
+    `record_type` is one of the names in `RECORD_TYPES`, or PicoQuant's code in hexadecimal.
+    """
+
+    path: str | os.PathLike[str]
+    record_type: str
+    bin_ps: float
+    laser_mhz: float
+
+    def __post_init__(self) -> None:
+        layout_of(self.code, "--record-type: the file")
+        if not 0.1 <= self.bin_ps <= 1e7:
+            raise InputError(f"--bin-ps is {self.bin_ps:g}, and should be in picoseconds.")
+        if not 1e-3 <= self.laser_mhz <= 2000:
+            raise InputError(
+                f"--laser-mhz is {self.laser_mhz:g}, and should be from 0.001 to 2000 megahertz."
+            )
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
+
+    def __str__(self) -> str:
+        return os.fspath(self.path)
+
+    @property
+    def code(self) -> int:
+        """PicoQuant's code for the record type."""
+        name = "".join(filter(str.isalnum, self.record_type.lower())).removesuffix("t3")
+        name = _ALIASES.get(name, name)
+        try:
+            return RECORD_TYPES[name] if name in RECORD_TYPES else int(name, 0)
+        except ValueError:
+            raise InputError(
+                f"--record-type is {self.record_type!r}. Choose from {', '.join(RECORD_TYPES)}."
+            ) from None
+
+    def tags(self, size: int) -> dict[str, Value]:
+        """Return the header of a .ptu file that held these `size` bytes of words."""
+        return {
+            "MeasDesc_Resolution": self.bin_ps * 1e-12,
+            "MeasDesc_GlobalResolution": 1e-6 / self.laser_mhz,
+            "TTResult_SyncRate": self.laser_mhz * 1e6,
+            "TTResult_NumberOfRecords": size // 4,
+            "TTResultFormat_TTTRRecType": self.code,
+        }
+
+    def doubts(self, words: Words) -> list[str]:
+        """Warn if these first words are not in order of time, as they are for the right type."""
+        is_photon = words >> 28 != 15 if self.code == PICOHARP_T3 else words >> 31 == 0
+        pulses = (words % T3_LAYOUTS[self.code].wrap).astype(np.int64)
+        backwards = (np.diff(pulses) < 0)[is_photon[1:] & is_photon[:-1]]
+        if backwards.sum() <= _MOST_OUT_OF_ORDER * len(backwards):
+            return []
+        return [
+            f"Read as {T3_LAYOUTS[self.code].name} records, the photons of {self} are out of "
+            "order. Check --record-type, and that the file is T3 and has no header."
+        ]
+
+
+_ALIASES = {
+    "picoharp300": "picoharp",
+    "hydraharp": "hydraharp2",
+    "hydraharpv1": "hydraharp1",
+    "hydraharpv2": "hydraharp2",
+}
+
+
+def described(
+    path: str | os.PathLike[str],
+    record_type: str | None,
+    bin_ps: float | None,
+    laser_mhz: float | None,
+) -> Path | BareWords:
+    """Return a file as bare words if the three facts are given, or as it is if none is."""
+    if record_type is not None and bin_ps is not None and laser_mhz is not None:
+        return BareWords(path, record_type, bin_ps, laser_mhz)
+    if (record_type, bin_ps, laser_mhz) != (None, None, None):
+        raise InputError(f"Bare T3 words need all of {OPTIONS}. A recording needs none of them.")
+    return path if isinstance(path, BareWords) else Path(path)
