@@ -16,15 +16,23 @@ _Word = TypeVar("_Word", bound=Literal["peak", "mean"])
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(
-        name, metavar=metavar, help=text, rich_help_panel="What an array file lacks"
-    )
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="What a file lacks")
+
+
+BinPs = Annotated[float | None, _option("--bin-ps", "PS", "Width of a time bin.")]
+RecordType = Annotated[
+    str | None,
+    _option("--record-type", "NAME", "Of bare T3 words: picoharp, hydraharp2, multiharp, ..."),
+]
+LaserMhz = Annotated[
+    float | None, _option("--laser-mhz", "MHZ", "Of bare T3 words: the sync rate.")
+]
 
 
 def _gather(
     config: Config = None,
     radius: Radius = None,
-    bin_ps: Annotated[float | None, _option("--bin-ps", "PS", "Width of a time bin.")] = None,
+    bin_ps: BinPs = None,
     size: Annotated[
         float | None, _option("--size", "M", "Full side of a grid, first point to last.")
     ] = None,
@@ -40,9 +48,24 @@ def _gather(
     jitter_ps: Annotated[
         float | None, _option("--jitter-ps", "PS", "Width of the response at half maximum.")
     ] = None,
+    record_type: RecordType = None,
+    laser_mhz: LaserMhz = None,
 ) -> CaptureOptions:
     zero = number_or("peak", "--zero-bin", zero_bin)
-    return CaptureOptions(radius, config, bin_ps, size, variable, axes, zero, tof, frame, jitter_ps)
+    return CaptureOptions(
+        radius,
+        config,
+        bin_ps,
+        size,
+        variable,
+        axes,
+        zero,
+        tof,
+        frame,
+        jitter_ps,
+        record_type,
+        laser_mhz,
+    )
 
 
 def number_or(word: _Word, option: str, typed: str | None) -> float | _Word | None:

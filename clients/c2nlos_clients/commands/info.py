@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from c2nlos.captures.options import CaptureOptions
+from c2nlos.errors import InputError
 from c2nlos_clients.capture_options import takes_capture
 from c2nlos_clients.options import FILES
 from c2nlos_clients.terminal import printable, progress_bar, say
@@ -27,17 +28,26 @@ def info(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording or a capture.")],
     capture: CaptureOptions,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="X.png", help="Draw the summed histogram and a slice, as read."),
+    ] = None,
 ) -> None:
     """Say what a recording or a capture holds."""
+    from c2nlos.captures.export import require_suffix
     from c2nlos.captures.load import describe_capture, require_recording_options
     from c2nlos.files.recording import is_recording
 
-    if is_recording(file) or file.suffix.lower() in (".ptu", ".pt3"):
+    if out:
+        require_suffix(out, (".png",))
+    source = capture.source(file)
+    if is_recording(source) or file.suffix.lower() in (".ptu", ".pt3", ".ht3"):
         from c2nlos.summary import describe_recording
 
-        require_recording_options(file, capture)
+        if is_recording(source):
+            require_recording_options(source, capture)
         with progress_bar("Reading") as progress:
-            facts = describe_recording(file, capture.config, capture.radius_m, progress)
+            facts = describe_recording(source, capture.config, capture.radius_m, progress)
         lines = _recording_lines(facts)
     else:
         facts = describe_capture(file, capture)
@@ -50,6 +60,28 @@ def info(
                 print(f"{label:<13}{printable(text)}")
     for warning in facts.get("warnings", ()):
         say(f"Warning: {warning}", "yellow")
+    if out:
+        _draw(file, capture, facts, out)
+
+
+def _draw(file: Path, capture: CaptureOptions, facts: Facts, out: Path) -> None:
+    import numpy as np
+
+    from c2nlos.captures.load import load_preview, load_sinogram
+    from c2nlos.captures.preview import Preview
+    from c2nlos.imaging.saving import save_look
+
+    if facts.get("scan") == "sequence" or facts.get("mode") == "T2":
+        raise InputError(f"--out draws a still capture or a T3 recording, and {file} is neither.")
+    if "mode" not in facts:
+        preview = load_preview(file, capture)
+    elif facts["reach_m"]:
+        with progress_bar("Summing") as progress:
+            preview = Preview.of_sinogram(load_sinogram(file, capture, progress))
+    else:
+        preview = Preview(np.array(facts["histogram"], float))
+    save_look(preview, out, title=file.name, source=file)
+    say(f"Wrote {out}.")
 
 
 def _recording_lines(facts: Facts) -> Lines:
@@ -101,11 +133,14 @@ def _scan_lines(facts: Facts) -> Lines:
 
 def _capture_lines(facts: Facts) -> Lines:
     resolution_s, range_m, size_m = facts["resolution_s"], facts["range_m"], facts["size_m"]
+    spot_m, numbers = facts["fixed_spot_m"], facts["numbers"]
+    doubt = " (only assumed)" * any(text.startswith("a circle") for text in facts["assumed"])
     width = f" of {resolution_s * 1e12:.4g} ps" if resolution_s else ""
     return [
         ("Format", f"{facts['format']}, {facts['layout']} layout"),
         ("Variable", facts["variable"]),
-        ("Scan", f"{facts['scan']} of {' x '.join(map(str, facts['points']))} points"),
+        ("Scan", f"{facts['scan']} of {' x '.join(map(str, facts['points']))} points{doubt}"),
+        ("Fixed spot", spot_m and "x {:z.3f}, y {:z.3f} m; not confocal".format(*spot_m)),
         ("Size", size_m and f"{size_m[0]:.4g} x {size_m[1]:.4g} m"),
         ("Radius", facts["radius_m"] and f"{facts['radius_m']:.4g} m"),
         ("Window", f"{facts['bins']:,} bins{width}"),
@@ -115,6 +150,7 @@ def _capture_lines(facts: Facts) -> Lines:
         else ("Sum", f"{facts['total']:.6g}"),
         *_block("Assumed", facts["assumed"]),
         *_block("Needs", facts["needs"]),
+        ("Also holds", ", ".join(f"{name} = {value:g}" for name, value in numbers.items())),
     ]
 
 

@@ -31,25 +31,28 @@ def locate(
     """Find the still objects in a recording, a sinogram or the circle of a grid."""
     from c2nlos.captures.load import load_sinogram
     from c2nlos.files.recording import is_recording, open_recording
+    from c2nlos.files.tag_file import read_like
     from c2nlos.localize.locate import locate as locate_in
     from c2nlos.offline import read_background, recording_settings
     from c2nlos.settings import Settings, load_settings
     from c2nlos.settings.search import MAX_OBJECTS
 
+    source = capture.source(file)
     with progress_bar("Reading") as progress:
         sinogram = load_sinogram(file, capture, progress)
     if capture.config:
         settings = load_settings(capture.config)
     else:
-        settings = (open_recording(file).settings if is_recording(file) else None) or Settings()
+        settings = (open_recording(source).settings if is_recording(source) else None) or Settings()
     if max_objects is not None:
         settings = settings.changed({"search.max_objects": min(max_objects, MAX_OBJECTS)})
     rig = settings
-    if is_recording(file):
-        rig = recording_settings(open_recording(file), capture.config, capture.radius_m)
+    if is_recording(source):
+        rig = recording_settings(open_recording(source), capture.config, capture.radius_m)
     elif not sinogram.pattern.points_m:
         rig = settings.changed({"scan.radius_m": sinogram.radius_m})
-    given = background or (settings.background if capture.config else None)
+    stored = settings.background if capture.config else None
+    given = read_like(background, source) if background else stored
     clutter = read_background(given, capture.config, like=rig) if given else None
     objects = locate_in(sinogram, settings.search, clutter)
 

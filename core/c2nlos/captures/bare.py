@@ -15,8 +15,13 @@ from c2nlos.captures.containers import Container, Variable, open_container, shap
 from c2nlos.captures.export import SINOGRAM_VERSION, stored_pattern, stored_response
 from c2nlos.captures.options import CaptureOptions
 from c2nlos.errors import InputError, require_version
+from c2nlos.model.response import Response
 
 M_PER_PS = RANGE_M_PER_S * 1e-12
+LINDELL_HINT = (
+    "If `meas` is in Lindell's layout, its time zero is a `tofgrid` in a second file, and none "
+    "lies beside it. Give that file with --tof, or --zero-bin 0 if bin 0 is at the wall."
+)
 _MIN_CAPTURE_VALUES = 64
 
 
@@ -42,38 +47,59 @@ def read_otoole(file: Container, options: CaptureOptions) -> Capture:
     capture = Capture("O'Toole 2018", "rect_data", values, (side_m, side_m), bin_m=4 * M_PER_PS)
     capture.zero_bin = 0.0
     capture.assumed["--bin-ps"] = "4 ps bins, as usual in this layout"
+    _read_customary(file, capture)
     return capture
 
 
+def _read_customary(file: Container, capture: Capture) -> None:
+    """Read the numbers that O'Toole's scripts and Wu et al. (2021) name without a unit."""
+    prefix = capture.variable[: capture.variable.rfind(".") + 1]
+
+    def number(name: str) -> float | None:
+        is_number = file.has(prefix + name) and file[prefix + name].size == 1
+        return file[prefix + name].number() if is_number else None
+
+    name = "timeRes" if number("timeRes") else "bin_resolution"
+    if not (bin_s := number(name)):
+        return
+    capture.bin_m = bin_s * RANGE_M_PER_S
+    capture.assumed["--bin-ps"] = f"{bin_s * 1e12:g} ps bins, from `{name}` in seconds"
+    if capture.is_grid and capture.span_m is None and (width_m := number("width")):
+        capture.span_m = (2 * width_m, 2 * width_m)
+        capture.assumed["--size"] = f"a side of {2 * width_m:g} m, which is twice `width`"
+    if (fwhm_ps := number("pulsewidth")) and 1 <= fwhm_ps <= 2000:
+        capture.response = Response.gaussian(fwhm_ps)
+        capture.assumed["--jitter-ps"] = f"a response {fwhm_ps:.0f} ps wide, from `pulsewidth`"
+
+
 def read_lindell(file: Container, options: CaptureOptions) -> Capture | None:
-    """Read a grid of Lindell, Wetzstein and O'Toole (2019), unless `meas` is a lab's own array."""
+    """Read a grid of Lindell, Wetzstein and O'Toole (2019), unless `meas` is a lab's own array.
+
+    It is theirs if a `tofgrid` goes with it, or if it has their shape and time zero is given.
+    """
     meas = file["meas"]
     order = options.axis_order() or [("y", 1), ("x", 1), ("t", 1)]
+    pick = {0: options.frame or 0} if meas.ndim == 4 else {}
+    shape, time_axis = meas.shape[len(pick) :], [name for name, _ in order].index("t")
+    spots = tuple(n for axis, n in enumerate(shape) if axis != time_axis)
+    found = _find_tofgrid(file, options.tof, spots)
+    has_shape = shape[0] == shape[1] and time_axis == 2
+    if not (found or pick or (has_shape and options.zero_bin is not None)):
+        return None
     assumed = {
         "--bin-ps": "32 ps bins, as usual in this layout",
         "--size": "a side of 2 m, as usual in this layout",
     }
-    pick = {0: options.frame or 0} if meas.ndim == 4 else {}
     if pick and pick[0] >= meas.shape[0]:
         raise InputError(f"--frame is {pick[0]}, and its frames are 0 to {meas.shape[0] - 1}.")
     if pick and options.frame is None:
         assumed["--frame"] = f"frame 0 of {meas.shape[0]}"
-    values = meas.read(pick)
-    capture = Capture("Lindell 2019", "meas", _ordered(values, "meas", order), (2.0, 2.0))
+    capture = Capture("Lindell 2019", "meas", _ordered(meas.read(pick), "meas", order), (2.0, 2.0))
     capture.bin_m, capture.assumed, capture.wraps = 32 * M_PER_PS, assumed, True
     if options.zero_bin is not None:
         return capture
-    time_axis = [name for name, _ in order].index("t")
-    spots = tuple(n for axis, n in enumerate(values.shape) if axis != time_axis)
-    found = _find_tofgrid(file, options.tof, spots)
     if found is None:
-        if options.bin_ps and (options.size_m or options.radius_m) and not pick:
-            return None
-        raise InputError(
-            f"It has Lindell's `meas`, whose time zero is a {shape_text(spots)} `tofgrid` in a "
-            "second file, and none lies beside it. Give that file with --tof, or give "
-            "--zero-bin 0 if the histograms already start at the wall."
-        )
+        raise InputError(LINDELL_HINT)
     tof_ps, source = found
     if options.tof is None and source != file.path:
         assumed["--tof"] = f"time zero from {source.name}"
@@ -143,6 +169,13 @@ def read_own(file: Container, options: CaptureOptions) -> Capture:
     if (span_m := stated(size_m=1, radius_m=2)) is not None:
         capture.span_m = (span_m, span_m)
     capture.bin_m = stated(bin_m=1, bin_ps=M_PER_PS, bin_s=RANGE_M_PER_S)
+    if capture.bin_m is None:
+        _read_customary(file, capture)
+    if not capture.is_grid and capture.span_m is None:
+        capture.assumed["--config"] = (
+            f"a circle: nothing in the file shows that its {len(capture.values)} rows are evenly "
+            "spaced round one, and not a line of points or one point at many moments"
+        )
     if (start_m := stated(start_m=1)) is not None and capture.bin_m:
         capture.edge_m = start_m - capture.bin_m / 2
     return capture

@@ -29,7 +29,7 @@ class Capture:
     wraps: bool = False  # Whether light later than the last bin comes round to the first.
     response: Response | None = None
     is_counts: bool | None = None
-    pattern: ScanPattern = CIRCLE  # Of the rows, unless it is a grid.
+    pattern: ScanPattern = CIRCLE  # Of the rows; of a grid, only the aim.
     assumed: dict[str, str] = field(default_factory=dict)  # By the option that would override it.
 
     @property
@@ -40,10 +40,13 @@ class Capture:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A confocal scan of a rectangle centred on the origin, with the wall at range 0.
+    """A scan of a rectangle centred on the origin, with the wall at range 0.
 
     `values` is [y, x, range], and `x_m` and `y_m` ascend evenly. Bin `j` is centred on the
     one-way range `start_m + j * bin_m`. The wall's own return may be present.
+
+    It is confocal, unless the laser or the detector stays at the wall point `fixed_m` while the
+    other scans. Range is then half the path from one spot to the other.
     """
 
     values: Floats32
@@ -52,6 +55,8 @@ class Grid:
     bin_m: float
     start_m: float = 0.0
     is_counts: bool = True
+    response: Response | None = None
+    fixed_m: tuple[float, float] | None = None
 
     @property
     def ranges_m(self) -> Floats:

@@ -19,6 +19,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from c2nlos.errors import C2nlosError, InputError
+from c2nlos.files.bare_words import HINT
 
 MAX_VALUES = 512 * 512 * 2048  # The largest public captures: 2 GB in single precision.
 _MAX_STRUCT_BYTES = 2**31
@@ -162,8 +163,8 @@ def _identify(path: Path, stack: ExitStack) -> Container:
         return Container(path, "MATLAB", _matlab(file, "<" if head[126:127] == b"I" else ">"), {})
     raise InputError(
         ("It is empty. " if not head else "")
-        + "It is not a capture: give a PicoQuant recording (.ptu, .pt3), or a MATLAB (v5 or "
-        "later), HDF5 or NumPy file."
+        + "It is not a capture: give a PicoQuant recording (.ptu, .pt3, .ht3), or a MATLAB (v5 "
+        f"or later), HDF5 or NumPy file. {HINT}"
     )
 
 

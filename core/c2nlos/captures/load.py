@@ -3,7 +3,8 @@
 import logging
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from c2nlos.captures.bare import M_PER_PS
 from c2nlos.captures.capture import Capture, Grid
 from c2nlos.captures.containers import Container, open_container, shape_text
 from c2nlos.captures.options import CaptureOptions
+from c2nlos.captures.preview import Preview
 from c2nlos.captures.sampling import Sampler
 from c2nlos.captures.sequence import describe_sequence, holds_sequence, is_sequence
 from c2nlos.errors import InputError
@@ -22,7 +24,7 @@ from c2nlos.model.response import Response
 from c2nlos.model.sinogram import Sinogram
 from c2nlos.settings.loading import load_settings
 
-__all__ = ["CaptureOptions", "describe_capture", "load_grid", "load_sinogram"]
+__all__ = ["CaptureOptions", "describe_capture", "load_grid", "load_preview", "load_sinogram"]
 
 MAX_BINS = 2**16
 MAX_CIRCLE_VALUES = 2**26
@@ -37,19 +39,23 @@ def load_sinogram(
     path: str | os.PathLike[str],
     options: CaptureOptions = _NO_OPTIONS,
     progress: Callable[[float], None] | None = None,
+    *,
+    of_grid: str = "",
 ) -> Sinogram:
     """Read a circle, a whole recording, or 360 angles on a grid's inscribed circle.
 
     What had to be assumed is logged. Counts taken from a grid are interpolated, so not whole.
+    `of_grid` is logged too, if the file holds a grid.
     """
-    path = Path(path)
-    if _recorded(path):
+    if is_recording(source := options.source(path)):
         from c2nlos.offline import read_sinogram
 
-        require_recording_options(path, options)
-        return read_sinogram(path, options.config, options.radius_m, progress=progress)
-    with open_container(path) as file:
+        require_recording_options(source, options)
+        return read_sinogram(source, options.config, options.radius_m, progress=progress)
+    with open_container(Path(path)) as file:
         opened = _open(file, options)
+        if of_grid and opened.capture.is_grid:
+            _log.info("%s", of_grid)
         sampler = opened.sampler()
         widest_m = min(sampler.span_m) / 2
         if options.radius_m and options.radius_m > widest_m * 1.001:
@@ -62,11 +68,10 @@ def load_sinogram(
 
 def load_grid(path: str | os.PathLike[str], options: CaptureOptions = _NO_OPTIONS) -> Grid:
     """Read a scan of a whole rectangle, for the methods that need one."""
-    path = Path(path)
     refusal = "holds one circle or loop, and this method needs a full grid. Use --method admm."
-    if _recorded(path):
+    if is_recording(options.source(path)):
         raise InputError(f"{path} {refusal}")
-    with open_container(path) as file:
+    with open_container(Path(path)) as file:
         opened = _open(file, options)
         if not opened.capture.is_grid:
             raise InputError(f"It {refusal}")
@@ -104,20 +109,36 @@ def describe_capture(
             "total": opened.total,
             "assumed": opened.assumptions(),
             "needs": opened.needs(),
+            "fixed_spot_m": list(capture.pattern.at_m) if capture.pattern.aim == "fixed" else None,
+            "numbers": _loose_numbers(file) if opened.needs() else {},
+            "warnings": opened.warnings(),
         }
 
 
-def require_recording_options(path: Path, options: CaptureOptions) -> None:
+def load_preview(path: str | os.PathLike[str], options: CaptureOptions = _NO_OPTIONS) -> Preview:
+    """Reduce an array file to a summed histogram and a slice. Its scale need not be known."""
+    with open_container(Path(path)) as file:
+        return Preview.of(_open(file, options).capture)
+
+
+def _loose_numbers(file: Container) -> dict[str, float]:
+    """Return a few of the file's single numbers, among which its missing scale may be."""
+    numbers = {}
+    for variable in [v for v in file.variables.values() if v.size == 1][:12]:
+        with suppress(InputError):
+            numbers[variable.name] = variable.number()
+    return numbers
+
+
+def require_recording_options(path: str | os.PathLike[str], options: CaptureOptions) -> None:
     """Refuse options for arrays when the file is a recording, rather than ignore them."""
+    if options.record_type is not None:
+        options = replace(options, record_type=None, bin_ps=None, laser_mhz=None)
     if options != CaptureOptions(radius_m=options.radius_m, config=options.config):
         raise InputError(
             f"{path} is a recording, which states its own timing. Of the options that describe "
             "a capture it takes only --radius and --config."
         )
-
-
-def _recorded(path: Path) -> bool:
-    return path.is_file() and is_recording(path)
 
 
 @dataclass(frozen=True)
@@ -135,15 +156,22 @@ class _Opened:
     def assumptions(self) -> list[str]:
         return [f"{what} ({option} changes that)" for option, what in self.capture.assumed.items()]
 
+    def warnings(self) -> list[str]:
+        return list(filter(None, [Preview.of(self.capture).misplaced_wall()]))
+
     def sampler(self) -> Sampler:
         capture = self.capture
         if capture.span_m is None or capture.bin_m is None:
             raise InputError(
                 f"It does not state the scale of `{capture.variable}`. "
                 f"Give {' and '.join(self.needs())}."
+                + f" {bare.LINDELL_HINT}"
+                * (capture.variable == "meas" and capture.is_grid)
             )
         for assumption in self.assumptions():
             _log.info("Assuming %s.", assumption)
+        for warning in self.warnings():
+            _log.warning("%s", warning)
         return Sampler(capture, capture.span_m, capture.bin_m)
 
 
@@ -159,6 +187,8 @@ def _open(file: Container, options: CaptureOptions) -> _Opened:
         # A bare array says nothing of the spots that its rows were measured at.
         is_bare = capture.layout == "plain array"
         capture.pattern = settings.pattern if is_bare else capture.pattern
+        if is_bare:
+            capture.assumed.pop("--config", None)
     is_counts, total = _inspect(capture)
     _apply_size(capture, options, settings.pattern.radius_m if settings else None)
     _apply_timing(capture, options)
@@ -241,6 +271,7 @@ def _apply_size(capture: Capture, options: CaptureOptions, rig_radius_m: float |
 def _apply_timing(capture: Capture, options: CaptureOptions) -> None:
     if options.jitter_ps:
         capture.response = Response.gaussian(options.jitter_ps)
+        capture.assumed.pop("--jitter-ps", None)
     if options.bin_ps:
         capture.bin_m = options.bin_ps * M_PER_PS
         capture.assumed.pop("--bin-ps", None)

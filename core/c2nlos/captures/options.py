@@ -1,11 +1,13 @@
 """What a user can tell the loaders that a file does not."""
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from c2nlos.errors import InputError
+from c2nlos.files.bare_words import BareWords, described
 
 _AXIS_NAMES = {"a": "angle", "angle": "angle", "t": "t", "time": "t", "x": "x", "y": "y"}
 
@@ -40,6 +42,9 @@ class CaptureOptions:
     """Which frame of a video, from 0."""
     jitter_ps: float | None = None
     """Full width at half maximum of the response, where the wall's return does not show it."""
+    record_type: str | None = None
+    """Of a file of bare T3 words, which needs `bin_ps` and `laser_mhz` too."""
+    laser_mhz: float | None = None
 
     def __post_init__(self) -> None:
         require_within("--radius", self.radius_m, 0.02, 5, "metres")
@@ -50,6 +55,11 @@ class CaptureOptions:
         if self.zero_bin != "peak":
             require_within("--zero-bin", self.zero_bin, -1e6, 1e6, "")
         self.axis_order()
+
+    def source(self, path: str | os.PathLike[str]) -> Path | BareWords:
+        """Return the file as the readers of recordings take it."""
+        is_bare = self.record_type is not None or self.laser_mhz is not None
+        return described(path, self.record_type, self.bin_ps if is_bare else None, self.laser_mhz)
 
     def axis_order(self) -> list[tuple[str, int]] | None:
         """Return `axes` as (name, direction) pairs, with names from angle, x, y and t."""

@@ -7,7 +7,7 @@ import numpy as np
 from c2nlos._util.arrays import Floats, Ints
 from c2nlos.errors import InputError
 
-_FLAT_M = 0.02
+FLAT_M = 0.02
 _ROUND = 0.03  # Of the radius.
 _WIDEST_GAP_RAD = np.radians(46)
 
@@ -21,26 +21,29 @@ class Pattern:
     angles_rad: Floats | None
 
 
-def find_pattern(points_m: Floats, towards_scene: Floats) -> Pattern:
-    """Recognise points [N, 3] on a flat wall, in any order, as a circle or a regular grid.
+def wall_axes(points_m: Floats, towards_scene: Floats) -> Floats:
+    """Return the wall's x, y and z as rows, from points [N, 3] on it.
 
     The wall's y is the file's y, or its z where the wall faces along y. Its x then makes the axes
     right-handed with depth along `towards_scene`.
     """
+    normal = np.linalg.svd(points_m - points_m.mean(axis=0), full_matrices=False)[2][2]
+    normal *= -1 if normal @ towards_scene < 0 else 1
+    right = np.cross(np.eye(3)[2 if abs(normal[1]) > 0.9 else 1], normal)
+    right /= np.linalg.norm(right)
+    return np.stack([right, np.cross(normal, right), normal])
+
+
+def find_pattern(points_m: Floats, towards_scene: Floats) -> Pattern:
+    """Recognise points [N, 3] on a flat wall, in any order, as a circle or a regular grid."""
     if len(points_m) < 8:
         raise InputError(f"It has {len(points_m)} wall point(s), too few for a circle or a grid.")
-    centred = points_m - points_m.mean(axis=0)
-    normal = np.linalg.svd(centred, full_matrices=False)[2][2]
-    if (bulge_m := np.abs(centred @ normal).max()) > _FLAT_M:
+    x, y, z = wall_axes(points_m, towards_scene) @ (points_m - points_m.mean(axis=0)).T
+    if (bulge_m := np.abs(z).max()) > FLAT_M:
         raise InputError(
             f"Its wall is not flat: points lie up to {bulge_m:.3f} m off a plane, and the limit "
-            f"is {_FLAT_M} m."
+            f"is {FLAT_M} m."
         )
-    normal *= -1 if normal @ towards_scene < 0 else 1
-    up = np.eye(3)[2 if abs(normal[1]) > 0.9 else 1]
-    right = np.cross(up, normal)
-    right /= np.linalg.norm(right)
-    x, y = centred @ right, centred @ np.cross(normal, right)
     pattern = _as_circle(x, y) or _as_grid(x, y)
     if pattern is None:
         raise InputError(

@@ -93,7 +93,12 @@ class Sampler:
             for i in members:
                 histograms = self.histograms(i, up.ravel())
                 values[:, column] += histograms.reshape(*up.shape, -1).sum(axis=1)
-        return Grid(values, x_m, y_m, self.bin_m, self.start_m, is_counts)
+        pattern = self.capture.pattern
+        response = self.capture.response or wall_response(
+            values[::4, ::4].reshape(-1, self.bins), self.start_m, self.bin_m
+        )
+        fixed_m = pattern.at_m if pattern.aim == "fixed" else None
+        return Grid(values, x_m, y_m, self.bin_m, self.start_m, is_counts, response, fixed_m)
 
 
 def _blocks(span_m: float, count: int) -> tuple[Floats, Ints]:

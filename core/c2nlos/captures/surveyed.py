@@ -12,8 +12,9 @@ from c2nlos._util.arrays import Floats
 from c2nlos.captures.capture import Capture
 from c2nlos.captures.containers import MAX_VALUES, Container, shape_text
 from c2nlos.captures.export import SINOGRAM_VERSION, stored_pattern, stored_response
-from c2nlos.captures.points import find_pattern
+from c2nlos.captures.points import FLAT_M, find_pattern, wall_axes
 from c2nlos.errors import InputError, require_version
+from c2nlos.model.scan_pattern import ScanPattern
 
 _PLUS_Z = np.array([0.0, 0.0, 1.0])
 _MINUS_Y = np.array([0.0, -1.0, 0.0])
@@ -24,7 +25,7 @@ _MAX_SUMMED = 24  # Colours times bounces.
 def _not_confocal(evidence: str) -> InputError:
     return InputError(
         f"It is not confocal: {evidence}. c2nlos needs the laser and the detector aimed at the "
-        "same wall point."
+        "same wall point or, in y-tal's layout, one of them at one spot and the other on a grid."
     )
 
 
@@ -81,9 +82,12 @@ def _half(path_m: float | None) -> float | None:
 def read_ytal(file: Container) -> Capture:
     """Read y-tal's HDF5, which is also what c2nlos exports."""
     form = file["H_format"].number()
-    if form in (2, 4):
+    ends = ("sensor_grid_xyz", "laser_grid_xyz")
+    sizes = [file[name].size for name in ends] if file.has(*ends) else []
+    has_fixed_spot = sizes.count(3) == 1
+    if form in (2, 4) and not has_fixed_spot:
         raise _not_confocal(f"`H_format` {form:g} has an axis of laser points")
-    if (form, file["H"].ndim) not in ((1, 3), (3, 2)):
+    if (form, file["H"].ndim) not in ((1, 3), (2, 5), (3, 2), (4, 3)):
         raise InputError(
             f"`H` is {shape_text(file['H'].shape)} with `H_format` {form:g}. It should be "
             "(t, x, y) with format 1, or (t, point) with format 3."
@@ -96,14 +100,46 @@ def read_ytal(file: Container) -> Capture:
         capture.span_m = (2 * capture.pattern.radius_m,) * 2
         capture.edge_m = _half(file.number("t_start"))
         return capture
+    if has_fixed_spot:
+        return _with_fixed_spot(
+            file, capture, *(("laser", "sensor")[:: 1 if sizes[0] == 3 else -1])
+        )
     points_m = _positions(file, "sensor_grid_xyz")
     _require_confocal(points_m, _positions(file, "laser_grid_xyz"))
     if file.number("t_accounts_first_and_last_bounces"):
         edge_m = (edge_m or 0.0) - _legs_m(file, points_m, "laser_xyz", "sensor_xyz")
-    facing = _PLUS_Z
-    if file.has("sensor_grid_normals"):
-        facing = _positions(file, "sensor_grid_normals").reshape(-1, 3).mean(axis=0) + 1e-6 * facing
-    return _arranged(capture, points_m, facing, edge_m)
+    return _arranged(capture, points_m, _facing(file, "sensor"), edge_m)
+
+
+def _facing(file: Container, end: str) -> Floats:
+    if not file.has(f"{end}_grid_normals"):
+        return _PLUS_Z
+    normals = _positions(file, f"{end}_grid_normals").reshape(-1, 3)
+    return np.asarray(normals.mean(axis=0) + 1e-6 * _PLUS_Z)
+
+
+def _with_fixed_spot(file: Container, capture: Capture, scanned: str, fixed: str) -> Capture:
+    """Arrange y-tal's grid of laser or of sensor points. Which end is which changes no path."""
+    points_m, spot_m = (
+        _positions(file, f"{scanned}_grid_xyz"),
+        _positions(file, f"{fixed}_grid_xyz"),
+    )
+    edge_m: Floats | float | None = file.number("t_start")
+    if file.number("t_accounts_first_and_last_bounces"):
+        legs_m = _legs_m(file, points_m, f"{scanned}_xyz") + _legs_m(file, spot_m, f"{fixed}_xyz")
+        edge_m = (edge_m or 0.0) - legs_m
+    facing, listed_m = _facing(file, scanned), points_m.reshape(-1, 3)
+    capture = _arranged(capture, points_m, facing, edge_m)
+    if not capture.is_grid:
+        raise _not_confocal(f"it has one {fixed} point, and its {scanned} points are no grid")
+    x_m, y_m, z_m = (wall_axes(listed_m, facing) @ (spot_m - listed_m.mean(axis=0))).tolist()
+    if abs(z_m) > FLAT_M:
+        raise InputError(
+            f"Its {fixed} point lies {abs(z_m):.3f} m off the wall's plane, and the limit is "
+            f"{FLAT_M} m. Check `{fixed}_grid_xyz`."
+        )
+    capture.pattern = ScanPattern(aim="fixed", at_m=(x_m, y_m))
+    return capture
 
 
 def _restore_extras(capture: Capture, scene_info: str) -> None:

@@ -4,20 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import (
-    binary_dilation,
-    find_objects,
-    gaussian_filter,
-    grey_opening,
-    label,
-    uniform_filter1d,
-)
+from scipy.ndimage import binary_dilation, find_objects, label, uniform_filter1d
 
 from c2nlos._util.arrays import Floats, Floats32
+from c2nlos.localize.broad_light import broad_light
 
 NEAREST_M = 0.12  # Nearer light is the wall's own.
 _SMOOTH_M = 0.02
-_BROAD_M = 0.25
 _PRIOR_COUNTS = 20.0  # A row's own levels are trusted once it has about this many counts.
 
 
@@ -70,6 +63,8 @@ def find_ambient(
     quiet[first:last] = True
     for band in bands:
         quiet[first + max(band.start - window, 0) : first + band.stop + 2 * window] = False
+    # In a short gate a band may fill every column, yet be faint beside the ambient in some.
+    quiet[first:last] |= profile - under < 0.05 * under
     shapes = np.zeros((2, bins))
     shapes[0, first:last], shapes[1, first:last] = under - floor, floor
     share = exposure / exposure.sum()
@@ -85,12 +80,8 @@ def find_ambient(
 
 
 def find_cluttered_ambient(counts: Floats32, ranges_m: Floats, exposure: Floats) -> AmbientLight:
-    """As `find_backdrop`, but light that is broad in range, as a floor's is, is ambient too."""
-    bin_m = ranges_m[1] - ranges_m[0]
-    modes, rows = ("wrap", "nearest"), len(counts) / 90
-    smooth = gaussian_filter(counts, (rows, _SMOOTH_M / 2 / bin_m), mode=modes)
-    broad = grey_opening(smooth, (1, 2 * round(_BROAD_M / bin_m / 2) + 1), mode="nearest")
-    clutter = gaussian_filter(broad, (rows, _SMOOTH_M / bin_m), mode=modes)
+    """As `find_ambient`, but light that is broad in range, as a floor's is, is ambient too."""
+    clutter = broad_light(counts, ranges_m[1] - ranges_m[0])[1]
     clutter -= np.median(clutter)  # What stays behind stands for the clutter's noise.
     return replace(find_ambient(counts - clutter, ranges_m, exposure, 0.25), clutter=clutter)
 

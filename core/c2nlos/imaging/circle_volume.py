@@ -9,11 +9,14 @@ import scipy.fft
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 from c2nlos._util.arrays import Floats, Floats32
+from c2nlos.errors import InputError
+from c2nlos.imaging import trust
 from c2nlos.imaging.admm import Admm, Chain, operator_norm
 from c2nlos.imaging.cone import Cone, Filter
 from c2nlos.imaging.focus import autofocus, quick_image, rough_plane
 from c2nlos.imaging.lightcone import to_depths, to_squares
 from c2nlos.imaging.plane import Plane
+from c2nlos.imaging.plane_checks import noise_warnings
 from c2nlos.imaging.results import Volume
 from c2nlos.imaging.subject import Subject, clear_subjects, find_subjects, no_light, row_gains
 from c2nlos.imaging.views import Views
@@ -42,12 +45,13 @@ def circle_volume(
     smoothing: float = 1.0,
     plain: bool = False,
     progress: Callable[[float], None] | None = None,
+    near_m: float | None = None,
 ) -> Volume:
     """Recover a volume of `pixels` by `pixels` by at most `bins` from a single circle.
 
-    It spans the circle and the objects found, or `width_m` about the origin, and their depths up
-    to `far_m`. `sparsity` and `smoothing` scale the two priors. Bands of light that do not meet
-    are solved apart, so that a bright object does not set the priors for a faint one. Unless
+    It spans the circle and the objects found, or `width_m` about the origin, and their depths from
+    `near_m` to `far_m`. `sparsity` and `smoothing` scale the two priors. Bands of light that do not
+    meet are solved apart, so that a bright object does not set the priors for a faint one. Unless
     `plain`, as in the paper, each starts from the plane that autofocus finds, and favours it.
     """
     views = Views.of(sinogram)
@@ -55,10 +59,13 @@ def circle_volume(
     subjects = [t for t in found if far_m is None or t.centre_m[2] < far_m]
     if not subjects:
         raise no_light(views, far_m)
+    limits_m = (near_m or 0.0, far_m or math.inf)
+    if not (subjects := [t for t in subjects if t.centre_m[2] + t.spread_m > limits_m[0]]):
+        raise InputError(f"No hidden object stands out beyond {near_m} m. Lower --near.")
     subjects = [t for t in subjects[:_MOST_BANDS] if t.photons > 0.02 * subjects[0].photons]
     x_m, y_m = _across(subjects, views.spots_m, pixels, width_m)
-    spans_m = [_depth_span(subject, far_m or math.inf) for subject in subjects]
-    parts = []
+    spans_m = [_depth_span(subject, *limits_m) for subject in subjects]
+    parts, warnings = [], list(subjects[0].warnings)
     for number, (subject, span_m) in enumerate(zip(subjects, spans_m, strict=True)):
         band = _Band(subject, sinogram.pattern.mean_aperture_m, (x_m, y_m), span_m, bins, plain)
         solver = band.solver(sparsity, smoothing)
@@ -67,13 +74,16 @@ def circle_volume(
             if progress:
                 progress((number + (done + 1) / iterations) / len(subjects))
         parts.append((solver.volume * band.unit, band.edges_m2))
+        if number == 0:
+            warnings += band.warnings(solver.volume, 2 * sinogram.radius_m)
 
     step_m = min(np.diff(np.sqrt(edges_m2)).mean() for _, edges_m2 in parts)
-    near_m, last_m = float(np.min(spans_m)), float(np.max(spans_m))
-    depths = min(max(round((last_m - near_m) / step_m), 4), bins)
-    z_m = np.linspace(near_m, last_m, 2 * depths + 1)[1::2]
+    first_m, last_m = float(np.min(spans_m)), float(np.max(spans_m))
+    depths = min(max(round((last_m - first_m) / step_m), 4), bins)
+    z_m = np.linspace(first_m, last_m, 2 * depths + 1)[1::2]
     values = np.sum([to_depths(part, edges_m2, z_m) for part, edges_m2 in parts], axis=0)
-    return Volume(values, x_m, y_m, z_m)
+    volume = Volume(values, x_m, y_m, z_m)
+    return trust.warned(volume, warnings + trust.check_edges(volume))
 
 
 class _Band:
@@ -134,6 +144,7 @@ class _Band:
         self._layers_off = (np.arange(depths) + 0.5 - (squares - near_m**2) / bin_m2).astype(
             np.float32
         )
+        self._subject, self._plane = subject, plane
         self._picture = None if plain else _picture(subject, plane, x_m, y_m)
 
     def solver(self, sparsity: float, smoothing: float) -> Admm:
@@ -155,6 +166,18 @@ class _Band:
         rows = self._operator.forward(sheet)
         solver.volume += sheet * (max(np.vdot(rows, self._data), 0) / (np.vdot(rows, rows) + 1e-30))
         return solver
+
+    def warnings(self, volume: Floats32, scan_m: float) -> list[str]:
+        """Check the solution's fit, and the noise and blur of a quick image of its plane."""
+        model = self._operator.forward(volume)
+        # The priors dim the solution, which is no fault in its shape.
+        model *= max(np.vdot(model, self._data), 0) / (np.vdot(model, model) + 1e-30)
+        share = trust.explained(self._data, model, float(np.vdot(self._noise, self._noise)))
+        return [
+            *noise_warnings(self._subject, self._plane, scan_m),
+            *trust.check_fit(share, "this volume"),
+            *trust.check_response(self._subject.views.response, self._plane.depth_m, scan_m),
+        ]
 
 
 def _picture(subject: Subject, plane: Plane, x_m: Floats, y_m: Floats) -> Floats32:
@@ -189,10 +212,10 @@ def _fewer_rows(rows: _Rows) -> _Rows:
     return np.asarray(np.add.reduceat(rows, starts) / sizes)
 
 
-def _depth_span(subject: Subject, far_m: float) -> tuple[float, float]:
+def _depth_span(subject: Subject, least_m: float, far_m: float) -> tuple[float, float]:
     first_m, last_m = subject.views.ranges_m[subject.columns][[0, -1]]
     depth_m, spread_m = subject.centre_m[2], subject.spread_m
-    near_m = max(min(first_m, depth_m - 1.5 * spread_m) - 0.06, 0.05)
+    near_m = max(min(first_m, depth_m - 1.5 * spread_m) - 0.06, 0.05, least_m)
     return near_m, max(min(far_m, last_m, depth_m + 3 * spread_m + 0.1), near_m + 0.05)
 
 

@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.fft
+from numpy.typing import NDArray
 
+from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.captures.capture import Grid
+from c2nlos.imaging.grid_volume import linear_volume
 from c2nlos.imaging.results import Volume
-from c2nlos.imaging.transient import scene_light
 
 
 def fk(
@@ -16,12 +18,20 @@ def fk(
     bins: int = 512,
     far_m: float | None = None,
     progress: Callable[[float], None] | None = None,
+    near_m: float | None = None,
+    smoothing: float = 1.0,
 ) -> Volume:
     """Treat the light as a wave that reached the wall, and run it back to where it began.
 
-    The volume has at most `bins` depths.
+    `smoothing` scales the blur that the data's noise calls for. The volume has at most `bins`
+    depths.
     """
-    light, z_m = scene_light(grid, bins, far_m)
+    return linear_volume(_migrated, grid, bins, (near_m, far_m), smoothing, progress)
+
+
+def _migrated(
+    light: Floats32, z_m: Floats, grid: Grid, progress: Callable[[float], None]
+) -> NDArray[np.complex64]:
     height, width, bins = light.shape
     # The authors take the root of the light and square the result. Doing neither lets faint noise
     # average out, and keeps brightness in proportion.
@@ -54,10 +64,9 @@ def fk(
             plane = scipy.fft.fft(spectrum[mirrored], columns, axis=0).ravel()
             plane = plane[below] * lower + plane[1:][below] * upper
             spectrum[mirrored, :, :half] = scipy.fft.ifft(plane, axis=0, overwrite_x=True)[:width]
-        if progress:
-            progress(1.8 * row / rows)
+        progress(1.8 * row / rows)
     spectrum = scipy.fft.ifft(spectrum, axis=0, overwrite_x=True)[:height, :, :half]
-    values = np.empty((bins, height, width), np.float32)
+    values = np.empty((bins, height, width), np.complex64)
     for y in range(height):
-        values[:, y] = np.abs(scipy.fft.ifft(spectrum[y], 2 * half)[:, :bins]).T
-    return Volume(values, grid.x_m, grid.y_m, z_m)
+        values[:, y] = scipy.fft.ifft(spectrum[y], 2 * half)[:, :bins].T
+    return values

@@ -11,10 +11,12 @@ import numpy as np
 from c2nlos._util.arrays import Floats32
 from c2nlos.captures.options import require_within
 from c2nlos.errors import InputError
-from c2nlos.imaging import focus, motion_compensation, radon
+from c2nlos.imaging import focus, motion_compensation, radon, trust
 from c2nlos.imaging.following import Followed
 from c2nlos.imaging.linear import linear_inverse
+from c2nlos.imaging.noise import half_difference
 from c2nlos.imaging.plane import Plane, PlaneModel
+from c2nlos.imaging.plane_checks import ROWS, Halves, explained_share, plane_halves, smoothed
 from c2nlos.imaging.poisson import PoissonFit
 from c2nlos.imaging.results import Image
 from c2nlos.imaging.subject import Subject, choose_subject, row_gains
@@ -24,6 +26,7 @@ from c2nlos.model.sinogram import Sinogram
 MAX_PIXELS = 1024
 _LINEAR_WEIGHT = 3e-3
 _SHELL_M2 = 0.1
+_MOST_BLUR = 3.0  # Times what the noise calls for, however large the smoothing.
 
 _log = logging.getLogger(__name__)
 
@@ -42,7 +45,7 @@ class ImageOptions:
     pixels: int | None = None
     """Along each side: 360 for radon, and otherwise 128."""
     smoothing: float = 1.0
-    """Scales the regularization of poisson and linear."""
+    """Scales the blur that the noise calls for, and the regularization of poisson and linear."""
     sphere_m: float | Literal["mean"] | None = None
     """Radon only. `mean` is the paper's rule, and None the sphere through the object in focus."""
     ram_lak: bool = False
@@ -92,31 +95,17 @@ def make_image(
     report(0.1)
     plane = _focused(subject, options, lambda done: report(0.1 + 0.7 * done))
     report(0.8)
-    explained = 1.0
     if options.method == "radon":
-        sinogram = (
-            motion_compensation.as_sinogram(subject, source.radius_m)
-            if isinstance(source, Followed)
-            else subject.sinogram(source.radius_m)
-        )
-        image = _radon_image(sinogram, subject, plane, options)
+        image, halves = _radon_image(source, subject, plane, options)
     else:
-        plane = _as_asked(plane, options)
-        model = PlaneModel(subject, plane, options.pixels or 128)
-        if options.method == "linear":
-            weight = options.smoothing * _LINEAR_WEIGHT
-            image = plane.image(linear_inverse(model, _evenly_lit(model), weight))
-        else:
-            fit = PoissonFit(model)
-            fit.run(200, options.smoothing)
-            image = plane.image(fit.albedo())
-            explained = float(fit.photons().sum()) / subject.photons
-    if explained < 0.2 or not image.values.max() > 0:
-        _log.warning(
-            "Little of the light fits this plane. It seems to come from near x %.2f, y %.2f, "
-            "z %.2f m.",
-            *subject.centre_m,
-        )
+        image, halves = _plane_image(subject, _as_asked(plane, options), options)
+    scan_m = 2 * source.radius_m
+    image, warnings = smoothed(image, halves, min(options.smoothing, _MOST_BLUR), scan_m)
+    model = "this plane (it seems to come from near x {:.2f}, y {:.2f}, z {:.2f} m)"
+    share = explained_share(subject, plane) if image.values.max() > 0 else 0.0
+    warnings += trust.check_fit(share, model.format(*subject.centre_m))
+    warnings += trust.check_response(views.response, image.depth_m, scan_m)
+    image = trust.warned(image, [*subject.warnings, *warnings, *trust.check_rim(image)])
     report(1.0)
     return replace(image, time_s=source.time_s) if isinstance(source, Followed) else image
 
@@ -154,6 +143,19 @@ def _steadied(subject: Subject, anchor: int) -> Subject:
     return subject
 
 
+def _plane_image(subject: Subject, plane: Plane, options: ImageOptions) -> tuple[Image, Halves]:
+    def solve(model: PlaneModel) -> Floats32:
+        if options.method == "linear":
+            return linear_inverse(model, _evenly_lit(model), options.smoothing * _LINEAR_WEIGHT)
+        fit = PoissonFit(model)
+        fit.run(200, options.smoothing)
+        return fit.albedo()
+
+    pixels = options.pixels or 128
+    halves = plane_halves(PlaneModel(subject, plane, min(pixels, 128), ROWS), solve)
+    return plane.image(solve(PlaneModel(subject, plane, pixels))), halves
+
+
 def _evenly_lit(model: PlaneModel) -> Floats32:
     """Return the scene's light with each row's gain divided out, as least squares needs."""
     fit = PoissonFit(model)
@@ -163,8 +165,16 @@ def _evenly_lit(model: PlaneModel) -> Floats32:
 
 
 def _radon_image(
-    sinogram: Sinogram, subject: Subject, plane: Plane, options: ImageOptions
-) -> Image:
+    source: Sinogram | Followed, subject: Subject, plane: Plane, options: ImageOptions
+) -> tuple[Image, Halves]:
+    def gathered(counts: Floats32) -> Sinogram:
+        part = replace(subject, views=replace(subject.views, counts=counts))
+        if isinstance(source, Followed):
+            return motion_compensation.as_sinogram(part, source.radius_m)
+        return part.sinogram(source.radius_m)
+
+    counts = subject.views.counts
+    sinogram = gathered(counts)
     sphere_m, depth_m = _sphere_through(subject, plane)
     if options.sphere_m == "mean":
         band = np.zeros_like(sinogram.values)
@@ -177,15 +187,18 @@ def _radon_image(
     gains = row_gains(
         (sinogram.values * sinogram.ranges_m.astype(np.float32) ** 4)[:, subject.columns]
     )
-    sinogram = replace(sinogram, values=sinogram.values / gains[:, None])
     x_m, y_m = plane.axes(options.pixels or 360)
-    if options.undistort:
-        values = radon.undistorted(sinogram, sphere_m, depth_m, x_m, y_m, options.ram_lak)
-    else:
-        values = radon.inverse_radon(sinogram, sphere_m, x_m, y_m, options.ram_lak)
+
+    def solve(light: Sinogram) -> Floats32:
+        light = replace(light, values=light.values / gains[:, None])
+        if options.undistort:
+            return radon.undistorted(light, sphere_m, depth_m, x_m, y_m, options.ram_lak)
+        return radon.inverse_radon(light, sphere_m, x_m, y_m, options.ram_lak)
+
+    values, half = solve(sinogram), solve(gathered(counts + half_difference(counts)))
     if options.sphere_m:
         depth_m = math.sqrt(max(sphere_m**2 - plane.x_m**2 - plane.y_m**2, 0))
-    return Image(values, x_m, y_m, options.depth_m or depth_m)
+    return Image(values, x_m, y_m, options.depth_m or depth_m), (half, 2 * values - half)
 
 
 def _sphere_through(subject: Subject, plane: Plane) -> tuple[float, float]:

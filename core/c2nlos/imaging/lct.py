@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from c2nlos._util.arrays import Floats
+from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.captures.capture import Grid
+from c2nlos.imaging.grid_volume import linear_volume
 from c2nlos.imaging.lightcone import to_depths, to_squares
 from c2nlos.imaging.results import Volume
-from c2nlos.imaging.transient import scene_light
 
 _BATCH = 8
 
@@ -23,16 +24,24 @@ def lct(
     far_m: float | None = None,
     smoothing: float = 1.0,
     progress: Callable[[float], None] | None = None,
+    near_m: float | None = None,
 ) -> Volume:
     """Deconvolve with a Wiener filter in squared range, where every point casts the same cone.
 
-    `smoothing` is the noise's power over the signal's. The volume has at most `bins` depths.
+    `smoothing` scales the filter's noise power, and the blur that the data's noise calls for.
+    The volume has at most `bins` depths.
     """
-    light, z_m = scene_light(grid, bins, far_m)
+    solve = partial(_deconvolved, smoothing=smoothing)
+    return linear_volume(solve, grid, bins, (near_m, far_m), smoothing, progress)
+
+
+def _deconvolved(
+    light: Floats32, z_m: Floats, grid: Grid, progress: Callable[[float], None], smoothing: float
+) -> Floats32:
     bins = len(z_m)
     edges_m2 = np.linspace(0, (z_m[-1] + z_m[0]) ** 2, bins + 1)
     # Between a retroreflector's falloff and a scatterer's. More would mostly raise far noise.
-    light *= (z_m**3).astype(np.float32)
+    light = light * (z_m**3).astype(np.float32)
     shifts_y, shifts_x = (_shifts(axis_m, edges_m2[1], bins) for axis_m in (grid.y_m, grid.x_m))
     reach = math.ceil(np.nanmax(shifts_y) + np.nanmax(shifts_x))
     length = scipy.fft.next_fast_len(bins + max(reach, bins // 4), real=True)
@@ -53,10 +62,9 @@ def lct(
         planes *= 1 / (power_y[part, :, None] * power_x[part, None, :] + noise)
         planes = scipy.fft.ifft(planes, axis=2, overwrite_x=True)[:, :, :width]
         spectrum[part] = scipy.fft.ifft(planes, axis=1)[:, :height]
-        if progress:
-            progress(start / len(frequencies))
+        progress(start / len(frequencies))
     albedo = scipy.fft.irfft(spectrum.transpose(1, 2, 0), length)[..., :bins]
-    return Volume(np.maximum(to_depths(albedo, edges_m2, z_m), 0), grid.x_m, grid.y_m, z_m)
+    return to_depths(albedo, edges_m2, z_m)
 
 
 def _shifts(axis_m: Floats, bin_m2: float, bins: int) -> Floats:

@@ -1,5 +1,7 @@
 """Labelled pictures of images and volumes, in metres, with x to the right and y up."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,7 +15,7 @@ _LONGEST_TITLE = 60
 
 def image_figure(image: Image, title: str) -> Figure:
     """Draw an image."""
-    figure = _figure((6.4, 5.8), title)
+    figure = titled_figure((6.4, 5.8), title, image.warnings)
     axes = figure.subplots()
     shown = show(axes, image.values, ("x", image.x_m), ("y", image.y_m))
     axes.set_title(image.summary(), fontsize="medium")
@@ -23,7 +25,7 @@ def image_figure(image: Image, title: str) -> Figure:
 
 def volume_figure(volume: Volume, title: str) -> Figure:
     """Draw a volume's brightest voxels along each axis."""
-    figure = _figure((13, 4.8), title)
+    figure = titled_figure((13, 4.8), title, volume.warnings)
     x, y, z = ("x", volume.x_m), ("y", volume.y_m), ("z", volume.z_m)
     views = {
         "Front": (volume.values.max(axis=0), x, y),
@@ -55,9 +57,13 @@ def _ends(centres: Floats) -> tuple[float, float]:
     return centres[0] - half, centres[-1] + half
 
 
-def _figure(size: tuple[float, float], title: str) -> Figure:
+def titled_figure(size: tuple[float, float], title: str, warnings: tuple[str, ...] = ()) -> Figure:
+    """Start a figure of `size` inches. Warnings go at its foot, so that they travel with it."""
     figure = Figure(figsize=size, dpi=110, layout="constrained")
     title = "".join(letter if letter.isprintable() else "?" for letter in title)
     cut = "…" + title[-_LONGEST_TITLE:] if len(title) > _LONGEST_TITLE else title
     figure.suptitle(cut, parse_math=False)
+    if warnings:
+        lines = (textwrap.fill(f"Warning: {text}", round(14 * size[0])) for text in warnings)
+        figure.supxlabel("\n".join(lines), color="firebrick", fontsize="small", parse_math=False)
     return figure

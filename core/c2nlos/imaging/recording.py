@@ -2,9 +2,9 @@
 
 import itertools
 import logging
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from c2nlos.captures.load import load_sinogram, require_recording_options
 from c2nlos.captures.options import CaptureOptions
@@ -12,6 +12,11 @@ from c2nlos.errors import InputError
 from c2nlos.files.recording import is_recording
 from c2nlos.imaging.following import LONGEST_S, Followed, follow, strongest_path
 from c2nlos.model.sinogram import Sinogram
+
+ONLY_THE_CIRCLE = (
+    "This file holds a full grid, and only the circle inside it is used here. "
+    "`c2nlos volume --method phasor` uses every point, and shows more."
+)
 
 _log = logging.getLogger(__name__)
 
@@ -38,7 +43,7 @@ def _said_once() -> Iterator[None]:
 
 @_said_once()
 def load_for_imaging(
-    path: str | Path,
+    path: str | os.PathLike[str],
     options: CaptureOptions | None = None,
     moving: bool | None = None,
     progress: Callable[[float], None] | None = None,
@@ -47,13 +52,14 @@ def load_for_imaging(
 
     With `moving` None, the strongest track in a recording's first `LONGEST_S` decides.
     """
-    path, options = Path(path), options or CaptureOptions()
+    options = options or CaptureOptions()
+    path = options.source(path)
     report = progress or (lambda _: None)
-    recorded = path.is_file() and is_recording(path)
+    recorded = is_recording(path)
     if moving and not recorded:
-        raise InputError(f"--moving needs a recording (.ptu or .pt3), and {path} is not one.")
+        raise InputError(f"--moving needs a recording (such as .ptu), and {path} is not one.")
     if moving is False or not recorded:
-        return load_sinogram(path, options, progress)
+        return load_sinogram(path, options, progress, of_grid=ONLY_THE_CIRCLE)
 
     # The localizer is slow to load, and only recordings need it.
     from c2nlos.offline import read_frames, track_recording

@@ -21,6 +21,7 @@ class Image:
     depth_m: float
     tilt: tuple[float, float] = (0.0, 0.0)
     time_s: float | None = None  # When a moving object was where it is shown.
+    warnings: tuple[str, ...] = ()  # Why it may not be trusted.
 
     def summary(self) -> str:
         """Say where the plane is."""
@@ -38,6 +39,7 @@ class Volume:
     x_m: Floats
     y_m: Floats
     z_m: Floats
+    warnings: tuple[str, ...] = ()  # Why it may not be trusted.
 
     @property
     def brightest_m(self) -> tuple[float, float, float]:

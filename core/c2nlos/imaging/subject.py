@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.sparse
@@ -13,6 +13,7 @@ from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos.errors import InputError
 from c2nlos.imaging.ambient import AmbientLight, find_ambient, find_cluttered_ambient
 from c2nlos.imaging.views import Views
+from c2nlos.localize.broad_light import CLUTTER_WARNING, is_cluttered
 from c2nlos.model.paths import half_path_m, squared_range_offset_m2
 from c2nlos.model.sinogram import Sinogram
 
@@ -36,6 +37,7 @@ class Subject:
     centre_m: tuple[float, float, float]
     spread_m: float  # Standard deviation across the wall, along any one direction.
     photons: float
+    warnings: tuple[str, ...] = ()
     _merges: dict[int | None, _Merged] = field(default_factory=dict, init=False)
 
     @property
@@ -141,22 +143,26 @@ def no_light(views: Views, far_m: float | None = None) -> InputError:
     return InputError(
         "No hidden object stands out from the background within "
         f"{min(far_m or math.inf, views.ranges_m[-1]):.2f} m of the wall. Check the bin width and "
-        "time zero with `c2nlos info`, or collect more light."
+        "time zero with `c2nlos info --out look.png`, or collect more light."
     )
 
 
 def clear_subjects(views: Views) -> list[Subject]:
-    """As `find_targets`, but where light comes from all over, return what stands out from it."""
+    """As `find_subjects`, but where light comes from all over, return what stands out from it."""
     subjects = find_subjects(views)
-    if not (subjects and subjects[0].sprawls):
+    if not subjects or not (subjects[0].sprawls or _in_clutter(views)):
         return subjects
     compact = [subject for subject in find_subjects(views, cluttered=True) if not subject.sprawls]
-    _log.warning(
-        "The light is spread too widely to come from one object, so the scene is deep or "
-        "cluttered. %s",
-        "Showing only what stands out from the clutter." if compact else "Distrust the result.",
+    outcome = (
+        "Showing only what stands out from the clutter." if compact else "Distrust the result."
     )
-    return compact or subjects
+    warnings = (f"{CLUTTER_WARNING} {outcome}",)
+    return [replace(subject, warnings=warnings) for subject in compact or subjects]
+
+
+def _in_clutter(views: Views) -> bool:
+    # The rows of a moving object are not in order round a scan, nor equally long.
+    return np.ptp(views.exposure) == 0 and is_cluttered(views.counts, views.bin_m)
 
 
 def find_subjects(views: Views, cluttered: bool = False) -> list[Subject]:

@@ -3,14 +3,15 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from c2nlos._util.arrays import Floats, Floats32
+from c2nlos.imaging.noise import as_counts
+from c2nlos.model.gaps import fill_gaps
 from c2nlos.model.response import Response
 from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.sinogram import Sinogram
 
-_MOST_PSEUDO_COUNTS = 1e8
+__all__ = ["Views", "as_counts", "circle_m", "midpoints_m", "sum_columns"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +34,13 @@ class Views:
 
     @classmethod
     def of(cls, sinogram: Sinogram) -> "Views":
-        """View a sinogram, scaled if need be so that its noise is like that of counts."""
-        counts = sinogram.values if sinogram.is_counts else as_counts(sinogram.values)
+        """View what a sinogram measured, scaled if need be so that its noise is like counts'."""
+        counts, first = fill_gaps(sinogram.values, sinogram.bin_m)
+        # Counts that were interpolated from a grid share their photons with their neighbours.
+        if not sinogram.is_counts or (sinogram.values % 1).any():
+            counts = as_counts(counts)
         spots_m, baselines_m = midpoints_m(sinogram.pattern, len(counts))
-        axis = sinogram.start_m, sinogram.bin_m
+        axis = sinogram.start_m + first * sinogram.bin_m, sinogram.bin_m
         return cls(counts, spots_m, np.ones(len(counts)), *axis, sinogram.response, baselines_m)
 
     @property
@@ -81,24 +85,3 @@ def sum_columns(values: Floats32, size: int) -> Floats32:
     for offset in range(1, size):
         total += values[..., offset:end:size]
     return total
-
-
-def as_counts(values: Floats32) -> Floats32:
-    """Scale intensities [rows, bins] so that their variance is about their mean.
-
-    Data with a background taken off gets one put back, since counts cannot be negative.
-    """
-    top = float(np.abs(values).max())
-    if top == 0:
-        return values
-    # Neighbouring spots see nearly the same light, so what differs between them is noise.
-    sample = values[:, :: values.size // 2**18 + 1].astype(np.float64) / top
-    variance = np.diff(sample, 2, axis=0) ** 2 / 6
-    below = sample[sample < -1e-6]
-    offset = -float(np.percentile(below, 1)) if len(below) else 0.0
-    level = uniform_filter1d(sample, 3, axis=0)[1:-1] + offset
-    lit = level > 1e-9
-    per_count = float(np.minimum(variance[lit] / level[lit], 1).mean()) if lit.any() else 0.0
-    total = (sample.mean() + offset) * values.size
-    scale = 1 / max(per_count, total / _MOST_PSEUDO_COUNTS, 1e-9)
-    return np.maximum((values / np.float32(top) + np.float32(offset)) * np.float32(scale), 0)

@@ -10,24 +10,31 @@ from c2nlos.errors import InputError
 from c2nlos.imaging.circle_volume import circle_volume
 from c2nlos.imaging.fk import fk
 from c2nlos.imaging.lct import lct
+from c2nlos.imaging.phasor import phasor
 from c2nlos.imaging.results import Volume
 from c2nlos.model.sinogram import Sinogram
 
 _ADMM_ONLY = ("sparsity", "iterations", "width_m", "pixels", "plain")
-_UNUSED = {"admm": (), "lct": _ADMM_ONLY, "fk": ("smoothing", *_ADMM_ONLY)}
+_UNUSED = {
+    "admm": ("wavelength_m",),
+    "lct": ("wavelength_m", *_ADMM_ONLY),
+    "fk": ("wavelength_m", *_ADMM_ONLY),
+    "phasor": _ADMM_ONLY,
+}
+_FOR_GRIDS: dict[str, Callable[..., Volume]] = {"lct": lct, "fk": fk, "phasor": phasor}
 
 
 @dataclass(frozen=True)
 class VolumeOptions:
     """How to make a volume. Whatever is None is left to the method."""
 
-    method: Literal["admm", "lct", "fk"] = "admm"
+    method: Literal["admm", "lct", "fk", "phasor"] = "admm"
     far_m: float | None = None
     """The greatest depth; otherwise a little behind the last of the light."""
     depths: int = 512
     """The most voxels along z."""
     smoothing: float | None = None
-    """Scales the total variation of admm, and the assumed noise of lct."""
+    """Scales the smoothing, which each method chooses from the data's noise."""
     sparsity: float | None = None
     iterations: int | None = None
     width_m: float | None = None
@@ -36,11 +43,21 @@ class VolumeOptions:
     """Along x and y."""
     plain: bool | None = None
     """Solve the paper's problem from an empty volume, with no help from autofocus."""
+    near_m: float | None = None
+    """The least depth."""
+    wavelength_m: float | None = None
+    """Of phasor's virtual wave, along the path; otherwise the shortest that the data allow."""
 
     def __post_init__(self) -> None:
         if self.method not in _UNUSED:
-            raise InputError(f"--method is {self.method!r}. Choose admm, lct or fk.")
+            raise InputError(f"--method is {self.method!r}. Choose admm, lct, fk or phasor.")
         require_within("--far", self.far_m, 0.15, 20, "metres")
+        require_within("--near", self.near_m, 0, 20, "metres")
+        if self.near_m and self.far_m and self.near_m > self.far_m - 0.02:
+            raise InputError("--near should be at least 0.02 m less than --far.")
+        require_within("--wavelength", self.wavelength_m, 0.005, 5, "metres")
+        if self.wavelength_m and self.smoothing is not None:
+            raise InputError("--wavelength and --smoothing both set the blur. Give one of them.")
         require_within("--depths", self.depths, 16, 1024, "")
         require_within("--smoothing", self.smoothing, 0, 1000, "")
         require_within("--sparsity", self.sparsity, 0, 20, "")
@@ -63,11 +80,11 @@ def make_volume(
     options: VolumeOptions = _DEFAULTS,
     progress: Callable[[float], None] | None = None,
 ) -> Volume:
-    """Reconstruct a sinogram by admm, or a grid by lct or fk."""
+    """Reconstruct a sinogram by admm, or a grid by lct, fk or phasor."""
     given: dict[str, Any] = {k: v for k, v in vars(options).items() if v is not None}
     method, bins = given.pop("method"), given.pop("depths")
     if isinstance(source, Sinogram) != (method == "admm"):
-        raise InputError("admm takes what load_sinogram gives, and lct and fk what load_grid does.")
+        raise InputError("admm takes what load_sinogram gives, and the others what load_grid does.")
     if isinstance(source, Sinogram):
         return circle_volume(source, bins=bins, progress=progress, **given)
-    return (lct if method == "lct" else fk)(source, bins=bins, progress=progress, **given)
+    return _FOR_GRIDS[method](source, bins=bins, progress=progress, **given)

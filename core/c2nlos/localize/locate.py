@@ -1,5 +1,6 @@
 """Find the still objects in a whole capture."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from c2nlos.errors import InputError
 from c2nlos.localize.ambient import Ambient
 from c2nlos.localize.background import Background
 from c2nlos.localize.bands import Bands
+from c2nlos.localize.broad_light import CLUTTER_WARNING, broad_light, is_cluttered
 from c2nlos.localize.clutter import Clutter
 from c2nlos.localize.detect import Detector, weed
 from c2nlos.localize.extent import describe
@@ -16,6 +18,7 @@ from c2nlos.localize.frame_model import range_span_m
 from c2nlos.localize.mixture import Mixture
 from c2nlos.localize.paper.reference import PAPER_METHOD, paper_objects
 from c2nlos.localize.photons import ARCS, RANGE, VOTE_ANGLES, Photons
+from c2nlos.model.gaps import fill_gaps
 from c2nlos.model.response import Response
 from c2nlos.model.sinogram import Sinogram, as_events
 from c2nlos.model.track import Track
@@ -24,8 +27,11 @@ from c2nlos.settings.search import Search
 _MOST_PHOTONS = 150_000
 _LEAST_ANGLES = 8
 _STRAY_SHARE = 0.01  # However clean a capture is, this much of its light is taken to be stray.
+_CLEAR_SHARE = 0.25  # Of the strongest object. In clutter, what is fainter is the room's edges.
 
 _ROUNDS, _SEARCHES, _SWEEPS = 3, 24, 10
+
+_log = logging.getLogger(__name__)
 
 
 def locate(
@@ -33,7 +39,8 @@ def locate(
 ) -> list[Track]:
     """Return the objects, strongest first. `photons` is each one's total, in the sinogram's unit.
 
-    Clutter seen in `background`, a capture on the same pattern, is ignored.
+    Clutter seen in `background`, a capture on the same pattern, is ignored. Without one, a room's
+    broad light is left out, with a warning.
     """
     search = search or Search()
     if len(sinogram.values) < _LEAST_ANGLES:
@@ -45,6 +52,15 @@ def locate(
     if misfit:
         raise InputError(misfit)
     response = sinogram.response or Response.for_bins(sinogram.bin_m)
+    sinogram = _measured(sinogram)
+    in_clutter = background is None and is_cluttered(sinogram.values, sinogram.bin_m)
+    if in_clutter:
+        _log.warning(
+            "%s Locating only what stands out from the clutter, which may include corners of the "
+            "room. A capture of the empty room (--background) is surer.",
+            CLUTTER_WARNING,
+        )
+        sinogram = _without_clutter(sinogram)
     near_m, far_m, has_ambient = _span_m(sinogram, search)
     angle_rad, range_m, unit = _as_events(sinogram, near_m, far_m)
     if not len(range_m):
@@ -82,8 +98,22 @@ def locate(
     weed(mixture, mixture.curves.copy(), _SWEEPS)
     inside = [curve for curve in mixture.curves if detector.inside(curve.shape)]
     inside.sort(key=lambda curve: -curve.count)
+    if in_clutter:
+        inside = [curve for curve in inside if curve.count > _CLEAR_SHARE * inside[0].count]
     tracks = (describe(k, curve, curve.covariance, mixture) for k, curve in enumerate(inside))
     return [replace(track, photons=track.photons * unit) for track in tracks][: search.max_objects]
+
+
+def _measured(sinogram: Sinogram) -> Sinogram:
+    values, first = fill_gaps(np.nan_to_num(sinogram.values, posinf=0, neginf=0), sinogram.bin_m)
+    return replace(sinogram, values=values, start_m=sinogram.start_m + first * sinogram.bin_m)
+
+
+def _without_clutter(sinogram: Sinogram) -> Sinogram:
+    """Keep the narrow light, where it is at least as bright as the broad light beneath it."""
+    smooth, broad = broad_light(sinogram.values, sinogram.bin_m)
+    share = np.where(smooth > 2 * broad, 1 - broad / np.maximum(smooth, 1e-30), 0)
+    return replace(sinogram, values=(sinogram.values * share).astype(np.float32))
 
 
 def _span_m(sinogram: Sinogram, search: Search) -> tuple[float, float, bool]:
@@ -107,7 +137,7 @@ def _as_events(sinogram: Sinogram, near_m: float, far_m: float) -> tuple[Floats3
     """
     ranges_m = sinogram.ranges_m
     columns = np.flatnonzero((ranges_m > near_m) & (ranges_m < far_m))
-    values = np.nan_to_num(sinogram.values[:, columns].astype(np.float64), posinf=0).clip(0)
+    values = sinogram.values[:, columns].astype(np.float64).clip(0)
     if values.sum() <= 0:
         return np.zeros(0, np.float32), np.zeros(0, np.float32), 1.0
     unit = max(1.0 if sinogram.is_counts else _photon_size(values), values.sum() / _MOST_PHOTONS)

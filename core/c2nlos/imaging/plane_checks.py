@@ -1,0 +1,68 @@
+"""Smooth an image to suit its noise, and check it, with two halves of its photons."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from c2nlos._util.arrays import Floats32
+from c2nlos._util.units import FWHM_PER_SIGMA
+from c2nlos.imaging import trust
+from c2nlos.imaging.noise import half_difference, least_error_blur
+from c2nlos.imaging.plane import Plane, PlaneModel
+from c2nlos.imaging.poisson import PoissonFit
+from c2nlos.imaging.results import Image
+from c2nlos.imaging.subject import Subject
+
+ROWS = 90  # Enough to show the noise and the fit, at a fraction of the cost.
+
+Halves = tuple[Floats32, Floats32]
+
+
+def plane_halves(model: PlaneModel, solve: Callable[[PlaneModel], Floats32]) -> Halves:
+    """Return the picture that `solve` makes of each half of the photons, at the whole's scale."""
+    difference = half_difference(model.counts)
+
+    def half(change: Floats32) -> Floats32:
+        other = copy.copy(model)
+        other.counts, other.excess = model.counts + change, model.excess + change
+        return solve(other)
+
+    return half(difference), half(-difference)
+
+
+def smoothed(
+    image: Image, halves: Halves, smoothing: float, scan_m: float
+) -> tuple[Image, list[str]]:
+    """Blur an image by `smoothing` times what its halves call for. Return it, and any warnings."""
+    one, other = halves
+    # What the halves share is judged beside what they do not, so both come from the halves.
+    pixels = smoothing * least_error_blur((one + other) / 2, (one - other) / 2)
+    agreement = trust.agreement(gaussian_filter(one, pixels), gaussian_filter(other, pixels))
+    pixels *= len(image.values) / len(one)
+    blur_m = FWHM_PER_SIGMA * pixels * float(image.x_m[1] - image.x_m[0])
+    warnings = trust.check_halves(agreement) or trust.check_blur(blur_m, scan_m)
+    return replace(image, values=gaussian_filter(image.values, pixels)), warnings
+
+
+def noise_warnings(subject: Subject, plane: Plane, scan_m: float) -> list[str]:
+    """Check the halves of a quick image of `plane`, for a method too slow to run on each."""
+
+    def solve(model: PlaneModel) -> Floats32:
+        fit = PoissonFit(model)
+        fit.run(40, smoothing=0.5)
+        return fit.albedo()
+
+    halves = plane_halves(PlaneModel(subject, plane, 48, ROWS), solve)
+    return smoothed(plane.image(halves[0]), halves, 1.0, scan_m)[1]
+
+
+def explained_share(subject: Subject, plane: Plane) -> float:
+    """Return the share of the light's power, less its noise, that an image on `plane` explains."""
+    model = PlaneModel(subject, plane, 48, ROWS)
+    fit = PoissonFit(model)
+    fit.run(40)
+    light = model.forward(fit.image) * fit.gains[:, None]
+    return trust.explained(model.excess, light, float(model.counts.sum(dtype=np.float64)))
