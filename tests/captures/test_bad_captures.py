@@ -73,6 +73,11 @@ BAD = {
     "laser axis": (ytal(H_format=[2]), (), "not confocal"),
     "one laser point": (ytal(laser_grid_xyz=CIRCLE[:1]), (), "not confocal"),
     "laser elsewhere": (ytal(laser_grid_xyz=CIRCLE + 0.1), (), "not confocal"),
+    "laser off the wall": (
+        lambda p: files.ytal_with_fixed_spot(p, spot_m=(0, 0, 0.3)),
+        (),
+        "off the wall",
+    ),
     "ahn not confocal": (lambda p: files.ahn(p, l=np.zeros((576, 3))), (), "not confocal"),
     "znlos not confocal": (lambda p: files.znlos(p, isConfocal=0), (), "not confocal"),
     "no delta_t": (ytal(delta_t=h5py.Empty(float)), (), "--bin-ps"),

@@ -21,6 +21,7 @@ def test_every_format_holds_the_result(command, options, axes, cli, tmp_path):
     code, output, messages = cli(command, file, *options, *outs)
     assert (code, output) == (0, "")
     assert "Wrote" in messages
+    assert ("`c2nlos volume" in messages) == (command == "image")
     with np.load(tmp_path / "a.npz") as saved:
         assert saved[command].shape == tuple(len(saved[f"{axis}_m"]) for axis in axes)
         assert command == "volume" or saved["depth_m"] == 0.8
@@ -61,6 +62,10 @@ def test_pictures_are_the_right_way_up():
         ("volume --method lct", "needs a full grid"),
         ("volume --method fk --iterations 5", "no use for --iterations"),
         ("volume --pixels 5000", "--pixels"),
+        ("volume --near 2 --far 1", "less than --far"),
+        ("volume --method lct --wavelength 0.1", "no use for --wavelength"),
+        ("volume --method phasor --wavelength 100", "--wavelength"),
+        ("info", ".png"),
         ("volume --far 0.3", "No hidden object"),
     ],
 )

@@ -1,15 +1,25 @@
 """Real and path-traced captures from outside the project, with no options given."""
 
+import numpy as np
 import pytest
 
-from c2nlos.captures.load import load_grid, load_sinogram
+from c2nlos.captures.load import CaptureOptions, load_grid, load_sinogram
 from c2nlos.imaging.image import make_image
 from c2nlos.imaging.volume import VolumeOptions, make_volume
-from support.truth.hidden_scenes import CHART_DOTS, blobs, correlation, mean_depth, worst_miss_m
+from support.truth.hidden_scenes import (
+    CHART_DOTS,
+    blobs,
+    correlation,
+    front,
+    mean_depth,
+    worst_miss_m,
+)
 
 
 def test_the_real_dot_chart_shows_nine_dots(data):
-    dots = blobs(make_image(load_sinogram(data / "grids" / "data_dot_chart_40cm.mat")))
+    image = make_image(load_sinogram(data / "grids" / "data_dot_chart_40cm.mat"))
+    dots = blobs(image)
+    assert not image.warnings
     assert len(dots) == 9
     assert worst_miss_m(dots, CHART_DOTS) < 0.02
 
@@ -18,12 +28,14 @@ def test_the_rendered_letter_is_in_focus(data):
     image = make_image(load_sinogram(data / "rendered" / "circle_letter_F.hdf5"))
     assert image.depth_m == pytest.approx(0.9, abs=0.01)
     assert correlation(image, (0, 0)) > 0.9
+    assert not image.warnings
 
 
 def test_one_circle_gives_the_depths_of_both_real_letters(data):
     volume = make_volume(load_sinogram(data / "grids" / "data_s_u.mat"))
     assert mean_depth(volume, far_m=0.85) == pytest.approx(0.638, abs=0.03)
     assert mean_depth(volume, near_m=0.85) == pytest.approx(1.05, abs=0.03)
+    assert not volume.warnings
 
 
 def test_the_grid_methods_place_the_real_chart(data):
@@ -31,3 +43,26 @@ def test_the_grid_methods_place_the_real_chart(data):
     for method in ("lct", "fk"):
         volume = make_volume(grid, VolumeOptions(method))
         assert volume.brightest_m[2] == pytest.approx(0.409, abs=0.015)
+        assert not volume.warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("dim_diffuse_F", CaptureOptions()), ("letter_18m", CaptureOptions(bin_ps=32, size_m=0.82))],
+)
+def test_dim_letters_match_their_references(data, name, options):
+    grid = load_grid(data / "grids" / f"{name}.mat", options)
+    with np.load(data / "grids" / f"{name}.front_view.npz") as saved:
+        reference, depth_m = saved["image"], float(saved["depth_m"])
+    for method, least in (("phasor", 0.85), ("lct", 0.7)):
+        volume = make_volume(grid, VolumeOptions(method))
+        assert np.corrcoef(front(volume).values.ravel(), reference.ravel())[0, 1] > least
+        assert volume.brightest_m[2] == pytest.approx(depth_m, abs=0.03)
+
+
+def test_the_window_of_the_letter_at_1430_m_is_no_object(data):
+    grid = load_grid(data / "grids" / "letter_H_1430m.mat")
+    for method in ("phasor", "fk"):
+        volume = make_volume(grid, VolumeOptions(method))
+        assert 0.75 <= volume.brightest_m[2] <= 0.82
+        assert "response blurs" in volume.warnings[0]

@@ -11,7 +11,7 @@ from c2nlos.errors import InputError
 from c2nlos.localize.locate import locate
 from c2nlos.model.sinogram import Sinogram, bin_frames
 from support import scenarios
-from support.truth import t3_streams
+from support.truth import hidden_scenes, t3_streams
 from support.truth.synthetic import LETTER_T, TORSO, Rig, Thing, body
 
 PAIR = [Thing((0.3, -0.2, 1.5), 300), Thing((-0.4, 0.1, 1.6), 100)]
@@ -83,10 +83,31 @@ def test_too_few_angles_are_refused():
 @pytest.mark.parametrize("name", scenarios.SAMPLE_CAPTURES)
 def test_the_sample_captures(cli, data, name):
     within_m, truths_m = scenarios.SAMPLE_CAPTURES[name]
-    code, out, _ = cli("locate", data / name, "--json")
+    code, out, err = cli("locate", data / name, "--json")
+    assert "Warning" not in err
     places = [found["position_m"] for found in json.loads(out)["objects"]]
     assert (code, len(places)) == (0, len(truths_m))
     assert np.linalg.norm(scenarios.errors_m(places, truths_m), axis=1).max() < within_m
+
+
+@pytest.mark.parametrize(
+    ("name", "place_m"), [("2019_transient", (0, 0, 1.08)), ("TX_transient", (0, -0.2, 1.01))]
+)
+def test_real_letters_are_found_amid_clutter_with_a_warning(cli, data, name, place_m):
+    _, out, err = cli("locate", data / "grids" / f"{name}.mat", "--json")
+    (found,) = json.loads(out)["objects"]
+    assert found["position_m"] == pytest.approx(place_m, abs=0.04)
+    assert "cluttered" in err
+
+
+def test_a_rooms_broad_light_is_no_object(caplog):
+    room = np.random.default_rng(0).uniform((-1.5, -1.2, 0.3), (1.5, -0.9, 2.4), (3000, 3))
+    points = np.vstack([room, np.tile((0.2, 0.1, 1.2), (100, 1))])
+    source = hidden_scenes.sinogram(
+        points, angles=60, bin_m=0.005, far_m=3.2, photons=5e4, falloff=2
+    )
+    assert errors_m(locate(source), [(0.2, 0.1, 1.2)]).max() < 0.02
+    assert "cluttered" in caplog.text
 
 
 def test_the_command_prints_json_or_a_table_and_cuts_the_list(cli, tmp_path):

@@ -86,6 +86,31 @@ def ytal(path, spots=None, legs=False, **changes):
     return hdf5(path, **arrays | changes)
 
 
+def ytal_with_fixed_spot(path, fixed="laser", form=1, spot_m=(0.3, -0.1, 0.0)):
+    """One end stays at `spot_m` and the other scans a grid. The whole scene is moved off centre."""
+    spots, spot_m, moved_m = hidden_scenes.wall(1.0, SIDE), np.array(spot_m), np.array([2, 1, 0.5])
+    scanned, ends = {"laser": "sensor", "sensor": "laser"}[fixed], (LASER_M, SENSOR_M)
+    paths_m = sum(np.linalg.norm(spots - to, axis=-1) for to in (POINT_M, ends[fixed == "laser"]))
+    paths_m += sum(np.linalg.norm(spot_m - to) for to in (POINT_M, ends[fixed != "laser"]))
+    centres_m = 2.5 + 2 * BIN_M * (np.arange(400)[:, None, None] + 0.5)
+    counts = np.rint(100 * np.exp(-0.5 * ((centres_m - paths_m) / 0.016) ** 2))
+    if form > 2:
+        counts, spots = counts.reshape(400, -1), spots.reshape(-1, 3)
+    if form in (2, 4):
+        places = range(1, counts.ndim) if fixed == "laser" else range(-counts.ndim + 1, 0)
+        counts = np.expand_dims(counts, tuple(places))
+    changes = {
+        "H": counts,
+        "H_format": [form],
+        f"{scanned}_grid_xyz": spots + moved_m,
+        f"{fixed}_grid_xyz": (spot_m + moved_m).reshape((1,) * (spots.ndim - 1) + (3,)),
+        "laser_xyz": LASER_M + moved_m,
+        "sensor_xyz": SENSOR_M + moved_m,
+        "t_start": 2.5,
+    }
+    return ytal(path, legs=True, **changes)
+
+
 def lindell(path, frames=None, tof_name="tof.mat"):
     spots = hidden_scenes.wall(2.0, 48).transpose(1, 0, 2)
     delays = np.rint(330 + 60 * spots[..., 0] + 25 * spots[..., 1]).astype(int)

@@ -15,6 +15,7 @@ from c2nlos.imaging.admm import Admm, Chain, operator_norm
 from c2nlos.imaging.cone import Cone, Filter
 from c2nlos.imaging.focus import autofocus, quick_image, rough_plane
 from c2nlos.imaging.lightcone import to_depths, to_squares
+from c2nlos.imaging.noise import half_difference
 from c2nlos.imaging.plane import Plane
 from c2nlos.imaging.plane_checks import noise_warnings
 from c2nlos.imaging.results import Volume
@@ -29,7 +30,7 @@ _MOST_BANDS = 4
 _Rows = TypeVar("_Rows", Floats, Floats32)
 # Each prior's weight, as parts of the strongest backprojected light and of its noise.
 _SPARSITY = (0.03, 1.5)
-_VARIATION = (0.004, 0.4)
+_VARIATION = (0.004, 1.2)
 _ON_PLANE = 0.2  # Of the sparsity, for voxels near the plane in focus.
 
 
@@ -172,7 +173,7 @@ class _Band:
         model = self._operator.forward(volume)
         # The priors dim the solution, which is no fault in its shape.
         model *= max(np.vdot(model, self._data), 0) / (np.vdot(model, model) + 1e-30)
-        share = trust.explained(self._data, model, float(np.vdot(self._noise, self._noise)))
+        share = trust.explained(self._data, model, self._noise)
         return [
             *noise_warnings(self._subject, self._plane, scan_m),
             *trust.check_fit(share, "this volume"),
@@ -200,10 +201,7 @@ def _light_and_noise(
     weights = np.zeros_like(excess)
     weights[:, columns] = (views.ranges_m[columns] / middle_m) ** falloff
     weights /= row_gains(excess * weights)[:, None]
-    noise = np.sqrt(views.counts) * np.random.default_rng(0).standard_normal(
-        excess.shape, np.float32
-    )
-    return excess * weights, noise * weights
+    return excess * weights, half_difference(views.counts) * weights
 
 
 def _fewer_rows(rows: _Rows) -> _Rows:

@@ -4,8 +4,7 @@ import copy
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from c2nlos._util.arrays import Floats32
 from c2nlos._util.units import FWHM_PER_SIGMA
@@ -17,6 +16,7 @@ from c2nlos.imaging.results import Image
 from c2nlos.imaging.subject import Subject
 
 ROWS = 90  # Enough to show the noise and the fit, at a fraction of the cost.
+_DETAIL_M = 0.01
 
 Halves = tuple[Floats32, Floats32]
 
@@ -60,9 +60,14 @@ def noise_warnings(subject: Subject, plane: Plane, scan_m: float) -> list[str]:
 
 
 def explained_share(subject: Subject, plane: Plane) -> float:
-    """Return the share of the light's power, less its noise, that an image on `plane` explains."""
+    """Return how much of the histograms' detail an image on `plane` explains."""
     model = PlaneModel(subject, plane, 48, ROWS)
     fit = PoissonFit(model)
     fit.run(40)
     light = model.forward(fit.image) * fit.gains[:, None]
-    return trust.explained(model.excess, light, float(model.counts.sum(dtype=np.float64)))
+    # Almost any image explains a band's broad shape, so only its slopes are compared.
+    data, light, noise = (
+        gaussian_filter1d(rows, max(_DETAIL_M / model.bin_m, 0.7), order=1, mode="nearest")
+        for rows in (model.excess, light, half_difference(model.counts))
+    )
+    return trust.explained(data, light, noise)

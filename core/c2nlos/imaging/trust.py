@@ -14,8 +14,10 @@ from c2nlos.model.response import Response
 
 LOOK = "Check the bin width, scan size and time zero with `c2nlos info FILE --out look.png`."
 _LEAST_AGREEMENT = 0.5
-_LEAST_EXPLAINED = 0.5
-_COARSEST = 0.25  # Of the scan's width.
+_LEAST_EXPLAINED = 0.7
+# Blurs at half maximum, as parts of the scan's width.
+_MOST_SMOOTHING = 0.125
+_MOST_RESPONSE = 0.25
 
 _Result = TypeVar("_Result", Image, Volume)
 _log = logging.getLogger(__name__)
@@ -36,9 +38,11 @@ def agreement(one: Floats32, other: Floats32) -> float:
     return float(a @ b) / scale if scale > 0 else 0.0
 
 
-def explained(data: Floats32, model: Floats32, noise_power: float) -> float:
+def explained(data: Floats32, model: Floats32, noise: Floats32) -> float:
     """Return the share of the data's sum of squares, beyond its noise's, that the model removes."""
-    before, after = (float(np.square(a, dtype=np.float64).sum()) for a in (data, data - model))
+    before, after, noise_power = (
+        float(np.square(a, dtype=np.float64).sum()) for a in (data, data - model, noise)
+    )
     # The noise's power is itself an estimate, so a faint signal is not judged too finely.
     signal = before - 1.1 * noise_power
     return min((before - after) / signal, 1.0) if signal > 0 else 1.0
@@ -58,12 +62,15 @@ def check_fit(explained: float, model: str) -> list[str]:
     """Check the share of the light's structure that `model` accounts for."""
     if explained >= _LEAST_EXPLAINED:
         return []
-    return [f"Little of the light fits {model}: about {max(explained, 0):.0%}. {LOOK}"]
+    return [
+        f"Little of the light fits {model}, which explains {max(explained, 0):.0%} of the detail "
+        f"in the histograms. {LOOK}"
+    ]
 
 
 def check_blur(blur_m: float, scan_m: float) -> list[str]:
     """Check the width at half maximum of the smoothing that the noise called for."""
-    if blur_m <= _COARSEST * scan_m:
+    if blur_m <= _MOST_SMOOTHING * scan_m:
         return []
     return [
         f"The light is so faint that detail finer than {blur_m:.2f} m is lost in the noise. "
@@ -74,7 +81,7 @@ def check_blur(blur_m: float, scan_m: float) -> list[str]:
 def check_response(response: Response | None, depth_m: float, scan_m: float) -> list[str]:
     """Check how far the response blurs a point across the wall, for a scan of this width."""
     blur_m = response.fwhm_m * math.hypot(2 * depth_m / scan_m, 1) if response else 0.0
-    if blur_m <= _COARSEST * scan_m:
+    if blur_m <= _MOST_RESPONSE * scan_m:
         return []
     return [
         f"At this depth the response blurs a point to about {blur_m:.2f} m across, and the scan "

@@ -1,5 +1,6 @@
 """Hidden scenes rendered by brute force, as truth that owes nothing to the imaging code."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -43,17 +44,22 @@ def correlation(image, centre, scale=1.0):
     return np.corrcoef(truth.ravel(), image.values.ravel())[0, 1]
 
 
-def histograms(points, spots, bin_m, bins, falloff=4, sigma_m=SIGMA_M):
-    """Light as [spot, bin], with bin j centred on the range j * bin_m."""
+def histograms(points, spots, bin_m, bins, falloff=4, sigma_m=SIGMA_M, fixed=None):
+    """Light as [spot, bin], with bin j centred on the range j * bin_m.
+
+    With a `fixed` wall point (x, y) at the other end of every path, range is half the path.
+    """
     points, spots = np.atleast_2d(points), np.asarray(spots)
     ranges = np.linalg.norm(spots[:, None] - points[None], axis=2)
+    other = ranges if fixed is None else np.linalg.norm(points - (*fixed, 0), axis=1)
+    ranges, strength = (ranges + other) / 2, (ranges * other) ** (-falloff / 2)
     below = np.floor(ranges / bin_m).astype(int)
     share = ranges / bin_m - below
     rows = np.arange(len(spots))[:, None] * (bins + 1)
     light = sum(
         np.bincount(
             (rows + np.minimum(below + step, bins)).ravel(),
-            (part * ranges**-falloff).ravel(),
+            (part * strength).ravel(),
             len(spots) * (bins + 1),
         )
         for step, part in ((0, 1 - share), (1, share))
@@ -84,16 +90,28 @@ def wall(side_m, count):
     return np.stack(np.meshgrid(axis, axis, [0.0], indexing="ij"), axis=-1)[:, :, 0]
 
 
-def grid(points, side_m=1.0, count=32, bin_m=0.0096, bins=200, photons=None, falloff=4):
+def grid(points, side_m=1.0, count=32, bin_m=0.0096, bins=200, photons=None, falloff=4, fixed=None):
     """A whole grid's light, without noise or as counts of so many `photons`."""
     spots = wall(side_m, count)
     light = np.stack(
-        [histograms(points, row, bin_m, bins, falloff) for row in spots.transpose(1, 0, 2)]
+        [
+            histograms(points, row, bin_m, bins, falloff, fixed=fixed)
+            for row in spots.transpose(1, 0, 2)
+        ]
     )
     if photons is not None:
         light = np.random.default_rng(1).poisson(photons * light / light.sum())
     axis = spots[:, 0, 0]
-    return Grid(light.astype(np.float32), axis, axis, bin_m, 0.0, photons is not None)
+    return Grid(light.astype(np.float32), axis, axis, bin_m, 0.0, photons is not None, None, fixed)
+
+
+def dimmed(capture, photons, ambient, wall=1.0, seed=0):
+    """A grid or a sinogram as counts: so many of its own a point, over ambient and wall light."""
+    ranges, light = capture.ranges_m, capture.values.astype(float)
+    tail = wall * (300 * np.exp(-ranges / 0.02) + 2 * np.exp(-ranges / 0.2))
+    light = photons * light / light.sum(axis=-1).mean() + ambient / len(ranges) * (1 + tail)
+    counts = np.random.default_rng(seed).poisson(light).astype(np.float32)
+    return replace(capture, values=counts, is_counts=True)
 
 
 def front(volume, near_m=0.0, far_m=np.inf):
