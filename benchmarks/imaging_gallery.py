@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/imaging.md from simulated scenes."""
+"""Draw the pictures of docs/imaging.md and docs/captures.md from simulated scenes."""
 
 import argparse
 import io
@@ -12,12 +12,14 @@ from matplotlib.figure import Figure
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
+from c2nlos.captures.load import CaptureOptions, load_preview
+from c2nlos.imaging.first_look import look_figure
 from c2nlos.imaging.image import ImageOptions, make_image
 from c2nlos.imaging.pictures import show
 from c2nlos.imaging.recording import load_for_imaging
 from c2nlos.imaging.results import Image
 from c2nlos.imaging.volume import VolumeOptions, make_volume
-from support.truth.hidden_scenes import front, grid, letter, record_letter, sinogram
+from support.truth.hidden_scenes import dimmed, front, grid, letter, record_letter, sinogram
 
 CENTRE_M = (0.05, 0.03, 0.9)
 
@@ -52,6 +54,7 @@ def volumes() -> Pictures:
     return {
         "admm (circle)": front(make_volume(circle)),
         "admm --plain (circle)": front(make_volume(circle, VolumeOptions(plain=True))),
+        "phasor (grid)": front(make_volume(whole, VolumeOptions("phasor"))),
         "lct (grid)": front(make_volume(whole, VolumeOptions("lct"))),
         "fk (grid)": front(make_volume(whole, VolumeOptions("fk"))),
     }
@@ -76,7 +79,20 @@ def draw(pictures: Pictures, path: Path) -> None:
     for axes, (title, image) in zip(panels, pictures.items(), strict=True):
         show(axes, image.values, ("x", image.x_m), ("y", image.y_m))
         axes.set_title(title, fontsize="medium")
-    figure.savefig(drawn := io.BytesIO())
+    write(figure, path)
+
+
+def first_look() -> Figure:
+    whole = dimmed(grid(letter(CENTRE_M, 0.5), 0.9, 32, 0.0048, 400), 200, 300)
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(file := Path(folder) / "mine.npy", whole.values.transpose(1, 0, 2))
+        figure = look_figure(load_preview(file, CaptureOptions(bin_ps=32, size_m=0.9)), "mine.mat")
+    figure.set_dpi(80)
+    return figure
+
+
+def write(figure: Figure, path: Path) -> None:
+    figure.savefig(drawn := io.BytesIO(), dpi=figure.dpi)
     PIL.Image.open(drawn).convert("RGB").quantize(128).save(path, optimize=True)
 
 
@@ -88,6 +104,7 @@ def main() -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for scene in (methods, motion, volumes, limits):
         draw(scene(), folder / f"imaging-{scene.__name__}.png")
+    write(first_look(), folder / "captures-look.png")
 
 
 if __name__ == "__main__":

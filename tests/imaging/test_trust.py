@@ -102,7 +102,7 @@ def test_a_dim_image_is_smooth_in_any_unit_and_gate(circle, method, least):
 
 
 def test_an_image_of_noise_or_of_rows_that_are_no_circle_warns(circle):
-    assert "noise" in said(make_image(dimmed(circle, 0, 600), FOCUSED))
+    assert "noise" in said(make_image(dimmed(circle, 0, 600), replace(FOCUSED, pixels=24)))
     bright = dimmed(circle, 3000, 600)
     twice_round = replace(bright, values=bright.values[2 * np.arange(90) % 90])
     assert "Little of the light fits" in said(make_image(twice_round, FOCUSED))

@@ -145,14 +145,18 @@ class _Band:
         self._layers_off = (np.arange(depths) + 0.5 - (squares - near_m**2) / bin_m2).astype(
             np.float32
         )
+        peak, spread = (
+            self._operator.adjoint(self._data).max(),
+            self._operator.adjoint(self._noise).std(),
+        )
+        self._levels = np.array([peak, spread + 1e-30], float)
         self._subject, self._plane = subject, plane
         self._picture = None if plain else _picture(subject, plane, x_m, y_m)
 
     def solver(self, sparsity: float, smoothing: float) -> Admm:
         """Weigh the priors by the light's strength and its noise, and start from the plane."""
         # With a sparsity of `empty` or more, the solution would be all zero.
-        empty = float(self._operator.adjoint(self._data).max())
-        levels = np.array([empty, self._operator.adjoint(self._noise).std()])
+        levels, empty = self._levels, float(self._levels[0])
         across = smoothing * float(levels @ _VARIATION)
         shrink = np.float32(min(sparsity * float(levels @ _SPARSITY), 0.7 * empty))
         # Surfaces that send light back face the wall, so they are thin along z.
@@ -174,8 +178,9 @@ class _Band:
         # The priors dim the solution, which is no fault in its shape.
         model *= max(np.vdot(model, self._data), 0) / (np.vdot(model, model) + 1e-30)
         share = trust.explained(self._data, model, self._noise)
+        faint = trust.check_peak(self._levels[0] / self._levels[1])
         return [
-            *noise_warnings(self._subject, self._plane, scan_m),
+            *(faint or noise_warnings(self._subject, self._plane, scan_m)),
             *trust.check_fit(share, "this volume"),
             *trust.check_response(self._subject.views.response, self._plane.depth_m, scan_m),
         ]

@@ -53,9 +53,11 @@ class Estimate:
             for half in (np.add, np.subtract)
         )
         scan_m = float(max(np.ptp(grid.x_m), np.ptp(grid.y_m)))
-        warnings = trust.check_halves(trust.agreement(*halves)) or trust.check_blur(blur_m, scan_m)
-        if self.peak_over_noise < _NOISE_PEAKS:
-            warnings = [f"Nothing in this volume stands out from the noise. {trust.LOOK}"]
+        warnings = (
+            trust.check_peak(self.peak_over_noise)
+            or trust.check_halves(trust.agreement(*halves))
+            or trust.check_blur(blur_m, scan_m)
+        )
         warnings += trust.check_response(grid.response, volume.brightest_m[2], scan_m)
         return trust.warned(volume, warnings + trust.check_edges(volume, self.transient.window_m))
 

@@ -96,7 +96,7 @@ def _focused(
             diffract(lights, transient.ranges_m, axes_m, slab_m, wavelength_m, grid.fixed_m)
         )
         report(len(parts) / len(slabs))
-    # A retroreflector's falloff. More would mostly raise far noise.
+    # A sheet's field falls as depth for a retroreflector, and as its cube for a scatterer.
     field, noise = np.concatenate(parts, axis=1) * (z_m**2).astype(np.float32)[:, None, None]
     return Estimate(field, noise, z_m, transient)
 

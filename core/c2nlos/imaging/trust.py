@@ -15,9 +15,10 @@ from c2nlos.model.response import Response
 LOOK = "Check the bin width, scan size and time zero with `c2nlos info FILE --out look.png`."
 _LEAST_AGREEMENT = 0.5
 _LEAST_EXPLAINED = 0.7
+_LEAST_PEAK = 8.0  # Noise alone reaches 5 standard deviations somewhere in a volume.
 # Blurs at half maximum, as parts of the scan's width.
 _MOST_SMOOTHING = 0.125
-_MOST_RESPONSE = 0.25
+_MOST_RESPONSE = 0.2
 
 _Result = TypeVar("_Result", Image, Volume)
 _log = logging.getLogger(__name__)
@@ -55,6 +56,16 @@ def check_halves(correlation: float) -> list[str]:
     return [
         f"The two halves of the photons give different pictures (correlation {correlation:.2f}), "
         "so much of this one is noise. Collect more light."
+    ]
+
+
+def check_peak(peak_over_noise: float) -> list[str]:
+    """Check how many standard deviations of noise the strongest light in a volume has."""
+    if peak_over_noise >= _LEAST_PEAK:
+        return []
+    return [
+        f"The strongest light in this volume is only {peak_over_noise:.1f} times its noise, so "
+        f"it may be no object. {LOOK}"
     ]
 
 
