@@ -30,18 +30,9 @@ def ht3_bytes(records, version=b"2.0", inputs=4, imaging_words=0, mode=3):
     return text + settings + hardware + b"".join(parts)
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="tttrmode.out"):
-        (tmp_path / name).write_bytes(content)
-        return tmp_path / name
-
-    return save
-
-
 def frames_as_ptu(saved, record_type):
     content = ptu_bytes(words(record_type), TTResultFormat_TTTRRecType=record_type)
-    return list(read_frames(saved(content, "a.ptu")))
+    return list(read_frames(saved(content, "twin.ptu")))
 
 
 @pytest.mark.parametrize(("version", "record_type", "inputs"), [(b"1.0", V1, 2), (b"2.0", V2, 8)])
@@ -122,7 +113,7 @@ def test_the_wrong_record_type_is_doubted(saved, name, record_type):
     ],
 )
 def test_bare_words_without_their_facts_name_the_options(cli, saved, options, cause):
-    code, _, messages = cli("info", saved(words(PICOHARP_T3).tobytes()), *options)
+    code, _, messages = cli("info", saved(words(PICOHARP_T3).tobytes(), "t3.out"), *options)
     assert code == 2
     assert cause in messages
 

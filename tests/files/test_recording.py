@@ -17,15 +17,6 @@ RIG = Rig(wall=200, ambient=30, target=30)
 WORDS = RIG.words(6)
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="a.ptu"):
-        (tmp_path / name).write_bytes(content)
-        return tmp_path / name
-
-    return save
-
-
 def words_of(recording):
     return np.concatenate([WORDS[:0], *recording.blocks(500)])
 

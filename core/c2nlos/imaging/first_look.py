@@ -45,7 +45,7 @@ def look_figure(preview: Preview, title: str) -> Figure:
     places = start + step * np.arange(len(preview.histogram), dtype=np.float64)
     _draw_histogram(top, preview.histogram, places)
     label = "Range from the wall (m)" if has_scale else "Bin"
-    lines = ["Time zero is not known, so the axis is in bins."]
+    lines = ["No time zero was found, so this is the tagger's whole window in coarse bins."]
     if preview.rows is not None:
         lines = ["Give --bin-ps to see ranges and the window."]
         bottom.sharex(top)

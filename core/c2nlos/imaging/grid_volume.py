@@ -70,14 +70,14 @@ def coarsened(
     estimate_at: Callable[[float], Estimate],
     scale_m: float,
     limits_m: tuple[float, float],
-    wanted: float,
+    wanted_at: Callable[[float], float],
 ) -> tuple[Estimate, float]:
-    """Raise a scale of smoothing until the object is `wanted` times its noise. Return both.
+    """Raise a scale of smoothing until the object is `wanted_at(scale)` times its noise.
 
-    Once raised at all, the scale stays within `limits_m`.
+    Returns the estimate and the scale. Once raised at all, that stays within `limits_m`.
     """
     while True:
-        estimate = estimate_at(scale_m)
+        estimate, wanted = estimate_at(scale_m), wanted_at(scale_m)
         if estimate.peak_over_noise >= wanted or scale_m >= limits_m[1]:
             return estimate, scale_m
         # The ratio grows a little faster than the scale.
@@ -113,8 +113,11 @@ def linear_volume(
     least_m = smoothing * _RESPONSE_BLUR * grid.response.fwhm_m if grid.response else 0.0
     limits_m = (0.3 * (grid.x_m[1] - grid.x_m[0]), float(np.ptp(grid.x_m)) / 8)
     wanted = _PEAK_OVER_NOISE * math.sqrt(smoothing)
-    estimate, sigma_m = coarsened(estimate_at, min(least_m, limits_m[1]), limits_m, wanted)
+    estimate, sigma_m = coarsened(
+        estimate_at, min(least_m, limits_m[1]), limits_m, lambda _: wanted
+    )
     report(1.0)
+    trust.say_blur(FWHM_PER_SIGMA * sigma_m, grid.x_m[1] - grid.x_m[0])
     return estimate.volume(grid, FWHM_PER_SIGMA * sigma_m)
 
 

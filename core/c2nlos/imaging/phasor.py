@@ -16,7 +16,7 @@ from c2nlos.imaging.grid_volume import Estimate, coarsened
 from c2nlos.imaging.results import Volume
 from c2nlos.imaging.transient import Transient, prepare
 
-_PEAK_OVER_NOISE = 10.0  # What the choice of wavelength aims for.
+_PEAK_OVER_NOISE = 10.0  # What the choice of wavelength aims for, at the least.
 _PLANES_PER_WAVELENGTH = 5  # The pulse's envelope is smooth at this step.
 _PLANES_AT_ONCE = 32  # A thin slab sees a short stretch of range, which takes fewer frequencies.
 _FINER = 4  # Depths shown for each one that is worked out.
@@ -58,9 +58,13 @@ def phasor(
         tries += 1
         return _focused(grid, transient, length_m, lambda done: report(1 - left * (1 - 0.7 * done)))
 
+    def wanted_at(length_m: float) -> float:
+        # A short wave has sharpness to spare, and more voxels in which noise can peak.
+        spare = max(scan_m / 6 / length_m, 1) ** 0.4
+        return float(_PEAK_OVER_NOISE * spare * math.sqrt(smoothing))
+
     limits_m = (first_m, wavelength_m or scan_m / 2)
-    wanted = _PEAK_OVER_NOISE * math.sqrt(smoothing)
-    estimate, length_m = coarsened(estimate_at, first_m, limits_m, wanted)
+    estimate, length_m = coarsened(estimate_at, first_m, limits_m, wanted_at)
     if wavelength_m is None:
         cause = "noise allows" if length_m > first_m else "spacing and the response allow"
         _log.info(

@@ -37,14 +37,22 @@ def smoothed(
     image: Image, halves: Halves, smoothing: float, scan_m: float
 ) -> tuple[Image, list[str]]:
     """Blur an image by `smoothing` times what its halves call for. Return it, and any warnings."""
+    pitch_m = float(image.x_m[1] - image.x_m[0])
+    blur_m, warnings = _judged(halves, pitch_m * len(image.x_m), smoothing, scan_m)
+    trust.say_blur(blur_m, pitch_m)
+    values = gaussian_filter(image.values, blur_m / FWHM_PER_SIGMA / pitch_m)
+    return replace(image, values=values), warnings
+
+
+def _judged(
+    halves: Halves, width_m: float, smoothing: float, scan_m: float
+) -> tuple[float, list[str]]:
+    """Return the blur at half maximum that halves `width_m` wide call for, and any warnings."""
     one, other = halves
-    # What the halves share is judged beside what they do not, so both come from the halves.
     pixels = smoothing * least_error_blur((one + other) / 2, (one - other) / 2)
     agreement = trust.agreement(gaussian_filter(one, pixels), gaussian_filter(other, pixels))
-    pixels *= len(image.values) / len(one)
-    blur_m = FWHM_PER_SIGMA * pixels * float(image.x_m[1] - image.x_m[0])
-    warnings = trust.check_halves(agreement) or trust.check_blur(blur_m, scan_m)
-    return replace(image, values=gaussian_filter(image.values, pixels)), warnings
+    blur_m = FWHM_PER_SIGMA * pixels * width_m / len(one)
+    return blur_m, trust.check_halves(agreement) or trust.check_blur(blur_m, scan_m)
 
 
 def noise_warnings(subject: Subject, plane: Plane, scan_m: float) -> list[str]:
@@ -56,7 +64,7 @@ def noise_warnings(subject: Subject, plane: Plane, scan_m: float) -> list[str]:
         return fit.albedo()
 
     halves = plane_halves(PlaneModel(subject, plane, 48, ROWS), solve)
-    return smoothed(plane.image(halves[0]), halves, 1.0, scan_m)[1]
+    return _judged(halves, plane.width_m, 1.0, scan_m)[1]
 
 
 def explained_share(subject: Subject, plane: Plane) -> float:

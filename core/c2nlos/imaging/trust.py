@@ -32,6 +32,12 @@ def warned(result: _Result, warnings: Iterable[str]) -> _Result:
     return replace(result, warnings=(*result.warnings, *warnings))
 
 
+def say_blur(blur_m: float, pitch_m: float) -> None:
+    """Log the width at half maximum of a blur, if it spans more than a pixel or two."""
+    if blur_m > 1.5 * pitch_m:
+        _log.info("Smoothing over %.3f m, to suit the noise (--smoothing changes that).", blur_m)
+
+
 def agreement(one: Floats32, other: Floats32) -> float:
     """Pearson's correlation of two pictures, or 0 if either is flat."""
     a, b = (picture.ravel() - picture.mean(dtype=np.float64) for picture in (one, other))
