@@ -35,10 +35,11 @@ def run_settings(
         raise InputError(
             f"The scan is {settings.pattern}, which has no radius. Leave out --radius."
         )
-    if settings.devices.tagger == "sim":
-        from c2nlos_sim.scene import load_scene
+    if settings.devices.tagger == "sim" and config:
+        from c2nlos_sim.scene import suited_to
 
-        load_scene(settings.simulator.scene)  # Refuse a bad scene before any process starts.
+        # This also refuses a bad scene before any process starts.
+        settings = settings.changed(suited_to(settings, config) | changes)
     return settings
 
 
