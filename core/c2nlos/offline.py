@@ -20,6 +20,7 @@ from c2nlos.ingest.stage import NEAR_M
 from c2nlos.ingest.window import DelayWindow
 from c2nlos.localize.background import Background, BackgroundCapture, load_background
 from c2nlos.model.frame import Frame
+from c2nlos.model.rig_errors import RigErrors
 from c2nlos.model.sinogram import Sinogram, bin_frames
 from c2nlos.model.stream import Event
 from c2nlos.pipeline.recording_settings import configured
@@ -183,7 +184,9 @@ def read_sinogram(
     for pattern, frames in itertools.groupby(usable, key=lambda frame: frame.pattern):
         counts = np.zeros((SINOGRAM_ANGLES, bins), np.float32)
         revolutions, near_m, far_m = 0, 0.0, _FARTHEST_M
+        errors = RigErrors()
         while batch := list(itertools.islice(frames, _BATCH_FRAMES)):
+            errors = max(errors, batch[-1].rig_errors)
             counts += bin_frames(batch, SINOGRAM_ANGLES, bin_m / 2, bin_m, bins)
             revolutions, response = revolutions + len(batch), batch[-1].response
             near_m = max(
@@ -196,7 +199,7 @@ def read_sinogram(
             values = counts[:, first:last].copy()
             start_m = (first + 0.5) * bin_m
             whole = Sinogram(values, pattern.radius_m, bin_m, start_m, response, pattern=pattern)
-            best = revolutions, whole
+            best = revolutions, replace(whole, rig_errors=errors)
     if best is None or best[1].values.shape[1] * bin_m < NEAR_M:
         raise InputError(
             f"In {path} the time tagger's window ends just after the wall's return, so nothing "

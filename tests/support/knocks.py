@@ -50,7 +50,7 @@ class Scanning:
         return next((0.05 * step for step, _ in steps if self.ingest.contradiction()), np.inf)
 
     def spots(self, truth=None, volts=lambda volts: volts):
-        """Rows of the true spots if the keys `truth` changed, or the mirrors reached other volts."""
+        """The true spots if the keys `truth` changed, or the mirrors reached other volts."""
         changed = {f"simulator.{key}": value for key, value in (truth or {}).items()}
         galvos = Galvos(self.settings.changed(changed))
         settled = galvos.settled

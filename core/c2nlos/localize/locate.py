@@ -20,6 +20,7 @@ from c2nlos.localize.paper.reference import PAPER_METHOD, paper_objects
 from c2nlos.localize.photons import ARCS, RANGE, VOTE_ANGLES, Photons
 from c2nlos.model.gaps import fill_gaps
 from c2nlos.model.response import Response
+from c2nlos.model.rig_errors import with_rig_errors
 from c2nlos.model.sinogram import Sinogram, as_events
 from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
@@ -101,7 +102,8 @@ def locate(
     if in_clutter:
         inside = [curve for curve in inside if curve.count > _CLEAR_SHARE * inside[0].count]
     tracks = (describe(k, curve, curve.covariance, mixture) for k, curve in enumerate(inside))
-    return [replace(track, photons=track.photons * unit) for track in tracks][: search.max_objects]
+    found = with_rig_errors(tracks, sinogram.pattern, sinogram.rig_errors)
+    return [replace(track, photons=track.photons * unit) for track in found][: search.max_objects]
 
 
 def _measured(sinogram: Sinogram) -> Sinogram:

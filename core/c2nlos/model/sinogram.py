@@ -8,6 +8,7 @@ import numpy as np
 from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos.model.frame import Frame
 from c2nlos.model.response import Response
+from c2nlos.model.rig_errors import RigErrors
 from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
 
 
@@ -27,6 +28,7 @@ class Sinogram:
     response: Response | None = None
     is_counts: bool = True
     pattern: ScanPattern = CIRCLE  # A circle takes its radius from `radius_m`.
+    rig_errors: RigErrors = RigErrors()  # noqa: RUF009
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pattern", self.pattern.with_radius(self.radius_m))

@@ -11,6 +11,7 @@ import numpy as np
 from c2nlos.localize.background import Background
 from c2nlos.model.frame import SECTORS, Frame
 from c2nlos.model.response import Response
+from c2nlos.model.rig_errors import with_rig_errors
 from c2nlos.model.room_light import RoomLight
 from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.track import Track
@@ -104,7 +105,7 @@ class Localizer:
             self._pattern = frame.pattern
             self._follower = self._prepare(frame)
         follower, most = self._follower, self._search.max_objects
-        tracks = tuple(follower.follow(frame)[:most])
+        tracks = with_rig_errors(follower.follow(frame)[:most], frame.pattern, frame.rig_errors)
         if on_tracks:
             on_tracks(tracks)
         follower.explore(frame)
@@ -112,7 +113,8 @@ class Localizer:
         room = None
         if not 0 <= frame.time_s - self._room_s < _ROOM_S:
             self._room_s, room = frame.time_s, follower.room_light()
-        return Result(tracks, tuple(detections[:most]), follower.thinned, room)
+        widened = with_rig_errors(detections[:most], frame.pattern, frame.rig_errors)
+        return Result(tracks, widened, follower.thinned, room)
 
     def _by_the_paper(self, frame: Frame) -> tuple[Track, ...]:
         from c2nlos.localize.paper import reference  # It needs SciPy, which is slow to load.
