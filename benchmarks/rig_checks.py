@@ -47,8 +47,9 @@ def knocks(kind, calibrated):
         )
     print(
         f"{kind}: a knock of 2 cm warned of within 2 s on {np.isfinite(waits_s).sum()} of "
-        f"{len(waits_s)}; slowest {max(waits_s):.2f} s; cost quoted as {min(quoted_cm):g} to "
-        f"{max(quoted_cm):g} cm, median {np.median(quoted_cm):g}; warned beforehand on {early}"
+        f"{len(waits_s)}; slowest {max(waits_s):.2f} s; cost quoted as "
+        f"{np.percentile(quoted_cm or [0], [0, 50, 100])} cm (least, median, most); "
+        f"warned beforehand on {early}"
     )
 
 

@@ -56,7 +56,7 @@ def wall_contradicts(
     source = "the calibration" if settings.calibration else "where [wall] and [mirrors] put it"
     return (
         f"The wall's return is up to {_cm(size_m)} from {source}, so {_costs(cost_m)}. Most "
-        f"likely {', or '.join(causes)}. Run `c2nlos calibrate`."
+        f"likely {'; or '.join(causes)}. Run `c2nlos calibrate`."
     )
 
 

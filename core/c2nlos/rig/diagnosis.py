@@ -4,6 +4,7 @@ Each possible fault is fitted to the difference. One closed path on the wall can
 them apart, so every fault that fits about as well as the best is named.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,20 +16,23 @@ from c2nlos.rig.geometry import lag_rad, scanner_position, wall_points, wall_vol
 from c2nlos.settings import Settings
 from c2nlos.settings.rig import Wall
 
-# A fault is a change of distance (m), yaw and pitch (degrees), then of each mirror's phase (rad),
-# gain and clipped share of its swing. These are the sizes that each may well have.
-_USUAL = np.array([0.1, 5, 5, 0.2, 0.2, 0.08, 0.08, 0.2, 0.2])
-_CLIPPED = 7
+# A fault is a change of: distance (m), yaw and pitch (degrees); each mirror's phase (rad); each
+# one's gain; the share of its swing that is clipped at the low ends and at the high ends; and the
+# wall's bow by x * x, x * y and y * y (per metre). These are the sizes that each may well have.
+_USUAL = np.array([0.1, 5, 5, 0.2, 0.2, 0.08, 0.08, *[0.2] * 4, *[0.08] * 3])
+_CLIPPED, _BOWED = 7, 11
 _STEP_SIGMA_M = 0.005
 _DELAY_JUMP = 6.0  # The score of a step in the cables' delay, which explains any mean.
+_SMOOTHED = 0.03  # Of a misfit, what time zero's smooth curve may lose at a kink.
 _AS_GOOD = 2.0
 _MOVED = "the scanner or the wall does not stand as stated"
 _MOVED_OR_DELAY = "the distance to the wall has changed, unless a cable or the sync has"
-_UNEVEN = "the wall is bowed or is not one plane"
+_UNEVEN = "the wall is not one plane"
 _FAULTS = {  # What each changes, and the score that it starts with.
     _MOVED: ([0, 1, 2], 0.0),
-    "the mirrors lag, or swing by another amount than stated": ([3, 4, 5, 6], 1.0),
-    "a mirror is clipped at the ends of its swing": ([7, 8], 1.0),
+    "the mirrors lag or swing otherwise than stated": ([3, 4, 5, 6], 1.0),
+    "a mirror is clipped at the ends of its swing": ([7, 8, 9, 10], 1.0),
+    "the wall is bowed": ([11, 12, 13], 1.0),
     "both the slant and the mirrors' lag or gain are not as stated": ([0, 1, 2, 3, 4, 5, 6], 4.0),
 }
 _UNEVEN_SCORE = 12.0
@@ -65,9 +69,10 @@ class FaultModel:
             if self._left_m(fault, late_m)[seen].std() > shape_m + noise_m:
                 return None
             return Diagnosis((_MOVED_OR_DELAY,), self._cost_m(fault, had_origin))
+        noise_m = math.hypot(noise_m, _SMOOTHED * shape_m)
         fits = {}
         for cause, (free, start) in _FAULTS.items():
-            ties = (False, True) if 0 in free else (False,)
+            ties = (False, True) if {0, _BOWED} & set(free) else (False,)
             tried = (self._fit(free, late_m, seen, noise_m, is_tied) for is_tied in ties)
             score, fault = min(tried, key=lambda fit: fit[0])
             fits[cause] = score + start, self._cost_m(fault, had_origin)
@@ -90,11 +95,13 @@ class FaultModel:
         )
         transfer = np.exp(-1j * np.outer(fault[3:5], orders) + np.outer(fault[5:7], orders > 0))
         volts = np.fft.irfft(self._spectrum * transfer)
-        cut_v = np.abs(fault[_CLIPPED:]) * np.ptp(volts, axis=1) / 2
-        volts = volts.T.clip(volts.min(axis=1) + cut_v, volts.max(axis=1) - cut_v).T
+        low_v, high_v = np.abs(fault[_CLIPPED:_BOWED]).reshape(2, 2) * np.ptp(volts, axis=1) / 2
+        volts = volts.T.clip(volts.min(axis=1) + low_v, volts.max(axis=1) - high_v).T
         spots_m = np.zeros((volts.shape[1], 3))
-        spots_m[:, :2] = wall_points(volts, wall, self._settings.mirrors).T
+        x, y = spots_m.T[:2] = wall_points(volts, wall, self._settings.mirrors)
         mirrors_m = scanner_position(wall)
+        height_m = fault[_BOWED:] @ np.array([x * x, x * y, y * y])
+        spots_m += (height_m / mirrors_m[2])[:, None] * (mirrors_m - spots_m)
         return mirrors_m, spots_m, np.linalg.norm(spots_m - mirrors_m, axis=1)
 
     def _left_m(self, fault: Floats, late_m: Floats) -> Floats:
@@ -124,7 +131,7 @@ class FaultModel:
 
         sizes = np.full(len(free), 0.5 * (free[0] == _CLIPPED))
         now = residuals(sizes)
-        for _ in range(5):
+        for _ in range(8):
             slopes = [(residuals(sizes + step) - now) / 1e-3 for step in 1e-3 * np.eye(len(free))]
             move = np.linalg.lstsq(np.transpose(slopes), now)[0].clip(-3, 3)
             sizes = sizes - move

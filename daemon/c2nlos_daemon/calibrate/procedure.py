@@ -10,6 +10,7 @@ from datetime import datetime
 import numpy as np
 
 from c2nlos._util.arrays import Floats
+from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.calibration import acceptance, mirror_fit, peaks, windows
 from c2nlos.calibration.acceptance import Evidence, PoorFitError
 from c2nlos.calibration.detector_fit import RULER_SIGMA_M, DetectorSpot, fit_offset
@@ -25,7 +26,7 @@ from c2nlos.calibration.solving import typical_m
 from c2nlos.calibration.timing_fit import fit_timing
 from c2nlos.calibration.wall_fit import Spots, WallFit, fit_wall, grid_points, survey_points
 from c2nlos.errors import InputError
-from c2nlos.ingest.time_zero.wall_response import measure_response
+from c2nlos.ingest.time_zero.wall_response import measure_response, peak_error
 from c2nlos.model.response import Response
 from c2nlos.model.scan_pattern import Point, as_points
 from c2nlos.rig.geometry import beam_lengths, wall_volts
@@ -43,7 +44,6 @@ _SPOT_PHOTONS = 20_000
 _SWEEP_PHOTONS = 150_000
 _GATE_M = 0.15
 _NEAREST_WALL_M = 0.2
-_PEAK_SIGMA = 0.012  # Of the response's width: noise in its shape, and the wall's own pile-up.
 _COMES_AND_GOES = "The wall's return comes and goes. Check that nothing is in the beam."
 
 
@@ -125,6 +125,9 @@ class Procedure:
             self._settings = settings.changed({"detector.at_m": spot.at_m})
             window = self._place_window(wall, radius_m, True, seen_at_m=spot.at_m)
         self._warn(wall, mirrors, radius_m)
+        per_pulse = self._wall_cps * self._period_m / RANGE_M_PER_S
+        photons = self._wall_cps * self._dwell_s(_SWEEP_PHOTONS, 3.0)
+        timing_sigma_m = response.fwhm_m * peak_error(photons, per_pulse)
         gain_sigma, phase_sigma_deg = mirror_fit.typical_sigmas(fit, sweep)
         delay_ns = delay_m % self._period_m / windows.M_PER_PS / 1000
         return Calibration(
@@ -148,7 +151,7 @@ class Procedure:
                 size=wall.size_sigma,
                 gain=gain_sigma,
                 phase_deg=phase_sigma_deg,
-                range_mm=math.hypot(spot.range_sigma_m, _PEAK_SIGMA * response.fwhm_m) * 1e3,
+                range_mm=math.hypot(spot.range_sigma_m, timing_sigma_m) * 1e3,
                 detector_mm=spot.sigma_m * 1e3,
                 wall_return_mm=residuals.circle_mm,
             ),

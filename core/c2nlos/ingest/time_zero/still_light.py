@@ -21,18 +21,19 @@ from c2nlos.settings import Settings
 _ARCS, _CELL_M, _CELLS = 32, 0.01, 800
 _ARC_M = _CELL_M * _CELLS  # The arcs lie end to end, so one number places a peak.
 _BLOCK_S = 0.45
-_LEARNING_BLOCKS = 6
+_LEARNING_BLOCKS, _RECENT_BLOCKS = 6, 3
+_MOST_MARKS, _LEAST_MOVED = 300, 2
 _MOST_PHOTONS = 3000  # Of a revolution.
 _U = np.arange(-8, 9) / 2  # In widths of 2 cm.
 _HAT = (1 - _U**2) * np.exp(-(_U**2) / 2)
 _HAT -= _HAT.mean()  # Even light gives no peak.
 _HAT_SLOPE = np.gradient(_HAT)
 _SURE = 5.0  # Standard deviations.
-_STILL_M = 0.001
+_STILL_M = 0.0005
 _APART_M = 0.4  # Marks this far apart in range belong to different objects.
 _FARTHEST_SHIFT_M = 0.3
 _DRIFT_M_S = 0.0003  # 2 ps a second. Nothing faster is followed, as it may be real motion.
-_LEAST_COST_M = 0.01
+_LEAST_COST_M = 0.005
 _PATIENCE_S = 60.0
 _USUAL_DRIFT_M_S, _USUAL_DRIFT_M = 2.5e-5, 0.015  # 100 ps, in ten minutes.
 
@@ -75,7 +76,7 @@ class StillLight:
         """Learn the marks anew, as another pattern sees them at other ranges."""
         turns = (np.arange(_ARCS) + 0.5) / _ARCS
         self._spots_m = settings.pattern.spots_m(2 * np.pi * turns - lag_rad(settings))
-        self._marks_m = self._tolerances_m = np.zeros(0)
+        self._marks_m = self._errors_m = self._same_object = np.zeros(0)
         self._blocks: deque[Floats] = deque(maxlen=_LEARNING_BLOCKS)
         self._stale_blocks = 0
         self.restart()
@@ -116,45 +117,64 @@ class StillLight:
         self._unfollowed_s += block_s
         self._stale_blocks += 1
         if len(self._marks_m):
-            shifts_m = _shifts_m(self._marks_m, peaks_m)
-            stays = np.abs(shifts_m) < self._tolerances_m
-            if stays.mean() < 0.4:
-                self._look_for_knock(shifts_m, stays)
-            elif _is_enough(self._marks_m[stays]):
-                most_m = _DRIFT_M_S * block_s
-                self.drift_m += float(np.clip(np.median(shifts_m[stays]) / 2, -most_m, most_m))
-                self.contradiction, self._unfollowed_s = None, 0.0
-                self._stale_blocks *= bool(stays.mean() < 0.75)
+            self._compare(block_s)
         # After a knock the old marks are kept, to tell if the rig is put back.
         if self._stale_blocks >= _LEARNING_BLOCKS and not self.contradiction:
-            self._learn(peaks_m, np.hypot(3 * errors_m, _STILL_M))
+            self._learn(peaks_m, errors_m)
 
-    def _learn(self, peaks_m: Floats, tolerances_m: Floats) -> None:
+    def _learn(self, peaks_m: Floats, errors_m: Floats) -> None:
         shifts_m = np.array([_shifts_m(peaks_m, block) for block in self._blocks])
         middle_m = shifts_m.mean(axis=0)
-        is_still = (np.abs(shifts_m - middle_m) < tolerances_m).all(axis=0)
+        still = np.flatnonzero(np.abs(shifts_m - middle_m).max(axis=0) < _allowed_m(errors_m))
+        still = np.sort(still[np.argsort(errors_m[still])[:_MOST_MARKS]])
         # Old marks outlast a dark spell, so that a knock during a pause is still noticed.
-        if _is_enough(marks_m := (peaks_m + middle_m)[is_still]):
-            self._marks_m, self._tolerances_m = marks_m, tolerances_m[is_still]
-            self._stale_blocks = 0
+        if _is_enough(marks_m := (peaks_m + middle_m)[still]):
+            self._marks_m, self._errors_m, self._stale_blocks = marks_m, errors_m[still], 0
+            arcs, ranges_m = np.divmod(marks_m, _ARC_M)
+            steps = np.abs((arcs - arcs[:, None] + _ARCS / 2) % _ARCS - _ARCS / 2)
+            is_near = np.abs(ranges_m - ranges_m[:, None]) < 0.05 * (steps + 1)
+            self._same_object = (is_near & (steps <= _ARCS // 8)).astype(np.float64)
 
-    def _look_for_knock(self, shifts_m: Floats, stays: np.ndarray) -> None:
-        """After a knock most marks are still there, at new ranges that they keep."""
-        before_m = _shifts_m(self._marks_m, self._blocks[-2])
-        is_kept = np.abs(shifts_m - before_m) < 1.5 * self._tolerances_m
-        is_kept &= np.abs(shifts_m) < _FARTHEST_SHIFT_M
-        if self.contradiction or not _is_enough(self._marks_m[is_kept & ~stays]):
-            return
-        arcs = (self._marks_m[is_kept] // _ARC_M).astype(np.intp)
+    def _compare(self, block_s: float) -> None:
+        """Follow the marks that stay. After a knock most are at new ranges, which they keep."""
+        marks_m, recent = self._marks_m, list(self._blocks)[-_RECENT_BLOCKS:]
+        each_m = np.array([_shifts_m(marks_m, block) for block in recent])
+        shifts_m = each_m.mean(axis=0)
+        is_steady = np.abs(each_m - shifts_m).max(axis=0) < _allowed_m(self._errors_m)
+        is_steady &= np.abs(shifts_m) < _FARTHEST_SHIFT_M
+        # One mark is too noisy to show a small knock, so each is averaged with its neighbours.
+        weights = is_steady / self._errors_m**2
+        total = self._same_object @ weights + 1e-9
+        smooth_m = self._same_object @ (weights * shifts_m) / total
+        noise_m = np.sqrt((1 / _RECENT_BLOCKS + 1 / _LEARNING_BLOCKS) / total)
+        has_moved = is_steady & (np.abs(smooth_m) > _allowed_m(noise_m))
+        # Round the scan a knock's shift changes sign, so marks near moved ones count as moved.
+        has_moved = is_steady & (self._same_object @ has_moved >= _LEAST_MOVED)
+        stays = is_steady & ~has_moved
+        if has_moved.sum() > stays.sum() and _is_enough(marks_m[has_moved]):
+            self.contradiction = self.contradiction or self._knock(each_m[-1], is_steady)
+        elif _is_enough(marks_m[stays]) and stays.sum() > 3 * has_moved.sum():
+            self.contradiction = None
+        if not self.contradiction and _is_enough(marks_m[stays]):
+            most_m = _DRIFT_M_S * block_s
+            self.drift_m += float(np.clip(np.median(shifts_m[stays]) / 4, -most_m, most_m))
+            self._unfollowed_s = 0.0
+            self._stale_blocks *= bool(stays.mean() < 0.6)
+
+    def _knock(self, shifts_m: Floats, is_steady: np.ndarray) -> Contradiction | None:
+        arcs, shifts_m = (self._marks_m[is_steady] // _ARC_M).astype(np.intp), shifts_m[is_steady]
         laser_m, detector_m = (spots_m[arcs] for spots_m in self._spots_m)
-        lost_m = cost_m(laser_m, detector_m, range_errors_m=shifts_m[is_kept])
-        size_m = math.sqrt(np.mean(shifts_m[is_kept] ** 2))
-        if lost_m >= _LEAST_COST_M:
-            self.contradiction = Contradiction(lost_m, advice.room_moved(size_m, lost_m), True)
+        lost_m = cost_m(laser_m, detector_m, range_errors_m=shifts_m)
+        text = advice.room_moved(math.sqrt(np.mean(shifts_m**2)), lost_m)
+        return Contradiction(lost_m, text, has_lasted=True) if lost_m >= _LEAST_COST_M else None
+
+
+def _allowed_m(errors_m: Floats) -> Floats:
+    return np.asarray(np.hypot(3 * errors_m, _STILL_M))
 
 
 def _is_enough(marks_m: Floats) -> bool:
-    """Tell whether two objects show in a quarter of the arcs. One alone may really be moving."""
+    """Tell whether two objects show in an eighth of the arcs. One alone may really be moving."""
     arcs, ranges_m = np.divmod(marks_m, _ARC_M)
     first = np.searchsorted(arcs, arcs)
-    return len(np.unique(arcs[ranges_m - ranges_m[first] > _APART_M])) >= _ARCS // 4
+    return len(np.unique(arcs[ranges_m - ranges_m[first] > _APART_M])) >= _ARCS // 8

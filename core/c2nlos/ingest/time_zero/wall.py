@@ -14,7 +14,7 @@ from c2nlos.ingest.time_zero.shutter import is_partly_lit
 from c2nlos.ingest.time_zero.source import Contradiction, Ranged
 from c2nlos.ingest.time_zero.wall_check import REVIEW_S, WallCheck
 from c2nlos.ingest.time_zero.wall_curve import Balance, Doubt, WallCurve
-from c2nlos.ingest.time_zero.wall_response import ResponseMeter
+from c2nlos.ingest.time_zero.wall_response import ResponseMeter, peak_error
 from c2nlos.ingest.time_zero.wall_search import WallSearch
 from c2nlos.ingest.window import DelayWindow
 from c2nlos.model.frame import SECTORS
@@ -33,7 +33,8 @@ _LOST_BELOW = 0.4  # Of the usual return.
 _SURE = 5.0  # Standard deviations.
 _MEMORY = 0.95
 _STILL_M = 0.03
-_PEAK_ERROR = 0.012  # Of the response's width: noise in its shape, and the wall's own pile-up.
+_LEAST_MEASURED = 1000  # Photons. With fewer, the curve's own error is the larger.
+_UNEVEN = 0.012  # Of the response's width: how far brightness moves the peak round the scan.
 
 
 class WallTimeZero:
@@ -44,6 +45,7 @@ class WallTimeZero:
         self.search, self._pattern = WallSearch.of(settings, window), settings.pattern
         self._gate = GateFinder(window.length_m, window.bin_m)
         self._check, self._settings = WallCheck(settings, stream), settings
+        self._laser_hz = stream.sync_rate_hz
         self._checked_s, self._lit = 0.0, np.zeros(SECTORS, np.float32)
         self._first_m = np.zeros(3)  # The curve as it was found.
         self._was_confirmed = False  # Whether a return has had the stated slant.
@@ -76,7 +78,9 @@ class WallTimeZero:
     def errors_m(self) -> tuple[float, float]:
         """Standard errors of time zero's mean and swing."""
         mean_m, swing_m = self._curve.errors_m if self._curve else (0.0, 0.0)
-        return math.hypot(mean_m, _PEAK_ERROR * self._width[1]), swing_m
+        per_pulse = self._usual * self._settings.scan.rate_hz / self._laser_hz
+        share = peak_error(max(self._meter.measured_with, _LEAST_MEASURED), per_pulse)
+        return math.hypot(mean_m, share * self._width[1]), swing_m
 
     @property
     def doubt(self) -> Doubt | None:
@@ -163,7 +167,7 @@ class WallTimeZero:
         # A wall stands still. Cables drift, but that leaves the curve's shape alone.
         self._has_moved |= bool(np.hypot(*(curve.sinusoid_m - self._first_m)[1:]) > _STILL_M)
         # A dim sector's peak is less sure, and the shapes beyond the swing have errors too.
-        noise_m = math.hypot(2 * curve.errors_m[1], _PEAK_ERROR * self._width[1])
+        noise_m = math.hypot(2 * curve.errors_m[1], _UNEVEN * self._width[1])
         self._check.review(self._time_s, curve.sectors_m, self._lit, noise_m)
         self._was_confirmed |= self.search.confirms(curve) and not self._check.contradiction
         self._checked_s, self._lit[:] = self._time_s, 0

@@ -34,6 +34,7 @@ class ResponseMeter:
         self.counts = np.zeros(math.ceil(span_m / self.bin_m))
         self.response = Response.gaussian(80.0)
         self.peak_m = 0.0
+        self.measured_with = 0.0  # Photons.
         self._photons = 0.0
         self._wanted = 0.0
         self._review_at_s: float | None = None  # Set once the response has settled.
@@ -47,10 +48,20 @@ class ResponseMeter:
         measured = measure_response(self.counts, self.start_m, self.bin_m, self.kernel_m / 1.5)
         if measured and (not is_settled or _difference(measured[0], self.response) > _CHANGED):
             self.response, self.peak_m = measured
+            self.measured_with = self._photons
         self._wanted = min(_GROWTH * self._photons, _ENOUGH_PHOTONS)
         if self._photons >= _ENOUGH_PHOTONS / 2:
             self.counts[:] = self._photons = 0
             self._review_at_s = time_s + _REVIEW_S
+
+
+def peak_error(photons: float, per_pulse: float) -> float:
+    """Return the error of a return's delay, as a share of its width.
+
+    One part is the noise in a shape measured with these photons. The other is pile-up, which
+    makes a return of `per_pulse` photons a laser pulse seem early.
+    """
+    return math.hypot(0.7 / math.sqrt(max(photons, 1.0)), 0.12 * per_pulse)
 
 
 def measure_response(
