@@ -12,6 +12,7 @@ MAX_BINS = 5000
 
 _BLOCK_S = 0.12
 _BLOCKS = 16  # Compared with each other. A longer capture is taken in parts of this many.
+_FEWEST_BLOCKS = 5
 _CELL = (15, 8)  # Rows and columns of the map that are judged together.
 _CELLS = (MAP_ANGLES // _CELL[0], MAX_BINS // _CELL[1])
 _BOXES = ((1, 1), (3, 1), (3, 5), (7, 9))  # In cells: for points, and for people.
@@ -88,6 +89,8 @@ class StillLight:
 
     def counts(self) -> NDArray[np.uint32]:
         """Return the map of all frames so far, as if nothing that moved had been there."""
+        if len(self._blocks) > 1 and self._block_s < _BLOCK_S:  # Too short to be judged alone.
+            self._blocks[-2:] = [self._blocks[-2] + self._blocks[-1]]
         if self._blocks:
             self._count(self._blocks)
         self._blocks, self._block_s = [], _BLOCK_S
@@ -101,7 +104,8 @@ class StillLight:
         counts = counts.reshape(-1, *_CELLS)
         width = np.flatnonzero(counts.any(axis=(0, 1))).max(initial=0) + 1
         is_moving = np.zeros(counts.shape, bool)
-        is_moving[..., :width] = find_motion(counts[..., :width], exposures)
+        if len(blocks) >= _FEWEST_BLOCKS:
+            is_moving[..., :width] = find_motion(counts[..., :width], exposures)
         is_still = ~is_moving.reshape(len(blocks), -1)
         # The photons that remain in a cell stand in for the time that is left out of it.
         weights = exposures.sum() / np.maximum(exposures @ is_still, 1)

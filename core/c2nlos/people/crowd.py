@@ -22,7 +22,7 @@ EACH, _SEEN = 9, 7
 
 USUAL_FLOOR_M = -1.2
 FLOOR_SIGMA_M = 0.15
-_WALK_M2_S3 = 0.4  # Spectral density of a walker's acceleration.
+WALK_M2_S3 = 0.4  # Spectral density of a walker's acceleration.
 _SPEED_S = 2.0  # Speed fades over this time, which keeps that of a faint track within reason.
 _SHAPE_ERROR = 1.2  # Of a body's light in one cell and one revolution.
 _SHADOW_ERROR = 4.0
@@ -275,7 +275,7 @@ class Crowd:
             noise[first + LOG_BRIGHTNESS, first + LOG_BRIGHTNESS] = _BRIGHTNESS_IN_1_S**2 * t
             for pair in ((first + X, first + VX), (first + Z, first + VZ)):
                 move[np.ix_(pair, pair)] = [[1, t], [0, math.exp(-t / _SPEED_S)]]
-                noise[np.ix_(pair, pair)] = _WALK_M2_S3 * np.array(
+                noise[np.ix_(pair, pair)] = WALK_M2_S3 * np.array(
                     [[t**3 / 3, t**2 / 2], [t**2 / 2, t]]
                 )
         for index, (mean, sigma, memory_s) in priors.items():
