@@ -39,7 +39,7 @@ class Background:
     period_s: float
     start_angle_rad: float
     pattern: ScanPattern = CIRCLE  # A circle takes its radius from `radius_m`.
-    had_motion: bool = False  # Known only to the capture that made it.
+    had_motion: bool = False  # Something moved during the capture.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pattern", self.pattern.with_radius(self.radius_m))
@@ -50,8 +50,9 @@ class Background:
         if not self.had_motion:
             return None
         return (
-            "Something moved while the background was captured. Its light was left out, except "
-            "where it stayed for most of the time. Capture again in the empty room if you can."
+            "Something moved while the background was captured, and its light was left out where "
+            "it could be. To follow people, the room is learnt instead. Capture the empty room "
+            "again if you can."
         )
 
     def misfit(self, pattern: ScanPattern | float) -> str | None:
@@ -73,6 +74,8 @@ class Background:
         head: dict[str, Any] = {"c2nlos_background": 1}
         if not self.pattern.is_confocal_circle:
             head = {"c2nlos_background": 2, "pattern": json.dumps(self.pattern.as_keys())}
+        if self.had_motion:  # Earlier releases ignore this key.
+            head["had_motion"] = True
         np.savez_compressed(
             buffer,
             **head,
@@ -92,6 +95,7 @@ class Background:
                 version = _read_array(archive, "c2nlos_background").item()
                 require_version(f"The background {name}", version, BACKGROUND_VERSION)
                 counts, pattern = _read_array(archive, "counts"), CIRCLE
+                had_motion = "had_motion.npy" in archive.namelist()
                 if version > 1:
                     keys = json.loads(str(_read_array(archive, "pattern")))
                     pattern = ScanPattern.from_keys(keys)
@@ -127,6 +131,7 @@ class Background:
             period_s,
             start_angle_rad,
             pattern,
+            had_motion,
         )
 
 

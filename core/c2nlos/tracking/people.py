@@ -88,6 +88,8 @@ class PeopleTracker:
         self._frames = self._searches = 0
         self._searched_s = -math.inf
         self._learns = search.learn_background
+        if background is not None and background.had_motion:  # It holds a smear of a person.
+            background, self._learns = None, True
         self._first: FirstSeconds | None = None
         self._ambient: Floats32 | None = None  # Counts so far, where there is no room.
         self._room = RoomMean(np.zeros(self._grid.shape, np.float32), 0)

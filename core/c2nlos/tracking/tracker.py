@@ -218,9 +218,11 @@ class Tracker:
         for target in self._targets:
             if target.confirmed or target.hits < 2 or target.score < needed or not target.seen:
                 continue
-            # Among several objects, a wide band may be two of them, and is tried as such first.
+            # While a crowd is being sorted out, a wide or dim band may be a flaw in the others.
+            young = [t.photons for t in self._targets if t.hits < _YOUNG_HITS]
             is_wide = target.curve.level > 1.5 * TUNING.point_log_width
-            if is_wide and len(self._targets) > 2 and target.hits < _CROWDED_HITS:
+            is_dim = target.photons < 0.2 * max(young, default=0.0)
+            if (is_dim or (is_wide and len(young) > 2)) and target.hits < _CROWDED_HITS:
                 continue
             if not stands_alone(mixture, target.curve):
                 target.score = 0.0  # Or it would pass on the first revolution that flatters it.
