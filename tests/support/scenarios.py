@@ -230,3 +230,21 @@ def recorded_errors_m(path, run, kind):
             if index <= truth[-1, 0]
         ]
     )
+
+
+def crowded_start(frames, seed=0):
+    """Five points start within 8 cm of one range, so their curves begin on top of each other.
+
+    Return the share of them held within 5 cm after two frames, the ids, and rows with no photons.
+    """
+    random, things = np.random.default_rng(seed), []
+    for _ in range(5):
+        heading = random.normal(size=3)
+        velocity_m_s = 0.6 * heading * random.uniform(0.4, 1) / np.linalg.norm(heading)
+        across_m, range_m = random.uniform(-0.5, 0.5, 2), 2.3 + random.uniform(-0.04, 0.04)
+        start_m = (*across_m, np.sqrt(range_m**2 - across_m @ across_m))
+        things.append(Thing(line(start_m, velocity_m_s), random.uniform(100, 300)))
+    run = follow(things, frames, Rig(seed))
+    held = np.linalg.norm(track_errors_m(run, things), axis=-1)[2:] < 0.05
+    unlit = sum(track.photons < 1 for _, result in run for track in result.tracks)
+    return held.mean(), len(identities(run)), unlit

@@ -73,6 +73,7 @@ class FrameModel:
         )
         self._cells = ambient.cells(photons)
         clutter = None if self._clutter is None else self._clutter.density(turn, range_m) * exposure
+
         if not self._primed:
             self._primed = True
             ambient.learn(photons, self._cells)
@@ -90,6 +91,11 @@ class FrameModel:
         if self._frames:
             self._gain = self._ambient.rescale(mixture.photons, mixture.ambient, mixture.total)
             mixture.ambient_median *= self._gain
+
+    @property
+    def is_ready(self) -> bool:
+        """False while clutter is to be learnt and none is known yet."""
+        return self._learnt is None or self._clutter is not None
 
     def room_light(self) -> RoomLight | None:
         """Return the clutter as a picture, if there is any."""

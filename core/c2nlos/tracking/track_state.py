@@ -8,6 +8,7 @@ import numpy as np
 from c2nlos._util.arrays import Floats
 from c2nlos.localize.extent import describe
 from c2nlos.localize.fit import (
+    CONTRAST,
     COUNT,
     EVIDENCE,
     LOG_WIDTH,
@@ -33,6 +34,7 @@ _LEAST_PHOTONS = 2.5
 _LEVEL_DRIFT = 0.02  # Variance that the level gains in a revolution.
 _HARMONICS_KEPT = 0.98
 _SETTLED_HITS = 8
+_CLEAR_CONTRAST = 0.5
 _FIRST_TRUST_S, _MOST_TRUST_S = 0.25, 2.5
 
 
@@ -120,7 +122,9 @@ class TrackState(Life):
         self._streak, self.hits, self.unseen_s = self._streak + 1, self.hits + 1, 0.0
         self.motion.update(curve.measured)
         self._level_precision = curve.level_information
-        if not self.has_moved and self.hits > _SETTLED_HITS:
+        if curve.level > 2 * TUNING.point_log_width and curve.report[CONTRAST] < _CLEAR_CONTRAST:
+            self.first_m = None  # A faint wide band may wander over a room's still light.
+        elif not self.has_moved and self.hits > _SETTLED_HITS:
             self.note_place(self.position_m, self.motion.covariance[:3, :3], TUNING.moved_m)
         rate = 1 / min(self.hits + 1, _APPEARANCE_FRAMES)
         appearance = self._appearance
