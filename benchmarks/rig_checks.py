@@ -43,7 +43,7 @@ def knocks(kind, calibrated):
         scanning.knock(direction / np.linalg.norm(direction) * (0.03, 1, 1), 0.02)
         waits_s.append(scanning.warned_after_s())
         quoted_cm += map(
-            float, re.findall(r"about (\S+) cm", scanning.ingest.contradiction() or "")
+            float, re.findall(r"(\S+) cm\. Most", scanning.ingest.contradiction() or "")
         )
     print(
         f"{kind}: a knock of 2 cm warned of within 2 s on {np.isfinite(waits_s).sum()} of "

@@ -125,3 +125,8 @@ def test_an_address_may_be_short(typed):
 @pytest.mark.parametrize("host", ["*", "0.0.0.0", "eth0", "127.0.0.1.example"])
 def test_only_a_loopback_number_counts_as_loopback(host):
     assert not is_loopback(normalize_address(f"{host}:7000"))
+
+
+def test_a_top_level_key_under_a_table_is_sent_to_the_top(tmp_path):
+    with pytest.raises(InputError, match=r"line 7: calibration .*move this line above the first"):
+        loaded(tmp_path, CLEAN + "calibration = 'calibration.toml'")

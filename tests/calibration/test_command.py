@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 
 from c2nlos.calibration.file import load_calibration
+from c2nlos.files.recording import open_recording
 from c2nlos_clients.subscriber import Subscriber
 from c2nlos_daemon.calibrate import session
 from c2nlos_sim.rig import SimulatedRig
 from c2nlos_sim.virtual import VirtualScanner, VirtualTagger
 from support.live import PATIENT, collect, live_daemon, posix_only, wait_for
+from support.simulated_rigs import SIMULATED
 
 RIG = """
 [devices]
@@ -73,13 +75,60 @@ def test_calibrate_then_run_places_the_object(cli, write_rig, tmp_path):
     assert np.linalg.norm(np.median(places_m, axis=0) - [0.4, -0.25, 2.0]) < 0.01
 
 
+def test_a_run_on_a_moved_rig_warns_in_the_status_and_in_the_recording(tmp_path):
+    with live_daemon(tmp_path, RIG + PATIENT, ("--record", "run.ptu")) as daemon:
+        status = daemon.wait_status(lambda status: "wrong by about" in str(status["warnings"]))
+        (text,) = [text for text in status["warnings"] if "wrong by about" in text]
+        wait_for(lambda: (tmp_path / "run.ptu").exists())
+        wait_for(lambda: any(e.data.get("text") == text for e in notes(tmp_path / "run.ptu")))
+    assert daemon.messages.count("wrong by about") == 1
+
+
+def notes(path):
+    return [event for event in open_recording(path).events if event.kind == "note"]
+
+
 def test_a_rehearsal_leaves_a_real_rigs_calibration_alone(cli, write_rig, rigs, tmp_path):
     write_rig("calibration = 'calibration.toml'\nwall.yaw_deg = 25")
     (tmp_path / "calibration.toml").write_bytes(b"real")
     code, _, err = cli("calibrate", "--config", "rig.toml", "--sim", "--radius", 0.45)
     assert code == 0 and "`c2nlos run rig.toml --sim --radius 0.45`" in err
     assert (tmp_path / "calibration.toml").read_bytes() == b"real"
-    assert load_calibration(tmp_path / "calibration-sim.toml").simulated
+    found = load_calibration(tmp_path / "calibration-sim.toml")
+    assert found.simulated and abs(found.wall.yaw_deg - 25) > 3 and min(found.mirrors.lag_us) > 100
+    # A run with that file meets the rig that the rehearsal met.
+    truth = found.applied_to(SIMULATED).simulator
+    assert found.wall.model_dump() == pytest.approx(truth.wall.model_dump(), abs=0.02)
+    assert found.mirrors.lag_us == pytest.approx(truth.lag_us, abs=4)
+
+
+def test_a_real_offset_rig_is_guided_and_asked_for_the_ruler(cli, write_rig, rigs, monkeypatch):
+    class Real(VirtualTagger):
+        def __init__(self, rig, settings):
+            super().__init__(rig, settings)
+            del self.rearrange
+
+    steps = iter([None, True, False])  # "Start?", then what the user is asked to do.
+
+    def confirm(*_, **__):
+        if (sees_wall := next(steps)) is not None:
+            assert not rigs[0].shutter_open
+            rigs[0].rearrange(sees_wall)
+        return True
+
+    answers = iter(["0.1", "10 2", "0,1 m; -0,02 m"])
+    write_rig("detector.aim = 'offset'\ntime_zero.source = 'rig'\nsimulator.scene = 'empty'")
+    monkeypatch.setattr(session, "require_libraries", lambda _: None)
+    monkeypatch.setattr(session, "make_tagger", lambda settings: Real(rigs[-1], settings))
+    code, _, err = cli("calibrate", "rig.toml", "--yes")
+    assert code == 2 and "without --yes, or give --detector-at" in err and not rigs
+    monkeypatch.setattr("sys.stdin.isatty", lambda: True)
+    monkeypatch.setattr("typer.confirm", confirm)
+    monkeypatch.setattr("typer.prompt", lambda *_, **__: next(answers))
+    code, out, err = cli("calibrate", "rig.toml")
+    assert code == 0 and "at x 0.1000, y -0.0200 m from the laser's spot" in out
+    assert err.index("light down") < err.index("beside the laser's") < err.index("Before a run")
+    assert err.count("Type two numbers") == 2
 
 
 def test_the_tape_is_asked_for_until_it_makes_sense(cli, write_rig, rigs, tmp_path, monkeypatch):
@@ -128,10 +177,11 @@ def test_a_polite_kill_closes_the_shutter(cli, write_rig, rigs, tmp_path, monkey
         (RIG, ("--out", "a.ptu"), "Name a .toml file"),
         (RIG, ("--out", "rig.toml/a.toml"), "Cannot write"),
         (RIG, ("--config", "other.toml"), "Give one settings file"),
+        (RIG, ("--detector-at", 0.1, 0), 'needs aim = "offset"'),
         ("devices.scanner = 'none'", (), "must move the mirrors"),
         ("picoharp.library = 'gone.dll'", (), "not installed"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_bad_input_is_refused_before_anything_moves(cli, write_rig, rigs, text, flags, words):
     write_rig(text)

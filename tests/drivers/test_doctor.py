@@ -72,6 +72,12 @@ def test_a_shutter_that_would_not_fail_safe_is_warned_of(bench, daqmx):
     assert lines["scanner"][0] == "warn" and "no watchdog" in lines["scanner"][1]
 
 
+def test_a_calibration_that_lies_unused_is_noticed(bench):
+    Path("calibration.toml").touch()
+    verdict, text = bench()["calibration"]
+    assert verdict == "warn" and 'Put calibration = "calibration.toml" at the top of rig' in text
+
+
 def test_nothing_moves_unless_asked(bench, daqmx):
     lines = bench()
     assert not_ok(lines) == {"calibration": "warn"} | dict.fromkeys(

@@ -81,7 +81,7 @@ def random_rig_of(kind, seed):
         opens_ns = truth.delay_ns + last_m / RANGE_M_PER_S * 1e9 + 1.5
         keys["simulator.gate_ns"] = (opens_ns, opens_ns + 45)
     if kind == "loop":  # As large as the mirrors can draw on this wall.
-        phase, size_m = np.arange(48) * 2 * np.pi / 48, min(0.22 * truth.wall.distance_m, 0.5)
+        phase, size_m = np.arange(48) * 2 * np.pi / 48, min(0.2 * truth.wall.distance_m, 0.5)
         points = size_m * np.column_stack([np.cos(phase), 0.3 * np.sin(2 * phase)])
         keys["scan.points_m"] = points.tolist()
     return settings.changed(keys)

@@ -160,7 +160,7 @@ def _ask_offset(_: str) -> tuple[float, float]:
         typed = typer.prompt(
             "Metres from the laser's spot to the detector's, right and up", err=True
         )
-        parts = re.split(r"[,;]?\s+|;", typed.lower().replace("m", " ").strip(" []()"))
+        parts = re.findall(r"[^\sm;,()[\]]+(?:,\d+\b(?!\.))?", typed.lower())
         try:
             x_m, y_m = (float(part.replace(",", ".")) for part in parts)
             if abs(x_m) <= 2 and abs(y_m) <= 2:

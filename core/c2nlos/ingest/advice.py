@@ -10,9 +10,10 @@ from c2nlos.ingest.time_zero.wall_curve import Doubt
 from c2nlos.ingest.window import DelayWindow
 from c2nlos.model.stream import StreamInfo
 from c2nlos.settings import Settings
-from c2nlos.settings.rig import Scan
+from c2nlos.settings.rig import Scan, TimeZero
 
 PILE_UP_SHARE = 0.1
+_SAME_PERIOD_S = 30e-12
 _USE_THE_RIG = (
     'If the detector is gated, or looks away from the laser\'s spot, set time_zero.source = "rig", '
     "with time_zero.delay_ns and [wall]."
@@ -49,13 +50,26 @@ DOUBTS: dict[Doubt, str] = {
 }
 
 
+def unknown_delay(stated: TimeZero, stream: StreamInfo) -> str | None:
+    """Warn of a delay that was never given, or that is known only within another laser period."""
+    if stated.delay_ns is None:
+        return NO_DELAY
+    if not stated.laser_hz or abs(1 / stated.laser_hz - 1 / stream.sync_rate_hz) < _SAME_PERIOD_S:
+        return None
+    return (
+        f"The delay was measured with the laser at {stated.laser_hz / 1e6:.5g} MHz, but it now "
+        f"runs at {stream.sync_rate_hz / 1e6:.5g} MHz, so ranges may be wrong by any amount. Set "
+        "it back, or run `c2nlos calibrate`."
+    )
+
+
 def wall_contradicts(
-    settings: Settings, size_m: float, cost_m: float, causes: Sequence[str]
+    settings: Settings, size_m: float, costs_m: tuple[float, float], causes: Sequence[str]
 ) -> str:
     """Warn of a wall return that is not where the geometry puts it."""
     source = "the calibration" if settings.calibration else "where [wall] and [mirrors] put it"
     return (
-        f"The wall's return is up to {_cm(size_m)} from {source}, so {_costs(cost_m)}. Most "
+        f"The wall's return is up to {_cm(size_m)} from {source}, so {_costs(*costs_m)}. Most "
         f"likely {'; or '.join(causes)}. Run `c2nlos calibrate`."
     )
 
@@ -63,13 +77,14 @@ def wall_contradicts(
 def room_moved(size_m: float, cost_m: float) -> str:
     """Warn that all of the room's still light has moved at once."""
     return (
-        f"All of the room's still light has moved by {_cm(size_m)} in range, so {_costs(cost_m)}. "
+        f"All of the room's still light has moved by {_cm(size_m)} in range, so {_costs(cost_m, cost_m)}. "
         "Most likely the rig was knocked, or its delay jumped. Run `c2nlos calibrate`."
     )
 
 
-def _costs(cost_m: float) -> str:
-    return f"positions 2 m from the wall may be wrong by about {_cm(cost_m)}"
+def _costs(least_m: float, most_m: float) -> str:
+    least = f"{_cm(least_m)} to " if least_m < 0.8 * most_m else ""
+    return f"positions 2 m from the wall may be wrong by about {least}{_cm(most_m)}"
 
 
 def _cm(length_m: float) -> str:

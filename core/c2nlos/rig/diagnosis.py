@@ -39,10 +39,10 @@ _UNEVEN_SCORE = 12.0
 
 
 class Diagnosis(NamedTuple):
-    """The likely causes, and the largest error of position that any of them gives."""
+    """The likely causes, and the least and the largest error of position that they give."""
 
     causes: tuple[str, ...]
-    cost_m: float
+    costs_m: tuple[float, float]
 
 
 class FaultModel:
@@ -68,7 +68,8 @@ class FaultModel:
             fault = np.eye(len(_USUAL))[0] * np.clip(late_m[seen].mean(), -0.15, 1.0)
             if self._left_m(fault, late_m)[seen].std() > shape_m + noise_m:
                 return None
-            return Diagnosis((_MOVED_OR_DELAY,), self._cost_m(fault, had_origin))
+            lost_m = self._cost_m(fault, had_origin)
+            return Diagnosis((_MOVED_OR_DELAY,), (lost_m, lost_m))
         noise_m = math.hypot(noise_m, _SMOOTHED * shape_m)
         fits = {}
         for cause, (free, start) in _FAULTS.items():
@@ -83,7 +84,8 @@ class FaultModel:
                 fits[_UNEVEN] = _UNEVEN_SCORE + float(np.sum((fault / _USUAL) ** 2)), uneven_m
         best = min(score for score, _ in fits.values())
         likely = sorted((fit, cause) for cause, fit in fits.items() if fit[0] < best + _AS_GOOD)
-        return Diagnosis(tuple(cause for _, cause in likely), max(fit[1] for fit, _ in likely))
+        costs_m = [fit[1] for fit, _ in likely]
+        return Diagnosis(tuple(cause for _, cause in likely), (min(costs_m), max(costs_m)))
 
     def _beams(self, fault: Floats) -> tuple[Floats, Floats, Floats]:
         """Return where the mirrors stand, the spots [n, 3], and the beam's length to each."""

@@ -83,8 +83,10 @@ class TimeZero(Section):
     delay_ns: float | None = Field(default=None, ge=-1e6, le=1e6)
     """A photon's delay in the tagger, less its flight from the mirrors and back to them.
 
-    A calibration replaces it, and the three keys below.
+    A calibration replaces it, and the keys below.
     """
+    laser_hz: float | None = Field(default=None, gt=0)
+    """The laser's rate at which `delay_ns` was measured. With `rig`, another gets a warning."""
     response_fwhm_ps: float = Field(default=80.0, ge=1, le=2000)
     """With `rig`: width of the Gaussian core of the instrument's response."""
     response_tail_fraction: float = Field(default=0.2, ge=0, le=1)

@@ -144,7 +144,11 @@ class Procedure:
             residuals=residuals,
             response=MeasuredResponse.of(response),
             time_zero=TimeZero.model_validate(
-                {"delay_ns": delay_ns - window.sync_offset_ps / 1000} | shape
+                {
+                    "delay_ns": delay_ns - window.sync_offset_ps / 1000,
+                    "laser_hz": RANGE_M_PER_S / self._period_m,
+                }
+                | shape
             ),
             detector=Detector(aim=settings.detector.aim, at_m=spot.at_m),
             uncertainty=Uncertainty(

@@ -101,9 +101,9 @@ class RigTimeZero:
         return ranged
 
     def warnings(self) -> list[str]:
-        """Say so if the delay was never given, or its drift cannot be followed."""
-        is_given = self._settings.time_zero.delay_ns is not None
-        return self._room.warnings() if is_given else [advice.NO_DELAY]
+        """Say so if the delay is not known, or its drift cannot be followed."""
+        unknown = advice.unknown_delay(self._settings.time_zero, self._stream)
+        return [unknown] if unknown else self._room.warnings()
 
 
 @compiled

@@ -246,10 +246,11 @@ class WallTimeZero:
             self._split(pool, pooled, math.inf, np.zeros(SECTORS, np.float32))
             self._meter.review(pooled.excess, self._time_s)
         balance = curve.weigh(photons)
+        # A moving object is lost and found again, each time a little further on.
+        if self._curve or not (curve.doubt and self.losses):
+            self._first_m, self._has_moved = curve.sinusoid_m, False
         self._curve, self._revolutions, self._usual = curve, 1, pooled.excess / count
         self._shortfall = self._others = self._others_audited = 0.0
-        self._first_m = curve.sinusoid_m
-        self._has_moved &= curve.doubt is not None
         self._tension[:] = 0
         return balance
 

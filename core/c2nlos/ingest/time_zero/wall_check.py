@@ -76,10 +76,10 @@ class WallCheck:
                 return
             shape_m = float(np.abs(late_m - mean_m)[seen].max())
             self.contradiction = None
-            if found.cost_m >= _LEAST_COST_M or shape_m >= _LEAST_MISFIT_M:
+            if found.costs_m[1] >= _LEAST_COST_M or shape_m >= _LEAST_MISFIT_M:
                 size_m = float(np.abs(late_m[seen]).max())
-                text = advice.wall_contradicts(self._settings, size_m, found.cost_m, found.causes)
-                self.contradiction = Contradiction(found.cost_m, text, has_lasted=False)
+                text = advice.wall_contradicts(self._settings, size_m, found.costs_m, found.causes)
+                self.contradiction = Contradiction(found.costs_m[1], text, has_lasted=False)
         # A rig that never fitted needs only a second look, so that short recordings are judged.
         if self.contradiction and time_s > self._since_s + _LASTING_S * self._was_sound:
             self.contradiction = self.contradiction._replace(has_lasted=True)
