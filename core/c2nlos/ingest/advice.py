@@ -77,8 +77,9 @@ def wall_contradicts(
 def room_moved(size_m: float, cost_m: float) -> str:
     """Warn that all of the room's still light has moved at once."""
     return (
-        f"All of the room's still light has moved by {_cm(size_m)} in range, so {_costs(cost_m, cost_m)}. "
-        "Most likely the rig was knocked, or its delay jumped. Run `c2nlos calibrate`."
+        f"All of the room's still light has moved by {_cm(size_m)} in range, so "
+        f"{_costs(cost_m, cost_m)}. Most likely the rig was knocked, or its delay jumped. "
+        "Run `c2nlos calibrate`."
     )
 
 

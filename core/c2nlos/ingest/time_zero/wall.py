@@ -32,7 +32,7 @@ _YOUNG_PHOTONS = 4000  # With fewer in the return, a much dimmer one before it m
 _LOST_BELOW = 0.4  # Of the usual return.
 _SURE = 5.0  # Standard deviations.
 _MEMORY = 0.95
-_STILL_M = 0.03
+_STILL_M, _SAME_RETURN_M = 0.03, 0.2
 _LEAST_MEASURED = 1000  # Photons. With fewer, the curve's own error is the larger.
 _UNEVEN = 0.012  # Of the response's width: how far brightness moves the peak round the scan.
 
@@ -50,6 +50,8 @@ class WallTimeZero:
         self._first_m = np.zeros(3)  # The curve as it was found.
         self._was_confirmed = False  # Whether a return has had the stated slant.
         self._has_moved = False
+        self._last_m = math.inf  # Its mean, when last reviewed.
+        self._followed = 0  # Revolutions of one return, however often it was lost.
         self.losses = 0
         self._curve: WallCurve | None = None
         self._meter = ResponseMeter(0.02)
@@ -85,7 +87,7 @@ class WallTimeZero:
     @property
     def doubt(self) -> Doubt | None:
         """Why the return in use may not be the wall's, once a second look has agreed."""
-        is_audited = self._revolutions >= _AUDIT_REVOLUTIONS
+        is_audited = self._followed >= _AUDIT_REVOLUTIONS
         curve = self._curve
         if curve is None:
             return None
@@ -99,7 +101,7 @@ class WallTimeZero:
     def contradiction(self) -> Contradiction | None:
         """What the return says against the geometry. It is no news if that may be no wall's."""
         found = self._check.contradiction
-        is_early = self._revolutions < _AUDIT_REVOLUTIONS and self._curve and self._curve.doubt
+        is_early = self._followed < _AUDIT_REVOLUTIONS and self._curve and self._curve.doubt
         if found and not self._is_known_wall and (self.doubt or is_early):
             return found._replace(has_lasted=False)
         return found
@@ -158,6 +160,7 @@ class WallTimeZero:
         if self._curve is None or balance is None:
             return None
         ranged = self._ranged(self._curve, photons, balance, near_m)
+        self._followed += 1
         self._lit += ranged.wall_photons
         if self._revolutions > 2 and time_s > self._checked_s + REVIEW_S:
             self._review(self._curve)
@@ -166,6 +169,7 @@ class WallTimeZero:
     def _review(self, curve: WallCurve) -> None:
         # A wall stands still. Cables drift, but that leaves the curve's shape alone.
         self._has_moved |= bool(np.hypot(*(curve.sinusoid_m - self._first_m)[1:]) > _STILL_M)
+        self._last_m = float(curve.sinusoid_m[0])
         # A dim sector's peak is less sure, and the shapes beyond the swing have errors too.
         noise_m = math.hypot(2 * curve.errors_m[1], _UNEVEN * self._width[1])
         self._check.review(self._time_s, curve.sectors_m, self._lit, noise_m)
@@ -247,8 +251,9 @@ class WallTimeZero:
             self._meter.review(pooled.excess, self._time_s)
         balance = curve.weigh(photons)
         # A moving object is lost and found again, each time a little further on.
-        if self._curve or not (curve.doubt and self.losses):
-            self._first_m, self._has_moved = curve.sinusoid_m, False
+        if not curve.doubt or abs(curve.sinusoid_m[0] - self._last_m) > _SAME_RETURN_M:
+            self._first_m, self._has_moved, self._followed = curve.sinusoid_m, False, 0
+        self._last_m = float(curve.sinusoid_m[0])
         self._curve, self._revolutions, self._usual = curve, 1, pooled.excess / count
         self._shortfall = self._others = self._others_audited = 0.0
         self._tension[:] = 0
