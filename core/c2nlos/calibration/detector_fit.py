@@ -59,10 +59,10 @@ def fit_offset(
         return wall_delays_m(laser_m, detector_m, wall) + half_path_m(target_m, laser_m, detector_m)
 
     def left_m(values: Floats) -> Floats:
-        # The two are compared, so that most of what a large target adds to both drops out.
+        # Most of what a large target adds to both drops out of their difference.
         before_m = aligned_m - delays_m(values[:3], np.zeros(2))
         after_m = offset_m - delays_m(values[:3], values[3:5]) - values[5]
-        return np.concatenate([(after_m + before_m) / 4, after_m - before_m])
+        return np.concatenate([after_m + before_m, after_m - before_m])
 
     depth_m = float(np.median(aligned_m - wall_delays_m(laser_m, laser_m, wall)))
     start = np.array([0, 0, depth_m, 0, 0, 0])

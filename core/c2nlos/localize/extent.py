@@ -12,7 +12,7 @@ from c2nlos.model.track import Track
 
 _POINT_LEVEL = 1.0  # Below this the band's middle is on its curve, for any purpose.
 _VAGUE = 0.25  # Of the extent: how far the middle of the light may be from that of the body.
-_ACROSS_FLOOR_M, _ALONG_FLOOR_M = 2e-4, 1e-4  # No model of a band is surer than this.
+_ACROSS_FLOOR_M, _ALONG_FLOOR_M = 1e-4, 5e-5  # No model of a band is surer than this.
 
 
 def describe(identity: int, curve: Curve, covariance: Floats, mixture: Mixture) -> Track:

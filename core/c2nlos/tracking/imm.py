@@ -22,7 +22,8 @@ _SWITCHES_HZ[-1, :-1] = 4.0  # An abrupt change is soon over.
 _FIRST_WEIGHTS = np.array([0.2, 0.2, 0.2, 0.2, 0.19, 0.01])
 _FIRST_ACCELERATION_M2_S4 = np.minimum(2 * _JERK_M2_S5, 150)
 # Real paths are smoother than the random ones modelled, which leaves errors a little smaller.
-_SMOOTHNESS = np.array([0.74, 0.95, 0.95, 0.95, 0.95, 1.0])
+# The second model leads on gentle curves, where the first one's share of the mixture lags behind.
+_SMOOTHNESS = np.array([0.74, 1.5, 1.05, 0.95, 0.95, 1.0])
 
 
 @functools.lru_cache(maxsize=64)
