@@ -10,7 +10,7 @@ import typer
 
 from c2nlos.captures.options import CaptureOptions
 from c2nlos.errors import InputError
-from c2nlos_clients.options import Config, Radius
+from c2nlos_clients.options import Config, Radius, number, number_option
 
 _Word = TypeVar("_Word", bound=Literal["peak", "mean"])
 
@@ -19,13 +19,17 @@ def _option(name: str, metavar: str, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel="What a file lacks")
 
 
-BinPs = Annotated[float | None, _option("--bin-ps", "PS", "Width of a time bin.")]
+def _number(name: str, metavar: str, text: str) -> Any:
+    return number_option(name, metavar=metavar, help=text, panel="What a file lacks")
+
+
+BinPs = Annotated[float | None, _number("--bin-ps", "PS", "Width of a time bin.")]
 RecordType = Annotated[
     str | None,
     _option("--record-type", "NAME", "Of bare T3 words: picoharp, hydraharp2, multiharp, ..."),
 ]
 LaserMhz = Annotated[
-    float | None, _option("--laser-mhz", "MHZ", "Of bare T3 words: the sync rate.")
+    float | None, _number("--laser-mhz", "MHZ", "Of bare T3 words: the sync rate.")
 ]
 
 
@@ -34,7 +38,7 @@ def _gather(
     radius: Radius = None,
     bin_ps: BinPs = None,
     size: Annotated[
-        float | None, _option("--size", "M", "Full side of a grid, first point to last.")
+        float | None, _number("--size", "M", "Full side of a grid, first point to last.")
     ] = None,
     variable: Annotated[str | None, _option("--variable", "NAME", "The array to read.")] = None,
     axes: Annotated[
@@ -46,7 +50,7 @@ def _gather(
     tof: Annotated[Path | None, _option("--tof", "FILE", "The file that holds tofgrid.")] = None,
     frame: Annotated[int | None, _option("--frame", "N", "Frame of a video, from 0.")] = None,
     jitter_ps: Annotated[
-        float | None, _option("--jitter-ps", "PS", "Width of the response at half maximum.")
+        float | None, _number("--jitter-ps", "PS", "Width of the response at half maximum.")
     ] = None,
     record_type: RecordType = None,
     laser_mhz: LaserMhz = None,
@@ -75,9 +79,9 @@ def number_or(word: _Word, option: str, typed: str | None) -> float | _Word | No
     if typed.strip().lower() == word:
         return word
     try:
-        return float(typed)
-    except ValueError:
-        raise InputError(f"{option} is {typed!r}, and should be a number or `{word}`.") from None
+        return number(typed)
+    except typer.BadParameter as error:
+        raise InputError(f"{option} should be a number or `{word}`. {error.message}") from None
 
 
 def takes_capture(command: Callable[..., None]) -> Callable[..., None]:

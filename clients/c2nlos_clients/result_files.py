@@ -1,7 +1,8 @@
-"""The --out option of `image` and `volume`."""
+"""The options and messages of the commands that write results."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,15 +11,28 @@ from c2nlos_clients.terminal import say
 if TYPE_CHECKING:
     from c2nlos.imaging.results import Image, Volume
 
-Outputs = Annotated[
-    list[Path],
-    typer.Option("--out", metavar="X", help="Ends in .png, .npz or .mat. May be given again."),
+
+def out_option(formats: str) -> Any:
+    """Make the option --out, for a list of paths."""
+    return typer.Option("--out", metavar="X", help=f"Ends in {formats}. May be given again.")
+
+
+Outputs = Annotated[list[Path], out_option(".png, .npz, .mat or .h5")]
+Force = Annotated[
+    bool, typer.Option("--force", help="Replace a file that is not an earlier result of this kind.")
 ]
 
 
+def say_wrote(paths: Sequence[Path] | Path | None, summary: str = "") -> None:
+    """Name the files that were written, if any."""
+    if paths:
+        names = " and ".join(map(str, paths if isinstance(paths, Sequence) else [paths]))
+        say(f"Wrote {names}. {summary}." if summary else f"Wrote {names}.")
+
+
 def require_outputs(paths: list[Path]) -> None:
-    """Refuse an unknown format before the long work rather than after it."""
-    from c2nlos.captures.export import require_suffix
+    """Refuse an unknown format for an image or a volume. Kept from release 0.1.0."""
+    from c2nlos.files.output import require_suffix
     from c2nlos.imaging.saving import RESULT_SUFFIXES
 
     for path in paths:
@@ -26,9 +40,5 @@ def require_outputs(paths: list[Path]) -> None:
 
 
 def write_outputs(result: "Image | Volume", paths: list[Path], source: Path, method: str) -> None:
-    """Save a result under each name, and say what it shows."""
-    from c2nlos.imaging.saving import save
-
-    for path in paths:
-        save(result, path, title=f"{source.name} ({method})", source=source)
-    say(f"Wrote {' and '.join(map(str, paths))}. {result.summary()}.")
+    """Save a result under each name, and say what it shows. Kept from release 0.1.0."""
+    say_wrote(paths, result.kept(f"{source.name} ({method})", (source,), paths, False).summary())

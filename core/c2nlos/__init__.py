@@ -1,9 +1,41 @@
-"""The science and the formats of c2nlos."""
+"""See round a corner: `track`, `locate`, `image`, `volume`, `info` and `simulate`.
 
+Each does what the command of its name does, and loads on first use.
+"""
+
+import importlib
 import sys
+from typing import TYPE_CHECKING, Any
 
 from c2nlos._util.moved import MovedModules
 
+if TYPE_CHECKING:
+    from c2nlos.api.describing import info
+    from c2nlos.api.locating import locate
+    from c2nlos.api.reconstructing import image, volume
+    from c2nlos.api.tracking import track
+    from c2nlos_sim.api import simulate
+
 __version__ = "0.1.0"
+__all__ = ["image", "info", "locate", "simulate", "track", "volume"]
+
+_HOMES = {
+    "image": "c2nlos.api.reconstructing",
+    "info": "c2nlos.api.describing",
+    "locate": "c2nlos.api.locating",
+    "simulate": "c2nlos_sim.api",
+    "track": "c2nlos.api.tracking",
+    "volume": "c2nlos.api.reconstructing",
+}
 
 sys.meta_path.append(MovedModules())
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

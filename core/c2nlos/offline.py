@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from c2nlos.errors import InputError
-from c2nlos.files.recording import Recording, is_recording, open_recording
+from c2nlos.files.parts import WHOLE
+from c2nlos.files.recording import Recording, Restart, is_recording, open_recording
 from c2nlos.ingest.report import faults, why_unusable
 from c2nlos.ingest.stage import NEAR_M
 from c2nlos.ingest.window import DelayWindow
-from c2nlos.localize.background import Background, BackgroundCapture, load_background
 from c2nlos.model.frame import Frame
 from c2nlos.model.sinogram import Sinogram, bin_frames
 from c2nlos.model.stream import Event
@@ -27,6 +27,7 @@ from c2nlos.pipeline.words_to_frames import NO_ORDERS, FrontEnd, Job
 from c2nlos.settings import Settings
 
 if TYPE_CHECKING:
+    from c2nlos.localize.background import Background
     from c2nlos.tracking.localizer import Result
 
 File = str | os.PathLike[str]
@@ -58,6 +59,8 @@ def play(
     done = 0
     for item in recording.playback():
         if isinstance(item, Event):
+            if isinstance(item, Restart):
+                item.reached(front.ingest.time_s)
             front.apply(item)
             continue
         yield from front.feed(item)
@@ -95,14 +98,14 @@ def track_jobs(
     config: File | None = None,
     radius_m: float | None = None,
     progress: Progress | None = None,
-    background: Background | File | None = None,
+    background: "Background | File | None" = None,
     watch: Watch | None = None,
     search: Mapping[str, object] | None = None,
 ) -> Iterator[tuple[Job, "Result"]]:
     """Yield every job with its result. See `track_recording`."""
-    from c2nlos.pipeline.frames_to_tracks import (
-        BackEnd,  # Readers of frames alone need not load the localizer.
-    )
+    # Readers of frames alone need not load the localizer.
+    from c2nlos.localize.background import Background
+    from c2nlos.pipeline.frames_to_tracks import BackEnd
 
     recording = _open(path, config, radius_m, search)
     settings = recording.settings or Settings()
@@ -115,8 +118,10 @@ def track_jobs(
         name = f"The background inside {recording.path}"
         start = Background.from_bytes(recording.attachments["background"], name)
     back = BackEnd(settings.search, start)
-    for job in _jobs(recording, progress, watch, said):
-        yield job, back.step(job if background is None else replace(job, orders=NO_ORDERS))
+    for job in _jobs(recording, progress, watch, said, with_orders=background is None):
+        result = back.step(job if background is None else replace(job, orders=NO_ORDERS))
+        if job.frame.time_s >= recording.span.start_s:
+            yield job, result
         _warn_once(back.warnings(), said)
 
 
@@ -125,7 +130,7 @@ def track_recording(
     config: File | None = None,
     radius_m: float | None = None,
     progress: Progress | None = None,
-    background: Background | File | None = None,
+    background: "Background | File | None" = None,
     search: Mapping[str, object] | None = None,
 ) -> Iterator[tuple[Frame, "Result"]]:
     """Yield every revolution with its objects, as the daemon found them.
@@ -145,12 +150,14 @@ def read_background(
     progress: Progress | None = None,
     like: Settings | None = None,
     said: set[str] | None = None,
-) -> Background:
+) -> "Background":
     """Load a background file, or make a background from a whole recording.
 
     A recording that carries no rig is taken to be from the rig `like`, if that is given.
     Warnings are added to `said`, and those already in it are not repeated.
     """
+    from c2nlos.localize.background import BackgroundCapture, load_background
+
     if not is_recording(path):
         return load_background(path)
     capture, recording = BackgroundCapture(), open_recording(path)
@@ -217,7 +224,7 @@ def _open(
     search: Mapping[str, object] | None = None,
 ) -> Recording:
     recording = open_recording(path)
-    for warning in recording.warnings:
+    for warning in recording.all_warnings():
         _log.warning("%s", warning)
     return configured(recording, config, radius_m, search)
 
@@ -227,11 +234,25 @@ def _jobs(
     progress: Progress | None,
     watch: Watch | None = None,
     said: set[str] | None = None,
+    with_orders: bool = False,
 ) -> Iterator[Job]:
-    front = FrontEnd(recording.settings or Settings(), recording.stream)
-    yield from play(recording, front, progress, watch)
+    """Yield the jobs in the span and, `with_orders`, earlier ones that change the background."""
+    front, span = FrontEnd(recording.settings or Settings(), recording.stream), recording.span
+    usable, orders = 0, NO_ORDERS
+    # Frame numbers and time zero depend on all that came before, so that is read too.
+    for job in play(recording, front, progress, watch):
+        if job.frame.time_s > span.end_s:
+            break
+        if job.frame.time_s >= span.start_s:
+            usable += job.frame.usable
+            yield job
+        elif with_orders and job.orders != orders:
+            yield job
+        orders = job.orders
     if reason := why_unusable(front.ingest):
         raise InputError(f"{recording.path}: {reason}")
+    if span != WHOLE and not usable:
+        raise span.missed(recording.path, front.ingest.time_s)
     _warn_once(faults(front.ingest, recording.events), set() if said is None else said)
 
 

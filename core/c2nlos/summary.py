@@ -1,17 +1,20 @@
 """What a recording holds, in plain values."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from c2nlos._util.units import RANGE_M_PER_S
+from c2nlos.files.parts import WHOLE, Measurement
 from c2nlos.files.record_types import T2_NAMES, layout_of, t2_error
-from c2nlos.files.recording import open_recording
+from c2nlos.files.recording import Recording, Restart, open_recording
 from c2nlos.files.t2 import count_t2
 from c2nlos.files.tag_file import TagFile, open_tag_file
 from c2nlos.ingest.report import faults, why_unusable
+from c2nlos.ingest.t3 import Decoder
+from c2nlos.model.stream import Event
 from c2nlos.offline import File, Progress, play
 from c2nlos.pipeline.recording_settings import configured
 from c2nlos.pipeline.words_to_frames import FrontEnd
@@ -31,12 +34,15 @@ def describe_recording(
     What the recording does not show is None, and `warnings` says why.
     """
     file = open_tag_file(path)
-    if file.record_type in T2_NAMES:
+    if file.record_type in T2_NAMES and not isinstance(path, Measurement):
         warnings = [*file.warnings, str(t2_error(str(path)))]
         heading = _heading(file, "T2", T2_NAMES[file.record_type])
         return heading | count_t2(file, progress) | {"warnings": warnings}
     stored = open_recording(path)
     recording = configured(stored, config, radius_m)
+    duration_s = None
+    if recording.span != WHOLE:
+        recording, duration_s = _cut(recording)
     settings, stream = recording.settings or Settings(), recording.stream
     front = FrontEnd(settings, stream)
     ingest = front.ingest
@@ -51,11 +57,12 @@ def describe_recording(
     wall_s, histogram = seen["wall_s"] + stream.offset_s, seen["histogram"]
     merged = math.ceil(len(histogram) / HISTOGRAM_COLUMNS)
     return {
-        **_heading(file, "T3", layout_of(stream.record_type).name),
+        **_heading(stored, "T3", layout_of(stream.record_type).name),
+        "parts": [part.path.name for part in stored.parts if len(stored.parts) > 1],
         **counts,
         "sync_rate_hz": stream.sync_rate_hz,
         "resolution_s": stream.resolution_s,
-        "duration_s": ingest.time_s,
+        "duration_s": ingest.time_s if duration_s is None else duration_s,
         "offset_s": stream.offset_s,
         "bins": ingest.window.bins,
         "photons_by_channel": photons,
@@ -72,9 +79,44 @@ def describe_recording(
         "histogram": np.add.reduceat(histogram, np.arange(0, len(histogram), merged)).tolist(),
         "histogram_bin_s": merged * stream.resolution_s,
         "drops": ingest.drops(),
-        "events": [asdict(event) for event in stored.events],
-        "warnings": recording.warnings + ([reason] if reason else faults(ingest, recording.events)),
+        "events": [asdict(Event(event.kind, event.data, event.record)) for event in stored.events],
+        "warnings": stored.all_warnings()
+        + ([reason] if reason else faults(ingest, recording.events)),
     }
+
+
+def _cut(recording: Recording) -> tuple[Recording, float]:
+    """Return the records within the span as a recording of their own, and how long they last."""
+    span, stream = recording.span, recording.stream
+    decoder, now = Decoder(stream.record_type), 0
+    ends = np.array([span.start_s, span.end_s]) * stream.sync_rate_hz
+    first = last = 0
+    for item in recording.playback():
+        if isinstance(item, Restart):
+            item.reached(now / stream.sync_rate_hz)
+        if not isinstance(item, Event):
+            pulses = np.maximum.accumulate(decoder.records(item).sync)
+            before, within = pulses.searchsorted(ends).tolist()
+            first, last, now = first + before, last + within, int(pulses[-1])
+        elif item.kind == "gap":
+            now += round(item.data.get("lost_s", 0) * stream.sync_rate_hz)
+            decoder = Decoder(stream.record_type, now)
+        if now > ends[1]:
+            break
+    if first == last:
+        raise span.missed(recording.path, now / stream.sync_rate_hz)
+    parts, start = [], 0
+    for part in recording.parts:
+        low, high = (min(max(at - start, 0), part.records) for at in (first, last))
+        parts.append(replace(part, records=high - low, data_offset=part.data_offset + 4 * low))
+        start += part.records
+    events = [
+        Event(event.kind, event.data, max(event.record - first, 0))
+        for event in recording.events
+        if event.record < last and (event.record > first or event.kind == "settings")
+    ]
+    cut = replace(recording, records=last - first, parts=tuple(parts), events=events)
+    return cut, min(now / stream.sync_rate_hz, span.end_s) - span.start_s
 
 
 def _heading(file: TagFile, mode: str, record_type: str) -> dict[str, Any]:

@@ -8,8 +8,10 @@ from typing import TextIO
 
 from c2nlos.calibration.file import apply_calibration
 from c2nlos.errors import InputError
-from c2nlos.files.output import replacing
+from c2nlos.files.kinds import TABLE_COLUMNS
+from c2nlos.files.output import replacing, scratch_for
 from c2nlos.files.ptu_writer import PtuWriter
+from c2nlos.files.recording import is_recording, open_recording
 from c2nlos.settings import Settings
 from c2nlos_sim.rig import SimulatedRig, scanning_rig
 
@@ -28,8 +30,12 @@ def simulate(
     duration_s: float,
     path: str | os.PathLike[str],
     progress: Callable[[float], None] | None = None,
+    force: bool = False,
 ) -> int:
-    """Write a new .ptu file and its `.truth.csv`, or neither. Return the number of records."""
+    """Write a .ptu file and its `.truth.csv`, or neither. Return the number of records.
+
+    `force` replaces a simulated recording. A real one is never replaced.
+    """
     path = Path(path)
     if not 0 < duration_s <= LONGEST_S:
         raise InputError(
@@ -37,6 +43,7 @@ def simulate(
         )
     if path.suffix.lower() != ".ptu":
         raise InputError(f"{path} would be a PicoQuant recording. End its name with .ptu.")
+    _require_no_loss(path, force)
     settings = apply_calibration(
         settings.changed({"devices.tagger": "sim", "devices.scanner": "sim"})
     )
@@ -44,18 +51,25 @@ def simulate(
     if settings.calibration:
         attachments["calibration"] = Path(settings.calibration).read_bytes()
     rig = scanning_rig(settings)
-    writer = PtuWriter(path, rig.start_stream(), settings, attachments)
-    try:
-        with (
-            writer,
-            replacing(truth_path(path)) as scratch,
-            scratch.open("w", encoding="utf-8", newline="") as truth,
-        ):
-            _run(rig, duration_s, writer, truth, progress)
-    except BaseException:
-        path.unlink()
-        raise
+    with (
+        replacing(truth_path(path), kind="truth", force=force) as truth_scratch,
+        scratch_for(path) as scratch,
+        truth_scratch.open("w", encoding="utf-8", newline="") as truth,
+        PtuWriter(scratch, rig.start_stream(), settings, attachments) as writer,
+    ):
+        _run(rig, duration_s, writer, truth, progress, path)
+        _require_no_loss(path, force)
     return writer.records
+
+
+def _require_no_loss(path: Path, force: bool) -> None:
+    if not os.path.lexists(path):
+        return
+    settings = open_recording(path).settings if is_recording(path) else None
+    if settings is None or settings.devices.tagger != "sim":
+        raise InputError(f"{path} already exists, and is not simulated. Choose another name.")
+    if not force:
+        raise InputError(f"{path} already exists. Choose another name, or give --force.")
 
 
 def _run(
@@ -64,14 +78,15 @@ def _run(
     writer: PtuWriter,
     truth: TextIO,
     progress: Callable[[float], None] | None,
+    path: Path,
 ) -> None:
-    truth.write("frame,time_s,object,x_m,y_m,z_m\n")
+    truth.write(",".join(TABLE_COLUMNS["truth"]) + "\n")
     done_s = 0.0
     while done_s < duration_s:
         done_s = min(done_s + _STEP_S, duration_s)
         words = rig.advance(done_s)
         if not writer.records:
-            _require_room(writer.path, words.nbytes * duration_s / done_s)
+            _require_room(path, words.nbytes * duration_s / done_s)
         writer.write(words)
         for turn in rig.take_truth():
             for thing in turn["objects"]:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import c2nlos
 from c2nlos_clients import options
 from c2nlos_clients.terminal import progress_bar, say
 
@@ -22,12 +23,14 @@ def _list_scenes(asked: bool) -> None:
 
 @app.command(rich_help_panel=options.FILES)
 def simulate(
-    duration_s: Annotated[float, typer.Option("--duration", metavar="S", help="Seconds to make.")],
+    duration_s: Annotated[
+        float, options.number_option("--duration", metavar="S", help="Seconds to make.")
+    ],
     out: Annotated[Path, typer.Option(metavar="X.ptu", help="The new recording.")],
     scene: options.Scene = None,
     config: options.Config = None,
     radius_m: Annotated[
-        float | None, typer.Option("--radius", metavar="M", help="Radius of the circle.")
+        float | None, options.number_option("--radius", metavar="M", help="Radius of the circle.")
     ] = None,
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="The same seed gives the same photons.")
@@ -38,18 +41,20 @@ def simulate(
             "--list-scenes", callback=_list_scenes, is_eager=True, help="Show the built-in scenes."
         ),
     ] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace an earlier simulation.")] = False,
 ) -> None:
     """Simulate a recording, with its truth beside it in X.truth.csv."""
-    from c2nlos.settings import load_settings
-    from c2nlos.settings.loading import simulated_rig
-    from c2nlos_sim import record
-    from c2nlos_sim.scene import suited_to
+    from c2nlos_sim.record import truth_path
 
-    given = {"simulator.scene": scene, "simulator.seed": seed, "scan.radius_m": radius_m}
-    changes = {key: value for key, value in given.items() if value is not None}
-    config = config or simulated_rig()
-    settings = load_settings(config).changed(changes, "The command line")
-    settings = settings.changed(suited_to(settings, config))
     with progress_bar("Simulating") as progress:
-        records = record.simulate(settings, duration_s, out, progress)
-    say(f"Wrote {records:,} records to {out}, and the truth to {record.truth_path(out)}.")
+        made = c2nlos.simulate(
+            out,
+            duration_s=duration_s,
+            scene=scene,
+            config=config,
+            radius_m=radius_m,
+            seed=seed,
+            force=force,
+            progress=progress,
+        )
+    say(f"Wrote {made.records:,} records to {out}, and the truth to {truth_path(out)}.")

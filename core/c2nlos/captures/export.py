@@ -1,17 +1,18 @@
 """Write a sinogram for other programs: y-tal's HDF5, MATLAB or NumPy."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-import scipy.io
 import yaml
 
 from c2nlos._util.arrays import Floats
 from c2nlos.errors import InputError
-from c2nlos.files.output import replacing
+from c2nlos.files.output import Inputs, replacing
+from c2nlos.files.output import require_suffix as require_suffix
+from c2nlos.files.output import write_arrays as write_arrays
 from c2nlos.model.response import Response
 from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.sinogram import Sinogram
@@ -22,13 +23,6 @@ SINOGRAM_SUFFIXES = (".hdf5", ".h5", ".mat", ".npz")
 
 _H_FORMATS = {"UNKNOWN": 0, "T_Sx_Sy": 1, "T_Lx_Ly_Sx_Sy": 2, "T_Si": 3, "T_Li_Si": 4}
 _GRID_FORMATS = {"UNKNOWN": 0, "N_3": 1, "X_Y_3": 2}
-
-
-def require_suffix(path: Path, suffixes: tuple[str, ...]) -> str:
-    """Return the suffix that chooses an output's format, in lower case."""
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"Cannot write {path}: end its name with one of {', '.join(suffixes)}.")
-    return path.suffix.lower()
 
 
 def stored_response(shares: Floats, start_m: float, bin_m: float) -> Response:
@@ -53,17 +47,13 @@ def stored_pattern(read: Callable[[str], Any]) -> ScanPattern:
         raise InputError("Its stored scan is damaged. Export the sinogram again.") from error
 
 
-def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    """Write named arrays as .mat or .npz, by the suffix."""
-    with path.open("wb") as file:
-        if path.suffix.lower() == ".mat":
-            scipy.io.savemat(file, arrays, do_compression=True)
-        else:
-            np.savez_compressed(file, **arrays)
+def save_sinogram(
+    sinogram: Sinogram, path: str | Path, *, source: Inputs = None, force: bool = False
+) -> None:
+    """Write .hdf5 or .h5 in y-tal's layout, or .mat or .npz. `source` is never overwritten.
 
-
-def save_sinogram(sinogram: Sinogram, path: str | Path, *, source: Path | None = None) -> None:
-    """Write .hdf5 or .h5 in y-tal's layout, or .mat or .npz. `source` is never overwritten."""
+    An earlier export is replaced. Any other file needs `force`.
+    """
     path = Path(path)
     suffix = require_suffix(path, SINOGRAM_SUFFIXES)
     extras: dict[str, Any] = {"is_counts": bool(sinogram.is_counts)}
@@ -82,7 +72,7 @@ def save_sinogram(sinogram: Sinogram, path: str | Path, *, source: Path | None =
             _AIMS.index(pattern.aim),
             list(pattern.at_m),
         )
-    with replacing(path, source=source) as scratch:
+    with replacing(path, source=source, kind="sinogram", force=force) as scratch:
         if suffix in (".hdf5", ".h5"):
             _write_ytal(sinogram, scratch, {"version": version, **extras})
         else:

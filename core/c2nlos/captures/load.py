@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from c2nlos.captures.bare import M_PER_PS
 from c2nlos.captures.capture import Capture, Grid
 from c2nlos.captures.containers import Container, open_container, shape_text
 from c2nlos.captures.options import CaptureOptions
+from c2nlos.captures.options import require_recording_options as require_recording_options
 from c2nlos.captures.preview import Preview
 from c2nlos.captures.sampling import Sampler
 from c2nlos.captures.sequence import describe_sequence, holds_sequence, is_sequence
@@ -128,17 +129,6 @@ def _loose_numbers(file: Container) -> dict[str, float]:
         with suppress(InputError):
             numbers[variable.name] = variable.number()
     return numbers
-
-
-def require_recording_options(path: str | os.PathLike[str], options: CaptureOptions) -> None:
-    """Refuse options for arrays when the file is a recording, rather than ignore them."""
-    if options.record_type is not None:
-        options = replace(options, record_type=None, bin_ps=None, laser_mhz=None)
-    if options != CaptureOptions(radius_m=options.radius_m, config=options.config):
-        raise InputError(
-            f"{path} is a recording, which states its own timing. Of the options that describe "
-            "a capture it takes only --radius and --config."
-        )
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 from c2nlos.errors import InputError
-from c2nlos.files.bare_words import BareWords, described
+from c2nlos.files.bare_words import described
 
 _AXIS_NAMES = {"a": "angle", "angle": "angle", "t": "t", "time": "t", "x": "x", "y": "y"}
 
@@ -56,7 +56,7 @@ class CaptureOptions:
             require_within("--zero-bin", self.zero_bin, -1e6, 1e6, "")
         self.axis_order()
 
-    def source(self, path: str | os.PathLike[str]) -> Path | BareWords:
+    def source(self, path: str | os.PathLike[str]) -> os.PathLike[str]:
         """Return the file as the readers of recordings take it."""
         is_bare = self.record_type is not None or self.laser_mhz is not None
         return described(path, self.record_type, self.bin_ps if is_bare else None, self.laser_mhz)
@@ -73,3 +73,14 @@ class CaptureOptions:
                 "a circle, or x,y,t for a grid. A minus sign reverses an axis, as in x,-y,t."
             )
         return order
+
+
+def require_recording_options(path: str | os.PathLike[str], options: CaptureOptions) -> None:
+    """Refuse options for arrays when the file is a recording, rather than ignore them."""
+    if options.record_type is not None:
+        options = replace(options, record_type=None, bin_ps=None, laser_mhz=None)
+    if options != CaptureOptions(radius_m=options.radius_m, config=options.config):
+        raise InputError(
+            f"{path} is a recording, which states its own timing. Of the options that describe "
+            "a capture it takes only --radius and --config."
+        )

@@ -8,6 +8,7 @@ import numpy as np
 
 from c2nlos._util.arrays import Words
 from c2nlos.errors import InputError
+from c2nlos.files.parts import Measurement
 from c2nlos.files.ptu_tags import Value
 from c2nlos.files.record_types import RECORD_TYPES, T3_LAYOUTS, layout_of
 from c2nlos.model.stream import PICOHARP_T3
@@ -92,8 +93,10 @@ def described(
     record_type: str | None,
     bin_ps: float | None,
     laser_mhz: float | None,
-) -> Path | BareWords:
+) -> Path | BareWords | Measurement:
     """Return a file as bare words if the three facts are given, or as it is if none is."""
+    if isinstance(path, Measurement):  # Its files are described already.
+        return path
     if record_type is not None and bin_ps is not None and laser_mhz is not None:
         return BareWords(path, record_type, bin_ps, laser_mhz)
     if (record_type, bin_ps, laser_mhz) != (None, None, None):

@@ -73,7 +73,7 @@ def read_embedded(tags: Mapping[str, Value], name: str, warnings: list[str]) -> 
         for label, length in contents["attachments"]:
             attachments[str(label)], rest = rest[:length], rest[length:]
         stored = contents["settings"]
-        settings = None if stored is None else validate(Settings, stored, "they say")
+        settings = None if stored is None else _stored_settings(stored)
         return Embedded(settings, attachments, dict(contents["notes"]), events)
     except (InputError, ValueError, TypeError, LookupError, RecursionError) as error:
         warnings.append(
@@ -81,6 +81,15 @@ def read_embedded(tags: Mapping[str, Value], name: str, warnings: list[str]) -> 
             "Give the rig's with --config."
         )
         return Embedded(events=events)
+
+
+def _stored_settings(stored: Any) -> Settings:
+    try:
+        return validate(Settings, stored, "they say")
+    except InputError:
+        # Release 0.1.0 stored pins that are now refused, and reading needs nothing from [daq].
+        rest = {key: value for key, value in dict(stored).items() if key != "daq"}
+        return validate(Settings, rest, "they say")
 
 
 def _read_journal(journal: Value, name: str, warnings: list[str]) -> list[Event]:

@@ -1,21 +1,36 @@
 """Open a T3 recording, of any format, with whatever c2nlos has kept inside it."""
 
+import itertools
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from c2nlos._util.arrays import Words
 from c2nlos.errors import InputError
 from c2nlos.files import embedded
 from c2nlos.files.bare_words import BareWords
+from c2nlos.files.parts import WHOLE, Measurement, Span, first_file, part_of, parts_left_out
 from c2nlos.files.record_types import layout_of, t2_error
 from c2nlos.files.tag_file import BLOCK_RECORDS, MAGICS, TagFile, open_tag_file, starts_with
 from c2nlos.model.stream import Event, StreamInfo
 from c2nlos.settings import Settings
+from c2nlos.settings.model import MEASUREMENT_SECTIONS
 
 SYNC_RATES_HZ = (1e3, 2e9)
 RESOLUTIONS_S = (1e-13, 1e-5)
+
+
+@dataclass(frozen=True)
+class Restart(Event):
+    """The gap before a part that was begun `resume_s` after the first."""
+
+    resume_s: float = 0.0
+
+    def reached(self, time_s: float) -> None:
+        """Fill in `lost_s`, which is known only when the part before has been read to its end."""
+        self.data["lost_s"] = min(max(self.resume_s - time_s, 0.0), embedded.MAX_LOST_S)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +42,27 @@ class Recording(TagFile):
     attachments: dict[str, bytes]
     notes: dict[str, Any]
     events: list[Event]
+    parts: tuple[TagFile, ...] = ()  # The files whose records follow each other, if several.
+    span: Span = WHOLE  # The time that was asked for. `blocks` and `playback` give everything.
+
+    @property
+    def paths(self) -> list[Path]:
+        """Its files, in order."""
+        return [part.path for part in self.parts or (self,)]
+
+    def all_warnings(self) -> list[str]:
+        """Return `warnings`, and one that names any parts which were not given."""
+        return self.warnings + parts_left_out(self.paths, self.notes.get("follows"))
+
+    def blocks(
+        self, size: int = BLOCK_RECORDS, start: int = 0, stop: int | None = None
+    ) -> Iterator[Words]:
+        """Yield the records from `start` up to `stop`, counted through all parts."""
+        stop = self.records if stop is None else stop
+        for part in self.parts or (self,):
+            if start < part.records and stop > 0:
+                yield from TagFile.blocks(part, size, max(start, 0), stop)
+            start, stop = start - part.records, stop - part.records
 
     def playback(self, size: int = BLOCK_RECORDS) -> Iterator[Words | Event]:
         """Yield blocks of records, with each event at the place where it happened."""
@@ -40,15 +76,60 @@ class Recording(TagFile):
 
 def is_recording(path: str | os.PathLike[str]) -> bool:
     """Tell by its first bytes whether a file is a PicoQuant time-tag file. `BareWords` is one."""
-    return isinstance(path, BareWords) or starts_with(path, MAGICS)
+    return isinstance(first_file(path), BareWords) or starts_with(path, MAGICS)
 
 
 def open_recording(path: str | os.PathLike[str]) -> Recording:
     """Read the header of a T3 recording, or raise `InputError` saying why it is not one."""
+    if isinstance(path, Measurement):
+        return replace(_joined([open_recording(file) for file in path.files]), span=path.span)
     file = open_tag_file(path)
     stream = _stream_info(file)
     extra = embedded.read_embedded(file.tags, str(file.path), file.warnings)
     return Recording(**vars(file), stream=stream, **vars(extra))
+
+
+def _joined(parts: list[Recording]) -> Recording:
+    warnings = [warning for part in parts for warning in part.warnings]
+    if len({part_of(part.path)[0] for part in parts}) == 1:
+        parts.sort(key=lambda part: part_of(part.path)[1])  # A shell lists `-part2` first.
+    else:
+        warnings.append("These are not named as parts of one recording. Joining them as given.")
+    first = parts[0]
+    events = [replace(e, record=min(e.record, first.records)) for e in first.events]
+    records = first.records
+    for before, part in itertools.pairwise(parts):
+        _require_alike(before, part)
+        # A part that follows a full journal goes on in mid-stream, on the same clock.
+        is_seamless = part.notes.get("follows") == before.path.name and "gap" not in part.notes
+        if not (is_seamless and before.tags.get(embedded.CLOSED_TAG)):
+            since = part.created - first.created if part.created and first.created else None
+            data = {"reason": f"{part.path.name} begins.", "lost_s": 0.0}
+            events.append(Restart("gap", data, records, since.total_seconds() if since else 0.0))
+        events += [replace(e, record=records + min(e.record, part.records)) for e in part.events]
+        records += part.records
+    return replace(first, records=records, warnings=warnings, events=events, parts=tuple(parts))
+
+
+def _require_alike(before: Recording, part: Recording) -> None:
+    """Refuse a part that the settings and the time base of the one before do not suit."""
+    then, now = vars(before.stream), vars(part.stream)
+    if before.settings and part.settings:
+        then, now = then | _rig_keys(before.settings), now | _rig_keys(part.settings)
+    live = {key for e in before.events if e.kind == "settings" for key in e.data["changes"]}
+    for key in sorted(then.keys() - live - {"device"}):
+        # The laser's rate is measured anew for each file, and differs in its last digits.
+        is_near = key == "sync_rate_hz" and abs(now[key] / then[key] - 1) < 1e-4
+        if then[key] != now[key] and not is_near:
+            raise InputError(
+                f"{before.path} and {part.path} cannot be joined: {key} is {then[key]} in one "
+                f"and {now[key]} in the other. Give them one at a time."
+            )
+
+
+def _rig_keys(settings: Settings) -> dict[str, Any]:
+    sections = (name for name in MEASUREMENT_SECTIONS if name != "search")
+    return {f"{name}.{key}": value for name in sections for key, value in getattr(settings, name)}
 
 
 def _stream_info(file: TagFile) -> StreamInfo:

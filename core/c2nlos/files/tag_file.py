@@ -13,6 +13,7 @@ from c2nlos._util.arrays import Words
 from c2nlos.errors import InputError
 from c2nlos.files import embedded, ht3, pt3, ptu_tags
 from c2nlos.files.bare_words import HINT, OPTIONS, BareWords
+from c2nlos.files.parts import first_file
 from c2nlos.files.ptu_tags import Value
 
 BLOCK_RECORDS = 1 << 16
@@ -86,6 +87,7 @@ class TagFile:
 
 def open_tag_file(path: str | os.PathLike[str]) -> TagFile:
     """Read a .ptu, .pt3 or .ht3 header, or take that of `BareWords`. `InputError` says why not."""
+    path = first_file(path)
     bare = path if isinstance(path, BareWords) else None
     path = Path(path)
     name = str(path)
@@ -134,6 +136,7 @@ def open_tag_file(path: str | os.PathLike[str]) -> TagFile:
 
 def read_like(path: Path, other: str | os.PathLike[str]) -> Path | BareWords:
     """Take a file of no known kind for bare words like `other`'s, if `other` is bare words."""
+    other = first_file(other)
     if not isinstance(other, BareWords) or starts_with(path, (*MAGICS, *_OTHER_KINDS)):
         return path
     return replace(other, path=path)

@@ -1,16 +1,13 @@
 """Labelled pictures of images and volumes, in metres, with x to the right and y up."""
 
-import textwrap
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from c2nlos._util.arrays import Floats, Floats32
+from c2nlos.files.figures import titled_figure
 from c2nlos.imaging.results import Image, Volume
-
-_LONGEST_TITLE = 60
 
 
 def image_figure(image: Image, title: str) -> Figure:
@@ -55,15 +52,3 @@ def show(
 def _ends(centres: Floats) -> tuple[float, float]:
     half = (centres[1] - centres[0]) / 2
     return centres[0] - half, centres[-1] + half
-
-
-def titled_figure(size: tuple[float, float], title: str, warnings: tuple[str, ...] = ()) -> Figure:
-    """Start a figure of `size` inches. Warnings go at its foot, so that they travel with it."""
-    figure = Figure(figsize=size, dpi=110, layout="constrained")
-    title = "".join(letter if letter.isprintable() else "?" for letter in title)
-    cut = "…" + title[-_LONGEST_TITLE:] if len(title) > _LONGEST_TITLE else title
-    figure.suptitle(cut, parse_math=False)
-    if warnings:
-        lines = (textwrap.fill(f"Warning: {text}", round(14 * size[0])) for text in warnings)
-        figure.supxlabel("\n".join(lines), color="firebrick", fontsize="small", parse_math=False)
-    return figure

@@ -1,8 +1,12 @@
 """What every section of a settings or scene file has in common."""
 
-from typing import Annotated, Any, Literal, get_args, get_origin
+import re
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, field_validator
+
+DECIMAL_HINT = "Write decimals with a point, as in 0.5, and not with a comma."
 
 
 class Section(BaseModel):
@@ -24,7 +28,25 @@ class Section(BaseModel):
             return next((c for c in get_args(annotation) if str(c).lower() == typed), value)
         if isinstance(value, bool) and annotation in (int, float):
             raise ValueError("it should be a number")
+        if reason := _decimal_comma(value, annotation):
+            raise ValueError(reason)
         return value
+
+
+def _decimal_comma(value: Any, annotation: Any) -> str | None:
+    """Explain a value that decimal commas would account for, as in "0,4" or [0,5, 3,5]."""
+    origin, kinds = get_origin(annotation), get_args(annotation)
+    if annotation is float:
+        is_comma = isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d*,\d+\s*", value)
+        return f"it has a comma. {DECIMAL_HINT}" if is_comma else None
+    if origin in (Annotated, Union, UnionType):
+        kinds = kinds[:1] if origin is Annotated else tuple(k for k in kinds if k is not NoneType)
+        return _decimal_comma(value, kinds[0]) if len(kinds) == 1 else None
+    if origin not in (tuple, list) or not isinstance(value, list | tuple):
+        return None
+    if origin is tuple and ... not in kinds and len(value) > len(kinds):
+        return f"it should have {len(kinds)} values, not {len(value)}. {DECIMAL_HINT}"
+    return next(filter(None, (_decimal_comma(each, kinds[0]) for each in value)), None)
 
 
 def _ascending(span: tuple[float, float]) -> tuple[float, float]:

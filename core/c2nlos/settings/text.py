@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from c2nlos.errors import InputError, require_version
+from c2nlos.settings.base import DECIMAL_HINT
 from c2nlos.settings.validation import Model, validate
 
 MAX_TEXT_BYTES = 1_000_000
@@ -24,7 +25,7 @@ _PATH_LINE = re.compile(
 )
 _HINTS = (
     ("[\u201c\u201d\u2018\u2019]", 'Use straight quotes (").'),
-    (r"=\s*-?\d+,\d", "Write decimals with a point, as in 0.5."),
+    (r"=\s*-?\d+,\d|\d,0\d|\d,\d+\s*;", DECIMAL_HINT),
     (r"[=,\[]\s*-?\.\d", "Put a 0 before the decimal point."),
     (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
     (r"\\", "Put text with backslashes in single quotes."),

@@ -1,0 +1,1 @@
+"""The functions that `import c2nlos` gives, and that the file commands call."""

@@ -1,0 +1,129 @@
+"""What a file holds, as the lines that `c2nlos info` prints."""
+
+import json
+import math
+from typing import Any
+
+_HISTOGRAM_ROWS = 6
+_MOST_EVENTS = 20
+
+Facts = dict[str, Any]
+Lines = list[tuple[str, str | None]]
+
+
+def as_text(facts: Facts) -> str:
+    """Describe a recording, a sequence or a capture."""
+    if "mode" in facts:
+        lines = _recording_lines(facts)
+    else:
+        lines = _sequence_lines(facts) if facts["scan"] == "sequence" else _capture_lines(facts)
+    return "\n".join(f"{label:<13}{text}" for label, text in lines if text)
+
+
+def _recording_lines(facts: Facts) -> Lines:
+    def split(key: str, name: str) -> str:
+        parts = ", ".join(f"{name} {n}: {count:,}" for n, count in facts.get(key, {}).items())
+        return f" ({parts})" if parts else ""
+
+    return [
+        ("Format", f"{facts['format'].upper()}, {facts['record_type']} records"),
+        ("Parts", ", ".join(facts.get("parts", ()))),
+        ("Device", facts["device"]),
+        ("Created", facts["created"]),
+        ("Comment", " ".join(facts["comment"].split())[:500]),
+        ("Duration", f"{facts['duration_s']:.4f} s"),
+        ("Records", f"{facts['records']:,}"),
+        ("Photons", f"{facts['photons']:,}{split('photons_by_channel', 'channel')}"),
+        ("Markers", f"{facts['markers']:,}{split('markers_by_input', 'input')}"),
+        *(_scan_lines(facts) if facts["mode"] == "T3" else []),
+    ]
+
+
+def _scan_lines(facts: Facts) -> Lines:
+    from c2nlos.model.scan_pattern import ScanPattern
+
+    start_ns = facts["offset_s"] * 1e9
+    end_ns = start_ns + facts["bins"] * facts["resolution_s"] * 1e9
+    scan_hz, wall_s, fwhm_s = facts["scan_rate_hz"], facts["wall_s"], facts["response_fwhm_s"]
+    held = ["settings"] * facts["has_settings"] + facts["attachments"]
+    events = [
+        f"{event['kind']} at record {event['record']:,} {json.dumps(event['data'])}"
+        for event in facts["events"]
+    ]
+    if len(events) > _MOST_EVENTS:
+        events[_MOST_EVENTS:] = [f"and {len(events) - _MOST_EVENTS} more; --json has them all"]
+    axis = f"{start_ns:g} ns".ljust(len(facts["histogram"]) - 10) + f"{end_ns:.1f} ns".rjust(10)
+    return [
+        ("Laser", f"{facts['sync_rate_hz'] / 1e6:.8g} MHz"),
+        ("Window", f"{facts['bins']:,} bins of {facts['resolution_s'] * 1e12:g} ps"),
+        ("Revolutions", f"{facts['frames']:,} at {scan_hz:.3f} Hz" if scan_hz else "none"),
+        ("Scan", fwhm_s and str(ScanPattern.from_keys(facts["pattern"]))),
+        ("Time zero", "from the rig's geometry" if facts["time_zero_source"] == "rig" else None),
+        ("Wall", wall_s and f"{wall_s[0] * 1e9:.3f} to {wall_s[1] * 1e9:.3f} ns after the pulse"),
+        ("Response", fwhm_s and f"{fwhm_s * 1e12:.0f} ps wide at half maximum"),
+        ("Reach", fwhm_s and f"{facts['reach_m']:.2f} m from the wall"),
+        ("Also holds", ", ".join(held)),
+        *_block("Events", events),
+        *_block("Delays (log)", [*_bars(facts["histogram"]), axis] if facts["photons"] else []),
+    ]
+
+
+def _capture_lines(facts: Facts) -> Lines:
+    resolution_s, range_m, size_m = facts["resolution_s"], facts["range_m"], facts["size_m"]
+    spot_m, numbers = facts["fixed_spot_m"], facts["numbers"]
+    doubt = " (only assumed)" * any(text.startswith("a circle") for text in facts["assumed"])
+    width = f" of {resolution_s * 1e12:.4g} ps" if resolution_s else ""
+    return [
+        ("Format", f"{facts['format']}, {facts['layout']} layout"),
+        ("Variable", facts["variable"]),
+        ("Scan", f"{facts['scan']} of {' x '.join(map(str, facts['points']))} points{doubt}"),
+        ("Fixed spot", spot_m and "x {:z.3f}, y {:z.3f} m; not confocal".format(*spot_m)),
+        ("Size", size_m and f"{size_m[0]:.4g} x {size_m[1]:.4g} m"),
+        ("Radius", facts["radius_m"] and f"{facts['radius_m']:.4g} m"),
+        ("Window", f"{facts['bins']:,} bins{width}"),
+        ("Range", range_m and f"{range_m[0]:.3f} to {range_m[1]:.3f} m from the wall"),
+        ("Photons", f"{facts['total']:,.0f}")
+        if facts["is_counts"]
+        else ("Sum", f"{facts['total']:.6g}"),
+        *_block("Assumed", facts["assumed"]),
+        *_block("Needs", facts["needs"]),
+        ("Also holds", ", ".join(f"{name} = {value:g}" for name, value in numbers.items())),
+    ]
+
+
+def _sequence_lines(facts: Facts) -> Lines:
+    rate_hz, dead, (near_m, far_m) = facts["frame_rate_hz"], facts["dead_points"], facts["range_m"]
+    aim = "confocal" if facts["is_confocal"] else "not confocal"
+    return [
+        ("Format", f"{facts['format']}, {facts['layout']}"),
+        ("Frames", f"{facts['frames']:,}" + (f" at {rate_hz:.4g} Hz" if rate_hz else "")),
+        ("Duration", rate_hz and f"{facts['duration_s']:.4g} s"),
+        (
+            "Wall points",
+            "{} over {:.3g} x {:.3g} m, ".format(facts["points"], *facts["size_m"]) + aim,
+        ),
+        ("Dead points", ", ".join(map(str, dead[:20])) + " and more" * (len(dead) > 20)),
+        ("Window", f"{facts['bins']:,} bins of {facts['resolution_s'] * 1e12:.4g} ps"),
+        ("Range", f"{near_m:.3f} to {far_m:.3f} m from the wall"),
+        (
+            "Photons" if facts["is_counts"] else "Sum",
+            f"{facts['total']:,.0f}" if facts["is_counts"] else f"{facts['total']:.6g}",
+        ),
+        ("Also holds", "background" * facts["has_background"]),
+    ]
+
+
+def _block(label: str, texts: list[str]) -> Lines:
+    return [("" if row else label, text) for row, text in enumerate(texts)]
+
+
+def _bars(counts: list[int]) -> list[str]:
+    """Draw a histogram in ASCII, which every console and pipe can show."""
+    floor = math.log1p(min(counts)) - 0.5
+    heights = [
+        (math.log1p(n) - floor) / (math.log1p(max(counts)) - floor) if n else 0 for n in counts
+    ]
+    return [
+        "".join("#" if height * _HISTOGRAM_ROWS > row else " " for height in heights).rstrip()
+        for row in reversed(range(_HISTOGRAM_ROWS))
+    ]

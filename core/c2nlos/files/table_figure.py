@@ -1,0 +1,78 @@
+"""Draw a table of positions: the plan, and each coordinate against time."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from c2nlos.files.figures import titled_figure
+
+Columns = Mapping[str, NDArray[Any]]
+
+_MOST_NAMED = 9  # The longest tracks get a colour each, and the rest are grey.
+_COLOURS = "C0 C1 C2 C3 C4 C5 C6 C8 C9"
+_PAUSE_S = 0.5  # A line is not drawn across a longer absence.
+_LEAST_SPAN_M = 0.1  # So that the noise on a still object does not look like motion.
+
+
+def table_figure(table: Columns, title: str) -> Figure:
+    """Draw tracks, or still objects if the table has no times."""
+    figure = titled_figure((11, 5.4), title)
+    if "time_s" in table:
+        panels = figure.subplot_mosaic([["plan", "x_m"], ["plan", "y_m"], ["plan", "z_m"]])
+        plan = panels.pop("plan")
+        _draw_tracks(table, plan, panels)
+    else:
+        plan, side = figure.subplots(1, 2)
+        for axes, across in ((plan, "x_m"), (side, "y_m")):
+            for number, place in enumerate(zip(table[across], table["z_m"], strict=True), 1):
+                axes.plot(*place, "o")
+                axes.annotate(str(number), place, (6, 4), textcoords="offset points")
+        _frame(side, "y", "From the side")
+    _frame(plan, "x", "From above")
+    if not len(table["x_m"]):
+        plan.text(0.5, 0.6, "Nothing was seen", ha="center", transform=plan.transAxes)
+    return figure
+
+
+def _frame(axes: Axes, across: str, title: str) -> None:
+    axes.update_datalim([(-0.5, 0), (0.5, 1)])
+    axes.axhline(0, color="0.2", linewidth=3)
+    axes.annotate("wall", (0.02, 0), (0, 4), ("axes fraction", "data"), "offset points")
+    axes.set(xlabel=f"{across} (m)", ylabel="z (m)", title=title)
+    axes.set_aspect("equal", "datalim")
+    axes.autoscale_view()
+    axes.grid(alpha=0.3)
+
+
+def _draw_tracks(table: Columns, plan: Axes, panels: Mapping[str, Axes]) -> None:
+    key = "track_id" if "track_id" in table else "object"
+    ids, counts = np.unique(table[key][table[key] >= 0], return_counts=True)
+    named = np.sort(ids[np.argsort(-counts, kind="stable")[:_MOST_NAMED]])
+
+    def draw(rows: NDArray[np.bool_], style: str, **look: Any) -> dict[str, NDArray[Any]]:
+        pauses = np.flatnonzero(np.diff(table["time_s"][rows]) > _PAUSE_S) + 1
+        line = {name: np.insert(table[name][rows], pauses, np.nan) for name in ("time_s", *panels)}
+        plan.plot(line["x_m"], line["z_m"], style, **look)
+        for name, axes in panels.items():
+            axes.plot(line["time_s"], line[name], style, **look)
+        return line
+
+    if (others := ~np.isin(table[key], named)).any():
+        draw(others, ".", color="0.6", markersize=2, label="others")
+    for number, colour in zip(named, _COLOURS.split(), strict=False):
+        label = f"{key.removesuffix('_id')} {number}"
+        line = draw(table[key] == number, "-", color=colour, linewidth=1.2, label=label)
+        plan.plot(line["x_m"][-1], line["z_m"][-1], "o", color=colour)
+    if len(table[key]):
+        plan.legend(loc="lower right", fontsize="small", title="Dots mark the ends")
+    for name, axes in panels.items():
+        low, high = axes.get_ylim()
+        margin = max(_LEAST_SPAN_M - (high - low), 0) / 2
+        axes.set(ylabel=f"{name[0]} (m)", ylim=(low - margin, high + margin))
+        axes.tick_params(labelbottom=name == "z_m")
+        axes.grid(alpha=0.3)
+    panels["z_m"].set_xlabel("Time (s)")

@@ -1,0 +1,88 @@
+"""Results that are tables of positions, and their files."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from c2nlos.files.kinds import TABLE_COLUMNS
+from c2nlos.files.output import HDF5_SUFFIXES, write_arrays
+from c2nlos.files.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TABLE_VERSION = 1
+
+_WHOLE = ("frame", "track_id", "object")
+_DECIMALS = {"time_s": 7, "photons": 1} | dict.fromkeys(_WHOLE, 0)
+_SHOWN_ROWS = 10
+
+
+def cells(names: Iterable[str], row: Iterable[float]) -> list[str]:
+    """Return one row as text. Lengths are kept to a micrometre."""
+    return [f"{value:.{_DECIMALS.get(name, 6)}f}" for name, value in zip(names, row, strict=True)]
+
+
+class Table(Result, dict[str, NDArray[Any]]):
+    """A dictionary of columns, each a NumPy array with `rows` values."""
+
+    suffixes = (".csv", ".mat", ".npz", *HDF5_SUFFIXES, ".png")
+    usual_suffix = ".csv"
+
+    def __init__(self, values: ArrayLike) -> None:
+        names = TABLE_COLUMNS[self.kind]
+        for name, column in zip(names, np.reshape(values, (-1, len(names))).T, strict=True):
+            self[name] = column.astype(np.int64 if name in _WHOLE else np.float64)
+
+    @property
+    def rows(self) -> int:
+        """The length of each column."""
+        return len(self["x_m"])
+
+    def __missing__(self, name: str) -> NDArray[Any]:
+        raise KeyError(f"There is no column {name!r}. The columns are {', '.join(self)}.")
+
+    def __repr__(self) -> str:
+        lines = [list(self), *self._shown()]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        text = ("  ".join(map(str.rjust, line, widths)) for line in lines)
+        return "\n".join([*text, f"Rows: {self.rows:,}"])
+
+    def _repr_html_(self) -> str:
+        lines = [("th", list(self)), *(("td", line) for line in self._shown())]
+        body = ("".join(f"<{tag}>{cell}</{tag}>" for cell in line) for tag, line in lines)
+        return f"<table><tr>{'</tr><tr>'.join(body)}</tr></table><p>Rows: {self.rows:,}</p>"
+
+    def _repr_png_(self) -> None:
+        """Jupyter shows the table, so a picture would be drawn for nothing."""
+
+    def _shown(self) -> list[list[str]]:
+        half = _SHOWN_ROWS // 2
+        shown = range(self.rows) if self.rows <= _SHOWN_ROWS else [*range(half), *range(-half, 0)]
+        lines = [cells(self, (column[row] for column in self.values())) for row in shown]
+        if self.rows > _SHOWN_ROWS:
+            lines.insert(half, ["..."] * len(self))
+        return lines
+
+    def _columns(self) -> Mapping[str, Any]:
+        return dict(self)
+
+    def _figure(self) -> "Figure":
+        from c2nlos.files.table_figure import table_figure
+
+        return table_figure(self, self.title)
+
+    def _write(self, path: Path, suffix: str) -> None:
+        if suffix == ".csv":
+            with path.open("w", encoding="utf-8", newline="") as file:
+                file.write(",".join(self) + "\n")
+                for row in zip(*self.values(), strict=True):
+                    file.write(",".join(cells(self, row)) + "\n")
+            return
+        arrays = {f"c2nlos_{self.kind}_version": TABLE_VERSION, **self}
+        if suffix == ".mat":  # MATLAB rounds whatever is multiplied by an integer.
+            arrays = {name: np.asarray(values, float) for name, values in arrays.items()}
+        write_arrays(path, arrays, "column")
