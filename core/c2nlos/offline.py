@@ -118,10 +118,16 @@ def track_jobs(
         name = f"The background inside {recording.path}"
         start = Background.from_bytes(recording.attachments["background"], name)
     back = BackEnd(settings.search, start)
+    early: Job | None = None
     for job in _jobs(recording, progress, watch, said, with_orders=background is None):
-        result = back.step(job if background is None else replace(job, orders=NO_ORDERS))
-        if job.frame.time_s >= recording.span.start_s:
-            yield job, result
+        if job.frame.time_s < recording.span.start_s:
+            back.step(early := job)
+            continue
+        if early and not early.orders["frames_left"]:  # Keep its background, but not its tracks.
+            back = BackEnd(settings.search, back.background)
+            back.adopt(early.orders)
+        early = None
+        yield job, back.step(job if background is None else replace(job, orders=NO_ORDERS))
         _warn_once(back.warnings(), said)
 
 

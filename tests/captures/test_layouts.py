@@ -64,11 +64,13 @@ def test_every_command_takes_every_layout(name, cli, tmp_path):
     (found,) = json.loads(run("locate", "--json", "--max-objects", 1))["objects"]
     assert found["position_m"] == pytest.approx(POINT_M, abs=0.01)
 
+    out = tmp_path / "image.npz"
     run("image", "--depth", 0.8, "--method", "radon", "--pixels", 64, "--out", out)
     with np.load(out) as saved:
         y, x = np.unravel_index(saved["image"].argmax(), saved["image"].shape)
         assert (saved["x_m"][x], saved["y_m"][y]) == pytest.approx(POINT_M[:2], abs=0.015)
 
+    out = tmp_path / "volume.npz"
     quick = ("--plain", "--pixels", 24, "--iterations", 20)
     run("volume", "--out", out, *(("--method", "lct") if is_grid else quick))
     with np.load(out) as saved:

@@ -4,7 +4,6 @@ import importlib.abc
 import importlib.util
 import math
 import os
-import re
 import sys
 import tomllib
 from pathlib import Path
@@ -101,9 +100,11 @@ def wired_environment(folder, phlib_file, simulator):
 
 
 def install_example_plugin(folder, monkeypatch):
-    """Install the files of docs/plugins.md in `folder` as pip would, and return its settings."""
-    page = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text(encoding="utf-8")
-    project, module, settings = re.findall(r"```(?:toml|python)\n(.*?)```", page, re.DOTALL)
+    """Install examples/plugin in `folder` as pip would, and return its settings."""
+    example = Path(__file__).parents[2] / "examples" / "plugin"
+    project, module, settings = (
+        (example / name).read_text("utf-8") for name in ("pyproject.toml", "my_rig.py", "mine.toml")
+    )
     (folder / "my_rig.py").write_text(module, encoding="utf-8")
     (info := folder / "my_rig-1.0.dist-info").mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: my-rig\nVersion: 1.0\n")

@@ -30,7 +30,9 @@ def info(
     force: Force = False,
 ) -> None:
     """Say what a recording or a capture holds."""
-    with progress_bar("Reading") as progress:
+    from c2nlos.api.quick_start import quick_start
+
+    with quick_start(), progress_bar("Reading") as progress:
         facts = c2nlos.info(
             file,
             out=out,

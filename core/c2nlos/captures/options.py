@@ -47,7 +47,7 @@ class CaptureOptions:
     laser_mhz: float | None = None
 
     def __post_init__(self) -> None:
-        require_within("--radius", self.radius_m, 0.02, 5, "metres")
+        require_within("--radius (radius_m)", self.radius_m, 0.02, 5, "metres")
         require_within("--size", self.size_m, 0.04, 10, "metres")
         require_within("--bin-ps", self.bin_ps, 0.1, 2000, "picoseconds")
         require_within("--jitter-ps", self.jitter_ps, 1, 2000, "picoseconds")

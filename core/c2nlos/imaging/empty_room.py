@@ -94,7 +94,7 @@ def _kept(light: Sinogram | Grid, empty: Floats32) -> Floats32:
     )
     is_bright = clutter > clutter.max() / 10
     if not is_bright.any():
-        return np.ones_like(seen)
+        return np.ones(seen.shape, np.float32)
     # The two exposures may differ. A median finds their ratio even where an object overlaps.
     ratios = seen[is_bright] / empty[is_bright]
     gain = np.quantile(ratios, 0.5, weights=clutter[is_bright], method="inverted_cdf")

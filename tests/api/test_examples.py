@@ -1,0 +1,100 @@
+"""The files in examples/ run. The MATLAB ones run under Octave."""
+
+import json
+import re
+import shutil
+import subprocess
+import threading
+from pathlib import Path
+
+import matplotlib
+import msgpack
+import numpy as np
+import pytest
+import zmq
+from matplotlib import pyplot
+
+import c2nlos
+from c2nlos.imaging.results import Image
+from c2nlos.model.track import Track
+
+ROOT = Path(__file__).parents[2]
+needs_octave = pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
+
+
+def octave(code):
+    command = ["octave-cli", "--norc", "--path", ROOT / "examples" / "matlab", "--eval", code]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture
+def address():
+    """A publisher that answers a subscription with revolutions of 0, 1 and 3 objects in turn."""
+    track = Track(300, (0.25, -0.5, 2.0), (0.0, 0.0, 0.0), (1e-6,) * 9, 0.1, 200.0)
+
+    def publish():
+        if socket.poll(100_000) and socket.recv() == b"\x01positions":
+            for frame in range(130):
+                body = {
+                    "run": "a" * 32,
+                    "frame": 70_000 + frame,
+                    "time_s": frame / 130,
+                    "end_unix_ns": 2**60 + 1,
+                    "tracks": [vars(track)] * (0, 1, 3)[frame % 3],
+                }
+                socket.send_multipart([b"positions", msgpack.packb(body)])
+
+    with zmq.Context() as context, context.socket(zmq.XPUB) as socket:
+        socket.linger = 0
+        port = socket.bind_to_random_port("tcp://127.0.0.1")
+        (thread := threading.Thread(target=publish)).start()
+        yield f"tcp://127.0.0.1:{port}"
+        thread.join()
+
+
+@needs_octave
+def test_matlab_receives_positions(address):
+    printed = octave(f"""
+        stream = c2nlos_subscribe('{address}');
+        for n = 1:3, p = c2nlos_receive(stream); disp(numel(p.tracks)); end
+        disp([p.frame, p.tracks(3).id]); disp(p.tracks(3).position_m); disp(mod(p.end_unix_ns, 2))
+    """)
+    assert list(map(float, printed.split())) == [0, 1, 3, 70_002, 300, 0.25, -0.5, 2, 1]
+
+
+@needs_octave
+def test_the_manuals_matlab_examples_run(address, run):
+    pages = "".join(page.read_text("utf-8") for page in sorted(ROOT.glob("docs/*.md")))
+    code = "\n".join(re.findall(r"^```matlab\n(.*?)^```", pages, re.MULTILINE | re.DOTALL))
+    c2nlos.track(run, out="tracks.mat")
+    assert "0.250 -0.500 2.000" in octave(code.replace("tcp://127.0.0.1:5556", address))
+
+
+@needs_octave
+def test_matlab_loads_results(run):
+    tracks = c2nlos.track(run, out=["a.mat", "a.csv"])
+    c2nlos.track(run, duration_s=0.005, out="none.csv")
+    Image(np.eye(2, 3, 1, np.float32), np.arange(3.0), np.arange(2.0), 1.0).save("image.mat")
+    printed = octave("""
+        for name = {'a.mat', 'a.csv', 'none.csv'}
+            t = c2nlos_load(name{1}); disp([size(t.z_m), sum(t.frame)]);
+        end
+        picture = c2nlos_load('image.mat'); disp(picture.image(2, 3))
+    """)
+    expected = [tracks.rows, 1, tracks["frame"].sum()]
+    assert list(map(float, printed.split())) == [*expected, *expected, 0, 1, 0, 1]
+
+
+def test_the_notebook_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("Agg")
+    notebook = json.loads((ROOT / "examples" / "recording_to_figure.ipynb").read_text("utf-8"))
+    names = {}
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    pyplot.close("all")
+    assert np.median(abs(names["tracks"]["z_m"] - names["true_m"])) < 0.01
+    assert (tmp_path / "error.png").exists()
