@@ -42,8 +42,12 @@ class Detector:
         """Add the objects that pass the threshold, using at most about `searches` searches."""
         self._searches = searches
         found: list[Curve] = []
+        shells = None
         while self._searches > 0:
-            curve = self._next(mixture)
+            peaks = self.peaks(mixture, self.threshold, only=shells)
+            # Explaining light only takes votes away, so the other shells need no second look.
+            shells = shells or {peak.shell for peak in peaks}
+            curve = self._next(mixture, peaks)
             if curve is None:
                 break
             found += self._split_all(mixture, curve, sweeps)
@@ -70,7 +74,9 @@ class Detector:
                     mixture.fit(other, _STEPS)
         return kept
 
-    def peaks(self, mixture: Mixture, ratio: float, speed_m_s: float = 0.0) -> list[Peak]:
+    def peaks(
+        self, mixture: Mixture, ratio: float, speed_m_s: float = 0.0, only: set[int] | None = None
+    ) -> list[Peak]:
         """Search once for what might reach this likelihood ratio."""
         self._searches -= 1
         density = mixture.total + mixture.all_slack
@@ -80,6 +86,7 @@ class Detector:
             mixture.ambient_median,
             ratio - TUNING.vote_loss_nats,
             speed_m_s,
+            only,
         )
 
     def split(self, mixture: Mixture, whole: Curve, by_votes: bool, sweeps: int = 3) -> list[Curve]:
@@ -169,8 +176,8 @@ class Detector:
     def _passes(self, mixture: Mixture, curve: Curve) -> bool:
         return curve.ratio >= self.threshold and stands_alone(mixture, curve)
 
-    def _next(self, mixture: Mixture) -> Curve | None:
-        for peak in self.peaks(mixture, self.threshold)[:2]:
+    def _next(self, mixture: Mixture, peaks: list[Peak]) -> Curve | None:
+        for peak in peaks[:2]:
             curve = mixture.add(Curve.at(peak, mixture.bands), _STEPS)
             if self._passes(mixture, curve):
                 return curve

@@ -33,7 +33,7 @@ class Prior:
 
 
 class Curve:
-    """One object's band. `shape` is laid out as `kernels` says."""
+    """One object's band. `shape` is laid out as `fit` says."""
 
     def __init__(self, prior: Prior) -> None:
         self.prior = prior

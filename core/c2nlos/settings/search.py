@@ -29,7 +29,7 @@ class Search(Section):
     """Sensitivity: false detections allowed per empty revolution."""
     max_objects: int = Field(default=8, ge=1, le=MAX_OBJECTS)
     """Most objects reported at once."""
-    max_photons: int = Field(default=8000, ge=500, le=200_000)
+    max_photons: int = Field(default=50_000, ge=500, le=200_000)
     """Most photons used from one revolution. Denser revolutions are thinned evenly, and counted."""
     method: Literal["events", "paper"] = "events"
     """`paper` is the paper's FFT Hough transform, a slow reference."""

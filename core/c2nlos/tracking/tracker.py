@@ -108,8 +108,10 @@ class Tracker:
                 continue
             if detector.search.learn_background and not target.has_moved:
                 continue
-            own = target.curve.freed(target.knows_velocity)
-            mixture.fit(own, _STEPS)
+            own = target.curve
+            if target.hits > 1 or own.shape[3:6].any():  # A new curve had no prior to be freed of.
+                own = own.freed(target.knows_velocity)
+                mixture.fit(own, _STEPS)
             if own.ratio >= detector.threshold and detector.inside(own.shape):
                 found.append(describe(target.id, own, own.covariance, mixture))
         return sorted(found, key=lambda track: -track.photons)

@@ -31,23 +31,30 @@ def best_cells(
     """
     arcs = cells.shape[1] - 2
     earlier = np.zeros(LANES, np.uint16)
+    places, weights = np.empty(len(row), np.uint32), np.empty(len(row), np.float32)
     for shell in range(len(shells)):
         origin, per_bin = np.float32(shells[shell, 0]), np.float32(1 / shells[shell, 1])
         per_middle = np.float32(1 / shells[shell, 6])
         columns, steepest = int(shells[shell, 2]), int(shells[shell, 3])
         # A spare row either side lets slanted sums run over the ends, into columns never read.
         binned = np.zeros((VOTE_ANGLES + 2) * columns + 1, np.float32)
-        largest = np.float32(1e-3)
+        # This loop has no branch, and so takes eight photons at a time. One outside weighs nothing.
+        end = np.float32(columns - 1)
         for i in range(len(row)):
             column = (range_m[i] * range_m[i] - origin) * per_bin
-            if 0 <= column < columns - 1:
-                at = np.uint64((row[i] + 1) * columns + int(column) + 1)
-                # Bins are longer at near ranges, and a vote in a longer bin says less. This is
-                # close to log(1 + s * x) for the vote log(1 + x).
-                shorter = min(range_m[i] * per_middle, np.float32(1.5))
-                fading = (np.float32(1) - shorter) / (np.float32(1) + np.float32(0.55) * votes[i])
-                binned[at] += votes[i] * shorter / (shorter + fading)
-                largest = max(largest, binned[at])
+            is_inside = (column >= 0) & (column < end)
+            aside = np.int32(column) if is_inside else np.int32(i & 31)
+            places[i] = (np.int32(row[i]) + 1) * np.int32(columns) + aside + 1
+            # Bins are longer at near ranges, and a vote in a longer bin says less. This is close
+            # to log(1 + s * x) for the vote log(1 + x).
+            shorter = min(range_m[i] * per_middle, np.float32(1.5))
+            longer = shorter * (np.float32(1) + np.float32(0.55) * votes[i])
+            weight = votes[i] * longer / (longer + np.float32(1) - shorter)
+            weights[i] = weight if is_inside else np.float32(0)
+        largest = np.float32(1e-3)
+        for i in range(len(row)):
+            binned[places[i]] += weights[i]
+            largest = max(largest, binned[places[i]])
         scale = np.float32(min(256.0, float(_ROW_LIMIT / (2 * largest))))
         windows = np.empty((VOTE_ANGLES + 2) * columns, np.uint16)
         for j in range(len(windows)):

@@ -9,6 +9,7 @@ The same holds with any loop in place of (R cos φ, R sin φ); see `cells`.
 """
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,13 +32,14 @@ class Peak:
     position_m: tuple[float, float, float]
     width_m: float
     photons: float
+    shell: int = 0  # Its number among those of every layer.
 
 
 class _Layer:
     """The cells of the whole volume at one width of bin."""
 
-    def __init__(self, plan: CellPlan, bin_m: float) -> None:
-        self.bin_m, self._plan = bin_m, plan
+    def __init__(self, plan: CellPlan, bin_m: float, first_shell: int = 0) -> None:
+        self.bin_m, self._plan, self._centre_m = bin_m, plan, plan.pattern.centre_m.tolist()
         shells, cells, places = [], [], []
         self._lane_zero_m2: list[float] = []
         count = 0
@@ -64,7 +66,7 @@ class _Layer:
         self.places_m = np.concatenate(places)
         self.first_cells = self._shells[:, 4].astype(np.intp)
         self.heights = np.zeros(count, np.float32)
-        self._best = np.zeros((len(shells), 3))
+        self.numbers = range(first_shell, first_shell + len(shells))
         self.trials = float((self._cells[:, 1] - self._cells[:, 0] + 1).sum())
 
     def peaks(
@@ -74,28 +76,32 @@ class _Layer:
         rarity: Floats32,
         ambient_median: float,
         floor: float,
+        only: Container[int] | None,
     ) -> list[Peak]:
         """Return each shell's best cell, if it scores over `floor`."""
+        shells = [k for k, number in enumerate(self.numbers) if only is None or number in only]
+        if not shells:
+            return []
         window_m = 2 * self.bin_m
         # Votes are log-likelihood ratios for an object that is just bright enough to be found.
         faint = 9 + math.sqrt(24 * ambient_median * window_m)
         votes = np.log(1 + np.float32(faint / window_m) * rarity)
-        best_cells(range_m, photons.row, votes, self._shells, self._cells, self.heights, self._best)
+        best, rows = np.zeros((len(shells), 3)), self._shells.take(shells, axis=0)
+        best_cells(range_m, photons.row, votes, rows, self._cells, self.heights, best)
         peaks = []
-        for shell, (height, cell, lane) in enumerate(self._best.tolist()):
+        for shell, (height, cell, lane) in zip(shells, best.tolist(), strict=True):
             if height - faint > floor:
-                xy = self.places_m[int(cell)]
-                offset_m2 = self._lane_zero_m2[shell] + lane * self._shells[shell, 1]
-                x, y = (xy + self._plan.pattern.centre_m).tolist()
-                z = float(self._plan.depths_m(xy, offset_m2))
+                x, y = self.places_m[int(cell)].tolist()
+                offset_m2 = self._lane_zero_m2[shell] + lane * self._shells.item(shell, 1)
+                z = math.sqrt(max(offset_m2 - x * x - y * y - self._plan.radius_m**2, 0.0025))
+                x, y = x + self._centre_m[0], y + self._centre_m[1]
                 count = max(
                     faint,
                     height / math.log1p(faint / window_m / ambient_median)
                     - ambient_median * window_m,
                 )
-                peaks.append(
-                    Peak(height - faint, (x, y, z), 0.5 * self.bin_m, count / photons.exposure)
-                )
+                size = 0.5 * self.bin_m, count / photons.exposure
+                peaks.append(Peak(height - faint, (x, y, z), *size, self.numbers[shell]))
         return peaks
 
 
@@ -105,7 +111,8 @@ class Voter:
     def __init__(self, search: Search, pattern: ScanPattern, fwhm_m: float) -> None:
         self._plan = CellPlan(search, pattern, fwhm_m)
         bin_m = self._plan.bin_m
-        self._layers = [_Layer(self._plan, width) for width in (bin_m, _WIDE * bin_m)]
+        fine = _Layer(self._plan, bin_m)
+        self._layers = [fine, _Layer(self._plan, _WIDE * bin_m, fine.numbers.stop)]
         self.window_m = 2 * bin_m
         # Curves that the response can tell apart: more than the cells, when those are coarse.
         self.trials = max(30.0, self._layers[0].trials * (bin_m / fwhm_m) ** 3)
@@ -117,8 +124,9 @@ class Voter:
         ambient_median: float,
         floor: float,
         speed_m_s: float = 0.0,
+        only: Container[int] | None = None,
     ) -> list[Peak]:
-        """Return peaks that score over `floor`, best first.
+        """Return peaks that score over `floor`, best first, in every shell or `only` in these.
 
         `density` is the light already explained at each photon, and `ambient_median` the usual
         ambient light, both per turn and metre. `speed_m_s` is the rate at which range grows.
@@ -136,7 +144,7 @@ class Voter:
         peaks = [
             peak
             for layer in self._layers
-            for peak in layer.peaks(photons, range_m, rarity, ambient_median, floor)
+            for peak in layer.peaks(photons, range_m, rarity, ambient_median, floor, only)
         ]
         return sorted(peaks, key=lambda peak: -peak.score)
 
