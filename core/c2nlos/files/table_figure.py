@@ -32,7 +32,7 @@ def table_figure(table: Columns, title: str) -> Figure:
                 axes.plot(*place, "o")
                 axes.annotate(str(number), place, (6, 4), textcoords="offset points")
         _frame(side, "y", "From the side")
-    _frame(plan, "x", "From above")
+    _frame(plan, "x", "From above" + "; dots mark where tracks end" * ("time_s" in table))
     if not len(table["x_m"]):
         plan.text(0.5, 0.6, "Nothing was seen", ha="center", transform=plan.transAxes)
     return figure
@@ -68,7 +68,8 @@ def _draw_tracks(table: Columns, plan: Axes, panels: Mapping[str, Axes]) -> None
         line = draw(table[key] == number, "-", color=colour, linewidth=1.2, label=label)
         plan.plot(line["x_m"][-1], line["z_m"][-1], "o", color=colour)
     if len(table[key]):
-        plan.legend(loc="lower right", fontsize="small", title="Dots mark the ends")
+        handles, labels = plan.get_legend_handles_labels()
+        plan.figure.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False)
     for name, axes in panels.items():
         low, high = axes.get_ylim()
         margin = max(_LEAST_SPAN_M - (high - low), 0) / 2

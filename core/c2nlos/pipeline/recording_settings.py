@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from c2nlos.calibration.file import apply_calibration
 from c2nlos.errors import InputError
 from c2nlos.files.recording import Recording
 from c2nlos.model.stream import Event
@@ -87,6 +86,8 @@ def configured(
 
 def _stated_in(config: Path) -> dict[str, Any]:
     """Return the dotted keys that bear on a recording and that a rig's files give."""
+    from c2nlos.calibration.file import apply_calibration  # `info` starts sooner without it.
+
     rig = apply_calibration(load_settings(config))
     typed = load_toml(config, Settings, SETTINGS_VERSION)
     stated = {key: getattr(rig, key) for key in ("calibration", "background") if getattr(rig, key)}

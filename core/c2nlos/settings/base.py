@@ -1,6 +1,11 @@
 """What every section of a settings or scene file has in common."""
 
+import ast
+import functools
+import inspect
+import itertools
 import re
+import sys
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -19,9 +24,18 @@ class Section(BaseModel):
         extra="forbid",
         frozen=True,
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        # Pydantic's `use_attribute_docstrings` does this too, but reads the source anew for each
+        # class, which adds a tenth to the time that a command takes to start.
+        for field, after in itertools.pairwise(_classes_in(cls.__module__).get(cls.__name__, ())):
+            match field, after:
+                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    if name in cls.model_fields:
+                        cls.model_fields[name].description = inspect.cleandoc(text)
 
     @field_validator("*", mode="before")
     @classmethod
@@ -35,6 +49,15 @@ class Section(BaseModel):
         if reason := _decimal_comma(value, annotation):
             raise ValueError(reason)
         return value
+
+
+@functools.cache
+def _classes_in(module: str) -> dict[str, list[ast.stmt]]:
+    try:
+        tree = ast.parse(inspect.getsource(sys.modules[module]))
+    except (OSError, TypeError):  # There is no source, as in a notebook.
+        return {}
+    return {node.name: node.body for node in tree.body if isinstance(node, ast.ClassDef)}
 
 
 def _decimal_comma(value: Any, annotation: Any) -> str | None:
