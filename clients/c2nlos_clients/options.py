@@ -57,7 +57,7 @@ Background = Annotated[
     typer.Option(metavar="FILE", help="A background file, or a recording of the empty room."),
 ]
 Captures = Annotated[
-    list[Path], typer.Argument(metavar="FILE...", help="A capture, a recording, or its parts.")
+    list[Path], typer.Argument(metavar="FILE", help="A capture, a recording, or its parts.")
 ]
 Publish = Annotated[
     str | None, typer.Option("--publish", metavar="ADDR", help="Address of the stream.")

@@ -17,6 +17,8 @@ from matplotlib import pyplot
 import c2nlos
 from c2nlos.imaging.results import Image
 from c2nlos.model.track import Track
+from support import capture_files
+from support.truth import hidden_scenes
 
 ROOT = Path(__file__).parents[2]
 needs_octave = pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
@@ -31,7 +33,7 @@ def octave(code):
 
 @pytest.fixture
 def address():
-    """A publisher that answers a subscription with revolutions of 0, 1 and 3 objects in turn."""
+    """A publisher that answers a subscription with 0, 1 and 3 objects, then none."""
     track = Track(300, (0.25, -0.5, 2.0), (0.0, 0.0, 0.0), (1e-6,) * 9, 0.1, 200.0)
 
     is_over = threading.Event()
@@ -46,7 +48,7 @@ def address():
                     "frame": 70_000 + frame,
                     "time_s": frame / 130,
                     "end_unix_ns": 2**60 + 1,
-                    "tracks": [vars(track)] * (0, 1, 3)[frame % 3],
+                    "tracks": [vars(track)] * {1: 1, 2: 3}.get(frame, 0),
                 }
                 socket.send_multipart([b"positions", msgpack.packb(body)])
 
@@ -90,6 +92,21 @@ def test_matlab_loads_results(run):
     """)
     expected = [tracks.rows, 1, tracks["frame"].sum()]
     assert list(map(float, printed.split())) == [*expected, *expected, 0, 1, 0, 1]
+
+
+@pytest.mark.parametrize(
+    "page", ["recordings.md", "captures.md", pytest.param("imaging.md", marks=pytest.mark.slow)]
+)
+def test_the_commands_on_the_file_pages_run(cli, tmp_path, monkeypatch, page):
+    monkeypatch.chdir(tmp_path)
+    c2nlos.simulate("run.ptu", scene="still", duration_s=0.3)
+    capture_files.mat(Path("mine.mat"), mine=capture_files.light(hidden_scenes.wall(0.9, 12)))
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    lines = "".join(re.findall(r"^```sh\n(.*?)^```", text, re.MULTILINE | re.DOTALL)).splitlines()
+    assert lines
+    for line in lines:
+        code, _, said = cli(*line.split()[1:])
+        assert code == 0, said
 
 
 def test_the_notebook_runs(tmp_path, monkeypatch):

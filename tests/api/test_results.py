@@ -22,13 +22,15 @@ from support.truth import rigs
 from support.truth.t3_streams import Rig
 
 
-def test_importing_loads_nothing_heavy_and_info_no_reader_of_arrays(run):
+def test_importing_loads_nothing_heavy_and_info_no_reader_of_arrays(run, words):
+    Rig().record("foreign.ptu", words)
     code = (
         "import sys, c2nlos; assert 'track' in dir(c2nlos) and 'numpy' not in sys.modules;"
-        "c2nlos.info('run.ptu');"
+        "c2nlos.info('foreign.ptu');"
         "assert not {'h5py', 'scipy.io', 'matplotlib', 'c2nlos.localize'} & set(sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", code], check=True)
+    done = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
+    assert b"Assuming 0.5 m" in done.stderr
 
 
 def test_every_format_holds_the_columns_that_the_function_returns(cli, run):

@@ -18,7 +18,7 @@ _ENOUGH_REVOLUTIONS = 100
 @app.command(rich_help_panel=FILES)
 def background(
     file: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="A recording of the empty room.")
+        list[Path], typer.Argument(metavar="FILE", help="A recording of the empty room.")
     ],
     out: Annotated[Path, typer.Option(metavar="X.npz", help="The background file to write.")],
     start: Start = 0.0,

@@ -30,7 +30,7 @@ def track(
     file: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="A .ptu, .pt3 or .ht3 recording, its parts, or a histogram sequence.",
         ),
     ],

@@ -14,6 +14,7 @@ from c2nlos.captures.options import require_recording_options
 from c2nlos.errors import InputError
 from c2nlos.files.kinds import INFO_KEY
 from c2nlos.files.recording import is_recording
+from c2nlos.files.remarks import said_once
 from c2nlos.files.result import Result
 
 if TYPE_CHECKING:
@@ -65,6 +66,7 @@ class Info(Result, dict[str, Any]):
         return look_figure(preview, self.title)
 
 
+@said_once()
 def info(
     files: Files,
     *,

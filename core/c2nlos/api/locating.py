@@ -8,6 +8,7 @@ from c2nlos.api.source import READING, Files, Progress, Source, checked
 from c2nlos.captures.load import load_sinogram
 from c2nlos.files.output import File
 from c2nlos.files.recording import is_recording, open_recording
+from c2nlos.files.remarks import said_once
 from c2nlos.files.tables import Table
 from c2nlos.localize.locate import locate as locate_in
 from c2nlos.model.track import Track
@@ -28,6 +29,7 @@ class Objects(Table):
         self.is_counts = is_counts  # If not, `photons` is in the capture's own unit.
 
 
+@said_once()
 def locate(
     files: Files,
     *,

@@ -11,9 +11,10 @@ from c2nlos.errors import InputError
 from c2nlos.files.kinds import kind_of
 from c2nlos.files.output import File
 from c2nlos.files.recording import is_recording
+from c2nlos.files.remarks import said_once
 from c2nlos.imaging.empty_room import EmptyRoom
 from c2nlos.imaging.image import ImageOptions, make_image
-from c2nlos.imaging.recording import ONLY_THE_CIRCLE, load_for_imaging, said_once
+from c2nlos.imaging.recording import ONLY_THE_CIRCLE, load_for_imaging
 from c2nlos.imaging.results import Image, Volume
 from c2nlos.imaging.volume import VolumeOptions, make_volume
 from c2nlos.model.sinogram import Sinogram

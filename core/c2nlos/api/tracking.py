@@ -10,6 +10,7 @@ from c2nlos.captures.options import CaptureOptions, require_recording_options
 from c2nlos.errors import InputError
 from c2nlos.files.output import File
 from c2nlos.files.recording import is_recording
+from c2nlos.files.remarks import said_once
 from c2nlos.files.tracks import Tracks, numbers
 from c2nlos.model.frame import Frame
 from c2nlos.model.track import Track
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from c2nlos.tracking.localizer import Result
 
 
+@said_once()
 def track(
     files: Files,
     *,

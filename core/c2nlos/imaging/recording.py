@@ -3,8 +3,7 @@
 import itertools
 import logging
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 
 from c2nlos.captures.load import load_sinogram, require_recording_options
@@ -12,6 +11,7 @@ from c2nlos.captures.options import CaptureOptions
 from c2nlos.errors import InputError
 from c2nlos.files.parts import Measurement
 from c2nlos.files.recording import is_recording
+from c2nlos.files.remarks import said_once
 from c2nlos.imaging.empty_room import EmptyRoom
 from c2nlos.imaging.following import LONGEST_S, Followed, follow, strongest_path
 from c2nlos.model.sinogram import Sinogram
@@ -22,26 +22,6 @@ ONLY_THE_CIRCLE = (
 )
 
 _log = logging.getLogger(__name__)
-
-
-@contextmanager
-def said_once() -> Iterator[None]:
-    """A recording is read twice, and what is amiss with it should be logged only once."""
-    said: set[str] = set()
-
-    def is_new(record: logging.LogRecord) -> bool:
-        new = record.getMessage() not in said
-        said.add(record.getMessage())
-        return new
-
-    loggers = [logging.getLogger(f"c2nlos.{n}") for n in ("offline", "pipeline.recording_settings")]
-    for logger in loggers:
-        logger.addFilter(is_new)
-    try:
-        yield
-    finally:
-        for logger in loggers:
-            logger.removeFilter(is_new)
 
 
 @said_once()
