@@ -5,6 +5,7 @@ Soak:                 python benchmarks/live.py --duration 1800 --record
 Ten times the rate:   python benchmarks/live.py --duration 300 --record --tenfold
 Crowded:              python benchmarks/live.py --others 19
 Five objects:         python benchmarks/live.py --scene benchmarks/five_objects.toml
+To the first position: python benchmarks/live.py --start
 """
 
 import argparse
@@ -24,7 +25,7 @@ from c2nlos.files.recording import open_recording
 from c2nlos_clients import Subscriber
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support.live import collect, live_daemon
+from support.live import collect, fresh_positions, live_daemon
 
 TENFOLD = "[simulator]\nwall_cps = 5.35e6\ndead_time_ns = 0\n"
 PARTS = 5
@@ -56,6 +57,24 @@ class Crowd:
             socket.close()
 
 
+def memory_bytes(process):
+    """Count shared pages once in all (PSS), where the system can."""
+    memory = process.memory_full_info()
+    return getattr(memory, "pss", memory.uss)
+
+
+def first_position_s(compiles):
+    """Time a start until the first track, with an empty cache of compiled code or the usual one."""
+    with tempfile.TemporaryDirectory() as folder:
+        began_s, env = time.monotonic(), {"NUMBA_CACHE_DIR": folder} if compiles else {}
+        with (
+            live_daemon(folder, env=env, wait=False) as daemon,
+            Subscriber(daemon.publish, ["positions"]) as stream,
+        ):
+            fresh_positions(stream)
+            return time.monotonic() - began_s
+
+
 def watch(daemon, duration_s, others):
     """Return what a subscriber saw, the daemon's memory along the way, and the last truth."""
     arrivals, ends, memory_mb, cpu_percent = {}, {}, [], []
@@ -75,7 +94,7 @@ def watch(daemon, duration_s, others):
                     crowd.stir()
                 else:
                     ends[body["frame"]], truth = body["end_unix_ns"], body
-            memory_mb.append(sum(process.memory_info().rss for process in family) / 1e6)
+            memory_mb.append(sum(map(memory_bytes, family)) / 1e6)
         cpu_percent = sum(process.cpu_percent() for process in family)
     # The end of a revolution is the simulator's own, not the daemon's estimate of it.
     latency_ms = [(arrivals[n][0] - ends[n]) / 1e6 for n in arrivals.keys() & ends.keys()]
@@ -96,13 +115,20 @@ def main():
     parser.add_argument("--duration", type=float, default=60.0, help="seconds")
     parser.add_argument("--scene", default="orbit")
     parser.add_argument("--tenfold", action="store_true", help="5 million records a second")
+    parser.add_argument("--config", type=Path, help="a rig, such as config/gated.toml")
     parser.add_argument("--record", action="store_true", help="needs 2 MB a second, or tenfold")
     parser.add_argument("--others", type=int, default=0, help="stalled and passing subscribers")
+    parser.add_argument("--start", action="store_true", help="time the start instead")
     options = parser.parse_args()
+    if options.start:
+        cold_s, warm_s = first_position_s(True), first_position_s(False)
+        print(f"To the first position: {cold_s:.1f} s when it compiles, {warm_s:.1f} s afterwards")
+        return
     scene = Path(options.scene).resolve() if Path(options.scene).is_file() else options.scene
     arguments = ["--scene", scene, *(["--record", "run.ptu"] if options.record else [])]
+    toml = options.config.read_text() if options.config else TENFOLD * options.tenfold
     with tempfile.TemporaryDirectory() as folder:
-        with live_daemon(folder, TENFOLD if options.tenfold else "", arguments) as daemon:
+        with live_daemon(folder, toml, arguments) as daemon:
             psutil.cpu_times_percent()
             arrivals, latency_ms, memory_mb, cpu_percent, truth = watch(
                 daemon, options.duration, options.others
@@ -120,6 +146,7 @@ def main():
         "Latency: median, 99th percentile, most": "{:.2f}, {:.2f}, {:.1f} ms".format(
             *np.percentile(latency_ms, [50, 99, 100])
         ),
+        "Least possible median: half a block of 512": f"{256 / records_hz / 130 * 1e3:.2f} ms",
         "Median by the daemon's clock, on leaving": ", ".join(
             f"{name} {processes[name]['latency_ms']['p50']:.2f} ms"
             for name in ("ingest", "localize", "publish")

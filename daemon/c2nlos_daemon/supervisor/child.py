@@ -83,6 +83,11 @@ class Child:
         with suppress(psutil.Error):
             self._usage = psutil.Process(self._process.pid)
 
+    @property
+    def is_ready(self) -> bool:
+        """Whether it has warmed up, or failed to."""
+        return self._ready.is_set()
+
     async def ready(self) -> None:
         """Wait until it has warmed up."""
         await self._ready.wait()

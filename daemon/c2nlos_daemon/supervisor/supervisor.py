@@ -29,7 +29,6 @@ log = logging.getLogger(__name__)
 
 _STATUS_S = 0.25
 _HEALTHY_S = 30.0
-_SLOW_START_S = 5.0
 _LONGEST_BACKOFF_S = 8.0
 _ID_MARGIN = 100  # More tracks than a localizer can have begun since its last report.
 
@@ -120,9 +119,7 @@ class Supervisor:
         children = workers.children.values()
         for child in children:
             workers.launch(child, state.settings)
-        notice = asyncio.get_running_loop().call_later(
-            _SLOW_START_S, log.info, "Warming up. The first run compiles, which can take a minute."
-        )
+        notice = asyncio.create_task(workers.report_slow_start())
         try:
             await asyncio.gather(*(child.ready() for child in children))
         finally:

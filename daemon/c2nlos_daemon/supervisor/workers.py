@@ -1,6 +1,8 @@
 """The set of worker processes, and the socket that joins them to the supervisor."""
 
 import asyncio
+import itertools
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -15,6 +17,10 @@ from c2nlos_daemon.net.sockets import bind, tune
 from c2nlos_daemon.plugins import has_scanner, service_name
 from c2nlos_daemon.processes.channel import WorkerConfig
 from c2nlos_daemon.supervisor.child import TICK_S, Child
+
+log = logging.getLogger(__name__)
+
+_SLOW_START_S = 3.0
 
 
 class WorkerSet:
@@ -46,6 +52,20 @@ class WorkerSet:
         """Start a process for `child`."""
         settings = settings.changed({"devices.service_address": self._service})
         child.launch(WorkerConfig(settings, self._link_address, self._jobs, self._outbox))
+
+    async def report_slow_start(self) -> None:
+        """Say every few seconds who is still warming up, until cancelled."""
+        await asyncio.sleep(_SLOW_START_S)
+        log.info(
+            "Warming up. The first run compiles, which takes 10 to 30 s, and later ones do not."
+        )
+        for turn in itertools.count(2):
+            await asyncio.sleep(_SLOW_START_S)
+            late = [name for name, child in self.children.items() if not child.is_ready]
+            counts = turn * _SLOW_START_S, len(self.children) - len(late), len(self.children)
+            log.info(
+                "%.0f s: %d of %d processes are ready. Waiting for %s.", *counts, ", ".join(late)
+            )
 
     async def listen(self, on_news: Callable[[str, Body], None]) -> None:
         """Hand each message to its child, and then to `on_news`, until cancelled."""
