@@ -14,7 +14,7 @@ from c2nlos.calibration.peaks import Histogram
 from c2nlos.calibration.wall_fit import WallFit
 from c2nlos.model.response import Response
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#000000")
 _PHASE = "Phase after the marker (degrees)"
 
 

@@ -33,7 +33,7 @@ def summary(calibration: Calibration) -> str:
         f"offset {window.offset_ps / 1000:g} ns, sync offset {window.sync_offset_ps / 1000:g} ns, "
         f"for a delay of {calibration.delay_ns:.2f} ns",
         "Residuals": f"{residuals.wall_mm:.2f} mm on the plane, {residuals.mirrors_mm:.2f} mm at "
-        f"speed, {residuals.circle_mm:.2f} mm on the circle of {calibration.radius_m:g} m",
+        f"speed, {residuals.circle_mm:.2f} mm on the scan, out to {calibration.radius_m:g} m",
     }
     if (detector := calibration.detector) and detector.aim != "confocal":
         origin = "the laser's spot" if detector.aim == "offset" else "the spot lit at 0 V"

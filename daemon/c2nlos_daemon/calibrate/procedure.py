@@ -334,7 +334,7 @@ class Procedure:
         for name, loop in self._loop(wall.wall, mirrors).items():
             # Only the loop itself shows how the mirrors follow its higher harmonics.
             axes = {f"{name} {axis}": each for axis, each in mirror_fit.single_axes(loop).items()}
-            sweeps += self._sweeps(axes | {name: loop})
+            sweeps += self._sweeps(axes | {f"{name} both": loop})
             harmonics = mirror_fit.harmonics_in(sweeps[-1])
         fit = mirror_fit.fit_mirrors(sweeps, wall, mirrors, self._kernel_m, harmonics)
         self.evidence.traces = fit.traces
