@@ -26,7 +26,6 @@ def build_app() -> typer.Typer:
     """Join the `app` of every module in `commands`."""
     app = typer.Typer(
         no_args_is_help=True,
-        add_completion=False,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )

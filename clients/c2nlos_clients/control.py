@@ -43,9 +43,13 @@ class Control:
         """Scan again, after a pause or a fault."""
         self._ask("resume")
 
-    def record(self, name: str | None = None) -> str:
-        """Start recording in the daemon's recordings folder, and return the file's path."""
-        return str(self._ask("record", name=name)["path"])
+    def record(self, name: str | None = None, notes: str = "") -> str:
+        """Start recording in the daemon's recordings folder, and return the file's path.
+
+        `notes` are kept inside the file, and `c2nlos info` shows them.
+        """
+        noted = {"notes": notes} if notes else {}  # An older daemon refuses the key.
+        return str(self._ask("record", name=name, **noted)["path"])
 
     def stop_recording(self) -> str:
         """Close the recording, and return its path."""

@@ -16,6 +16,18 @@ def _listed(counts: dict[str, int]) -> str:
     return ", ".join(f"{name} {count:,}" for name, count in counts.items() if count) or "none"
 
 
+def calibration_text(status: Status) -> str:
+    """Say whether a calibration is in use. An older daemon does not report it."""
+    words = {True: "calibrated", False: "not calibrated", None: "calibration unknown"}
+    return words[status.get("calibrated")]
+
+
+def shutter_text(status: Status) -> str:
+    """Say how the shutter stands."""
+    shutter = status.get("shutter", "unknown")
+    return "no shutter" if shutter == "none" else f"shutter {shutter}"
+
+
 def status_text(status: Status) -> str:
     """Lay the status out in lines."""
     rates_hz, recording, search = status["rates_hz"], status["recording"], status["search"]
@@ -24,6 +36,7 @@ def status_text(status: Status) -> str:
     uptime = timedelta(seconds=round(status["uptime_s"]))
     facts = {
         "State": f"{status['state']}, from {status['source']}, up {uptime}",
+        "Rig": f"{calibration_text(status)}; {shutter_text(status)}",
         "Scan": f"{pattern}, {rates_hz['frames']:.1f} revolutions a second",
         "Search": f"{volume}; false alarms {search['false_alarm_rate']:g}",
         "Rates": f"{rates_hz['counts']:,.0f} counts a second, sync {rates_hz['sync'] / 1e6:g} MHz",

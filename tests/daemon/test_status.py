@@ -28,3 +28,25 @@ def test_a_lost_wall_is_warned_of_unless_our_own_shutter_hid_it(monkeypatch, the
             workers.galvo.report = {"moves": 2}
         warned += keeper.current()["warnings"]
     assert any("wall's return" in text for text in warned) == (then == "nothing")
+
+
+@pytest.mark.parametrize(
+    ("line", "phase", "health", "parked", "expected"),
+    [
+        ("port1/line0", "scanning", "ok", False, "open"),
+        ("port1/line0", "scanning", "ok", True, "open"),  # The report is from before `resume`.
+        ("port1/line0", "paused", "ok", True, "closed"),
+        ("port1/line0", "fault", "ok", False, "unknown"),
+        ("port1/line0", "fault", "restarting", True, "unknown"),
+        ("", "paused", "ok", True, "none"),
+    ],
+)
+def test_the_shutter_is_called_closed_only_if_that_is_known(line, phase, health, parked, expected):
+    children = {name: Child(name, name, print) for name in ("galvo", "ingest", "publish")}
+    workers = SimpleNamespace(children=children, **children)
+    workers.galvo.health, workers.galvo.report = health, {"parked": parked}
+    state = RunState(Settings().changed({"daq.shutter_output": line}), {}, phase=phase)
+    keeper = StatusKeeper(workers, state)
+    assert (keeper.current()["shutter"], keeper.current()["calibrated"]) == (expected, False)
+    state.attachments["calibration"] = b"version = 1"
+    assert keeper.current()["calibrated"]

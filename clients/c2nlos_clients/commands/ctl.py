@@ -67,14 +67,19 @@ def resume(context: typer.Context) -> None:
 def record(
     context: typer.Context,
     name: Name = None,
+    notes: Annotated[
+        str, typer.Option(metavar="TEXT", help="Kept inside the file, and shown by `info`.")
+    ] = "",
     stop: Annotated[bool, typer.Option("--stop", help="Close the recording.")] = False,
 ) -> None:
     """Start or stop recording, and print the file's path."""
     word = (name or "").lower()  # Nobody who types `record stop` wants a file of that name.
     if stop or word == "stop":
+        if notes:
+            raise InputError("Give --notes when the recording starts. It has not been stopped.")
         print(printable(_daemon(context).stop_recording()))
     else:
-        print(printable(_daemon(context).record(None if word == "start" else name)))
+        print(printable(_daemon(context).record(None if word == "start" else name, notes)))
 
 
 @verbs.command()
@@ -116,6 +121,8 @@ def _assignment(text: str) -> tuple[str, Any]:
     key, equals, typed = (part.strip() for part in text.partition("="))
     if not (key and equals and typed):
         raise InputError(f"{text!r} is not KEY=VALUE. Write it with no spaces: scan.radius_m=0.4")
+    if key == "scan.radius_m" and "," in typed:
+        raise InputError(f"{text!r} has a decimal comma. Write {key}={typed.replace(',', '.')}")
     for value in (typed, f"[{typed}]"):
         try:
             return key, tomllib.loads(f"value = {value}")["value"]

@@ -28,6 +28,7 @@ _PATTERN_KEYS = ("radius_m", "points_m", "aim", "at_m")
 
 Body = dict[str, Any]
 State = Literal["starting", "scanning", "paused", "fault", "stopping"]
+Shutter = Literal["open", "closed", "unknown", "none"]
 
 
 def encode(topic: str, body: Mapping[str, Any]) -> list[bytes]:
@@ -179,6 +180,8 @@ class Status(TypedDict):
     sent_unix_ns: NotRequired[int]
     state: State
     source: str  # The tagger's name: picoharp, sim, replay or a plug-in's.
+    calibrated: bool  # Whether a calibration is in use, or was when a replay was recorded.
+    shutter: Shutter  # As last commanded; `none` if the daemon controls no shutter.
     uptime_s: float
     control: str  # Address of the control socket.
     radius_m: float

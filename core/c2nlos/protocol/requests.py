@@ -15,6 +15,7 @@ from c2nlos.settings.validation import validate
 
 MAX_REQUEST_BYTES = 65_536
 MAX_BACKGROUND_S = 120.0
+MAX_NOTES = 4000
 
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)
 
@@ -46,6 +47,7 @@ class Record(Request):
     """Start a recording, or stop it."""
 
     name: Name | None = None
+    notes: str = Field(default="", max_length=MAX_NOTES)
     stop: bool = False
 
 

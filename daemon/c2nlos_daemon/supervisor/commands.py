@@ -41,7 +41,7 @@ class Commands:
         if self._state.phase in ("starting", "stopping"):
             raise C2nlosError(f"The daemon is {self._state.phase}. Ask again when it is running.")
         if isinstance(request, Record):
-            return await (self._stop_recording() if request.stop else self._record(request.name))
+            return await (self._stop_recording() if request.stop else self._record(request))
         if isinstance(request, CaptureBackground) and not request.clear:
             return await self._capture_background(request)
         async with self.lock:
@@ -133,7 +133,7 @@ class Commands:
             state.alarms.pop("mirrors", None)
             self._note(f"Scanning {state.settings.pattern} at {rate_hz:.2f} Hz.")
 
-    async def _record(self, name: str | None) -> Body:
+    async def _record(self, request: Record) -> Body:
         state = self._state
         async with self._naming:
             if state.recording:
@@ -141,10 +141,12 @@ class Commands:
             if state.capturing_to:
                 raise InputError("A background is being captured. Record once that is done.")
             storage = state.settings.storage
-            path = await asyncio.to_thread(claim_in_folder, name, "run", ".ptu", storage)
+            path = await asyncio.to_thread(claim_in_folder, request.name, "run", ".ptu", storage)
             async with self.lock:
                 opened = self._expect("recording_opened")
                 await self._workers.ingest.call("record", path=str(path))
+                if notes := request.notes.strip():
+                    await self._workers.ingest.call("event", kind="note", data={"text": notes})
             state.recording = path
             state.alarms.pop("recording", None)
             try:

@@ -5,7 +5,7 @@ import re
 import time
 from collections import Counter
 
-from c2nlos.protocol.messages import PROTOCOL_VERSION, Status
+from c2nlos.protocol.messages import PROTOCOL_VERSION, Shutter, Status
 from c2nlos_daemon.supervisor.state import RunState
 from c2nlos_daemon.supervisor.workers import WorkerSet
 
@@ -74,6 +74,8 @@ class StatusKeeper:
             "run": state.run,
             "state": state.phase,
             "source": state.settings.devices.tagger,
+            "calibrated": "calibration" in state.attachments,
+            "shutter": self._shutter(),
             "uptime_s": now_s - self._began_s,
             "control": state.settings.network.control,
             "radius_m": state.settings.pattern.radius_m,
@@ -93,6 +95,19 @@ class StatusKeeper:
             "warnings": [*state.alarms.values(), *heard],
             "processes": processes,
         }
+
+    def _shutter(self) -> Shutter:
+        """Say `closed` only if a running galvo process reports it and no scan has been ordered."""
+        galvo, settings = self._workers.galvo, self._state.settings
+        if galvo is None or (
+            settings.devices.scanner == "nidaq" and not settings.daq.shutter_output
+        ):
+            return "none"
+        if galvo.error or galvo.health != "ok":
+            return "unknown"
+        if self._state.phase == "scanning":
+            return "open"
+        return "closed" if galvo.report.get("parked") else "unknown"
 
     def _wall_loss_is_news(self, is_new: bool, now_s: float) -> bool:
         """Hold a loss back until it is clear that our own shutter did not cause it.
