@@ -56,6 +56,13 @@ def _on_usable_ports(settings: Settings) -> Settings:
     return settings
 
 
+def layout_for(settings: Settings) -> str:
+    """Name the layout that suits the scene, whatever the viewer showed last."""
+    if settings.search.target == "person":
+        return "people"
+    return "imaging" if settings.simulator.scene.strip().lower() == "letter" else "tracking"
+
+
 def _show_window(settings: Settings, done: threading.Event) -> bool:
     """Return False if there could be no window."""
     if problem := display_problem():
@@ -65,8 +72,7 @@ def _show_window(settings: Settings, done: threading.Event) -> bool:
     command = [sys.executable, "-m", "c2nlos_clients", "view"]
     command += ["--connect", network.publish, "--control", network.control]
     command += ["--keys", network.keys] if network.keys else []
-    layout = "people" if settings.search.target == "person" else "tracking"
-    command += ["--layout", "imaging" if settings.simulator.scene == "letter" else layout]
+    command += ["--layout", layout_for(settings)]
     with subprocess.Popen(command, stdin=subprocess.DEVNULL) as viewer:
         while viewer.poll() is None and not done.wait(0.1):
             pass

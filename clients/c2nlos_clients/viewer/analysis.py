@@ -64,6 +64,9 @@ class _Narrator(logging.Handler):
         new = {name: count - self._counts.get(name, 0) for name, count in counts.items()}
         status = {
             "state": "scanning",
+            "source": "replay",
+            "calibrated": front.settings.calibration is not None,
+            "shutter": "none",
             "radius_m": front.settings.pattern.radius_m,
             "pattern": front.settings.pattern.as_keys(),
             "search": front.settings.search.model_dump(mode="json"),

@@ -56,21 +56,21 @@ def file_window(path: Path, config: Path | None = None, radius_m: float | None =
 def run(
     app: QApplication, window: Window, layout: LayoutName | None, stop: threading.Event
 ) -> None:
-    """Show a window until it is closed or `stop` is set."""
+    """Show a window until it and those opened from it are closed, or `stop` is set."""
     seen: set[str] = set()
 
     def survive(
         kind: type[BaseException], error: BaseException, trace: TracebackType | None
     ) -> None:
         # Without a hook of our own, PyQt aborts on any exception.
-        window.complain(f"The viewer could not draw something ({kind.__name__}: {error}).")
+        for each in window.family:
+            each.complain(f"The viewer could not draw something ({kind.__name__}: {error}).")
         if repr(error) not in seen and len(seen) < 10:
             seen.add(repr(error))
             sys.__excepthook__(kind, error, trace)
 
     def heed_stop() -> None:
-        if stop.is_set() or not window.isVisible():
-            window.close()
+        if stop.is_set() or not any(each.isVisible() for each in window.family):
             app.quit()
 
     give_way()
@@ -82,16 +82,18 @@ def run(
         window.open(layout)
         app.exec_()
     finally:
-        window.close()
+        for each in window.family:
+            each.close()
         sys.excepthook = hook
     _finish(window)
 
 
 def _finish(window: Window) -> None:
     """Let files be written to their end, then leave without waiting for anything else."""
-    for name, thread in window.tasks.running.items():
-        if name.startswith(("export", "picture")):
-            thread.join()
+    for each in window.family:
+        for name, thread in each.tasks.running.items():
+            if name.startswith(("export", "picture")):
+                thread.join()
     sys.stderr.flush()
     if any(thread.name == THREAD_NAME for thread in threading.enumerate()):
         os._exit(0)  # Python's own exit can crash under a thread that is inside the compiler.

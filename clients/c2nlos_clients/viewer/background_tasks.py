@@ -22,6 +22,10 @@ class BackgroundTasks:
         if name not in self.running:
             self.running[name] = spawn(lambda: self._run(name, job, conclude))
 
+    def fail(self, reason: str, conclude: Conclude | None = None) -> None:
+        """Report a job that could not even start."""
+        (conclude or self._failed)(reason)
+
     def collect(self) -> bool:
         """Report the jobs that have finished, and tell whether there were any."""
         any_finished = not self._finished.empty()

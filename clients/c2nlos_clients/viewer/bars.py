@@ -1,23 +1,35 @@
-"""The banner that says what is wrong, and the strip that says how the daemon is doing."""
+"""The banner with the rig's state and warnings, and the strip with the daemon's figures."""
 
 import time
 from collections.abc import Sequence
 from pathlib import PureWindowsPath
 
 from PyQt5.QtCore import QRect, Qt
-from PyQt5.QtWidgets import QLabel, QSizePolicy, QStatusBar, QToolBar
+from PyQt5.QtWidgets import (
+    QHBoxLayout,
+    QLabel,
+    QSizePolicy,
+    QStatusBar,
+    QToolBar,
+    QToolButton,
+    QWidget,
+)
 
 from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.protocol.messages import Status
+from c2nlos_clients.status_text import calibration_text, shutter_text
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.feed import Condition
 from c2nlos_clients.viewer.panels.alignment import with_prefix
 from c2nlos_clients.viewer.panels.tables import list_drops
+from c2nlos_clients.viewer.text_box import show_text
 from c2nlos_clients.viewer.transport import clock
 
 _NEWS_S = 8.0
-_MOST_WARNINGS = 3
-_LONGEST_LINE = 400
+_SOURCES = {
+    "sim": ("Simulated", theme.ACCENT, "Photons from the simulator"),
+    "replay": ("Replayed", theme.ACCENT, "Photons from a recording"),
+}
 
 
 def _elide(label: QLabel, text: str) -> None:
@@ -26,35 +38,80 @@ def _elide(label: QLabel, text: str) -> None:
 
 
 class Banner(QToolBar):
-    """Spans the window while anything is wrong."""
+    """The source, calibration and shutter, then whatever is wrong. Its height never changes."""
 
     def __init__(self) -> None:
         super().__init__("Banner")
+        self.facts = {name: theme.label() for name in ("source", "calibration", "shutter")}
+        self.lines: list[str] = []
         self.text = theme.label()
         self.text.setWordWrap(True)
-        self.text.setSizePolicy(theme.EXPANDING)
-        self.text.setMinimumWidth(1)
-        self.addWidget(self.text)
+        self.text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.more = QToolButton()
+        self.more.setText("Show all")
+        self.more.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.more.clicked.connect(lambda: show_text(self, "Warnings", "\n\n".join(self.lines)))
+        whole = QWidget()
+        whole.setSizePolicy(theme.EXPANDING)
+        whole.setFixedHeight(2 * self.text.fontMetrics().lineSpacing() + 2)
+        row = QHBoxLayout(whole)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.setSpacing(4)
+        for widget in (*self.facts.values(), self.text, self.more):
+            row.addWidget(widget, widget is self.text)
+        self.addWidget(whole)
+
+    def describe(self, status: Status | None) -> None:
+        """Say what kind of rig this is. `status` is None when it is not known to be the present."""
+        for name, (text, colour, tip) in _rig_facts(status).items():
+            self.facts[name].setText(text)
+            self.facts[name].setToolTip(theme.plain_tip(tip))
+            look = f"background: {theme.PANEL}; color: {colour}; font-weight: bold;"
+            theme.restyle(self.facts[name], f"{look} padding: 0 6px; border-radius: 4px;")
 
     def report(self, condition: Condition, warnings: Sequence[str]) -> None:
-        """Show the condition's headline and the daemon's warnings, or hide."""
-        lines = [condition.headline] if condition.headline else []
-        lines += [w for w in warnings if w != condition.headline][:_MOST_WARNINGS]
-        if len(warnings) > _MOST_WARNINGS:
-            lines[-1] += f"  (The Health dock has all {len(warnings)} warnings.)"
+        """Show as much of the condition's headline and the daemon's warnings as fits."""
+        self.lines = list(dict.fromkeys(filter(None, [condition.headline, *warnings])))
         colour = condition.colour if condition.headline else theme.CAUTION
         if colour == theme.ALARM:
             look = f"background: {colour}; color: {theme.WINDOW}; font-weight: bold;"
         else:
-            look = f"background: {theme.faded(colour, 0.16)}; color: {colour};"
-        theme.restyle(self.text, f"{look} padding: 6px 10px; border-radius: 4px;")
-        self.text.setText("\n".join(line[:_LONGEST_LINE] for line in lines))
-        room = QRect(0, 0, max(self.width() - 36, 200), 0)
-        needed = self.text.fontMetrics().boundingRect(
-            room, Qt.TextFlag.TextWordWrap, self.text.text()
-        )
-        self.text.setFixedHeight(needed.height() + 13)
-        self.setVisible(bool(lines))
+            look = f"background: {theme.faded(colour, 0.16 * bool(self.lines))}; color: {colour};"
+        theme.restyle(self.text, f"{look} padding: 0 8px; border-radius: 4px;")
+        metrics, width_px = self.text.fontMetrics(), max(self.text.width() - 24, 100)
+        text = "\n".join(self.lines)
+        needed = metrics.boundingRect(QRect(0, 0, width_px, 0), Qt.TextFlag.TextWordWrap, text)
+        overflows = needed.height() > 2.5 * metrics.lineSpacing()
+        if overflows:
+            flowing = " ".join(text.split())
+            text = metrics.elidedText(flowing, Qt.TextElideMode.ElideRight, 2 * width_px - 120)
+        self.text.setText(text)
+        self.more.setVisible(overflows)
+
+
+def _rig_facts(status: Status | None) -> dict[str, tuple[str, str, str]]:
+    """Give each fact of the banner its text, colour and tooltip."""
+    if status is None:
+        names = ("source", "calibration", "shutter")
+        return {name: (f"{name.title()} unknown", theme.MUTED, "") for name in names}
+    real = ("Real rig", theme.GOOD, f"Photons from {status['source']}")
+    source = _SOURCES.get(status["source"], real)
+    # Only on a real rig are these two a reason to take care.
+    doubt, beam = (theme.CAUTION, theme.ALARM) if source is real else (theme.MUTED, theme.MUTED)
+    calibrated, shutter = status.get("calibrated"), status.get("shutter")
+    return {
+        "source": source,
+        "calibration": (
+            calibration_text(status).capitalize(),
+            theme.GOOD if calibrated else doubt,
+            "" if calibrated else "c2nlos calibrate measures the wall and the mirrors.",
+        ),
+        "shutter": (
+            shutter_text(status).capitalize(),
+            theme.GOOD if shutter == "closed" else beam if shutter == "open" else doubt,
+            "As last commanded. No sensor checks it.",
+        ),
+    }
 
 
 class HealthStrip(QStatusBar):
@@ -152,6 +209,8 @@ def _summarize(status: Status) -> dict[str, tuple[str, str, str]]:
         shown["latency"] = (f"Latency {latency_ms['p50']:.1f} ms", theme.MUTED, tip)
     if status["capturing_background"]:
         shown["background"] = ("Capturing background…", theme.CAUTION, "")
+    elif status["search"].get("learn_background"):
+        shown["background"] = ("Learning the background", theme.MUTED, status["background"] or "")
     elif status["background"]:
         shown["background"] = ("Background on", theme.MUTED, status["background"])
     if recording := status["recording"]:

@@ -51,7 +51,7 @@ LAYOUTS = {
         _ACROSS,
         {
             _Split(_DOWN, {"sinogram": 58, "hough": 42}): 44,
-            _Split(_DOWN, {_PLANS: 55, "timeline": 25, "tracks": 20}): 56,
+            _Split(_DOWN, {_PLANS: 50, "timeline": 27, "tracks": 23}): 56,
         },
     ),
     "alignment": _Split(
@@ -62,13 +62,13 @@ LAYOUTS = {
         },
     ),
     "imaging": _Split(
-        _ACROSS, {"image": 45, _Split(_DOWN, {"sinogram": 38, _PLANS: 44, "tracks": 18}): 55}
+        _ACROSS, {"image": 45, _Split(_DOWN, {"sinogram": 35, _PLANS: 42, "tracks": 23}): 55}
     ),
     "people": _Split(
         _ACROSS,
         {
-            _Split(_DOWN, {"sinogram": 50, "room": 50}): 44,
-            _Split(_DOWN, {"above": 78, "tracks": 22}): 56,
+            _Split(_DOWN, {"sinogram": 50, "room": 50}): 50,
+            _Split(_DOWN, {"above": 78, "tracks": 22}): 50,
         },
     ),
 }
@@ -125,6 +125,19 @@ def arrange(window: QMainWindow, docks: dict[str, Dock], layout: str) -> None:
             shown = shown.united(dock.geometry())
     _size(window, docks, tree, {_ACROSS: shown.width(), _DOWN: shown.height()})
     _settle(window)
+
+
+def bring_up(window: QMainWindow, docks: dict[str, Dock], dock: Dock, layout: str) -> None:
+    """Show a dock. One that has no place yet becomes a tab, so that nothing has to shrink."""
+    waits = window.dockWidgetArea(dock) == Qt.DockWidgetArea.RightDockWidgetArea
+    main = docks[_first(LAYOUTS[layout])]
+    hosts = [d for d in docks.values() if d.on_show and d is not dock and not d.isFloating()]
+    if waits and hosts and not dock.isFloating():
+        host = max(hosts, key=lambda each: (each is not main, each.width() * each.height()))
+        window.tabifyDockWidget(host, dock)
+    dock.show()
+    _settle(window)
+    dock.raise_()
 
 
 def _settle(window: QMainWindow) -> None:

@@ -1,7 +1,7 @@
 """A plot's picture, lines, dots and plain-text labels, all painted by one long-lived widget."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -15,6 +15,8 @@ from c2nlos._util.arrays import Floats
 from c2nlos_clients.viewer import theme
 
 Point = tuple[float, float]
+_REACH_PX = 12.0  # Of a click.
+_UNSELECTED_OPACITY = 0.3
 _ARROW_PX = 7.0
 _ARROW_HEAD_PX = _ARROW_PX * np.array([-1 + 0.36j, 0, -1 - 0.36j])
 # Qt draws hairlines many times faster than thick lines, so a bold line is several.
@@ -23,7 +25,12 @@ BOLD: Sequence[Point] = ((-0.35, -0.25), (0.35, -0.25), (0.0, 0.4))
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class _Mark:
+    track: int | None = field(default=None, kw_only=True)  # The id that a click on it selects.
+
+
+@dataclass(frozen=True, eq=False)
+class Line(_Mark):
     """A polyline through `points`, [n, 2] in the plot's units."""
 
     points: ArrayLike
@@ -35,7 +42,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Dot:
+class Dot(_Mark):
     """A disc or ring whose size does not change with zoom."""
 
     at: Point
@@ -45,7 +52,7 @@ class Dot:
 
 
 @dataclass(frozen=True)
-class Label:
+class Label(_Mark):
     """Text that starts `offset_px` right of and below a point, or ends there if that is left."""
 
     at: Point
@@ -84,6 +91,7 @@ class Canvas(QWidget):
         self.image: QImage | None = None
         self.image_bounds = QRectF()
         self.marks: Sequence[Mark] = ()
+        self.selected: int | None = None
         self.ground = QColor(theme.PANEL)
         self.to_pixels = QTransform()
         self.setFont(theme.font(11))
@@ -96,6 +104,23 @@ class Canvas(QWidget):
             self.marks = marks
             self.update()
 
+    def track_at(self, pixel: QPointF) -> int | None:
+        """Return the track whose mark is nearest to a pixel, if any is close."""
+        nearest_px, found = _REACH_PX, None
+        for mark in self.marks:
+            if mark.track is None:
+                continue
+            points = self._in_pixels(mark.points if isinstance(mark, Line) else [mark.at])
+            if (apart_px := _distance(points, complex(pixel.x(), pixel.y()))) < nearest_px:
+                nearest_px, found = apart_px, mark.track
+        return found
+
+    def _in_pixels(self, points: ArrayLike) -> Floats:
+        turn = self.to_pixels
+        return np.asarray(
+            np.multiply(points, (turn.m11(), turn.m22())) + np.array([turn.dx(), turn.dy()])
+        )
+
     def paintEvent(self, _: QPaintEvent | None) -> None:
         """Paint marks in pixels, so that widths and text ignore the zoom."""
         to_pixels, area = self.to_pixels, QRectF(self.rect())
@@ -106,18 +131,27 @@ class Canvas(QWidget):
                 painter.setWorldTransform(to_pixels)
                 painter.drawImage(self.image_bounds, self.image)
                 painter.resetTransform()
-            scale = np.array([to_pixels.m11(), to_pixels.m22()])
-            shift = np.array([to_pixels.dx(), to_pixels.dy()])
+            tracks = {mark.track for mark in self.marks} - {None}
+            dimmed = tracks - {self.selected} if self.selected in tracks else set()
             taken: list[QRectF] = []
             for mark in self.marks:
+                painter.setOpacity(_UNSELECTED_OPACITY if mark.track in dimmed else 1)
                 if isinstance(mark, Line):
-                    _paint_line(painter, mark, np.asarray(mark.points) * scale + shift)
+                    _paint_line(painter, mark, self._in_pixels(mark.points))
                 elif isinstance(mark, Dot):
                     taken.append(_paint_dot(painter, mark, to_pixels.map(QPointF(*mark.at))))
             for label in (mark for mark in self.marks if isinstance(mark, Label)):
+                painter.setOpacity(_UNSELECTED_OPACITY if label.track in dimmed else 1)
                 anchor = to_pixels.map(QPointF(*label.at))
                 if area.adjusted(-2, -2, 2, 2).contains(anchor):
                     taken.append(_paint_label(painter, label, anchor, area, taken))
+
+
+def _distance(polyline: Floats, point: complex) -> float:
+    starts = polyline[:, 0] + 1j * polyline[:, 1] - point
+    steps = np.diff(starts, append=starts[-1:])
+    along = np.clip(-(starts * steps.conj()).real / (np.abs(steps) ** 2 + 1e-12), 0, 1)
+    return float(np.abs(starts + along * steps).min(initial=np.inf))
 
 
 def _paint_line(painter: QPainter, line: Line, pixels: Floats) -> None:

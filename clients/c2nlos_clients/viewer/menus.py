@@ -10,6 +10,7 @@ from PyQt5.QtWidgets import QAction, QMainWindow, QMenu, QToolBar, QToolButton
 from c2nlos.protocol.messages import Status
 from c2nlos_clients.control import Control
 from c2nlos_clients.viewer.background_tasks import BackgroundTasks, Conclude
+from c2nlos_clients.viewer.forms import RecordForm
 from c2nlos_clients.viewer.playback import Playback
 from c2nlos_clients.viewer.remote import Remote
 from c2nlos_clients.viewer.settings_form import SettingsForm
@@ -45,7 +46,7 @@ class Menus:
         action = self.actions[text.rstrip("…")] = QAction(text, self.window)
         action.setShortcut(QKeySequence(keys))
         action.setAutoRepeat(False)
-        action.setToolTip(f"{tip or text.rstrip('…')}  ({keys})")
+        action.setToolTip((tip or text.rstrip("…")) + (f"  ({keys})" if keys else ""))
         action.triggered.connect(trigger)
         self.menu(menu).addAction(action)
         self.window.addAction(action)
@@ -69,9 +70,10 @@ class DaemonMenu:
         self, menus: Menus, remote: Remote, tasks: BackgroundTasks, now: Callable[[], Snapshot]
     ) -> None:
         self.form: SettingsForm | None = None
+        self.record_form: RecordForm | None = None
         self._menus, self._remote, self._tasks, self._now = menus, remote, tasks, now
         self._halted = self._recording = False
-        self._seconds_left, self._countdown = 0, QTimer()
+        self._seconds_left, self._countdown = 0, QTimer(menus.window)
         self._countdown.setInterval(1000)
         self._countdown.timeout.connect(self._count_down)
         self._verbs = {
@@ -79,15 +81,20 @@ class DaemonMenu:
             for name, text, keys, do, tip in (
                 ("pause", "Pause", "Ctrl+P", self._pause, "Park the mirrors, or scan again"),
                 ("record", "Record", "Ctrl+R", self._record, "Start or stop recording"),
+                ("record as", "Record as…", "Ctrl+Shift+R", self._open_record_form,
+                 "Record with a name and notes"),
                 ("background", "Capture background", "Ctrl+B", self._capture,
-                 f"Wait {LEAVE_S} s for you to leave, watch the room for 2 s, then ignore it"),
-                ("clear", "Clear background", "Ctrl+Shift+B", self._clear, ""),
+                 f"Wait {LEAVE_S} s for you to leave, watch the room for 2 s, then ignore it. "
+                 "Press again to start at once"),
+                ("clear", "Clear background", "Ctrl+Shift+B", self._clear,
+                 "Stop using the background, or cancel the countdown"),
                 ("settings", "Settings…", "Ctrl+,", self._open_form, "Change the live settings"),
             )
         }  # fmt: skip
         self._verbs["background"].setIconText("Background")
         self._verbs["settings"].setIconText("Settings")
         self._verbs["record"].setIconText("Record")
+        self._verbs["record as"].setIconText("Record as…")
         self._verbs["record"].setCheckable(True)
         self._verbs["record"].setProperty("role", "record")
         self.buttons = [action for name, action in self._verbs.items() if name != "clear"]
@@ -108,14 +115,17 @@ class DaemonMenu:
             # Parking the mirrors must not depend on the stream.
             possible = self.read_only is None and (status is not None or name == "pause")
             if name == "clear":
-                possible = possible and bool(status and status["background"])
+                has_one = possible and bool(status and status["background"])
+                possible = has_one or self._countdown.isActive()
+            elif name == "record as":
+                possible = possible and not self._recording
             action.setEnabled(possible and name not in self._tasks.running)
 
     def _ask(self, name: str, job: Callable[[Control], str], then: Conclude | None = None) -> None:
         if control := self._remote.control:
             self._tasks.start(name, lambda: job(control), then)
-        elif then:
-            then(self._remote.why_not)
+        else:
+            self._tasks.fail(self._remote.why_not, then)
 
     def _pause(self) -> None:
         if self._halted:
@@ -129,6 +139,14 @@ class DaemonMenu:
         else:
             self._ask("record", lambda control: f"Recording to {control.record()}")
 
+    def _open_record_form(self) -> None:
+        def record(name: str | None, notes: str) -> None:
+            self._ask("record as", lambda c: f"Recording to {c.record(name, notes)}", form.conclude)
+
+        # One form is kept, as the notes of a series of measurements change little.
+        form = self.record_form = self.record_form or RecordForm(self._menus.window, record)
+        form.open_again()
+
     def _capture(self) -> None:
         """Give the user time to leave the room. A second press starts the capture at once."""
         self._seconds_left = 1 if self._countdown.isActive() else LEAVE_S + 1
@@ -137,16 +155,21 @@ class DaemonMenu:
 
     def _count_down(self) -> None:
         self._seconds_left -= 1
-        text = f"Leave the room: {self._seconds_left} s" if self._seconds_left else "Background"
-        self._verbs["background"].setIconText(text)
+        self._verbs["background"].setIconText(f"Leave the room: {self._seconds_left} s")
         if not self._seconds_left:
-            self._countdown.stop()
+            self.cancel_countdown()
             self._ask("background", lambda control: f"Background saved as {control.background()}")
 
     def _clear(self) -> None:
+        if self._countdown.isActive():
+            self.cancel_countdown()
+        else:
+            self._order("clear", Control.clear_background, "Background cleared")
+
+    def cancel_countdown(self) -> None:
+        """Do not capture the background that was asked for."""
         self._countdown.stop()
         self._verbs["background"].setIconText("Background")
-        self._order("clear", Control.clear_background, "Background cleared")
 
     def _order(
         self, name: str, verb: Callable[[Control], None], news: str, then: Conclude | None = None

@@ -1,16 +1,16 @@
 """The one kind of plot in the viewer: two axes, a picture if any, and marks over it."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
-from PyQt5.QtCore import QEvent, QRectF, pyqtSignal
-from PyQt5.QtGui import QColor, QImage, QMouseEvent, QTransform, qRgb
+from PyQt5.QtCore import QEvent, QPoint, QPointF, QRectF, Qt, pyqtSignal
+from PyQt5.QtGui import QColor, QImage, QMouseEvent, QTransform
 
 from c2nlos._util.arrays import Floats
-from c2nlos_clients.viewer import theme
+from c2nlos_clients.viewer import colour_bar, theme
+from c2nlos_clients.viewer.colour_bar import ColourBar, Scale, colour_table
 from c2nlos_clients.viewer.marks import Canvas
 
 Span = tuple[float, float]
@@ -23,6 +23,7 @@ class Picture:
     shades: NDArray[np.uint8]
     x: Span
     y: Span
+    scale: Scale | None = None  # For the colour bar.
 
 
 def edges(centres: Floats) -> Span:
@@ -36,21 +37,18 @@ def shade(fractions: NDArray[np.floating]) -> NDArray[np.uint8]:
     return np.ascontiguousarray(np.clip(fractions * 255, 0, 255), np.uint8)
 
 
-@cache
-def _colours(name: str) -> list[int]:
-    scale = pg.ColorMap([0, 1], ["black", "white"]) if name == "grey" else pg.colormap.get(name)
-    return [qRgb(*rgb) for rgb in scale.getLookupTable(nPts=256, alpha=False).tolist()]
-
-
 class Plot(pg.PlotWidget):  # type: ignore[misc]
     """Drag to pan, turn the wheel to zoom, and double-click to go back to the home range."""
 
     pointed = pyqtSignal(str)  # The coordinates under the mouse.
+    picked = pyqtSignal(object)  # The id of the track that was clicked, or None.
 
     def __init__(self, x_title: str, y_title: str, *, square: bool = False) -> None:
         super().__init__(background=theme.PANEL, enableMenu=False)
         self.picture: Picture | None = None
         self.canvas = Canvas(self.viewport())
+        self.colour_bar = ColourBar(self.viewport())
+        self._pressed_at = QPoint()
         self._colour_map = theme.COLOUR_MAPS[0]
         self._home: tuple[Span, Span] = ((0.0, 1.0), (0.0, 1.0))
         self._zoomed = False
@@ -105,15 +103,20 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         """Replace the picture."""
         self.picture, self.canvas.image = picture, None
         if picture is not None:
-            self.canvas.ground = QColor(_colours(self._colour_map)[0])
+            self.canvas.ground = QColor(colour_table(self._colour_map)[0])
             (left, right), (low, high) = picture.x, picture.y
             rows, columns = picture.shades.shape
             raw = picture.shades.tobytes()
             indexed = QImage(raw, columns, rows, columns, QImage.Format.Format_Indexed8)
-            indexed.setColorTable(_colours(self._colour_map))
+            indexed.setColorTable(colour_table(self._colour_map))
             # Qt scales this format several times faster than an indexed one.
             self.canvas.image = indexed.convertToFormat(QImage.Format.Format_RGB32)
             self.canvas.image_bounds = QRectF(left, low, right - left, high - low)
+        if picture and picture.scale:
+            self.colour_bar.show_scale(picture.scale, self._colour_map)
+            if self.colour_bar.isHidden():
+                self.plotItem.layout.setContentsMargins(4, 8, colour_bar.WIDTH_PX + 4, 3)
+                self.colour_bar.show()
         self.canvas.update()
 
     def set_home(self, x: Span, y: Span) -> None:
@@ -139,6 +142,18 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         """Undo the user's zoom."""
         self._zoomed = False
         self._keep_home()
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        """Note the place, to tell a click from a drag."""
+        super().mousePressEvent(event)
+        self._pressed_at = event.pos()
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        """Report a click."""
+        super().mouseReleaseEvent(event)
+        is_click = (event.pos() - self._pressed_at).manhattanLength() < 4
+        if is_click and event.button() == Qt.MouseButton.LeftButton:
+            self.picked.emit(self.canvas.track_at(QPointF(event.pos() - self.canvas.pos())))
 
     def mouseDoubleClickEvent(self, _: QMouseEvent) -> None:
         """Go home."""
@@ -167,6 +182,10 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         scale = QTransform.fromScale(width / (right - left), height / (bottom - top))
         self.canvas.to_pixels = scale.translate(-left, -top)
         self.canvas.setGeometry(box.x(), box.y(), width, height)
+        overhang = colour_bar.OVERHANG_PX
+        self.colour_bar.setGeometry(
+            box.x() + width, box.y() - overhang, colour_bar.WIDTH_PX, height + 2 * overhang
+        )
         self.canvas.update()
 
     def _keep_home(self) -> None:

@@ -1,4 +1,4 @@
-"""Save a picture of the window, or the tracks, under a name the user chooses."""
+"""Ask for a file's name: a recording to open, or a picture or tracks to save."""
 
 import time
 from collections.abc import Callable
@@ -14,6 +14,7 @@ from c2nlos_clients.viewer.background_tasks import BackgroundTasks
 from c2nlos_clients.viewer.feed import Feed
 
 EXPORT = "export"
+_TRACK_FORMATS = {"csv": "CSV", "mat": "MATLAB", "npz": "NumPy", "h5": "HDF5", "png": "Plot"}
 
 
 def save_picture(window: QWidget, tasks: BackgroundTasks) -> None:
@@ -23,7 +24,7 @@ def save_picture(window: QWidget, tasks: BackgroundTasks) -> None:
     def save(path: Path) -> None:
         tasks.start(f"picture {path}", lambda: _write_picture(image, path))
 
-    _ask_name(window, "Save picture", "Pictures (*.png *.jpg)", "png", save)
+    _ask_name(window, "Save picture", {"png": "PNG", "jpg": "JPEG"}, save)
 
 
 def export_tracks(window: QWidget, tasks: BackgroundTasks, feed: Feed) -> None:
@@ -32,7 +33,15 @@ def export_tracks(window: QWidget, tasks: BackgroundTasks, feed: Feed) -> None:
     def save(path: Path) -> None:
         tasks.start(f"{EXPORT} {path}", lambda: feed.export(path))
 
-    _ask_name(window, "Export tracks", "CSV (*.csv)", "csv", save)
+    _ask_name(window, "Export tracks", _TRACK_FORMATS, save)
+
+
+def ask_recording(window: QWidget, then: Callable[[Path], None]) -> None:
+    """Let the user choose a recording."""
+    kinds = "Recordings (*.ptu *.pt3 *.ht3);;All files (*)"
+    dialog = _dialog(window, "Open a recording", kinds, then)
+    dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+    dialog.open()
 
 
 def _write_picture(image: QImage, path: Path) -> str:
@@ -45,13 +54,21 @@ def _write_picture(image: QImage, path: Path) -> str:
 
 
 def _ask_name(
-    window: QWidget, title: str, kinds: str, suffix: str, then: Callable[[Path], None]
+    window: QWidget, title: str, formats: dict[str, str], then: Callable[[Path], None]
 ) -> None:
-    dialog = QFileDialog(window, title, "", kinds)
+    """Ask where to save. `formats` names each suffix, and the first is the default."""
+    suffixes = {f"{name} (*.{suffix})": suffix for suffix, name in formats.items()}
+    dialog = _dialog(window, title, ";;".join(suffixes), then)
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    dialog.setDefaultSuffix(next(iter(formats)))
+    dialog.filterSelected.connect(lambda kind: dialog.setDefaultSuffix(suffixes[kind]))
+    dialog.selectFile(time.strftime("c2nlos-%Y%m%d-%H%M%S"))
+    dialog.open()
+
+
+def _dialog(window: QWidget, title: str, kinds: str, then: Callable[[Path], None]) -> QFileDialog:
+    dialog = QFileDialog(window, title, "", kinds)
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    dialog.setDefaultSuffix(suffix)
-    dialog.selectFile(time.strftime(f"c2nlos-%Y%m%d-%H%M%S.{suffix}"))
     dialog.fileSelected.connect(lambda name: then(Path(name)))
     dialog.resize(860, 480)
-    dialog.open()
+    return dialog

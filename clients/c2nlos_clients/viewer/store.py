@@ -165,6 +165,10 @@ class Store:
         """Return the present state: the same object until a message comes."""
         with self._lock:
             if self._snapshot is None:
+                # Nothing says that a background was cleared: its pictures just stop coming.
+                now_s = self._latest[-1].time_s if self._latest else 0.0
+                if self._room and now_s > self._room["time_s"] + 2 * KEPT_S[messages.ROOM]:
+                    self._room = None
                 self._snapshot = Snapshot(
                     tuple(self._latest),
                     self._history.rows,
@@ -186,8 +190,6 @@ class Store:
         self._history.add(positions.frame, positions.time_s, objects)
         if any(track.id not in self._colours for track in positions.tracks):
             self._colour_newcomers([track.id for track in positions.tracks])
-        if self._room and positions.time_s > self._room["time_s"] + 2 * KEPT_S[messages.ROOM]:
-            self._room = None
         self._latest.append(positions)
         while self._latest[0].time_s < positions.time_s - MAX_EXPOSURE_S:
             self._latest.popleft()

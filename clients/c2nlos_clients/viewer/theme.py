@@ -19,6 +19,7 @@ ACCENT = "#56b4e9"
 GOOD = "#3ccf9f"
 CAUTION = "#f0b43c"
 ALARM = "#ff6f59"
+CHOSEN = "#1f4a66"
 LASER = "#e5566d"
 
 EXPANDING = QSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
@@ -42,7 +43,7 @@ QToolButton, QPushButton {{
     background: {RAISED}; color: {TEXT}; border: none; border-radius: 4px; padding: 4px 8px;
 }}
 QToolButton:hover, QPushButton:hover {{ background: {RULE}; }}
-QToolButton:checked, QPushButton:default {{ background: #1f4a66; color: white; }}
+QToolButton:checked, QPushButton:default {{ background: {CHOSEN}; color: white; }}
 QToolButton:disabled, QPushButton:disabled {{ background: {PANEL}; color: #5b6675; }}
 QToolButton[role="tab"] {{
     background: none; color: {MUTED}; border-radius: 0; border-bottom: 2px solid transparent;
@@ -53,7 +54,7 @@ QToolButton[role="record"]:checked {{ background: {ALARM}; color: {WINDOW}; }}
 QToolButton[role="small"] {{ padding: 1px 3px; }}
 QToolButton[role="close"] {{ background: none; color: #66727f; padding: 0 4px; }}
 QToolButton[role="close"]:hover {{ color: {TEXT}; }}
-QComboBox, QDoubleSpinBox {{
+QComboBox, QDoubleSpinBox, QLineEdit, QDialog QPlainTextEdit {{
     background: {RAISED}; color: {TEXT}; border: none; border-radius: 4px; padding: 5px 8px;
 }}
 QComboBox::drop-down {{ border: none; width: 18px; }}
@@ -62,6 +63,8 @@ QComboBox::down-arrow {{
     border-bottom: none;
 }}
 QComboBox QAbstractItemView {{ background: {RAISED}; }}
+QCheckBox::indicator {{ width: 12px; height: 12px; border: 1px solid {MUTED}; border-radius: 3px; }}
+QCheckBox::indicator:checked {{ background: {ACCENT}; border-color: {ACCENT}; }}
 QFileDialog QToolButton {{ padding: 2px; }}
 QTabBar {{ qproperty-drawBase: 0; }}
 QTabBar::tab {{ background: {WINDOW}; color: {MUTED}; padding: 3px 12px; }}
@@ -140,7 +143,8 @@ def apply_theme(app: QApplication) -> None:
     for roles, colour in (
         ((role.WindowText, role.Text, role.ButtonText, role.HighlightedText), TEXT),
         ((role.Base, role.AlternateBase), PANEL),
-        ((role.Highlight,), "#1f4a66"),
+        ((role.Highlight,), CHOSEN),
+        ((role.PlaceholderText,), MUTED),
     ):
         for each in roles:
             palette.setColor(each, QColor(colour))

@@ -10,20 +10,24 @@ from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QAction, QActionGroup, QMainWindow, QMenu, QTabWidget, QToolBar, QWidget
 
+from c2nlos.errors import C2nlosError
+from c2nlos.files.recording import open_recording
 from c2nlos.protocol import messages
 from c2nlos_clients.viewer import saving, theme
 from c2nlos_clients.viewer.background_tasks import BackgroundTasks
 from c2nlos_clients.viewer.bars import Banner, HealthStrip
-from c2nlos_clients.viewer.docks import LAYOUTS, PANELS, Dock, arrange
+from c2nlos_clients.viewer.docks import LAYOUTS, PANELS, Dock, arrange, bring_up
 from c2nlos_clients.viewer.feed import Condition, Feed
 from c2nlos_clients.viewer.menus import DaemonMenu, Menus, PlaybackMenu, add_buttons
 from c2nlos_clients.viewer.playback import Playback
 from c2nlos_clients.viewer.preferences import VERSION, LayoutName, recall, remember
 from c2nlos_clients.viewer.remote import Remote
 from c2nlos_clients.viewer.store import Snapshot
+from c2nlos_clients.viewer.text_box import ABOUT, show_text
 
 TICK_MS = 30
 _HEALTH_EVERY = 6
+_FRAME_PX, _TITLE_PX = 16, 40  # Left for the frame that the desktop adds.
 _COMPLAINT_S = 10.0
 
 
@@ -34,6 +38,7 @@ class Window(QMainWindow):
         super().__init__()
         self.feed, self._remote, self._preferences_file = feed, remote, preferences_file
         self.ticks = 0
+        self.family = [self]  # Shared with the windows opened from this one.
         self.frozen: Snapshot | None = None
         self.preferences = recall(preferences_file)
         self._complaint = ("", 0.0)
@@ -50,13 +55,16 @@ class Window(QMainWindow):
             self.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, dock)
             dock.hide()
             dock.panel.choose(self.preferences.choices.get(name, {}))
+            dock.panel.picked.connect(self.select)
             for plot in dock.panel.plots:
                 plot.pointed.connect(self.strip.point)
+                plot.picked.connect(self.select)
         self.menus = Menus(self)
         self._add_file_menu()
         self.daemon = remote and DaemonMenu(self.menus, remote, self.tasks, self._newest)
         self.player = PlaybackMenu(self.menus, feed) if isinstance(feed, Playback) else None
         self._add_view_menu()
+        self.menus.add("Help", "About", "F1", partial(show_text, self, "About c2nlos", ABOUT))
         self._add_bars()
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
@@ -70,7 +78,7 @@ class Window(QMainWindow):
             self.resize(*size_px)
         elif not self.restoreGeometry(self.preferences.geometry) and (screen := self.screen()):
             free = screen.availableGeometry()
-            self.resize(min(free.width(), 1600), min(free.height() - 40, 900))
+            self.resize(min(free.width() - _FRAME_PX, 1600), min(free.height() - _TITLE_PX, 900))
         self.show()
         self._restore(layout or self.preferences.layout)
         self._timer.start(TICK_MS)
@@ -79,6 +87,24 @@ class Window(QMainWindow):
         """Keep the present layout as it stands, and change to another."""
         self.preferences.docks[self.preferences.layout] = self.saveState(VERSION).data()
         self._restore(layout)
+
+    def select(self, track_id: int | None) -> None:
+        """Make one track stand out in every dock, or none."""
+        for dock in self.docks.values():
+            dock.panel.select(track_id)
+
+    def open_recording(self, path: Path) -> None:
+        """Play a recording in another window, so that this one keeps its view of the rig."""
+        try:
+            open_recording(path)
+        except C2nlosError as error:
+            self.complain(str(error))
+            return
+        other = Window(Playback(path), None, self._preferences_file)
+        self.family[:] = [each for each in self.family if each.isVisible() or each.tasks.running]
+        self.family.append(other)
+        other.family = self.family
+        other.open(self.preferences.layout, (self.width(), self.height()))
 
     def complain(self, text: str) -> None:
         """Say in the banner, for a while, that something could not be done."""
@@ -96,6 +122,8 @@ class Window(QMainWindow):
         for dock in self.docks.values():
             dock.panel.release()
             dock.hide()
+        if self.daemon:
+            self.daemon.cancel_countdown()
         if self._remote:
             self._remote.close()
         self.feed.close()
@@ -137,15 +165,22 @@ class Window(QMainWindow):
         if time.monotonic() < until_s:
             warnings = [condition.headline, *warnings] if condition.headline else warnings
             condition = replace(condition, headline=complaint, colour=theme.ALARM)
+        self.banner.describe(status)
         self.banner.report(condition, warnings)
 
     def _restore(self, layout: LayoutName) -> None:
         self.preferences.layout = layout
         self.menus.actions[layout.title()].setChecked(True)
-        self.banner.hide()
+        for dock in self.docks.values():
+            dock.hide()  # A layout saved by an earlier release does not name them all.
         if not self.restoreState(self.preferences.docks.get(layout, b""), VERSION):
             arrange(self, self.docks, layout)
+        self.banner.show()
         self._show_health()
+
+    def _toggle_dock(self, dock: Dock, shown: bool) -> None:
+        if shown:
+            bring_up(self, self.docks, dock, self.preferences.layout)
 
     def _reset_layout(self) -> None:
         self.preferences.docks.pop(self.preferences.layout, None)
@@ -167,8 +202,10 @@ class Window(QMainWindow):
     def _add_file_menu(self) -> None:
         picture = partial(saving.save_picture, self, self.tasks)
         tracks = partial(saving.export_tracks, self, self.tasks, self.feed)
+        ask = partial(saving.ask_recording, self, self.open_recording)
+        self.menus.add("File", "Open…", "Ctrl+O", ask, "Play a recording")
         self.menus.add("File", "Save picture…", "Ctrl+S", picture, "Save the window as a picture")
-        self.menus.add("File", "Export tracks…", "Ctrl+E", tracks, "Save the tracks as CSV")
+        self.menus.add("File", "Export tracks…", "Ctrl+E", tracks, "Save the tracks")
         self.menus.menu("File").addSeparator()
         self.menus.add("File", "Quit", "Ctrl+Q", self.close)
 
@@ -180,9 +217,12 @@ class Window(QMainWindow):
             action.setCheckable(True)
             layouts.addAction(action)
         add("View", "Reset layout", "Ctrl+0", self._reset_layout)
+        add("View", "Select no track", "Esc", partial(self.select, None))
         menu.addSeparator()
         for dock in self.docks.values():
-            menu.addAction(dock.toggleViewAction())
+            if toggle := dock.toggleViewAction():
+                toggle.triggered.connect(partial(self._toggle_dock, dock))
+                menu.addAction(toggle)
         menu.addSeparator()
         colours, maps = QMenu("Colour map", menu), QActionGroup(self)
         menu.addMenu(colours)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import ClassVar
 
-from PyQt5.QtCore import Qt
+from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QResizeEvent
 from PyQt5.QtWidgets import QHBoxLayout, QSlider, QToolButton, QVBoxLayout, QWidget
 
@@ -27,12 +27,14 @@ class Panel(QWidget):
     title: ClassVar[str]
     topic: ClassVar[str] = messages.POSITIONS  # What it needs, and is stale without.
     every: ClassVar[int] = 1  # It draws on one tick of the window in this many.
+    picked = pyqtSignal(object)  # The id of the track that was clicked, or None.
 
     def __init__(self) -> None:
         super().__init__()
         fill_as_panel(self)
         self.plots: list[Plot] = []
         self.control_bar = QWidget()  # The dock puts it beside the title.
+        self.control_bar.setMinimumWidth(1)  # A narrow dock must not widen the window.
         self.controls = QHBoxLayout(self.control_bar)
         self.controls.setContentsMargins(0, 0, 0, 0)
         self.controls.setSpacing(5)
@@ -47,6 +49,7 @@ class Panel(QWidget):
         self.notice.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.notice.hide()
         self.stale = False
+        self.selected: int | None = None
         self._message = ""
         self.drawn: Snapshot | None = None
         self._invalid = True
@@ -73,6 +76,14 @@ class Panel(QWidget):
     def invalidate(self) -> None:
         """Draw again at the next tick, even if the data is the same."""
         self._invalid = True
+
+    def select(self, track_id: int | None) -> None:
+        """Make one track stand out from the others, or none."""
+        self.selected = track_id
+        for plot in self.plots:
+            plot.canvas.selected = track_id
+            plot.canvas.update()
+        self.invalidate()
 
     def say(self, message: str) -> None:
         """Put words in the middle of the panel, or with "" take them away."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from c2nlos.protocol import messages
 from c2nlos_clients.viewer import theme
+from c2nlos_clients.viewer.colour_bar import Scale
 from c2nlos_clients.viewer.exposure import newest
 from c2nlos_clients.viewer.marks import Dot, Label, Mark
 from c2nlos_clients.viewer.panels.base import Panel
@@ -14,6 +15,7 @@ from c2nlos_clients.viewer.store import Snapshot
 from c2nlos_clients.viewer.worker import Latest
 
 _EXPOSURE_S = 0.03
+_SCALE = Scale("Votes, relative", gamma=1.3)
 _SEAM_DEG = -90  # Straight down, where objects seldom are.
 
 
@@ -34,8 +36,15 @@ def _vote(snapshot: Snapshot) -> tuple[Picture | None, list[Mark]]:
         peak = (float(np.degrees(phase_rad) - _SEAM_DEG) % 360 + _SEAM_DEG, amplitude_m2)
         colour = snapshot.colours[track.id]
         marks += [
-            Dot(peak, colour, 11, hollow=True),
-            Label(peak, f"{track.id}: {offset_m2:.2f} m²", colour, (14, -19), backed=True),
+            Dot(peak, colour, 11, hollow=True, track=track.id),
+            Label(
+                peak,
+                f"{track.id}: {offset_m2:.2f} m²",
+                colour,
+                (14, -19),
+                backed=True,
+                track=track.id,
+            ),
         ]
     # The votes are cast on a coarser grid than the picture's, whose cells would show as tiles.
     votes = gaussian_filter(space.values, 1.6, mode=("nearest", "wrap"))
@@ -44,8 +53,8 @@ def _vote(snapshot: Snapshot) -> tuple[Picture | None, list[Mark]]:
     phase_deg = np.degrees(space.phase_rad)
     cut = int(np.searchsorted(phase_deg, _SEAM_DEG))
     left_deg = edges(phase_deg[cut:])[0]
-    shades = shade(np.roll(heights**1.3, -cut, axis=1))
-    return Picture(shades, (left_deg, left_deg + 360), edges(space.amplitude_m2)), marks
+    shades = shade(np.roll(heights**_SCALE.gamma, -cut, axis=1))
+    return Picture(shades, (left_deg, left_deg + 360), edges(space.amplitude_m2), _SCALE), marks
 
 
 class HoughPanel(Panel):

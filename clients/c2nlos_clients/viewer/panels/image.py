@@ -9,6 +9,7 @@ from PyQt5.QtWidgets import QSlider
 from c2nlos.model.frame import Frame
 from c2nlos.protocol import messages
 from c2nlos_clients.viewer import theme
+from c2nlos_clients.viewer.colour_bar import Scale
 from c2nlos_clients.viewer.exposure import describe_exposure, newest
 from c2nlos_clients.viewer.panels.base import Panel
 from c2nlos_clients.viewer.plot import Picture, Plot, edges, shade
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from c2nlos.imaging.live import LiveImager
 
 _EXPOSURES_S = (0.12, 0.25, 0.5, 1.0, 2.0, MAX_EXPOSURE_S)
+_SCALE = Scale("Brightness, relative")
 _POLISHES = 12
 
 
@@ -28,19 +30,22 @@ class _Camera:
     def __init__(self) -> None:
         self._imager: LiveImager | None = None
         self._last: Frame | None = None
+        self._asked: tuple[float, int | None] | None = None
 
     def __call__(
-        self, snapshot: Snapshot, exposure_s: float, depth_m: float | None
+        self, snapshot: Snapshot, exposure_s: float, depth_m: float | None, selected: int | None
     ) -> tuple[Picture | None, float]:
         # This loads numba, which the window must not wait on.
         from c2nlos.imaging.live import LiveImager
 
         tracks = {each.frame: each.tracks for each in snapshot.latest}
         frames = newest(snapshot.located_frames, exposure_s)
-        if self._imager and self._imager.window_s == exposure_s and self._last in frames:
+        if any(track.id == selected for each in tracks.values() for track in each):
+            tracks = {n: tuple(t for t in each if t.id == selected) for n, each in tracks.items()}
+        if self._imager and self._asked == (exposure_s, selected) and self._last in frames:
             frames = frames[frames.index(self._last) + 1 :]
         else:
-            self._imager = LiveImager(exposure_s)
+            self._imager, self._asked = LiveImager(exposure_s), (exposure_s, selected)
         for frame in frames:
             self._imager.add(frame, tracks.get(frame.index, ()))
             self._last = frame
@@ -48,15 +53,14 @@ class _Camera:
         if image is None:
             return None, 0.0
         shades = shade(image.values / max(float(image.values.max()), 1e-30))
-        return Picture(shades, edges(image.x_m), edges(image.y_m)), image.depth_m
+        return Picture(shades, edges(image.x_m), edges(image.y_m), _SCALE), image.depth_m
 
 
 class ImagePanel(Panel):
-    """The plane at the focus depth round the strongest track, seen from the front."""
+    """The plane at the focus depth round the selected track, or else the strongest."""
 
     title = "Image"
     topic = messages.PHOTONS
-    every = 2
 
     def __init__(self) -> None:
         super().__init__()
@@ -93,7 +97,9 @@ class ImagePanel(Panel):
         near_m, far_m = snapshot.search.z_m
         self.focus_mm.setRange(round(1000 * near_m), round(1000 * far_m))
         depth_m = None if self.autofocus.isChecked() else self.focus_mm.value() / 1000
-        self._worker.offer(partial(self._camera, snapshot, self._exposure_s(), depth_m))
+        self._worker.offer(
+            partial(self._camera, snapshot, self._exposure_s(), depth_m, self.selected)
+        )
 
     def collect(self) -> None:
         """Show an image, and move the slider to where autofocus found it."""

@@ -35,7 +35,7 @@ class _Plan(Panel):
         self.setToolTip(
             f"Dot: the track, trailing {room.TRAIL_S:g} s. Arrow: the next {room.ARROW_S:g} s.\n"
             "Outline: the uncertainty, in standard deviations. Disc: the object's extent.\n"
-            "White ring: the simulator's truth."
+            "White ring: the simulator's truth. Click a track to select it."
         )
         self._sigmas = self.add_slider("Outline", (1, 3, 10, 30, 100), 3, "{:g} SD".format)
         self._axes = [0, self.upright]
@@ -53,7 +53,7 @@ class _Plan(Panel):
             self._draw_rig(*self._rig)
         marks = list(self._fixed)
         for track_id, trail_m in room.trails_m(snapshot).items():
-            marks += _trail(trail_m[:, self._axes], snapshot.colours[track_id])
+            marks += _trail(trail_m[:, self._axes], snapshot.colours[track_id], track_id)
         if positions := snapshot.positions:
             for true_m in snapshot.true_positions_m(positions.frame):
                 marks.append(Dot((true_m[0], true_m[self.upright]), theme.TEXT, 7.5, hollow=True))
@@ -79,28 +79,41 @@ class _Plan(Panel):
         step_m = room.ARROW_S * track.velocity_m_s[0], room.ARROW_S * track.velocity_m_s[up]
         xx_m2, xy_m2, yy_m2 = covariance_m2[0], covariance_m2[up], covariance_m2[4 * up]
         marks: list[Mark] = []
+        px_per_m, clear_px = self.plot.canvas.to_pixels.m11(), 9.0
+        if track.id == self.selected:
+            marks.append(Dot(at_m, colour, 11, hollow=True, track=track.id))
+            clear_px = 13
         if track.extent_m > 0.01:
             body_m = track.extent_m * room.UNIT_CIRCLE + at_m
             if search.target == "person":  # Their extent is their height, and they stand upright.
                 half_m = _PERSON_RADIUS_M, 3**0.5 * track.extent_m if up == 1 else _PERSON_RADIUS_M
                 body_m = half_m * room.UNIT_CIRCLE + at_m
-            marks.append(Line(body_m, "transparent", fill=theme.faded(colour, 0.25)))
+                clear_px = max(clear_px, _PERSON_RADIUS_M * px_per_m)
+            marks.append(
+                Line(body_m, "transparent", fill=theme.faded(colour, 0.25), track=track.id)
+            )
         # Most outlines would be hidden under the dot.
-        if (xx_m2 + yy_m2) * (self._sigmas() * self.plot.canvas.to_pixels.m11()) ** 2 > _DOT_PX**2:
+        if (xx_m2 + yy_m2) * (self._sigmas() * px_per_m) ** 2 > _DOT_PX**2:
             outline_m = self._sigmas() * room.ellipse_m(xx_m2, xy_m2, yy_m2)
-            marks.append(Line(outline_m + at_m, theme.faded(colour, 0.8)))
+            marks.append(Line(outline_m + at_m, theme.faded(colour, 0.8), track=track.id))
         return [
             *marks,
-            Line(np.add(at_m, [(0, 0), step_m]), colour, BOLD, arrow=True),
-            Dot(at_m, colour, _DOT_PX),
-            Label(at_m, str(track.id), colour, (-9 if step_m[0] > 0.05 else 9, -11)),
+            Line(np.add(at_m, [(0, 0), step_m]), colour, BOLD, arrow=True, track=track.id),
+            Dot(at_m, colour, _DOT_PX, track=track.id),
+            Label(
+                at_m,
+                str(track.id),
+                colour,
+                (-clear_px if step_m[0] > 0.05 else clear_px, -11),
+                track=track.id,
+            ),
         ]
 
 
-def _trail(points: Floats, colour: str) -> list[Mark]:
+def _trail(points: Floats, colour: str, track_id: int) -> list[Mark]:
     cuts = [(len(points) - 1) * part // len(_FADE) for part in range(len(_FADE) + 1)]
     return [
-        Line(points[first : last + 1], theme.faded(colour, opacity), BOLD)
+        Line(points[first : last + 1], theme.faded(colour, opacity), BOLD, track=track_id)
         for (first, last), opacity in zip(pairwise(cuts), _FADE, strict=True)
     ]
 

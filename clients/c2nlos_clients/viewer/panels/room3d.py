@@ -89,6 +89,7 @@ class Room3dPanel(Panel):
         self._items = {
             "rig": gl.GLLinePlotItem(mode="lines", antialias=True),
             "trails": gl.GLLinePlotItem(mode="lines", antialias=True, width=2),
+            "selected": gl.GLScatterPlotItem(),
             "truth": gl.GLScatterPlotItem(),
             "dots": gl.GLScatterPlotItem(),
         }
@@ -123,7 +124,7 @@ class Room3dPanel(Panel):
         )
 
     def _draw_tracks(self, snapshot: Snapshot) -> None:
-        lines, dots = [], []
+        lines, dots, selected = [], [], []
         for track_id, trail_m in room.trails_m(snapshot).items():
             colours = _rgba(snapshot.colours[track_id], len(trail_m))
             colours[:, 3] = np.linspace(0.05, 1, len(trail_m))
@@ -135,10 +136,13 @@ class Room3dPanel(Panel):
             lines.append((np.array([at_m, floor_m]), _rgba(theme.faded(colour, 0.25), 2)))
             lines.append((np.array([at_m, ahead_m]), _rgba(colour, 2)))
             dots.append((at_m[None], _rgba(colour, 1)))
+            if track.id == self.selected:
+                selected.append((at_m[None], _rgba(theme.faded(colour, 0.4), 1)))
         true_m = snapshot.true_positions_m(snapshot.positions.frame if snapshot.positions else -1)
         self._fill("truth", [(true_m, _rgba(theme.TEXT, len(true_m)))], size=14)
         self._fill("trails", lines)
         self._fill("dots", dots, size=10)
+        self._fill("selected", selected, size=24)
 
     def _fill(self, name: str, parts: list[tuple[Floats, Floats]], **style: float) -> None:
         parts = [part for part in parts if len(part[0])]

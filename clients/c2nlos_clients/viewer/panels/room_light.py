@@ -3,9 +3,14 @@
 import numpy as np
 
 from c2nlos.protocol import messages
+from c2nlos_clients.viewer import theme
+from c2nlos_clients.viewer.colour_bar import Scale
 from c2nlos_clients.viewer.panels.base import Panel
 from c2nlos_clients.viewer.plot import Picture, Plot, shade
 from c2nlos_clients.viewer.store import Snapshot
+
+_POWER = 0.55  # The floor near the wall is many times brighter than the furniture.
+_NONE = "No background is in use. Capture one, or choose to learn it under Settings."
 
 
 class RoomLightPanel(Panel):
@@ -16,22 +21,31 @@ class RoomLightPanel(Panel):
 
     def __init__(self) -> None:
         super().__init__()
+        self.origin = theme.label("", theme.MUTED)
+        self.controls.addWidget(self.origin)
         self.plot = self.add_plot(Plot("Angle (°)", "Range (m)"))
         self.plot.show_degrees()
         self.plot.box.setMouseEnabled(x=False)
-        self._shown: object = None
+        self._shown: messages.Body | None = None
+        self.say(_NONE)
 
     def draw(self, snapshot: Snapshot) -> None:
         """Draw the newest picture."""
         room = snapshot.room
-        self.say("" if room else "No background is captured or learnt.")
-        self.plot.canvas.setVisible(room is not None)
-        if room is None or room is self._shown:
+        if room is self._shown:
             return
-        self._shown, photons = room, room["photons"]
-        ranges_m = room["start_m"], room["start_m"] + room["cell_m"] * photons.shape[1]
-        white = max(float(np.median(photons.max(axis=1))), 1e-9) * 1.1
+        self._shown = room
+        self.say("" if room else _NONE)
+        self.origin.setText(
+            "" if room is None else "Learnt while tracking" if room["is_learning"] else "Captured"
+        )
+        if room is None:
+            self.plot.show_picture(None)
+            return
+        photons = room["photons"].T.clip(0)
+        ranges_m = room["start_m"], room["start_m"] + room["cell_m"] * len(photons)
+        scale = Scale("Photons in a cell", max(float(np.percentile(photons, 99.5)), 1e-9), _POWER)
         self.plot.set_home((0, 360), ranges_m)
         self.plot.show_picture(
-            Picture(shade((photons.T.clip(0) / white) ** 0.75), (0, 360), ranges_m)
+            Picture(shade((photons / scale.white) ** _POWER), (0, 360), ranges_m, scale)
         )

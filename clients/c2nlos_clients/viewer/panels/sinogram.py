@@ -12,6 +12,7 @@ from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.track import Track
 from c2nlos.protocol import messages
 from c2nlos_clients.viewer import room
+from c2nlos_clients.viewer.colour_bar import Scale
 from c2nlos_clients.viewer.exposure import Bins, RunningSum, describe_exposure, newest
 from c2nlos_clients.viewer.marks import Label, Line, Mark
 from c2nlos_clients.viewer.panels.base import Panel
@@ -23,7 +24,9 @@ _ANGLES = 180
 _FINEST_M = 0.0025
 _EXPOSURES_S = (0.0, 0.015, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0, 2.0, MAX_EXPOSURE_S)
 _GAINS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
-_GAMMA = shade(np.linspace(0, 1, 256) ** 0.75)
+_POWER = 0.75
+_BODY_M = 0.12  # From a person's axis to the side that reflects the light.
+_GAMMA = shade(np.linspace(0, 1, 256) ** _POWER)
 _CURVE_DEG = np.linspace(0, 360, 91)
 
 
@@ -101,17 +104,25 @@ class SinogramPanel(Panel):
         middle_s = (frames[0].time_s + frames[-1].time_s) / 2 if frames else snapshot.time_s
         since_s = min(max(middle_s - snapshot.time_s, -0.15), 0.15)
         marks: list[Mark] = []
+        nearer_m = _BODY_M if snapshot.search.target == "person" else 0.0
         rail_px = min(max(self.plot.box.height() / 60, 3), 8)
         for place, track in enumerate(sorted(tracks, key=lambda each: each.id)):
             position_m = np.add(track.position_m, since_s * np.array(track.velocity_m_s))
-            heights = curve_m(position_m, snapshot.pattern, _CURVE_DEG) ** power
+            heights = (curve_m(position_m, snapshot.pattern, _CURVE_DEG) - nearer_m) ** power
             colour = snapshot.colours[track.id]
             points = np.column_stack([_CURVE_DEG, heights])
             x_deg, y = points[(2 + 4 * place) % len(points)]
             marks += [
-                # Two rails, so that the photons that a curve fits can be seen between them.
-                Line(points, colour, ((0, -rail_px), (0, rail_px))),
-                Label((x_deg, y), str(track.id), colour, (-1, -rail_px - 11), backed=True),
+                # Two lines, so that the photons that a curve fits can be seen between them.
+                Line(points, colour, ((0, -rail_px), (0, rail_px)), track=track.id),
+                Label(
+                    (x_deg, y),
+                    str(track.id),
+                    colour,
+                    (-1, -rail_px - 11),
+                    backed=True,
+                    track=track.id,
+                ),
             ]
         return marks
 
@@ -129,5 +140,6 @@ class SinogramPanel(Panel):
             _GAMMA.take(shade(wrapped * np.float32(gain / self._white))),
             (-half_step_deg, 360 + half_step_deg),
             (low, low + bins.count * bins.width),
+            Scale("Photons in a pixel", self._white / gain, _POWER),
         )
         return picture, marks

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from PyQt5.QtCore import Qt
-from PyQt5.QtGui import QColor
+from PyQt5.QtGui import QColor, QResizeEvent
 from PyQt5.QtWidgets import (
     QAbstractItemView,
     QHeaderView,
@@ -21,7 +21,9 @@ from c2nlos_clients.viewer.store import FRAME, ID, XYZ, Snapshot
 
 _ERROR_SPAN_S = 0.25
 _PADDING_PX = 6
-_ROW_PX = 20
+_ROW_PX = 18
+_HEADING_PX = 20
+_LEAST_TRACKS = 5
 
 
 class _Table(Panel):
@@ -48,22 +50,25 @@ class _Table(Panel):
         table.setVerticalHeader(rows)
         table.setHorizontalHeader(self.columns)
         self.columns.geometriesChanged.connect(self._share_width)
+        self.columns.setFixedHeight(_HEADING_PX)
         rows.setMinimumSectionSize(16)
         rows.setDefaultSectionSize(_ROW_PX)
         rows.hide()
         self.body.setContentsMargins(8, 0, 8, 2)
         self.body.addWidget(table, 9)
 
-    def fill(self, rows: Sequence[tuple[str, Sequence[str]]]) -> None:
-        """Show a colour and cells for each row."""
+    def fill(self, rows: Sequence[tuple[str, Sequence[str]]], chosen: int | None = None) -> None:
+        """Show a colour and cells for each row, and highlight the `chosen` row."""
         self.table.setRowCount(len(rows))
         for row, (colour, cells) in enumerate(rows):
+            ground = QColor(theme.CHOSEN if row == chosen else theme.PANEL)
             for column, text in enumerate(cells):
                 if (item := self.table.item(row, column)) is None:
                     item = QTableWidgetItem()
                     item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
                     self.table.setItem(row, column, item)
                 item.setText(text)
+                item.setBackground(ground)
                 item.setForeground(QColor(theme.TEXT if column else colour))
         self._share_width()
 
@@ -82,7 +87,10 @@ def mean_error_m(snapshot: Snapshot, track_id: int) -> float | None:
     """Average a track's distance to the nearest true object over the last few frames."""
     rows = snapshot.recent(snapshot.history, _ERROR_SPAN_S)
     rows, truth = rows[rows[:, ID] == track_id], snapshot.recent(snapshot.truth, _ERROR_SPAN_S)
-    apart_m = np.linalg.norm(rows[:, None, XYZ] - truth[None, :, XYZ], axis=2)
+    offsets_m = rows[:, None, XYZ] - truth[None, :, XYZ]
+    if snapshot.search.target == "person":  # Any point of their upright axis is right.
+        offsets_m[..., 1] = 0
+    apart_m = np.linalg.norm(offsets_m, axis=2)
     same_frame = rows[:, None, FRAME] == truth[None, :, FRAME]
     nearest_m = apart_m.min(axis=1, initial=np.inf, where=same_frame)
     known = np.isfinite(nearest_m)
@@ -105,9 +113,23 @@ class TracksPanel(_Table):
                 "SD x, y, z (mm)": "Standard deviations of the position",
                 "Extent (cm)": "RMS radius; about 0 for a point",
                 "Photons": "In one revolution",
-                "Error (mm)": f"Mean distance to the simulator's truth over {_ERROR_SPAN_S:g} s",
+                "Error (mm)": f"Mean distance to the simulator's truth over {_ERROR_SPAN_S:g} s; "
+                "for people, as seen from above",
             }
         )
+        self._ids: list[int] = []
+        self.table.cellClicked.connect(self._pick)
+        self.body.addStretch()
+        self.setMinimumHeight(_HEADING_PX + _LEAST_TRACKS * _ROW_PX + 2)
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        """Show whole rows only."""
+        super().resizeEvent(event)
+        rows = (self.height() - _HEADING_PX - 2) // _ROW_PX
+        self.table.setMaximumHeight(_HEADING_PX + rows * _ROW_PX)
+
+    def _pick(self, row: int) -> None:
+        self.picked.emit(None if self._ids[row] == self.selected else self._ids[row])
 
     def draw(self, snapshot: Snapshot) -> None:
         """List the newest tracks."""
@@ -126,7 +148,8 @@ class TracksPanel(_Table):
             ]
             rows.append((snapshot.colours[track.id], cells))
         self.table.setColumnHidden(self.table.columnCount() - 1, not len(snapshot.truth))
-        self.fill(rows)
+        self._ids = sorted(track.id for track in tracks)
+        self.fill(rows, self._ids.index(self.selected) if self.selected in self._ids else None)
         self.say("" if tracks or not snapshot.positions else "Nothing is in view.")
 
 

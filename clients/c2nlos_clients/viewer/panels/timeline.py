@@ -1,11 +1,14 @@
 """Position against time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from PyQt5.QtGui import QResizeEvent
 from PyQt5.QtWidgets import QBoxLayout
 
+from c2nlos._util.arrays import Floats
 from c2nlos_clients.viewer import room, theme
-from c2nlos_clients.viewer.marks import BOLD, HAIRLINE, Line
+from c2nlos_clients.viewer.marks import BOLD, HAIRLINE, Line, Point
 from c2nlos_clients.viewer.panels.base import Panel
 from c2nlos_clients.viewer.plot import Plot
 from c2nlos_clients.viewer.store import HISTORY_S, TIME, XYZ, Snapshot
@@ -40,13 +43,19 @@ class TimelinePanel(Panel):
         truth = room.by_id(snapshot.recent(snapshot.truth, span_s)).values()
         truth_rows = [room.thinned(rows, most // 2) for rows in truth]
         tracks = room.by_id(snapshot.recent(snapshot.history, span_s))
-        series = [(rows, _TRUTH_COLOUR, HAIRLINE) for rows in truth_rows]
-        series += [(room.thinned(r, most), snapshot.colours[i], BOLD) for i, r in tracks.items()]
+        series: list[tuple[Floats, str, Sequence[Point], int | None]]
+        series = [(rows, _TRUTH_COLOUR, HAIRLINE, None) for rows in truth_rows]
+        series += [(room.thinned(r, most), snapshot.colours[i], BOLD, i) for i, r in tracks.items()]
         for axis, plot in enumerate(self.plots, XYZ.start):
             plot.canvas.show_marks(
                 [
-                    Line(rows[:, [TIME, axis]] - (snapshot.time_s, 0), colour, strokes_px)
-                    for rows, colour, strokes_px in series
+                    Line(
+                        rows[:, [TIME, axis]] - (snapshot.time_s, 0),
+                        colour,
+                        strokes_px,
+                        track=track_id,
+                    )
+                    for rows, colour, strokes_px, track_id in series
                 ]
             )
             if series:
