@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import binary_dilation, find_objects, label, uniform_filter1d
+from scipy.optimize import isotonic_regression
 
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.localize.broad_light import broad_light
@@ -95,16 +96,8 @@ def _floor(profile: Floats, window: int) -> float:
 
 def _lower_hull(values: Floats) -> Floats:
     """Return the highest convex curve beneath `values`. Decaying tails are convex in the log."""
-    heights: list[float] = values.tolist()
-    corners: list[int] = []
-    for i, height in enumerate(heights):
-        while len(corners) > 1:
-            a, b = corners[-2:]
-            if (heights[b] - heights[a]) * (i - a) < (height - heights[a]) * (b - a):
-                break
-            corners.pop()
-        corners.append(i)
-    return np.interp(np.arange(len(values)), corners, values[corners])
+    slopes = isotonic_regression(np.diff(values)).x  # The nearest slopes that never fall.
+    return np.asarray(values[0] + np.append(0, np.cumsum(slopes)))
 
 
 def _bands(

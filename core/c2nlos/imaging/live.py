@@ -13,11 +13,14 @@ from c2nlos.imaging.poisson import PoissonFit
 from c2nlos.imaging.results import Image
 from c2nlos.imaging.subject import Subject, find_subjects
 from c2nlos.model.frame import Frame
+from c2nlos.model.paths import half_path_m
 from c2nlos.model.track import Track
 
 _STINT_S = 0.1
 _MOST_STINTS = 12
 _PIXELS = 56
+_AMBIENT_M = 0.35  # Ranges kept on each side of the object, to measure the ambient light in.
+_QUICK_S = 0.055
 _SEARCH_EVERY = 20  # Images between looks at all depths.
 
 
@@ -44,11 +47,13 @@ class LiveImager:
         """Forget the photons, the object and the focus."""
         self._held.clear()
         self._pending.clear()
+        self._draft: motion_compensation.Stint | None = None
         self._last: Frame | None = None
         self._track_id: int | None = None
         self._plane: Plane | None = None  # Relative to the object's place.
         self._extent_m = 0.0
-        self._calls = 0
+        self._calls = self._turn = 0
+        self._imaged_s = -np.inf
 
     def add(self, frame: Frame, tracks: Sequence[Track] = ()) -> None:
         """Take one revolution and its tracks. Frames may be skipped, and tracks left out."""
@@ -79,42 +84,68 @@ class LiveImager:
         return best
 
     def _close_stint(self) -> None:
-        pending, self._pending = self._pending, []
+        stint, self._pending, self._draft = self._pending_stint(), [], None
+        if not self._continues(stint):
+            self._held.clear()
+            self._plane = None
+        self._held.append(_Held(stint, self._held[-1].error_m) if self._held else _Held(stint))
+
+    def _continues(self, stint: motion_compensation.Stint) -> bool:
+        """Tell whether a stint shows the same object as those held."""
+        last_m = self._held[-1].stint.position_m if self._held else None
+        if stint.position_m is None:
+            return True
+        return last_m is not None and bool(np.linalg.norm(stint.position_m - last_m) <= 0.5)
+
+    def _pending_stint(self) -> motion_compensation.Stint:
+        pending = self._pending
         time_s = float(np.mean([frame.time_s for frame, _ in pending]))
         seen = [(frame.time_s - time_s, t) for frame, t in pending if t and t.id == self._track_id]
-        before = self._held[-1] if self._held else None
-        position_m, velocity_m_s = before.stint.position_m if before else None, np.zeros(3)
+        position_m = self._held[-1].stint.position_m if self._held else None
+        velocity_m_s = np.zeros(3)
         if seen:
             velocity_m_s = np.mean([track.velocity_m_s for _, track in seen], axis=0)
             position_m = np.mean([t.position_m - velocity_m_s * since for since, t in seen], axis=0)
-            last_m = before.stint.position_m if before else None
-            if last_m is None or np.linalg.norm(position_m - last_m) > 0.5:  # Another object.
-                self._held.clear()
-                self._plane = before = None
         stint = motion_compensation.Stint(pending[-1][0], time_s, position_m)
         for frame, _ in pending:
             passed_m = (
                 None if position_m is None else position_m + velocity_m_s * (frame.time_s - time_s)
             )
             stint.add(frame, passed_m, velocity_m_s)
-        self._held.append(_Held(stint, before.error_m) if before else _Held(stint))
+        return stint
+
+    def _drafted(self) -> motion_compensation.Stint:
+        """Bin the unfinished stint, so that every image has the newest photons.
+
+        Each revolution is placed by its own track, as the stint's mean motion is not known yet.
+        """
+        draft = self._draft = self._draft or self._pending_stint()
+        for frame, track in self._pending[draft.frames :]:
+            if track and track.id == self._track_id:
+                draft.add(frame, np.array(track.position_m), np.array(track.velocity_m_s))
+            else:
+                draft.add(frame, None, None)
+        return draft
 
     def image(self, depth_m: float | None = None) -> Image | None:
         """Image the object where it last was, at `depth_m` or in focus. None if none shows."""
         if not self._held:
             return None
-        stints = [held.stint for held in self._held]
+        shown = list(self._held)
+        if self._pending and self._continues(newest := self._drafted()):
+            shown.append(_Held(newest, shown[-1].error_m))
+        stints = [held.stint for held in shown]
         tracked = stints[-1].position_m is not None
         places_m = np.zeros((len(stints), 3))
-        far_m = motion_compensation.FARTHEST_M
+        near_m, far_m = 0.0, motion_compensation.FARTHEST_M
         if tracked:
             places_m = np.array([stint.position_m for stint in stints])
-            places_m += [held.error_m for held in self._held]
-            far_m = (
-                float(np.linalg.norm(places_m, axis=1).max()) + stints[-1].pattern.radius_m + 0.8
-            )
+            places_m += [held.error_m for held in shown]
+            ranges_m = half_path_m(places_m[:, None], *stints[-1].pattern.sampled(16))
+            reach_m = _AMBIENT_M + 2 * self._extent_m
+            near_m, far_m = float(ranges_m.min()) - reach_m, float(ranges_m.max()) + reach_m
         here_m = places_m[-1]
-        views = motion_compensation.stint_views(stints, places_m - here_m, far_m)
+        views = motion_compensation.stint_views(stints, places_m - here_m, far_m, near_m)
         subjects = find_subjects(
             motion_compensation.gated(views, here_m, self._extent_m) if tracked else views
         )
@@ -123,14 +154,17 @@ class LiveImager:
             return None
         subject = subjects[0]
 
-        plane = self._refocused(subject, here_m)
+        focuses, aligns = self._refinements()
+        plane = _moved(self._plane, here_m) if self._plane else None
+        if focuses or plane is None:
+            plane = self._refocused(subject, here_m)
         fit = PoissonFit(PlaneModel(subject, plane, _PIXELS, 48))
         fit.run(24, smoothing=1)
         values = fit.albedo()
-        if tracked and len(stints) > 1:
+        if aligns and tracked and len(self._held) > 1:
             coarse = fit.image.reshape(_PIXELS // 2, 2, -1, 2).sum(axis=(1, 3))
-            errors_m = motion_compensation.track_errors(subject, plane, coarse, len(stints) - 1)
-            for held, error_m in zip(self._held, errors_m, strict=True):
+            errors_m = motion_compensation.track_errors(subject, plane, coarse, len(self._held) - 1)
+            for held, error_m in zip(self._held, errors_m[: len(self._held)], strict=True):
                 held.error_m = held.error_m + error_m
         self._plane = _moved(_eased(plane, focus.frame_around(plane, values)), -here_m)
         if depth_m is not None:
@@ -140,6 +174,13 @@ class LiveImager:
             fit.run(24, smoothing=1)
             values = fit.albedo()
         return replace(plane.image(values), time_s=stints[-1].time_s)
+
+    def _refinements(self) -> tuple[bool, bool]:
+        """Say whether to focus and whether to align. In quick succession, images take turns."""
+        now_s = self._last.time_s if self._last else 0.0
+        is_quick, self._imaged_s = 0 < now_s - self._imaged_s < _QUICK_S, now_s
+        self._turn = (self._turn + 1) % 3
+        return not is_quick or self._turn == 0, not is_quick or self._turn == 1
 
     def _refocused(self, subject: Subject, here_m: Floats) -> Plane:
         rough = focus.rough_plane(subject)

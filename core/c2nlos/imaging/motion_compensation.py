@@ -66,10 +66,10 @@ class Stint:
         self.frames += 1
 
 
-def stint_views(stints: Sequence[Stint], offsets_m: Floats, far_m: float = FARTHEST_M) -> Views:
+def stint_views(stints: Sequence[Stint], offsets_m: Floats, far_m: float = FARTHEST_M, near_m: float = 0.0) -> Views:
     """Stack stints, in each of which the object was `offsets_m[stint]` from where it is imaged."""
     bins = min(round(far_m / BIN_M), *(stint.counts.shape[1] for stint in stints))
-    first = min(max(stint.first for stint in stints), bins - 16)
+    first = min(max(round(near_m / BIN_M), *(stint.first for stint in stints)), bins - 16)
     counts = np.concatenate([stint.counts[:, first:bins] for stint in stints])
     scan_m, baselines_m = midpoints_m(stints[-1].pattern, SECTORS)
     spots_m = (scan_m - offsets_m[:, None]).reshape(-1, 3)
@@ -82,9 +82,11 @@ def gated(views: Views, centre_m: Floats, extent_m: float) -> Views:
     """Replace with the ambient whatever light is too far from an object to be its own."""
     ranges_m = views.ranges_m.astype(np.float32)
     wanted_m = half_path_m(centre_m, *views.ends_m)[:, None].astype(np.float32)
-    own = np.abs(ranges_m - wanted_m) < _GATE_M + 2 * extent_m
-    ambient = find_ambient(views.counts, views.ranges_m, views.exposure)
-    return replace(views, counts=np.where(own, views.counts, ambient.counts()))
+    reach_m = np.float32(_GATE_M + 2 * extent_m)
+    own = (ranges_m > wanted_m - reach_m) & (ranges_m < wanted_m + reach_m)
+    counts = find_ambient(views.counts, views.ranges_m, views.exposure).counts()
+    np.copyto(counts, views.counts, where=own)
+    return replace(views, counts=counts)
 
 
 def track_errors(subject: Subject, plane: Plane, image: Floats32, anchor: int) -> Floats:

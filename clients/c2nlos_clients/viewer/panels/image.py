@@ -80,7 +80,7 @@ class ImagePanel(Panel):
         self.plot = self.add_plot(Plot("x (m)", "y (m)", square=True))
         self._polishes = 0
         self._camera = _Camera()
-        self._worker: Latest[tuple[Picture | None, float]] = Latest(share=0.4)
+        self._worker: Latest[tuple[Picture | None, float]] = Latest(share=0.75)
         self.say("Preparing…")
 
     def refresh(self, snapshot: Snapshot, tick: int) -> None:
