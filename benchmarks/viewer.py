@@ -2,7 +2,8 @@
 
 Needs a display; without one, run it under `xvfb-run -s "-screen 0 1920x1080x24"`.
 For ten minutes of memory: --layouts tracking --duration 600
-For the manual's pictures: --size 1440 810 --duration 8 --pictures docs/images
+For the manual's pictures: --size 1366 720 --duration 8 --pictures docs/images
+The imaging layout is measured twice: the baseline is the first release's imager, read from git.
 """
 
 import argparse
@@ -14,27 +15,32 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import psutil
 from PyQt5.QtCore import QEvent, QEventLoop, QObject, QTimer
 
+from c2nlos.imaging import live
 from c2nlos_clients.viewer import app
 from c2nlos_clients.viewer.display import display_problem
+from c2nlos_clients.viewer.panels import image
 from c2nlos_clients.viewer.worker import give_way
 from c2nlos_daemon.net.ports import free_addresses
 from c2nlos_daemon.system import single_threaded_maths
 
-SCENES = {"tracking": "crossing", "alignment": "crossing", "imaging": "letter"}
+SCENES = {"tracking": "crossing", "alignment": "crossing", "imaging": "letter", "people": "room"}
+RELEASE = "771675b"
 HEADINGS = [
     "Layout, scene",
-    "New pictures a second (target: sinogram 30, image 10)",
+    "New pictures a second (target: 30, but not for Hough space)",
     "Gap, 99th percentile (ms)",
     "Age on screen, median (ms)",
+    "Imaging (CPU ms an image)",
     "Drawing (CPU ms a frame)",
     "Whole viewer (% of a core)",
     "Revolutions published (target: all)",
-    "Preferences in each fifth (MB)",
+    "Memory in each fifth (MB)",
 ]
 
 
@@ -75,6 +81,30 @@ def window_on(scene):
             daemon.terminate()
 
 
+def use_released_imager():
+    """Put back the first release's imager, with the pace that it was given."""
+    show = ["git", "show", f"{RELEASE}:core/c2nlos/imaging/live.py"]
+    source = subprocess.check_output(show, cwd=Path(__file__).parent, encoding="utf-8")
+    released = sys.modules["released_live"] = ModuleType("released_live")
+    exec(source, vars(released))
+    live.LiveImager = released.LiveImager
+    image.ImagePanel.every, image.CORE_SHARE = 2, 0.4
+
+
+def time_images():
+    """Return a list that gains the CPU time of each call of the imager."""
+    times_s, make = [], live.LiveImager.image
+
+    def timed(*arguments):
+        began_s = time.thread_time()
+        result = make(*arguments)
+        times_s.append(time.thread_time() - began_s)
+        return result
+
+    live.LiveImager.image = timed
+    return times_s
+
+
 def measure(window, duration_s):
     """Return the figures of a row of the table."""
     pictured = [window.docks[n] for n in ("sinogram", "hough", "image") if window.docks[n].on_show]
@@ -91,6 +121,7 @@ def measure(window, duration_s):
         return np.array([*times_s, window.ticks, newest.seq, newest.frame])
 
     paints = {dock.objectName(): Paints(dock.panel.plot) for dock in pictured}
+    imaging_s = time_images()
     before, memory_mb, ages_ms = counters(), [], []
     while time.perf_counter() < before[0] + duration_s:
         spin(0.25)
@@ -102,6 +133,7 @@ def measure(window, duration_s):
         ", ".join(f"{name} {len(each.times_s) / took_s:.1f}" for name, each in paints.items()),
         f"{1000 * np.percentile(np.diff(paints['sinogram'].times_s), 99):.0f}",
         f"{np.median(ages_ms):.0f}",
+        f"{1000 * np.mean(imaging_s):.1f}" if imaging_s else "",
         f"{1000 * drawing_s / ticks:.1f}",
         f"{100 * cpu_s / took_s:.0f}",
         f"{published:.0f} of {revolutions:.0f}",
@@ -109,16 +141,21 @@ def measure(window, duration_s):
     ]
 
 
-def run_layout(layout, options):
+def run_layout(layout, options, is_baseline=False):
     """Return a row of the table."""
+    if is_baseline:
+        use_released_imager()
     qt, scene = app.start_qt(), options.scene or SCENES[layout]
     with window_on(scene) as window:
         give_way()  # As `c2nlos view` does.
         window.open(layout, tuple(options.size))
-        row = [f"{layout}, {scene}", *measure(window, options.duration)]
-        if options.pictures:
+        row = [
+            f"{layout}, {scene}" + is_baseline * " (baseline)",
+            *measure(window, options.duration),
+        ]
+        if options.pictures and not is_baseline:
             options.pictures.mkdir(parents=True, exist_ok=True)
-            name = "viewer.png" if layout == "tracking" else f"viewer-{layout}.png"
+            name = "viewer.png" if layout == "people" else f"viewer-{layout}.png"
             window.grab().save(str(options.pictures / name))
     qt.quit()
     return row
@@ -141,6 +178,8 @@ def main():
     # A process each, so that one layout's memory and priority are not handed to the next.
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         rows = [pool.submit(run_layout, layout, options).result() for layout in options.layouts]
+        if "imaging" in options.layouts and not options.pictures:
+            rows.append(pool.submit(run_layout, "imaging", options, True).result())
 
     print("{} x {} pixels, {:g} s in each layout\n".format(*options.size, options.duration))
     for row in (HEADINGS, ["---"] * len(HEADINGS), *rows):

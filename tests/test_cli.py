@@ -31,3 +31,10 @@ def test_a_users_text_is_printed_as_typed(cli):
     code, out, err = cli("run", "[red]rig[/] :smile:.toml")
     assert (code, out) == (2, "")
     assert "[red]rig[/] :smile:.toml" in err
+
+
+def test_the_shell_can_complete_a_command(cli, monkeypatch):
+    monkeypatch.setenv("_C2NLOS_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", "c2nlos ctl pa")
+    monkeypatch.setenv("COMP_CWORD", "2")
+    assert cli()[:2] == (0, "pause\n")

@@ -1,5 +1,7 @@
 """A letter in simulated recordings, offline and live."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
@@ -31,11 +33,11 @@ def place_m(image):
     return [p + v * since_s for p, v in zip(CENTRE_M, VELOCITY_M_S, strict=True)]
 
 
-def watch(recording, tracked=True):
+def watch(recording, tracked=True, every=8):
     imager = LiveImager(0.5)
     for frame, result in track_recording(recording):
         imager.add(frame, result.tracks if tracked else ())
-        if frame.index % 8 == 7:
+        if frame.index % every == every - 1:
             image = imager.image()
     return imager, image
 
@@ -67,9 +69,19 @@ def test_the_live_image_focuses_itself_and_can_be_refocused(still, tracked):
     assert imager.image() is None
 
 
-def test_the_live_image_follows_a_moving_letter(moving):
-    _, image = watch(moving)
+@pytest.mark.parametrize("every", [8, 4])
+def test_the_live_image_follows_a_moving_letter(moving, every):
+    _, image = watch(moving, every=every)
     assert correlation(image, place_m(image)) > 0.75
+
+
+def test_every_live_image_has_the_newest_revolutions(still):
+    imager, images = LiveImager(0.5), []
+    for frame, result in islice(track_recording(still), 40):
+        imager.add(frame, result.tracks)
+        if frame.index >= 30:
+            images.append(imager.image())
+    assert np.all(np.diff([image.time_s for image in images]) > 0)
 
 
 def test_another_object_does_not_disturb_the_one_that_is_followed(tmp_path):

@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 
 from c2nlos.settings.search import Search

@@ -46,8 +46,9 @@ def show(qt, monkeypatch):
 
     yield open_window
     while windows:
-        windows[-1].close()
-        windows.pop().deleteLater()
+        for window in windows.pop().family:
+            window.close()
+            window.deleteLater()
     qt.sendPostedEvents(None, QEvent.DeferredDelete)
     gc.collect()  # Here, and not on whichever thread next triggers it.
     if failures:

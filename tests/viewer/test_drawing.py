@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from PyQt5.QtCore import Qt
+from PyQt5.QtCore import QPoint, Qt
 from PyQt5.QtTest import QTest
+from PyQt5.QtWidgets import QMessageBox
 
+from c2nlos import __version__
 from c2nlos.protocol import messages
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.marks import Label
@@ -34,7 +36,7 @@ def true_range_m(angle_deg, radius_m, point_m=POINT_M):
 
 
 @pytest.mark.parametrize("power", [1, 2])
-def test_the_sinogram_shows_photons_at_their_range_between_the_tracks_rails(scripted, power):
+def test_the_sinogram_shows_photons_at_their_range_between_the_tracks_lines(scripted, power):
     window = scripted()
     window.feed.store.take(messages.STATUS, stream.status(radius_m=0.35))
     window.feed.play([stream.track(2, POINT_M)], radius_m=0.35, start_angle_rad=-0.6)
@@ -206,14 +208,92 @@ def test_outside_text_is_shown_as_typed(scripted):
     assert (fields["drops"].text(), fields["latency"].text()) == ("3 dropped", "Latency 1.9 ms")
 
 
-def test_the_banner_is_only_as_tall_as_its_warnings(scripted):
+def test_warnings_do_not_move_the_docks_and_can_all_be_read(scripted):
     window = scripted()
-    heights = []
-    for warnings in (["one"], ["one", "two " * 90], ["one"], []):
+    places, long = [], "two " * 120 + "the cure"
+    for warnings in ([], ["one"], ["one", long, "three"]):
         window.feed.store.take(messages.STATUS, stream.status(warnings=warnings))
         ticks(window, 7)
-        heights.append(window.banner.height() * window.banner.isVisible())
-    assert heights[3] == 0 < heights[2] == heights[0] < heights[1] - 20
+        places.append([dock.geometry() for dock in window.docks.values() if dock.on_show])
+        assert window.banner.more.isVisible() == (len(warnings) > 1)
+    assert places[0] == places[1] == places[2]
+    window.banner.more.click()
+    assert window.findChild(QMessageBox).text().split("\n\n") == warnings
+
+
+def test_the_source_calibration_and_shutter_are_always_named(scripted):
+    window = scripted()
+    for status, expected in (
+        ({}, ["Simulated", "Calibration unknown", "Shutter unknown"]),  # An older daemon.
+        (
+            {"source": "replay", "calibrated": False, "shutter": "none"},
+            ["Replayed", "Not calibrated", "No shutter"],
+        ),
+        (
+            {"source": "multiharp", "calibrated": True, "shutter": "open", "warnings": ["a" * 900]},
+            ["Real rig", "Calibrated", "Shutter open"],
+        ),
+    ):
+        window.feed.store.take(messages.STATUS, stream.status(**status))
+        ticks(window, 7)
+        facts = window.banner.facts.values()
+        assert [fact.text() for fact in facts] == expected
+        assert all(fact.isVisible() and fact.width() >= fact.sizeHint().width() for fact in facts)
+
+
+def test_a_click_selects_a_track_in_every_dock(scripted):
+    window = scripted()
+    other_m = (-1.0, 0.5, 3.0)
+    window.feed.play([stream.track(4, POINT_M), stream.track(2, other_m)], 2)
+    above, sinogram, table = (window.docks[name].panel for name in ("above", "sinogram", "tracks"))
+    until(lambda: sinogram.plot.canvas.marks and cells(table))
+
+    def click(plot, x, y):
+        QTest.mouseClick(plot.viewport(), Qt.LeftButton, pos=QPoint(*pixel_of(plot, x, y).tolist()))
+        ticks(window, 2)
+        (selected,) = {dock.panel.selected for dock in window.docks.values()}
+        return selected
+
+    assert click(above.plot, 0.9, 1.4) == 4
+    assert distance_px(above.plot, track_colour(4), 0.9, 1.4) <= 1
+    assert distance_px(above.plot, track_colour(2), -1.0, 3.0) > 50  # Dimmed.
+    assert [table.table.item(row, 0).background().color().name() for row in (0, 1)] == [
+        *(theme.PANEL, theme.CHOSEN)
+    ]
+    assert click(sinogram.plot, 200, true_range_m(200, 0.5, other_m)) == 2
+    assert click(above.plot, 1.0, 3.5) is None
+    row = table.table.visualItemRect(table.table.item(1, 2)).center()
+    QTest.mouseClick(table.table.viewport(), Qt.LeftButton, pos=row)
+    assert above.selected == 4
+    press(window, "Esc")
+    assert above.selected is None
+
+
+def test_people_are_drawn_as_bodies_beside_the_rooms_light(scripted):
+    window = scripted("people")
+    store, light = window.feed.store, window.docks["room"].panel
+    store.take(messages.STATUS, stream.status(search={"target": "person"}))
+    assert "No background" in light.notice.text()
+    photons = np.zeros((16, 200), np.float32)
+    photons[:8, 100:104], photons[8:, 50:54] = 9, 9
+    room = {"photons": photons, "start_m": 0.5, "cell_m": 0.02, "is_learning": True}
+    store.take(messages.ROOM, room | {"time_s": 0.0})
+    window.feed.play([stream.track(0, (0.5, 0.0, 2.0), extent_m=0.5)], 1)
+    store.take(messages.TRUTH, stream.truth(0, [(0.53, -0.4, 2.04)]))
+    ticks(window)
+    assert (light.origin.text(), light.notice.isVisible()) == ("Learnt while tracking", False)
+    assert brightest_y(light.plot, 90) == pytest.approx(2.54, abs=0.06)
+    assert brightest_y(light.plot, 270) == pytest.approx(1.54, abs=0.06)
+    assert light.plot.colour_bar.labels == ["0", "2.6", "9"]
+    assert len(painted(light.plot.colour_bar, "#fcfdbf", 12))
+    assert cells(window.docks["tracks"].panel)[0]["Error (mm)"] == "50.0"  # Seen from above.
+    above = window.docks["above"].panel.plot
+    inside, outside = (pixels(above)[tuple(pixel_of(above, x, 2.1)[::-1])] for x in (0.37, 0.15))
+    assert inside.sum() > outside.sum() + 50
+
+    window.feed.next_frame = 400  # The background has been cleared.
+    window.feed.play([], 1)
+    until(lambda: light.notice.isVisible() and not light.plot.picture)
 
 
 def test_labels_keep_clear_of_the_edge_and_of_each_other(scripted):
@@ -239,12 +319,12 @@ def test_the_colour_map_can_be_changed(scripted):
     assert tuple(pixels(plot)[row, column]) == pytest.approx((68, 1, 84), abs=2)
 
 
-@pytest.mark.parametrize("size_px", [(1280, 720), (1920, 1080)])
+@pytest.mark.parametrize("size_px", [(1280, 720), (1350, 690), (1920, 1080)])
 def test_every_layout_fits_without_clipping(scripted, size_px):
     window = scripted("tracking", size_px)
     window.feed.play([stream.track(number, POINT_M) for number in range(8)], 1, photons=1)
     window.feed.store.take(messages.TRUTH, stream.truth(0, [POINT_M]))
-    for layout in ("tracking", "alignment", "imaging"):
+    for layout in ("tracking", "alignment", "imaging", "people"):
         window.switch_layout(layout)
         ticks(window)
         assert (window.width(), window.height()) == size_px
@@ -254,3 +334,27 @@ def test_every_layout_fits_without_clipping(scripted, size_px):
                 assert all(plot.box.height() >= 60 for plot in dock.panel.plots), name
                 if table := getattr(dock.panel, "table", None):
                     assert not table.horizontalScrollBar().isVisible(), name
+        if window.docks["tracks"].on_show:
+            rows, cut_px = divmod(window.docks["tracks"].panel.table.viewport().height(), 18)
+            assert (rows >= 5, cut_px) == (True, 0)
+
+
+def test_opening_every_dock_neither_widens_the_window_nor_makes_a_sliver(scripted):
+    window = scripted("imaging", (1350, 690))
+    for layout in ("imaging", "tracking"):
+        window.switch_layout(layout)
+        for name, dock in window.docks.items():
+            if not dock.isVisible():
+                dock.toggleViewAction().trigger()
+                ticks(window, 1)
+                assert dock.on_show and dock.width() > 500 and dock.height() > 150, name
+    window.switch_layout("imaging")
+    ticks(window, 1)
+    assert (window.width(), window.height()) == (1350, 690)
+
+
+def test_about_names_the_version_the_paper_and_the_licences(scripted):
+    window = scripted()
+    press(window, "F1")
+    text = window.findChild(QMessageBox).text()
+    assert all(words in text for words in (__version__, "ECCV 2020", "MIT", "GPL"))

@@ -88,7 +88,9 @@ def test_every_dock_shows_the_simulated_point_where_it_is(window, tmp_path):
 
     hough, peak = panels["hough"].plot, (np.degrees(np.arctan2(y, x)), np.hypot(x, y))
     assert 8 <= distance_px(hough, track_colour(found.id), *peak, 50) <= 13
-    brightest = painted(hough, "#fcfdbf", 25)
+    brightest = painted(hough.canvas, "#fcfdbf", 25) + np.array(
+        [hough.canvas.x(), hough.canvas.y()]
+    )
     assert np.linalg.norm(np.median(brightest, axis=0) - pixel_of(hough, *peak)) < 20
 
     save_as(window, "Ctrl+S", tmp_path / "window.png")
@@ -138,7 +140,14 @@ def test_the_daemon_stops_making_pictures_that_no_dock_shows(window, daemon):
 
 
 def test_the_shortcuts_control_the_daemon(window, daemon):
+    facts = window.banner.facts
+    assert [each.text() for each in facts.values()] == [
+        "Simulated",
+        "Not calibrated",
+        "Shutter open",
+    ]
     order(window, "Ctrl+P", "Pause")
+    until(lambda: facts["shutter"].text() == "Shutter closed")
     assert daemon.ctl.status()["state"] == "paused"
     until(lambda: state(window) == "PAUSED" and window.docks["above"].panel.stale)
     order(window, "Ctrl+P", "Pause")
@@ -147,6 +156,13 @@ def test_the_shortcuts_control_the_daemon(window, daemon):
     path = Path(order(window, "Ctrl+R", "Record").removeprefix("Recording to "))
     until(lambda: "REC" in window.strip.fields["recording"].text())
     assert window.menus.actions["Record"].isChecked()
+    background = window.menus.actions["Capture background"]
+    press(window, "Ctrl+B")
+    assert background.iconText() == "Leave the room: 10 s"
+    until(window.menus.actions["Clear background"].isEnabled)
+    press(window, "Ctrl+Shift+B")
+    assert background.iconText() == "Background" and not window.tasks.running
+    press(window, "Ctrl+B")  # A second press does not wait.
     assert "saved" in order(window, "Ctrl+B", "Capture background")
     until(lambda: window.strip.fields["background"].text() == "Background on")
     until(lambda: window.docks["tracks"].panel.notice.text() == "Nothing is in view.")
@@ -154,6 +170,20 @@ def test_the_shortcuts_control_the_daemon(window, daemon):
     until(lambda: cells(window.docks["tracks"].panel))
     order(window, "Ctrl+R", "Record")
     assert open_recording(daemon.folder / path).records > 100_000
+
+    until(window.menus.actions["Record as"].isEnabled)
+    press(window, "Ctrl+Shift+R")
+    form, notes = window.daemon.record_form, "2 mW, <b>Zoë</b>\nsecond line"
+    form.notes.setPlainText(notes)
+    form.name.setText("a:b")
+    form.button.click()
+    until(lambda: "inside the recordings folder" in form.answer.text())
+    form.name.setText("trial 1")
+    form.button.click()
+    until(lambda: not form.isVisible())
+    path = daemon.folder / daemon.ctl.stop_recording()
+    assert path.name == "trial 1.ptu"
+    assert [event.data for event in open_recording(path).events] == [{"text": notes}]
 
     press(window, "Ctrl+,")
     form = window.daemon.form
@@ -224,6 +254,7 @@ def test_losing_the_daemon_is_unmistakable_and_the_next_one_is_found(window, dae
     ticks(window, 2)
     assert len(painted(window.banner, theme.ALARM)) > 20 * 1000
     assert not len(painted(above, theme.LASER))  # Dimmed.
+    assert window.banner.facts["shutter"].text() == "Shutter unknown"
     assert not window.strip.fields["rate"].isVisible()
     assert not window.menus.actions["Record"].isEnabled()
 

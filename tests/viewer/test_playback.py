@@ -13,12 +13,15 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+import scipy.io
 from PyQt5.QtCore import QPoint, Qt
 from PyQt5.QtTest import QTest
 
 from c2nlos.files.ptu_writer import PtuWriter
 from c2nlos.files.recording import open_recording
 from c2nlos.settings import Settings
+from c2nlos_clients.demo import layout_for
+from c2nlos_clients.run_settings import run_settings
 from c2nlos_clients.subscriber import Subscriber
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.app import file_window
@@ -75,6 +78,17 @@ def test_a_recording_plays_scrubs_steps_and_exports(recording, show, tmp_path, c
     save_as(window, "Ctrl+E", tmp_path / "viewer.csv")
     assert cli("track", recording, "--out", tmp_path / "track.csv")[0] == 0
     assert (tmp_path / "viewer.csv").read_bytes() == (tmp_path / "track.csv").read_bytes()
+    save_as(window, "Ctrl+E", tmp_path / "viewer.mat")
+    rows = csv.DictReader((tmp_path / "track.csv").read_text("utf-8").splitlines())
+    z_m = scipy.io.loadmat(tmp_path / "viewer.mat")["z_m"].ravel()
+    assert z_m == pytest.approx([float(row["z_m"]) for row in rows], abs=1e-6)
+    save_as(window, "Ctrl+E", tmp_path / "viewer.xlsx")
+    until(lambda: ".npz" in window.banner.text.text())
+    assert not (tmp_path / "viewer.xlsx").exists()
+    scipy.io.savemat(tmp_path / "lab.mat", {"counts": [1, 2]})
+    save_as(window, "Ctrl+E", tmp_path / "lab.mat")
+    until(lambda: window.banner.lines[0].endswith("from c2nlos. Choose another name."))
+    assert "counts" in scipy.io.loadmat(tmp_path / "lab.mat")
     before = recording.read_bytes()
     save_as(window, "Ctrl+E", recording)
     until(lambda: "would destroy a measurement" in window.banner.text.text())
@@ -85,14 +99,19 @@ def test_a_recording_plays_scrubs_steps_and_exports(recording, show, tmp_path, c
     until(lambda: playback.playing and playback.time_s < 0.7)
 
 
-def test_without_markers_the_histogram_shows_and_the_banner_says_why(recording, show, tmp_path):
+def test_without_markers_the_histogram_shows_and_the_banner_says_why(recording, scripted, tmp_path):
     source = open_recording(recording)
     words = next(source.blocks(200_000))
     markers = (words >> 28 == 15) & (words >> 16 & 0xFFF != 0)
     with PtuWriter(tmp_path / "bare.ptu", source.stream) as writer:
         writer.write(np.ascontiguousarray(words[~markers]))
-    window = show(file_window(tmp_path / "bare.ptu"), "alignment")
+    first = scripted("alignment")
+    save_as(first, "Ctrl+O", truth_path(recording))
+    until(lambda: truth_path(recording).name in first.banner.text.text())
+    save_as(first, "Ctrl+O", tmp_path / "bare.ptu")
+    _, window = first.family
     until(lambda: window.strip.state.text() == "PROBLEM", 200)
+    until(lambda: window.banner.facts["source"].text() == "Replayed")
     assert "marker" in window.banner.text.text()
     histogram = window.docks["histogram"].panel.plot
     until(lambda: len(painted(histogram.canvas, theme.ACCENT, 100)) > 300)
@@ -114,6 +133,11 @@ def test_bad_input_is_refused_before_any_window(cli, recording, arguments, words
     code, _, said = cli("view", *(recording if each == "FILE" else each for each in arguments))
     assert code == 2
     assert words in said
+
+
+def test_a_demo_opens_in_the_layout_for_its_scene():
+    for scene, layout in (("walker", "tracking"), ("Letter", "imaging"), ("room", "people")):
+        assert layout_for(run_settings(None, {"simulator.scene": scene})) == layout
 
 
 def has_qt(process):

@@ -21,7 +21,7 @@ def test_each_layout_and_the_controls_come_back_and_can_be_reset(scripted):
     window.docks["health"].toggleViewAction().trigger()
     window.docks["sinogram"].panel.choose({"Exposure": 6, "Resampled": 1})
     changed = on_show(window)
-    assert changed == TRACKING - {"hough"} | {"health"}
+    assert changed == TRACKING - {"hough", "timeline"} | {"health"}  # It is a tab over that one.
     width_px = window.docks["sinogram"].width()
     press(window, "Ctrl+2")
     window.docks["wall"].close()

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Protocol
 
 from c2nlos.errors import InputError
-from c2nlos.files.output import replacing
-from c2nlos.files.tracks import TrackWriter
+from c2nlos.files.output import require_replaceable
+from c2nlos.files.tracks import writing_tracks
 from c2nlos.protocol import messages
 from c2nlos_clients.viewer.message_cache import MessageCache
 from c2nlos_clients.viewer.store import Store
@@ -36,24 +36,21 @@ class Feed(Protocol):
         """Judge the source now."""
 
     def export(self, path: Path) -> str:
-        """Write the tracks as CSV, and say what was written. Blocks."""
+        """Write the tracks in the suffix's format, and say what was written. Blocks."""
 
     def close(self) -> None:
         """Stop."""
 
 
 def export_tracks(caches: Iterable[MessageCache], path: Path, source: Path | None = None) -> str:
-    """Write all cached positions in the format of `c2nlos track`, and say what was written."""
+    """Write all cached positions as `c2nlos track` would, and say what was written."""
     rows, first_s, last_s = 0, float("inf"), 0.0
-    with (
-        replacing(path, source=source) as scratch,
-        scratch.open("w", encoding="utf-8", newline="") as file,
-    ):
-        writer = TrackWriter(file)
+    require_replaceable(path, source)
+    with writing_tracks(path, inputs=[source] if source else []) as add:
         for cache in caches:
             for body in cache.read(messages.POSITIONS, 0, cache.count(messages.POSITIONS)):
                 positions = messages.Positions.from_body(body)
-                writer.write(positions.frame, positions.time_s, positions.tracks)
+                add(positions.frame, positions.time_s, positions.tracks)
                 rows += len(positions.tracks)
                 first_s, last_s = min(first_s, positions.time_s), positions.time_s
         if not rows:

@@ -46,7 +46,6 @@ def judge(address: str, status: Status | None, ages_s: Mapping[str, float]) -> C
     if silent_s > STALE_S:
         return Condition("STALE", theme.ALARM, "Stale: the daemon has gone quiet.", _EVERYTHING)
     stale = frozenset(t for t in _EVERYTHING if ages_s.get(t, float("inf")) > STALE_S)
-    stale -= {messages.ROOM}  # It is sent only while there is a background.
     if status and status["state"] in _STATES:
         return Condition(*_STATES[status["state"]], stale)
     if messages.POSITIONS in stale:

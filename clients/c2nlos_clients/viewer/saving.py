@@ -1,5 +1,6 @@
 """Ask for a file's name: a recording to open, or a picture or tracks to save."""
 
+import re
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -30,8 +31,14 @@ def save_picture(window: QWidget, tasks: BackgroundTasks) -> None:
 def export_tracks(window: QWidget, tasks: BackgroundTasks, feed: Feed) -> None:
     """Save the feed's tracks."""
 
+    def write(path: Path) -> str:
+        try:
+            return feed.export(path)
+        except InputError as error:  # The viewer has no --force.
+            raise InputError(re.sub(r", or give --force[^.]*", "", str(error))) from error
+
     def save(path: Path) -> None:
-        tasks.start(f"{EXPORT} {path}", lambda: feed.export(path))
+        tasks.start(f"{EXPORT} {path}", lambda: write(path))
 
     _ask_name(window, "Export tracks", _TRACK_FORMATS, save)
 

@@ -66,7 +66,9 @@ class Stint:
         self.frames += 1
 
 
-def stint_views(stints: Sequence[Stint], offsets_m: Floats, far_m: float = FARTHEST_M, near_m: float = 0.0) -> Views:
+def stint_views(
+    stints: Sequence[Stint], offsets_m: Floats, far_m: float = FARTHEST_M, near_m: float = 0.0
+) -> Views:
     """Stack stints, in each of which the object was `offsets_m[stint]` from where it is imaged."""
     bins = min(round(far_m / BIN_M), *(stint.counts.shape[1] for stint in stints))
     first = min(max(round(near_m / BIN_M), *(stint.first for stint in stints)), bins - 16)

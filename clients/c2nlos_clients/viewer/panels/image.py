@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _EXPOSURES_S = (0.12, 0.25, 0.5, 1.0, 2.0, MAX_EXPOSURE_S)
 _SCALE = Scale("Brightness, relative")
+CORE_SHARE = 0.75
 _POLISHES = 12
 
 
@@ -80,7 +81,7 @@ class ImagePanel(Panel):
         self.plot = self.add_plot(Plot("x (m)", "y (m)", square=True))
         self._polishes = 0
         self._camera = _Camera()
-        self._worker: Latest[tuple[Picture | None, float]] = Latest(share=0.75)
+        self._worker: Latest[tuple[Picture | None, float]] = Latest(CORE_SHARE)
         self.say("Preparing…")
 
     def refresh(self, snapshot: Snapshot, tick: int) -> None:
