@@ -22,6 +22,7 @@ import psutil
 from PyQt5.QtCore import QEvent, QEventLoop, QObject, QTimer
 
 from c2nlos.imaging import live
+from c2nlos.imaging.motion_compensation import Stint
 from c2nlos_clients.viewer import app
 from c2nlos_clients.viewer.display import display_problem
 from c2nlos_clients.viewer.panels import image
@@ -87,6 +88,7 @@ def use_released_imager():
     source = subprocess.check_output(show, cwd=Path(__file__).parent, encoding="utf-8")
     released = sys.modules["released_live"] = ModuleType("released_live")
     exec(source, vars(released))
+    Stint.radius_m = property(lambda stint: stint.pattern.radius_m)
     live.LiveImager = released.LiveImager
     image.ImagePanel.every, image.CORE_SHARE = 2, 0.4
 
@@ -111,7 +113,8 @@ def measure(window, duration_s):
     deadline_s = time.monotonic() + 300
     while window.strip.state.text() != "LIVE" or not all(d.panel.plot.picture for d in pictured):
         if time.monotonic() > deadline_s:
-            sys.exit(f"Nothing was drawn: {window.banner.text.text()}")
+            notices = [dock.panel.notice.text() for dock in pictured]
+            sys.exit(" ".join(["Nothing was drawn.", *window.banner.lines, *notices]))
         spin(0.2)
     spin(5)
 

@@ -5,6 +5,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from c2nlos.imaging import motion_compensation
 from c2nlos.imaging.image import ImageOptions, make_image
 from c2nlos.imaging.live import LiveImager
 from c2nlos.imaging.recording import load_for_imaging
@@ -75,13 +76,20 @@ def test_the_live_image_follows_a_moving_letter(moving, every):
     assert correlation(image, place_m(image)) > 0.75
 
 
-def test_every_live_image_has_the_newest_revolutions(still):
-    imager, images = LiveImager(0.5), []
-    for frame, result in islice(track_recording(still), 40):
+def test_a_live_image_has_the_revolutions_of_the_unfinished_stint(still, monkeypatch):
+    imaged, stack = [], motion_compensation.stint_views
+
+    def count(stints, *arguments):
+        imaged.append(sum(stint.frames for stint in stints))
+        return stack(stints, *arguments)
+
+    monkeypatch.setattr(motion_compensation, "stint_views", count)
+    imager = LiveImager(0.5)
+    for frame, result in islice(track_recording(still), 42):
         imager.add(frame, result.tracks)
-        if frame.index >= 30:
-            images.append(imager.image())
-    assert np.all(np.diff([image.time_s for image in images]) > 0)
+        if frame.index >= 34:
+            assert imager.image()
+    assert np.diff(imaged).tolist() == [1] * 7
 
 
 def test_another_object_does_not_disturb_the_one_that_is_followed(tmp_path):
