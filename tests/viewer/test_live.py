@@ -158,7 +158,8 @@ def test_the_shortcuts_control_the_daemon(window, daemon):
     assert window.menus.actions["Record"].isChecked()
     background = window.menus.actions["Capture background"]
     press(window, "Ctrl+B")
-    assert background.iconText() == "Leave the room: 10 s"
+    assert background.iconText() == "Capture in 10"
+    until(lambda: "Leave the room" in window.banner.text.text())
     until(window.menus.actions["Clear background"].isEnabled)
     press(window, "Ctrl+Shift+B")
     assert background.iconText() == "Background" and not window.tasks.running

@@ -37,6 +37,21 @@ def test_each_layout_and_the_controls_come_back_and_can_be_reset(scripted):
     assert window.docks["sinogram"].width() == pytest.approx(width_px, abs=3)
     press(window, "Ctrl+0")
     assert on_show(window) == TRACKING
+    sizes = [window.docks[name].size() for name in TRACKING]
+    window.close()
+
+    window = scripted(None)
+    assert on_show(window) == TRACKING
+    assert [window.docks[name].size() for name in TRACKING] == sizes
+
+
+def test_a_layout_saved_before_a_dock_existed_leaves_that_dock_closed(scripted):
+    window = scripted()
+    window.docks["room"].setObjectName("unknown")
+    window.switch_layout("people")
+    window.docks["room"].setObjectName("room")
+    window.switch_layout("tracking")
+    assert on_show(window) == TRACKING
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from c2nlos_clients.viewer.panels.room_light import RoomLightPanel
 from c2nlos_clients.viewer.panels.sinogram import SinogramPanel
 from c2nlos_clients.viewer.panels.tables import HealthPanel, TracksPanel
 from c2nlos_clients.viewer.panels.timeline import TimelinePanel
+from c2nlos_clients.viewer.preferences import VERSION
 
 # The names are stored in saved layouts.
 PANELS: dict[str, type[Panel]] = {
@@ -125,6 +126,17 @@ def arrange(window: QMainWindow, docks: dict[str, Dock], layout: str) -> None:
             shown = shown.united(dock.geometry())
     _size(window, docks, tree, {_ACROSS: shown.width(), _DOWN: shown.height()})
     _settle(window)
+
+
+def restore(window: QMainWindow, docks: dict[str, Dock], saved: bytes) -> bool:
+    """Put the docks as they were saved. Return False if Qt cannot read that."""
+    for dock in docks.values():
+        dock.hide()  # A layout saved by an earlier release does not name them all.
+    if not window.restoreState(saved, VERSION):
+        return False
+    # Qt gets the sizes wrong for docks that it has not laid out before.
+    _settle(window)
+    return window.restoreState(saved, VERSION)
 
 
 def bring_up(window: QMainWindow, docks: dict[str, Dock], dock: Dock, layout: str) -> None:

@@ -104,6 +104,16 @@ class DaemonMenu:
         """Why the daemon cannot be controlled, or None if it can."""
         return None if self._remote.control else self._remote.why_not
 
+    @property
+    def countdown_text(self) -> str:
+        """What to tell the user while a background capture waits; otherwise empty."""
+        if not self._countdown.isActive():
+            return ""
+        return (
+            f"Leave the room: the background is captured in {self._seconds_left} s. "
+            "Press the button again to start now, or Ctrl+Shift+B to cancel."
+        )
+
     def refresh(self, status: Status | None) -> None:
         """Name and enable the verbs for the daemon's present state, which is None if unknown."""
         self._halted = bool(status and status["state"] in ("paused", "fault"))
@@ -155,7 +165,7 @@ class DaemonMenu:
 
     def _count_down(self) -> None:
         self._seconds_left -= 1
-        self._verbs["background"].setIconText(f"Leave the room: {self._seconds_left} s")
+        self._verbs["background"].setIconText(f"Capture in {self._seconds_left}")
         if not self._seconds_left:
             self.cancel_countdown()
             self._ask("background", lambda control: f"Background saved as {control.background()}")

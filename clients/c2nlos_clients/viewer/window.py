@@ -16,7 +16,7 @@ from c2nlos.protocol import messages
 from c2nlos_clients.viewer import saving, theme
 from c2nlos_clients.viewer.background_tasks import BackgroundTasks
 from c2nlos_clients.viewer.bars import Banner, HealthStrip
-from c2nlos_clients.viewer.docks import LAYOUTS, PANELS, Dock, arrange, bring_up
+from c2nlos_clients.viewer.docks import LAYOUTS, PANELS, Dock, arrange, bring_up, restore
 from c2nlos_clients.viewer.feed import Condition, Feed
 from c2nlos_clients.viewer.menus import DaemonMenu, Menus, PlaybackMenu, add_buttons
 from c2nlos_clients.viewer.playback import Playback
@@ -79,6 +79,7 @@ class Window(QMainWindow):
         elif not self.restoreGeometry(self.preferences.geometry) and (screen := self.screen()):
             free = screen.availableGeometry()
             self.resize(min(free.width() - _FRAME_PX, 1600), min(free.height() - _TITLE_PX, 900))
+        self._show_health()  # The bars get their heights before the docks share the rest.
         self.show()
         self._restore(layout or self.preferences.layout)
         self._timer.start(TICK_MS)
@@ -160,6 +161,8 @@ class Window(QMainWindow):
         if self.daemon:
             self.daemon.refresh(status)
             read_only = self.daemon.read_only if status else None
+            if countdown := self.daemon.countdown_text:
+                warnings.insert(0, countdown)
         self.strip.report(condition, status, read_only)
         complaint, until_s = self._complaint
         if time.monotonic() < until_s:
@@ -171,9 +174,7 @@ class Window(QMainWindow):
     def _restore(self, layout: LayoutName) -> None:
         self.preferences.layout = layout
         self.menus.actions[layout.title()].setChecked(True)
-        for dock in self.docks.values():
-            dock.hide()  # A layout saved by an earlier release does not name them all.
-        if not self.restoreState(self.preferences.docks.get(layout, b""), VERSION):
+        if not restore(self, self.docks, self.preferences.docks.get(layout, b"")):
             arrange(self, self.docks, layout)
         self.banner.show()
         self._show_health()
