@@ -121,6 +121,7 @@ class HealthStrip(QStatusBar):
         super().__init__()
         self.setSizeGripEnabled(False)
         self.setContentsMargins(4, 3, 10, 3)
+        self.setFixedHeight(self.fontMetrics().lineSpacing() + 15)  # Or it would move the docks.
         self.state = theme.label()
         self.state.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.state.setMinimumWidth(74)

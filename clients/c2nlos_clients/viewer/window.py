@@ -79,7 +79,6 @@ class Window(QMainWindow):
         elif not self.restoreGeometry(self.preferences.geometry) and (screen := self.screen()):
             free = screen.availableGeometry()
             self.resize(min(free.width() - _FRAME_PX, 1600), min(free.height() - _TITLE_PX, 900))
-        self._show_health()  # The bars get their heights before the docks share the rest.
         self.show()
         self._restore(layout or self.preferences.layout)
         self._timer.start(TICK_MS)
