@@ -92,7 +92,8 @@ def test_a_live_image_has_the_revolutions_of_the_unfinished_stint(still, monkeyp
     assert np.diff(imaged).tolist() == [1] * 7
 
 
-def test_another_object_does_not_disturb_the_one_that_is_followed(tmp_path):
+@pytest.mark.parametrize("every", [8, 4])
+def test_another_object_does_not_disturb_the_one_that_is_followed(tmp_path, every):
     scene, recording = tmp_path / "two.toml", tmp_path / "two.ptu"
     scene.write_text(
         "[[object]]\nposition_m = [0.2, 0.1, 1.0]\nphotons = 400\n"
@@ -102,6 +103,6 @@ def test_another_object_does_not_disturb_the_one_that_is_followed(tmp_path):
         encoding="utf-8",
     )
     simulate(Settings().changed({"simulator.scene": str(scene)}), DURATION_S, recording)
-    _, image = watch(recording)
+    _, image = watch(recording, every=every)
     assert image.depth_m == pytest.approx(1.0 + image.time_s, abs=0.02)
     assert blobs(image) == pytest.approx(np.array([[0.2, 0.1]]), abs=0.02)

@@ -8,6 +8,7 @@ import numpy as np
 
 from c2nlos._util.arrays import Floats
 from c2nlos.imaging import focus, motion_compensation
+from c2nlos.imaging.ambient import AmbientLight
 from c2nlos.imaging.plane import Plane, PlaneModel
 from c2nlos.imaging.poisson import PoissonFit
 from c2nlos.imaging.results import Image
@@ -51,6 +52,7 @@ class LiveImager:
         self._last: Frame | None = None
         self._track_id: int | None = None
         self._plane: Plane | None = None  # Relative to the object's place.
+        self._found: tuple[Subject, Floats] | None = None  # With the object's place then.
         self._extent_m = 0.0
         self._calls = self._turn = 0
         self._imaged_s = -np.inf
@@ -137,24 +139,20 @@ class LiveImager:
         stints = [held.stint for held in shown]
         tracked = stints[-1].position_m is not None
         places_m = np.zeros((len(stints), 3))
-        near_m, far_m = 0.0, motion_compensation.FARTHEST_M
         if tracked:
             places_m = np.array([stint.position_m for stint in stints])
             places_m += [held.error_m for held in shown]
-            ranges_m = half_path_m(places_m[:, None], *stints[-1].pattern.sampled(16))
-            reach_m = _AMBIENT_M + 2 * self._extent_m
-            near_m, far_m = float(ranges_m.min()) - reach_m, float(ranges_m.max()) + reach_m
         here_m = places_m[-1]
-        views = motion_compensation.stint_views(stints, places_m - here_m, far_m, near_m)
-        subjects = find_subjects(
-            motion_compensation.gated(views, here_m, self._extent_m) if tracked else views
-        )
-        if not subjects:
+        finds, focuses, aligns = self._refinements()
+        if finds or not (tracked and self._plane and self._found):
+            subject = self._find(stints, places_m, tracked)
+            self._found = (subject, here_m) if subject and tracked else None
+        else:
+            subject = self._renewed(*self._found, stints, places_m)
+        if subject is None:
             self._plane = None
             return None
-        subject = subjects[0]
 
-        focuses, aligns = self._refinements()
         plane = _moved(self._plane, here_m) if self._plane else None
         if focuses or plane is None:
             plane = self._refocused(subject, here_m)
@@ -175,12 +173,58 @@ class LiveImager:
             values = fit.albedo()
         return replace(plane.image(values), time_s=stints[-1].time_s)
 
-    def _refinements(self) -> tuple[bool, bool]:
-        """Say whether to focus and whether to align. In quick succession, images take turns."""
+    def _refinements(self) -> list[bool]:
+        """Say whether to find the object's light afresh, whether to focus, and whether to align.
+
+        Little changes between images in quick succession, so those do one of the three each.
+        """
         now_s = self._last.time_s if self._last else 0.0
         is_quick, self._imaged_s = 0 < now_s - self._imaged_s < _QUICK_S, now_s
-        self._turn = (self._turn + 1) % 3
-        return not is_quick or self._turn == 0, not is_quick or self._turn == 1
+        self._turn = (self._turn + 1) % 3 if is_quick else 0
+        return [not is_quick or self._turn == turn for turn in range(3)]
+
+    def _find(
+        self, stints: Sequence[motion_compensation.Stint], places_m: Floats, tracked: bool
+    ) -> Subject | None:
+        offsets_m = places_m - places_m[-1]
+        if tracked:
+            ranges_m = half_path_m(places_m[:, None], *stints[-1].pattern.sampled(16))
+            reach_m = _AMBIENT_M + 2 * self._extent_m
+            views = motion_compensation.stint_views(
+                stints, offsets_m, ranges_m.max() + reach_m, ranges_m.min() - reach_m
+            )
+            views = motion_compensation.gated(views, places_m[-1], self._extent_m)
+        else:
+            views = motion_compensation.stint_views(stints, offsets_m)
+        return next(iter(find_subjects(views)), None)
+
+    def _renewed(
+        self,
+        found: Subject,
+        found_at_m: Floats,
+        stints: Sequence[motion_compensation.Stint],
+        places_m: Floats,
+    ) -> Subject:
+        """Put the present photons in the band of ranges, and over the ambient, found last."""
+        here_m = places_m[-1]
+        band_m = found.views.ranges_m[found.columns]
+        moved_m = float(np.linalg.norm(here_m) - np.linalg.norm(found_at_m))
+        # The oldest stints have not moved, so the band only grows.
+        near_m, far_m = band_m[0] + min(moved_m, 0), band_m[-1] + max(moved_m, 0)
+        views = motion_compensation.stint_views(stints, places_m - here_m, far_m, near_m)
+        per_frame = found.ambient.levels.sum(axis=0) / found.views.exposure.sum()
+        shapes = [
+            np.interp(views.ranges_m, band_m, shape[found.columns])
+            for shape in found.ambient.shapes
+        ]
+        levels = np.outer(views.exposure, per_frame).astype(np.float32)
+        columns = slice(0, views.counts.shape[1])
+        ambient = AmbientLight(levels, np.array(shapes, np.float32), 0, [columns])
+        views = motion_compensation.gated(views, here_m, self._extent_m, ambient)
+        x_m, y_m, z_m = (found.centre_m + here_m - found_at_m).tolist()
+        return replace(
+            found, views=views, ambient=ambient, columns=columns, centre_m=(x_m, y_m, z_m)
+        )
 
     def _refocused(self, subject: Subject, here_m: Floats) -> Plane:
         rough = focus.rough_plane(subject)

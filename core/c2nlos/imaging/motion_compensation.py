@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from c2nlos._util.arrays import Floats, Floats32
-from c2nlos.imaging.ambient import find_ambient
+from c2nlos.imaging.ambient import AmbientLight, find_ambient
 from c2nlos.imaging.plane import Plane, PlaneModel
 from c2nlos.imaging.subject import Subject
 from c2nlos.imaging.views import Views, circle_m, midpoints_m
@@ -80,13 +80,15 @@ def stint_views(
     return Views(counts, spots_m, exposure, first * BIN_M, BIN_M, stints[-1].response, baselines_m)
 
 
-def gated(views: Views, centre_m: Floats, extent_m: float) -> Views:
+def gated(
+    views: Views, centre_m: Floats, extent_m: float, ambient: AmbientLight | None = None
+) -> Views:
     """Replace with the ambient whatever light is too far from an object to be its own."""
     ranges_m = views.ranges_m.astype(np.float32)
     wanted_m = half_path_m(centre_m, *views.ends_m)[:, None].astype(np.float32)
     reach_m = np.float32(_GATE_M + 2 * extent_m)
     own = (ranges_m > wanted_m - reach_m) & (ranges_m < wanted_m + reach_m)
-    counts = find_ambient(views.counts, views.ranges_m, views.exposure).counts()
+    counts = (ambient or find_ambient(views.counts, views.ranges_m, views.exposure)).counts()
     np.copyto(counts, views.counts, where=own)
     return replace(views, counts=counts)
 
