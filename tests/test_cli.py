@@ -5,6 +5,7 @@ import typer.main
 
 from c2nlos import __version__
 from c2nlos_clients.cli import build_app
+from c2nlos_daemon.net.ports import free_addresses
 
 COMMANDS = sorted(typer.main.get_command(build_app()).commands)
 WITH_A_RIG = ["demo", "run", "track", "locate", "info", "image", "volume", "simulate", "calibrate"]
@@ -38,3 +39,16 @@ def test_the_shell_can_complete_a_command(cli, monkeypatch):
     monkeypatch.setenv("COMP_WORDS", "c2nlos ctl pa")
     monkeypatch.setenv("COMP_CWORD", "2")
     assert cli()[:2] == (0, "pause\n")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["set", "scan.radius_m=0,4"], "scan.radius_m=0.4"),
+        (["record", "--stop", "--notes", "late"], "when the recording starts"),
+    ],
+)
+def test_ctl_refuses_these_before_asking_a_daemon(cli, arguments, words):
+    code, _, said = cli("ctl", "--control", free_addresses(1)[0], *arguments)
+    assert code == 2
+    assert words in said
