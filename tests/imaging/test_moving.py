@@ -1,8 +1,11 @@
 """A letter in simulated recordings, offline and live."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
+from c2nlos.imaging import motion_compensation
 from c2nlos.imaging.image import ImageOptions, make_image
 from c2nlos.imaging.live import LiveImager
 from c2nlos.imaging.recording import load_for_imaging
@@ -31,11 +34,11 @@ def place_m(image):
     return [p + v * since_s for p, v in zip(CENTRE_M, VELOCITY_M_S, strict=True)]
 
 
-def watch(recording, tracked=True):
+def watch(recording, tracked=True, every=8):
     imager = LiveImager(0.5)
     for frame, result in track_recording(recording):
         imager.add(frame, result.tracks if tracked else ())
-        if frame.index % 8 == 7:
+        if frame.index % every == every - 1:
             image = imager.image()
     return imager, image
 
@@ -67,12 +70,30 @@ def test_the_live_image_focuses_itself_and_can_be_refocused(still, tracked):
     assert imager.image() is None
 
 
-def test_the_live_image_follows_a_moving_letter(moving):
-    _, image = watch(moving)
+@pytest.mark.parametrize("every", [8, 4])
+def test_the_live_image_follows_a_moving_letter(moving, every):
+    _, image = watch(moving, every=every)
     assert correlation(image, place_m(image)) > 0.75
 
 
-def test_another_object_does_not_disturb_the_one_that_is_followed(tmp_path):
+def test_a_live_image_has_the_revolutions_of_the_unfinished_stint(still, monkeypatch):
+    imaged, stack = [], motion_compensation.stint_views
+
+    def count(stints, *arguments):
+        imaged.append(sum(stint.frames for stint in stints))
+        return stack(stints, *arguments)
+
+    monkeypatch.setattr(motion_compensation, "stint_views", count)
+    imager = LiveImager(0.5)
+    for frame, result in islice(track_recording(still), 42):
+        imager.add(frame, result.tracks)
+        if frame.index >= 34:
+            assert imager.image()
+    assert np.diff(imaged).tolist() == [1] * 7
+
+
+@pytest.mark.parametrize("every", [8, 4])
+def test_another_object_does_not_disturb_the_one_that_is_followed(tmp_path, every):
     scene, recording = tmp_path / "two.toml", tmp_path / "two.ptu"
     scene.write_text(
         "[[object]]\nposition_m = [0.2, 0.1, 1.0]\nphotons = 400\n"
@@ -82,6 +103,6 @@ def test_another_object_does_not_disturb_the_one_that_is_followed(tmp_path):
         encoding="utf-8",
     )
     simulate(Settings().changed({"simulator.scene": str(scene)}), DURATION_S, recording)
-    _, image = watch(recording)
+    _, image = watch(recording, every=every)
     assert image.depth_m == pytest.approx(1.0 + image.time_s, abs=0.02)
     assert blobs(image) == pytest.approx(np.array([[0.2, 0.1]]), abs=0.02)

@@ -21,7 +21,7 @@ def test_each_layout_and_the_controls_come_back_and_can_be_reset(scripted):
     window.docks["health"].toggleViewAction().trigger()
     window.docks["sinogram"].panel.choose({"Exposure": 6, "Resampled": 1})
     changed = on_show(window)
-    assert changed == TRACKING - {"hough"} | {"health"}
+    assert changed == TRACKING - {"hough", "timeline"} | {"health"}  # It is a tab over that one.
     width_px = window.docks["sinogram"].width()
     press(window, "Ctrl+2")
     window.docks["wall"].close()
@@ -36,6 +36,21 @@ def test_each_layout_and_the_controls_come_back_and_can_be_reset(scripted):
     assert on_show(window) == changed
     assert window.docks["sinogram"].width() == pytest.approx(width_px, abs=3)
     press(window, "Ctrl+0")
+    assert on_show(window) == TRACKING
+    sizes = [window.docks[name].size() for name in TRACKING]
+    window.close()
+
+    window = scripted(None)
+    assert on_show(window) == TRACKING
+    assert [window.docks[name].size() for name in TRACKING] == sizes
+
+
+def test_a_layout_saved_before_a_dock_existed_leaves_that_dock_closed(scripted):
+    window = scripted()
+    window.docks["room"].setObjectName("unknown")
+    window.switch_layout("people")
+    window.docks["room"].setObjectName("room")
+    window.switch_layout("tracking")
     assert on_show(window) == TRACKING
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from c2nlos._util.arrays import Floats, Floats32
-from c2nlos.imaging.ambient import find_ambient
+from c2nlos.imaging.ambient import AmbientLight, find_ambient
 from c2nlos.imaging.plane import Plane, PlaneModel
 from c2nlos.imaging.subject import Subject
 from c2nlos.imaging.views import Views, circle_m, midpoints_m
@@ -66,10 +66,12 @@ class Stint:
         self.frames += 1
 
 
-def stint_views(stints: Sequence[Stint], offsets_m: Floats, far_m: float = FARTHEST_M) -> Views:
+def stint_views(
+    stints: Sequence[Stint], offsets_m: Floats, far_m: float = FARTHEST_M, near_m: float = 0.0
+) -> Views:
     """Stack stints, in each of which the object was `offsets_m[stint]` from where it is imaged."""
     bins = min(round(far_m / BIN_M), *(stint.counts.shape[1] for stint in stints))
-    first = min(max(stint.first for stint in stints), bins - 16)
+    first = min(max(round(near_m / BIN_M), *(stint.first for stint in stints)), bins - 16)
     counts = np.concatenate([stint.counts[:, first:bins] for stint in stints])
     scan_m, baselines_m = midpoints_m(stints[-1].pattern, SECTORS)
     spots_m = (scan_m - offsets_m[:, None]).reshape(-1, 3)
@@ -78,13 +80,17 @@ def stint_views(stints: Sequence[Stint], offsets_m: Floats, far_m: float = FARTH
     return Views(counts, spots_m, exposure, first * BIN_M, BIN_M, stints[-1].response, baselines_m)
 
 
-def gated(views: Views, centre_m: Floats, extent_m: float) -> Views:
+def gated(
+    views: Views, centre_m: Floats, extent_m: float, ambient: AmbientLight | None = None
+) -> Views:
     """Replace with the ambient whatever light is too far from an object to be its own."""
     ranges_m = views.ranges_m.astype(np.float32)
     wanted_m = half_path_m(centre_m, *views.ends_m)[:, None].astype(np.float32)
-    own = np.abs(ranges_m - wanted_m) < _GATE_M + 2 * extent_m
-    ambient = find_ambient(views.counts, views.ranges_m, views.exposure)
-    return replace(views, counts=np.where(own, views.counts, ambient.counts()))
+    reach_m = np.float32(_GATE_M + 2 * extent_m)
+    own = (ranges_m > wanted_m - reach_m) & (ranges_m < wanted_m + reach_m)
+    counts = (ambient or find_ambient(views.counts, views.ranges_m, views.exposure)).counts()
+    np.copyto(counts, views.counts, where=own)
+    return replace(views, counts=counts)
 
 
 def track_errors(subject: Subject, plane: Plane, image: Floats32, anchor: int) -> Floats:
