@@ -13,6 +13,7 @@ import typer
 
 from c2nlos.errors import InputError
 from c2nlos_clients import options
+from c2nlos_clients.options import number_option
 from c2nlos_clients.terminal import progress_bar, say
 
 app = typer.Typer()
@@ -33,11 +34,11 @@ def calibrate(
     config: options.Config = None,
     sim: Annotated[bool, typer.Option("--sim", help="Use the simulator as the hardware.")] = False,
     radius_m: Annotated[
-        float | None, typer.Option("--radius", metavar="M", help="Radius of the circle.")
+        float | None, number_option("--radius", metavar="M", help="Radius of the circle.")
     ] = None,
     distance_m: Annotated[
         float | None,
-        typer.Option(
+        number_option(
             "--distance", metavar="M", help="By tape, from the mirrors to the spot lit at 0 V."
         ),
     ] = None,

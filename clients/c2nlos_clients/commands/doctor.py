@@ -11,6 +11,7 @@ from rich.text import Text
 
 from c2nlos.errors import InputError
 from c2nlos_clients import options
+from c2nlos_clients.options import number_option
 from c2nlos_clients.terminal import printable, say
 
 app = typer.Typer()
@@ -29,7 +30,7 @@ def doctor(
         typer.Option("--move", help="Scan, shutter open, to check mirrors, markers and the wall."),
     ] = False,
     duration: Annotated[
-        float, typer.Option(metavar="S", help="Seconds to listen, and to scan.")
+        float, number_option("--duration", metavar="S", help="Seconds to listen, and to scan.")
     ] = 1.0,
     sim: Annotated[bool, typer.Option("--sim", help="Examine the simulator.")] = False,
     radius: options.Radius = None,
