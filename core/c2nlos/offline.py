@@ -47,7 +47,10 @@ def recording_settings(
     recording: Recording, config: File | None = None, radius_m: float | None = None
 ) -> Settings:
     """Return the settings in force at the start of a recording."""
-    return configured(recording, config, radius_m).settings or Settings()
+    settings = configured(recording, config, radius_m).settings or Settings()
+    if recording.settings is None:  # It names no devices.
+        return settings.changed({"devices": Settings().devices.model_dump()})
+    return settings
 
 
 def play(

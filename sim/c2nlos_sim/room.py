@@ -77,12 +77,14 @@ class Room:
                 self.bodies[["shadow_m", "height_m"]][i] = _SHADOW_RADIUS * width_m, height_m
                 self._fronts_m[i] = 0
         points, kept = surface_of_walls(walls, np.array(settings.pattern.sampled(12)))
+        centre_m = (0.0, 0.0, walls.depth_m / 2)
+        points[:, OFFSET] -= centre_m
         cps, body = walls.photons * settings.scan.rate_hz / kept, np.zeros(1, BODY)
         body[["is_walls", "diffuse", "places", "points"]] = 1, 1, 2, len(points)
         body[["front_m", "duration_s", "from_s", "until_s"]] = -1, 1, -math.inf, math.inf
         body["strength"] = cps / settings.simulator.laser_hz
         self.bodies, self.points = np.append(self.bodies, body), np.vstack([self.points, points])
-        self.places = np.vstack([self.places, np.zeros((2, 3))])
+        self.places = np.vstack([self.places, centre_m, centre_m])
         return cps
 
     def _describe(

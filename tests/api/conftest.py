@@ -14,4 +14,6 @@ def run(tmp_path, monkeypatch, words):
     from c2nlos.settings import Settings
 
     monkeypatch.chdir(tmp_path)
-    return Rig().record(tmp_path / "run.ptu", words, settings=Settings())
+    # Its wall is slanted, which a scan drawn from the default settings would be warned of.
+    settings = Settings().changed({"devices.scanner": "none"})
+    return Rig().record(tmp_path / "run.ptu", words, settings=settings)
