@@ -25,7 +25,7 @@ from c2nlos_clients.viewer.remote import Remote
 from c2nlos_clients.viewer.store import Snapshot
 from c2nlos_clients.viewer.text_box import ABOUT, show_text
 
-TICK_MS = 27  # Some ticks find no new image, and 30 a second should remain.
+TICK_MS = 30
 _HEALTH_EVERY = 6
 _FRAME_PX, _TITLE_PX = 16, 40  # Left for the frame that the desktop adds.
 _COMPLAINT_S = 10.0
