@@ -75,7 +75,7 @@ class Room:
             if thing.shape == "person":
                 width_m, height_m = thing.size_m or PERSON_M
                 self.bodies[["shadow_m", "height_m"]][i] = _SHADOW_RADIUS * width_m, height_m
-                self._fronts_m[i] = 0
+                self._fronts_m[i] = 0, 0.2 * height_m, 0  # The truth is on the axis, at the chest.
         points, kept = surface_of_walls(walls, np.array(settings.pattern.sampled(12)))
         centre_m = (0.0, 0.0, walls.depth_m / 2)
         points[:, OFFSET] -= centre_m

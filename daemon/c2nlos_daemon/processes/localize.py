@@ -18,6 +18,8 @@ from c2nlos_daemon.net.sockets import offer, waiting
 from c2nlos_daemon.processes.worker import STEP_S, Worker
 
 _FINISH_S = 1.0
+# With few cores, the search that follows would hold up the threads that pass the tracks on.
+_YIELD_S = 0.0005
 
 
 class LocalizeWorker(Worker):
@@ -81,6 +83,7 @@ class LocalizeWorker(Worker):
         positions["tracks"] = [vars(track) for track in tracks]
         self.drops["results_unsent"] += not offer(self._outbox, POSITIONS, positions)
         self.passed_on(job["end_unix_ns"])
+        time.sleep(_YIELD_S)
 
     def details(self) -> Body:
         """Give the localizer's warnings, and what a successor needs to avoid reusing an id."""
