@@ -1,5 +1,6 @@
 """A recording in several parts, a stretch of one, and one with the empty room taken out."""
 
+from c2nlos.files.recording import open_recording
 import json
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -31,8 +32,9 @@ def restarted(run, words, monkeypatch):
 
 
 def test_parts_in_mid_stream_give_what_the_whole_does(run, words):
-    RIG.record("a.ptu", words[:30_000], settings=Settings())
-    RIG.record("a-part2.ptu", words[30_000:], settings=Settings(), notes={"follows": "a.ptu"})
+    settings = open_recording(run).settings
+    RIG.record("a.ptu", words[:30_000], settings=settings)
+    RIG.record("a-part2.ptu", words[30_000:], settings=settings, notes={"follows": "a.ptu"})
     whole, joined = c2nlos.track(run), c2nlos.track(["a-part2.ptu", "a.ptu"])
     assert whole.rows > 30
     assert all(np.array_equal(whole[name], joined[name]) for name in whole)
