@@ -1,6 +1,5 @@
 """A recording in several parts, a stretch of one, and one with the empty room taken out."""
 
-from c2nlos.files.recording import open_recording
 import json
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -12,6 +11,7 @@ import c2nlos
 from c2nlos.captures.capture import Grid
 from c2nlos.errors import InputError
 from c2nlos.files.ptu_writer import PtuWriter
+from c2nlos.files.recording import open_recording
 from c2nlos.imaging.empty_room import EmptyRoom
 from c2nlos.model.stream import Event
 from c2nlos.settings import Settings

@@ -20,6 +20,7 @@ _SPARE_TARGETS = 4  # Beyond `max_objects`: those on trial, and those outside th
 _FAINT_EVERY, _FAINT_AT = 4, 1  # Half as often while there are tracks to pay for.
 _CHALLENGE_EVERY, _SPLIT_AT, _MERGE_AT = 8, 3, 7
 _RESOLVE_EVERY, _RESOLVE_AT = 16, 6
+_DENSE_PHOTONS = 20_000  # Beside tracks, only one in four such revolutions has time for a search.
 _CROWDED_HITS = 6
 _YOUNG_HITS = 12  # Until then, a wide band is tried as several points in every revolution.
 
@@ -69,7 +70,9 @@ class Tracker:
     def explore(self, mixture: Mixture, detector: Detector, period_s: float) -> None:
         """Look for new objects in what `follow` left. The next revolution may report them."""
         self._frames += 1
-        found = detector.discover(mixture, _SEARCHES)
+        is_busy = any(target.confirmed for target in self._targets)
+        is_skipped = is_busy and len(mixture.photons) > _DENSE_PHOTONS and self._frames % 4
+        found = [] if is_skipped else detector.discover(mixture, _SEARCHES)
         # A missing object gets only the light that is left, or it would live on other objects'.
         if missing := [target for target in self._missing if target in self._targets]:
             for target in missing:
@@ -80,7 +83,6 @@ class Tracker:
         self._faint.remember(self._time_s, mixture)
         if not found:
             self._challenge(mixture, detector)
-        is_busy = any(target.confirmed for target in self._targets)
         if not found and self._frames % (_FAINT_EVERY * (1 + is_busy)) == _FAINT_AT:
             proposed = self._faint.propose(detector)
             if proposed is not None:

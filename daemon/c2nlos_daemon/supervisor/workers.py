@@ -57,7 +57,7 @@ class WorkerSet:
         """Say every few seconds who is still warming up, until cancelled."""
         await asyncio.sleep(_SLOW_START_S)
         log.info(
-            "Warming up. The first run compiles, which takes 10 to 30 s, and later ones do not."
+            "Warming up. The first run compiles, which takes about 20 s, and later ones do not."
         )
         for turn in itertools.count(2):
             await asyncio.sleep(_SLOW_START_S)
