@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from c2nlos._util.warn_once import warn_once
 from c2nlos.errors import InputError
 from c2nlos.files.parts import WHOLE
 from c2nlos.files.recording import Recording, Restart, is_recording, open_recording
@@ -132,7 +133,7 @@ def track_jobs(
             back.adopt(early.orders)
         early = None
         yield job, back.step(job if background is None else replace(job, orders=NO_ORDERS))
-        _warn_once(back.warnings(), said)
+        warn_once(_log, back.warnings(), said)
 
 
 def track_recording(
@@ -265,11 +266,4 @@ def _jobs(
         raise InputError(f"{recording.path}: {reason}")
     if span != WHOLE and not usable:
         raise span.missed(recording.path, front.ingest.time_s)
-    _warn_once(faults(front.ingest, recording.events), set() if said is None else said)
-
-
-def _warn_once(warnings: list[str], said: set[str]) -> None:
-    for warning in warnings:
-        if warning not in said:
-            said.add(warning)
-            _log.warning("%s", warning)
+    warn_once(_log, faults(front.ingest, recording.events), set() if said is None else said)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from c2nlos._util.warn_once import warn_once
 from c2nlos.errors import InputError
 from c2nlos.localize.tuning import TUNING
 from c2nlos.model.frame import Frame
@@ -45,8 +46,6 @@ def track_histograms(
             for found in (result.tracks, result.detections)
         )
         yield frame, replace(result, tracks=tracks, detections=detections)
-        for warning in set(localizer.warnings()) - said:
-            said.add(warning)
-            _log.warning("%s", warning)
+        warn_once(_log, localizer.warnings(), said)
         if progress:
             progress((frame.index + 1) / len(sequence.time_s))

@@ -63,9 +63,7 @@ class PeopleTracker:
         if background is not None:
             self._room = RoomMean(self._grid.captured(background), background.revolutions)
         elif self._learns:
-            self._first = FirstSeconds(
-                self._grid, self._floor, self._crowd.state[crowd.FLOOR], frame.period_s
-            )
+            self._first = self._first_seconds(frame)
         else:
             self._ambient = np.zeros(self._grid.shape, np.float32)
 
@@ -126,7 +124,7 @@ class PeopleTracker:
         if is_ready and len(self._people) != len(self._roster.alive):
             self._crowd.keep([self._people.index(person) for person in self._roster.alive])
         if is_ready:
-            self._look(frame.period_s)
+            self._look()
         if self._first is not None:
             self._learn_first(self._first)
 
@@ -225,7 +223,7 @@ class PeopleTracker:
             person.id, (x, y, z), (vx, 0.0, vz), covariance_m2, height_m / 12**0.5, photons
         )
 
-    def _look(self, period_s: float) -> None:
+    def _look(self) -> None:
         kept = np.exp(-self._step_s / np.array(_MEMORIES_S))
         self._recent *= kept.astype(np.float32)[:, None, None]
         self._recent += self._crowd.excess
@@ -271,14 +269,15 @@ class PeopleTracker:
         self._room = RoomMean(level / np.float32(self._frames), math.inf)
         if is_room:
             self.found_a_room = self._learns = True
-            self._first = FirstSeconds(
-                self._grid, self._floor, self._crowd.state[crowd.FLOOR], frame.period_s
-            )
+            self._first = self._first_seconds(frame)
             self._room = RoomMean(np.zeros_like(level), 0)
             self._roster.clear()
             self._crowd = Crowd(self._grid, self._search.floor_m)
         if is_room or self._frames * frame.period_s > _AMBIENT_S:
             self._ambient = None
+
+    def _first_seconds(self, frame: Frame) -> FirstSeconds:
+        return FirstSeconds(self._grid, self._floor, self._crowd.state[crowd.FLOOR], frame.period_s)
 
     def _learn_first(self, first: FirstSeconds) -> None:
         if first.add(self._counts, self._is_open):

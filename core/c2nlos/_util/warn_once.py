@@ -1,0 +1,12 @@
+"""Log a warning the first time only, for those that are renewed with every frame."""
+
+import logging
+from collections.abc import Iterable
+
+
+def warn_once(log: logging.Logger, warnings: Iterable[str], said: set[str]) -> None:
+    """Log those that are not in `said`, and add them to it."""
+    for warning in warnings:
+        if warning not in said:
+            said.add(warning)
+            log.warning("%s", warning)
