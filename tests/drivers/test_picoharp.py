@@ -334,10 +334,18 @@ def test_the_daemons_reader_carries_one_stream_across_a_pulled_cable(make, stand
 
 
 def test_an_overrun_that_a_new_start_does_not_clear_is_cured_by_reopening(make, standin):
-    reader = Reader(make(), None)
+    tagger = make()
+
+    def overrun_then_read():
+        # On the reader's thread, or the flag could rise between the driver's check and its read.
+        del tagger.read
+        standin.set(flag_outlasts_start=1, flags=2)
+        return tagger.read()
+
+    reader = Reader(tagger, None)
     try:
         wait_for(lambda: reader.items.qsize() > 1)
-        standin.set(flag_outlasts_start=1, flags=2)
+        tagger.read = overrun_then_read
         reader.taken = 10**9  # No decoder to wait for.
         wait_for(lambda: reader.gaps and not standin["flags"])
         wait_for(lambda: reader.trouble is None)
