@@ -11,6 +11,7 @@ from c2nlos.settings.addresses import DEFAULT_PUBLISH
 from c2nlos_clients.connection import Keys, connect
 
 _WAKE_S = 0.2  # Windows notices Ctrl-C only between waits.
+_TIMEOUT, _MORE = int(zmq.RCVTIMEO), int(zmq.RCVMORE)
 
 
 class Subscriber:
@@ -50,11 +51,16 @@ class Subscriber:
         deadline_s = time.perf_counter() + (float("inf") if timeout_s is None else timeout_s)
         while True:
             left_s = max(deadline_s - time.perf_counter(), 0.0)
-            if self._socket.poll(round(min(left_s, _WAKE_S) * 1000)):
+            self._socket.set(_TIMEOUT, round(min(left_s, _WAKE_S) * 1000))
+            try:
+                parts = [self._socket.recv()]
                 break
-            if left_s <= _WAKE_S:
-                return None
-        topic, body = decode(self._socket.recv_multipart())
+            except zmq.Again:
+                if left_s <= _WAKE_S:
+                    return None
+        while self._socket.get(_MORE):
+            parts.append(self._socket.recv())
+        topic, body = decode(parts)
         if topic == POSITIONS:
             run, frame = self._last
             if body["run"] == run:

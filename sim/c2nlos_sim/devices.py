@@ -27,6 +27,7 @@ class SimTagger:
         self._stream: int | None = None
         self._block = 0
         self._asked = False
+        self.rest_s = 0.0
 
     def missing(self) -> list[str]:
         """Need nothing."""
@@ -65,6 +66,7 @@ class SimTagger:
         self._block += 1
         words = np.frombuffer(answer["words"], np.uint32).copy()
         self._pacer.update(words, time.perf_counter())
+        self.rest_s = self._pacer.rest_s
         return words
 
     def health(self) -> TaggerHealth:

@@ -20,6 +20,7 @@ from c2nlos.settings.addresses import is_loopback
 WAIT_S = 0.1
 _FIRST_CONTACT_S = 3.0
 _SHORT_S = 0.002  # ZeroMQ counts whole milliseconds, so shorter waits are sleeps.
+_OVERSLEEP_S = 0.0001
 _LARGEST_REQUEST_BYTES = 1 << 24
 _NOW, _MORE = int(zmq.NOBLOCK), int(zmq.SNDMORE)
 
@@ -164,10 +165,14 @@ class Listener:
             return None
         return Request(client, body) if isinstance(body, dict) and "number" in body else None
 
-    def answer(self, request: Request, body: Body) -> None:
-        """Answer. A driver that has gone is not waited for."""
+    def answer(self, request: Request, body: Body, at_s: float = 0.0) -> None:
+        """Answer, once `perf_counter` reaches `at_s`. A driver that has gone is not waited for."""
+        packed = msgpack.packb(body | {"number": request.body["number"]})
         self._socket.send(request.client, _MORE)
-        self._socket.send(msgpack.packb(body | {"number": request.body["number"]}))
+        while (left_s := at_s - time.perf_counter()) > 0:
+            if left_s > _OVERSLEEP_S:
+                time.sleep(left_s - _OVERSLEEP_S)
+        self._socket.send(packed)
 
     def refuse(self, request: Request, error: Exception) -> None:
         """Have the driver raise a `DeviceError`."""

@@ -30,6 +30,8 @@ _CATCH_UP_S = 0.02  # Made between looks at the socket.
 _LEAD_S = 0.004
 _SPARE_S = 0.0015
 _MOST_BEHIND_S = 0.01
+_PACK_S = 0.0015  # A block is packed this long before it is due, so that it leaves on time.
+_QUIET_S = 0.0025  # Nothing is published for this long after a block, while the daemon works on it.
 
 
 class SimulatorService:
@@ -42,7 +44,7 @@ class SimulatorService:
         self._words_file = settings.simulator.words_file
         self._instance = secrets.token_hex(8)
         self._stream = self._block = self._words_sent = self._crc32 = self._last_bytes = 0
-        self._state_due_s = self._looked_s = self._asked_s = 0.0
+        self._state_due_s = self._looked_s = self._asked_s = self._sent_s = 0.0
         self._truths: deque[Body] = deque()
         self._reader: Request | None = None
         self._fifo = Fifo(0.0, self._laser_hz)
@@ -64,12 +66,19 @@ class SimulatorService:
                 pass
             now_s = self._now_s()
             self._answer_reader(now_s)
+            if now_s < self._sent_s + _QUIET_S and not self._is_overdue(now_s):
+                continue
             while self._truths and self._truths[0]["end_s"] <= now_s - self._rig.stream_start_s:
                 messages.append((TRUTH, self._stamped(self._truths.popleft())))
             if now_s >= self._state_due_s:
                 self._state_due_s = now_s + _STATE_EVERY_S
                 messages.append((RIG, self._state()))
         return messages
+
+    def _is_overdue(self, now_s: float) -> bool:
+        """Blocks may come so often that it is never quiet."""
+        oldest_s = self._truths[0]["end_s"] + self._rig.stream_start_s if self._truths else now_s
+        return bool(now_s > min(oldest_s, self._state_due_s) + 2 * _QUIET_S)
 
     def close(self) -> None:
         """Let go of the socket."""
@@ -104,8 +113,8 @@ class SimulatorService:
     def _wait_s(self) -> float:
         if not self._rig.streaming:
             return _IDLE_S
-        due_s = min(self._fifo.full_s, self._asked_s + WATCHDOG_S) if self._reader else math.inf
-        return min(due_s, self._make_s()) - self._now_s()
+        due_s = self._fifo.full_s - _PACK_S, self._asked_s + WATCHDOG_S
+        return min(self._make_s(), *due_s if self._reader else (math.inf,)) - self._now_s()
 
     def _obey(self, request: Request) -> bool:
         """Answer a request and return True, or hold a read and return False."""
@@ -177,16 +186,19 @@ class SimulatorService:
             # Whatever passes the longest wait was this process's own absence.
             self._fifo.reader_away(min(away_s, 1.5 * _IDLE_S))
             return
+        if now_s < self._fifo.full_s <= now_s + _PACK_S:
+            now_s = self._fifo.full_s
         if self._fifo.overrun:
             why = "The time tagger's FIFO overran, because it was not read in time."
             self._listener.refuse(self._reader, StreamBrokenError(why))
         elif (words := self._fifo.take(now_s, self._asked_s)) is not None:
             data = words.tobytes()
             self._log_words(data)
-            self._listener.answer(self._reader, {"block": self._block, "words": data})
+            block, self._sent_s = {"block": self._block, "words": data}, now_s
             self._block, self._last_bytes = self._block + 1, len(data)
             self._words_sent += len(words)
             self._crc32 = zlib.crc32(data, self._crc32)
+            self._listener.answer(self._reader, block, self._start_s + now_s)
         else:
             return
         self._reader = None

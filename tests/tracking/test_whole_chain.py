@@ -24,7 +24,7 @@ def test_a_long_tail_behind_a_bright_object_is_no_second_object(tmp_path, tail_p
 
 def test_the_ellipsoid_allows_for_the_error_of_time_zero(tmp_path):
     inside = []
-    for seed in range(8):
+    for seed in range(16):
         for (track,) in tracks_of(tmp_path / f"{seed}.ptu", 1.0, scene="still", seed=seed):
             error_m = np.subtract(track.position_m, (0.4, -0.25, 2.0))
             covariance_m2 = np.reshape(track.covariance_m2, (3, 3))

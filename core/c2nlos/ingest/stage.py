@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Ingest:
     """Make frames from one stream. They do not depend on how it is cut into blocks."""
 
     def __init__(self, settings: Settings, stream: StreamInfo) -> None:
-        self.settings = settings
+        self._adopt(settings)
         self.stream = stream
         self.window = DelayWindow.of(stream)
         self._framer = Framer(stream, settings.scan)
@@ -57,11 +57,15 @@ class Ingest:
 
     def feed(self, words: Words) -> list[Frame]:
         """Take the next words, and return the frames that they complete."""
+        return list(self.frames(words))
+
+    def frames(self, words: Words) -> Iterator[Frame]:
+        """As `feed`, but yield each frame before learning from it. Run the iterator to its end."""
         return self._make_frames(self._framer.feed(words))
 
     def finish(self) -> list[Frame]:
         """Return the whole revolutions still held when the stream ends."""
-        return self._make_frames(self._framer.finish())
+        return list(self._make_frames(self._framer.finish()))
 
     def gap(self, lost_s: float) -> None:
         """Carry on after about `lost_s` of records were lost and the tagger began again."""
@@ -70,7 +74,8 @@ class Ingest:
 
     def reconfigure(self, settings: Settings) -> None:
         """Use new settings from the next frame on."""
-        self.settings, self._framer.scan = settings, settings.scan
+        self._adopt(settings)
+        self._framer.scan = settings.scan
         self._zero.reconfigure(settings)
 
     def counts(self) -> dict[str, int]:
@@ -162,12 +167,23 @@ class Ingest:
         self._framer.histogram[:] = self._wall_photons[:] = 0
         return body
 
-    @property
-    def _lag_s(self) -> float:
-        return sum(self.settings.mirrors.lag_us) / 2 * 1e-6
+    def _adopt(self, settings: Settings) -> None:
+        self.settings, self._pattern, known = settings, settings.pattern, settings.uncertainty
+        self._lag_s = sum(settings.mirrors.lag_us) / 2 * 1e-6
+        self._near_m = min(NEAR_M, 0.8 * settings.search.z_m[0])
+        self._rig_errors = RigErrors(
+            size=known.size,
+            gain=known.gain,
+            phase_rad=math.radians(known.phase_deg),
+            range_m=known.range_mm * 1e-3 * (settings.time_zero.source == "rig"),
+            detector_m=known.detector_mm * 1e-3,
+        )
 
-    def _make_frames(self, cuts: Iterable[tuple[Revolution, RawPhotons]]) -> list[Frame]:
-        return [self._make_frame(revolution, photons) for revolution, photons in cuts]
+    def _make_frames(self, cuts: Iterable[tuple[Revolution, RawPhotons]]) -> Iterator[Frame]:
+        for revolution, photons in cuts:
+            frame = self._make_frame(revolution, photons)
+            yield frame
+            self._learn(frame)
 
     def _make_frame(self, revolution: Revolution, photons: RawPhotons) -> Frame:
         rate_hz = self.stream.sync_rate_hz
@@ -175,51 +191,45 @@ class Ingest:
         period_s = (revolution.end - revolution.start) / rate_hz
         if not revolution.follows:
             self._zero.restart()
-        near_m = min(NEAR_M, 0.8 * self.settings.search.z_m[0])
+        near_m = self._near_m
         ranged = self._zero.step(photons, time_s, near_m)
         is_usable = ranged is not None
         if ranged is None:
             turn, range_m = np.empty((2, 0), np.float32)
             far_m = np.full(SECTORS, near_m, np.float32)
             ranged = Ranged(turn, range_m, near_m, far_m, np.zeros(SECTORS, np.float32))
-        self._frames += 1
-        self._unusable += not is_usable
-        self._framed_s, self._far_m = time_s + period_s / 2, ranged.far_m
-        self._blind_s = 0.0 if is_usable else self._blind_s + period_s
-        self._wall_s += period_s
-        self._wall_photons += ranged.wall_photons
-        if self._frames % _REVIEW_FRAMES == 0:
-            self._warned.update(self._zero.warnings())
-        wrong = self._zero.contradiction
-        if wrong and wrong.has_lasted:
-            self._worst = max(wrong, self._worst or wrong)
-        (zero_mean_m, zero_swing_m), pattern = self._zero.errors_m, self.settings.pattern
+        (zero_mean_m, zero_swing_m), errors = self._zero.errors_m, self._rig_errors
+        if wrong := self._zero.contradiction:
+            # The 95 % ellipsoid then reaches 1.4 times the cost.
+            errors = errors._replace(position_m=wrong.cost_m / 2)
         return Frame(
             index=revolution.number,
             time_s=time_s,
             period_s=period_s,
-            radius_m=pattern.radius_m,
-            pattern=pattern,
+            radius_m=self._pattern.radius_m,
+            pattern=self._pattern,
             start_angle_rad=-2 * math.pi * self._lag_s / period_s,
             response=self._zero.response,
             usable=is_usable,
             zero_mean_m=zero_mean_m,
             zero_swing_m=zero_swing_m,
-            rig_errors=_rig_errors(self.settings, wrong.cost_m if wrong else 0.0),
+            rig_errors=errors,
             **ranged._asdict(),
         )
 
-
-def _rig_errors(settings: Settings, cost_m: float) -> RigErrors:
-    known = settings.uncertainty
-    return RigErrors(
-        size=known.size,
-        gain=known.gain,
-        phase_rad=math.radians(known.phase_deg),
-        range_m=known.range_mm * 1e-3 * (settings.time_zero.source == "rig"),
-        detector_m=known.detector_mm * 1e-3,
-        position_m=cost_m / 2,  # The 95 % ellipsoid then reaches 1.4 times the cost.
-    )
+    def _learn(self, frame: Frame) -> None:
+        self._zero.learn()
+        self._frames += 1
+        self._unusable += not frame.usable
+        self._framed_s, self._far_m = frame.time_s + frame.period_s / 2, frame.far_m
+        self._blind_s = 0.0 if frame.usable else self._blind_s + frame.period_s
+        self._wall_s += frame.period_s
+        self._wall_photons += frame.wall_photons
+        if self._frames % _REVIEW_FRAMES == 0:
+            self._warned.update(self._zero.warnings())
+        wrong = self._zero.contradiction
+        if wrong and wrong.has_lasted:
+            self._worst = max(wrong, self._worst or wrong)
 
 
 def warm_up(settings: Settings | None = None) -> None:

@@ -19,60 +19,59 @@ _USUAL = 0.4  # The quantile of such a stretch that is taken for its level.
 _CAP_BINS = 4
 
 
-@compiled
 def _profile(counts: Floats, area: Floats, plateau: int, profile: Floats) -> None:
     """Write the density by range that falls steadily, or stays raised for `plateau` bins."""
-    sums, weights, ends = np.empty(_BINS), np.empty(_BINS), np.empty(_BINS, np.int64)
-    blocks, cap = 0, math.inf
-    for j in range(_BINS):
-        # Light that clearly rises above what came before it is an object's, not the wall's.
-        sums[blocks], weights[blocks] = min(counts[j], cap * area[j]), area[j]
-        if j + 1 >= _CAP_BINS:
-            seen = exposed = 0.0
-            for k in range(j + 1 - _CAP_BINS, j + 1):
-                seen, exposed = seen + counts[k], exposed + area[k]
-            ahead = exposed / _CAP_BINS
-            most = (seen + 3 * math.sqrt(seen) + 5) / exposed
-            cap = min(cap, 1.1 * most + 3 * math.sqrt(most / ahead))
-        # Pool neighbours that rise: isotonic regression, which is not worth loading SciPy for.
-        while blocks and sums[blocks] * weights[blocks - 1] > sums[blocks - 1] * weights[blocks]:
-            sums[blocks - 1] += sums[blocks]
-            weights[blocks - 1] += weights[blocks]
-            blocks -= 1
-        ends[blocks] = j
-        blocks += 1
-    block = 0
-    for j in range(_BINS):
-        block += ends[block] < j
-        profile[j] = sums[block] / weights[block]
-    for j in range(_BINS):
-        sums[j] = counts[j] / area[j]
-    for first in range(_BINS - plateau // 2 if plateau < _BINS // 2 else 0):
-        last, lowest, usual = min(first + plateau, _BINS), math.inf, math.inf
-        for j in range(first, last):
-            below = 0
-            for k in range(first, last):
-                below += sums[k] <= sums[j]
-            lowest = min(lowest, sums[j])
-            if below >= _USUAL * (last - first):
-                usual = min(usual, sums[j])
-        # The lowest keeps a step sharp. The usual is not misled by a dip behind a bright object.
-        for j in range(first, last):
-            profile[j] = max(profile[j], usual if j == first + plateau // 2 else lowest)
+    # Light that clearly rises above what came before it is an object's, not the wall's.
+    seen, exposed = (np.convolve(values, np.ones(_CAP_BINS), "valid") for values in (counts, area))
+    most = (seen + 3 * np.sqrt(seen) + 5) / exposed
+    caps = np.minimum.accumulate(1.1 * most + 3 * np.sqrt(most * _CAP_BINS / exposed))
+    capped = np.minimum(counts, area * np.append(np.full(_CAP_BINS, np.inf), caps[:-1]))
+    # Pool neighbours that rise: isotonic regression, which is not worth loading SciPy for.
+    blocks: list[tuple[float, float, int]] = []
+    for total, weight in zip(capped.tolist(), area.tolist(), strict=True):
+        length = 1
+        while blocks and total * blocks[-1][1] > blocks[-1][0] * weight:
+            before = blocks.pop()
+            total, weight, length = total + before[0], weight + before[1], length + before[2]
+        blocks.append((total, weight, length))
+    profile[:] = np.repeat([total / weight for total, weight, _ in blocks], [b[2] for b in blocks])
+    if plateau < _BINS // 2:
+        np.maximum(profile, _plateaus(counts / area, plateau), out=profile)
+
+
+def _plateaus(density: Floats, plateau: int) -> Floats:
+    """Return the highest level of any stretch of `plateau` bins that each bin lies in."""
+    firsts = np.arange(_BINS - plateau // 2)
+    bins = firsts[:, None] + np.arange(plateau)
+    ordered = np.sort(np.append(density, np.full(plateau, np.inf))[bins])
+    usual = np.ceil(_USUAL * np.minimum(plateau, _BINS - firsts)).astype(np.intp) - 1
+    levels = np.zeros((len(firsts), _BINS + plateau))
+    # The lowest keeps a step sharp. The usual is not misled by a dip behind a bright object.
+    levels[firsts[:, None], bins] = ordered[:, :1]
+    levels[firsts, firsts + plateau // 2] = ordered[firsts, usual]
+    return np.asarray(levels.max(axis=0)[:_BINS])
 
 
 @compiled
-def _rescale(row: Ints, expected: Floats, smooth: Floats, total: Floats) -> float:
+def _cells(range_m: Floats32, row: Ints, origin: float, per_bin: float, cells: Ints) -> None:
+    for i in range(len(row)):
+        column = np.int64((math.sqrt(range_m[i]) - origin) * per_bin)
+        cells[i] = row[i] // (VOTE_ANGLES // ARCS) * _BINS + column
+
+
+@compiled
+def _rescale(row: Ints, expected: Floats, exposure: float, smooth: Floats, total: Floats) -> float:
     """Scale the background to the photons left to it in each arc. Returns the overall gain."""
     gains = np.zeros(ARCS)
     seen = usual = _ARC_PHOTONS
     for i in range(len(row)):
         gains[row[i] // (VOTE_ANGLES // ARCS)] += smooth[i] / total[i]
     for arc in range(ARCS):
-        seen, usual = seen + gains[arc], usual + expected[arc]
+        seen, usual = seen + gains[arc], usual + expected[arc] * exposure
     whole = seen / usual
     for arc in range(ARCS):
-        gains[arc] = (gains[arc] + 2 * _ARC_PHOTONS) / (expected[arc] + 2 * _ARC_PHOTONS / whole)
+        usual = expected[arc] * exposure + 2 * _ARC_PHOTONS / whole
+        gains[arc] = (gains[arc] + 2 * _ARC_PHOTONS) / usual
     for i in range(len(row)):
         scaled = smooth[i] * gains[row[i] // (VOTE_ANGLES // ARCS)]
         total[i] = max(total[i] - smooth[i], 0.0) + scaled
@@ -99,8 +98,8 @@ class Ambient:
 
     def cells(self, photons: Photons) -> Ints:
         """Return the cell of each photon. All must lie between `near_m` and `far_m`."""
-        column = ((np.sqrt(photons.table[RANGE]) - self._origin) * self._per_bin).astype(np.int64)
-        cells: Ints = photons.row // (VOTE_ANGLES // ARCS) * _BINS + column
+        cells = np.empty_like(photons.row)
+        _cells(photons.table[RANGE], photons.row, self._origin, self._per_bin, cells)
         return cells
 
     def density(self, cells: Ints) -> Floats:
@@ -112,7 +111,7 @@ class Ambient:
 
         Lamps flicker at about the scan rate, so it is judged arc by arc.
         """
-        return _rescale(photons.row, self._expected * photons.exposure, smooth, total)
+        return _rescale(photons.row, self._expected, float(photons.exposure), smooth, total)
 
     def learn(self, photons: Photons, cells: Ints, share: Floats | None = None) -> None:
         """Count photons, each by the `share` of it that is background."""

@@ -54,7 +54,7 @@ class FrameModel:
     def read(self, frame: Frame) -> tuple[Photons, Floats, Floats | None]:
         """Return a frame's photons, and the density of the background and of clutter at each."""
         ambient = self._ambient
-        kept = np.flatnonzero((frame.range_m > ambient.near_m) & (frame.range_m < ambient.far_m))
+        (kept,) = ((frame.range_m > ambient.near_m) & (frame.range_m < ambient.far_m)).nonzero()
         self.thinned = max(0, len(kept) - self._most_photons)
         exposure = 1.0
         if self.thinned:
@@ -64,12 +64,8 @@ class FrameModel:
         turn, range_m = frame.turn.take(kept), frame.range_m.take(kept)
         self._kept = turn, range_m
         scan_s = 0.0 if frame.pattern.detector_points_m else frame.period_s
-        photons = Photons.on_pattern(
-            frame.pattern,
-            turn * np.float32(2 * np.pi) + np.float32(frame.start_angle_rad),
-            range_m,
-            (turn - np.float32(0.5)) * np.float32(scan_s),
-            exposure=exposure,
+        photons = Photons.in_turn(
+            frame.pattern, turn, range_m, frame.start_angle_rad, scan_s, exposure
         )
         self._cells = ambient.cells(photons)
         clutter = None if self._clutter is None else self._clutter.density(turn, range_m) * exposure
@@ -79,7 +75,8 @@ class FrameModel:
             ambient.learn(photons, self._cells)
             ambient.refresh(*_open_span_m(frame))
             ambient.fade(0.0)
-        return photons, ambient.density(self._cells) * exposure, clutter
+        density = ambient.density(self._cells)
+        return photons, density * exposure if self.thinned else density, clutter
 
     @property
     def ambient_median(self) -> float:

@@ -123,7 +123,7 @@ class Mixture:
 
     def add(self, curve: Curve, steps: int = 0, top_level: float | None = None) -> Curve:
         """Add a curve's light, after fitting it if `steps` allows."""
-        curve.density, curve.slack = np.zeros((2, len(self.total)))
+        curve.density, curve.slack = np.zeros(len(self.total)), np.zeros(len(self.total))
         self.curves.append(curve)
         self.fit(curve, steps, top_level)
         return curve
@@ -137,6 +137,12 @@ class Mixture:
 
     def fit(self, curve: Curve, steps: int, top_level: float | None = None) -> None:
         """Fit one curve with the others held."""
+        self.fit_light(curve, steps, top_level)
+        if steps:
+            self.renew_slack(curve)
+
+    def fit_light(self, curve: Curve, steps: int, top_level: float | None = None) -> None:
+        """As `fit`, but leave the curve's slack out of date."""
         photons, bands, prior = self.photons, self.bands, curve.prior
         fit.fit_band(
             photons.table,
@@ -162,8 +168,6 @@ class Mixture:
             curve.measured,
             curve.report,
         )
-        if steps:
-            self.renew_slack(curve)
 
     def renew_slack(self, curve: Curve) -> None:
         """Bring a curve's slack up to date. Fitting does so too."""

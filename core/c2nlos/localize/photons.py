@@ -1,5 +1,6 @@
 """Photons in the form that the search and the fit read."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from c2nlos._util.arrays import Floats32, Ints
+from c2nlos._util.jit import compiled
 from c2nlos.model.scan_pattern import ScanPattern
 
 VOTE_ANGLES = 128  # Steps of angle in the search.
 ARCS = 16  # Parts of the circle that can differ in brightness.
 DELAY, RANGE, X, Y, DETECTOR_X, DETECTOR_Y = range(6)
+_NUDGE = 3e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +40,26 @@ class Photons:
         exposure: float = 1.0,
     ) -> "Photons":
         """Make them from each one's angle along the pattern."""
-        spots_m = pattern.rows_m(angle_rad)
-        table = np.empty((X + len(spots_m), len(range_m)), np.float32)
-        table[DELAY], table[RANGE], table[X:] = delay_s, range_m, spots_m
-        row = np.floor(angle_rad * np.float32(VOTE_ANGLES / (2 * np.pi))).astype(np.int64)
-        row &= VOTE_ANGLES - 1
+        turn = np.asarray(angle_rad / (2 * np.pi), np.float32)
+        photons = cls.in_turn(pattern, turn, np.array(range_m, np.float32), 0.0, 0.0, exposure)
+        photons.table[DELAY] = delay_s
+        return photons
+
+    @classmethod
+    def in_turn(
+        cls,
+        pattern: ScanPattern,
+        turn: Floats32,
+        range_m: Floats32,
+        start_angle_rad: float,
+        scan_s: float,
+        exposure: float,
+    ) -> "Photons":
+        """Make them from when each came, from 0 to 1 through a revolution that took `scan_s`."""
+        spots_m = pattern.table_m
+        table = np.empty((X + spots_m.shape[2], len(turn)), np.float32)
+        row = np.empty(len(turn), np.int64)
+        _tabulate(turn, range_m, start_angle_rad / math.tau, float(scan_s), spots_m, table, row)
         return cls(table, row, pattern, exposure)
 
     @classmethod
@@ -59,6 +77,28 @@ class Photons:
 
     def __len__(self) -> int:
         return len(self.row)
+
+
+@compiled
+def _tabulate(
+    turn: Floats32,
+    range_m: Floats32,
+    start: float,
+    scan_s: float,
+    spots_m: Floats32,
+    table: Floats32,
+    row: Ints,
+) -> None:
+    for i in range(len(turn)):
+        table[DELAY, i], table[RANGE, i] = (turn[i] - 0.5) * scan_s, range_m[i]
+        # The nudge keeps an angle that lies on an edge from being rounded to the wrong side.
+        around = turn[i] + start + _NUDGE
+        around -= math.floor(around)
+        row[i] = math.floor(around * VOTE_ANGLES) & (VOTE_ANGLES - 1)
+        place = around * (len(spots_m) - _NUDGE)
+        node = np.uint64(place)
+        for k in range(spots_m.shape[2]):
+            table[X + k, i] = spots_m[node, 0, k] + (place - node) * spots_m[node, 1, k]
 
 
 ROWS = VOTE_ANGLES  # Its name in release 0.1.0.

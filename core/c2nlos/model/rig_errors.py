@@ -1,6 +1,7 @@
 """What an imperfectly known rig does to positions. No number of photons averages this away."""
 
 import math
+import operator
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from c2nlos.model.track import Track
 # Where the cost of a fault is quoted: 2 m from the wall, and 1 m aside.
 _QUOTED_AT_M = np.array([[1.0, 0, 2], [-1, 0, 2], [0, 1, 2], [0, -1, 2]])
 _SAMPLES = 32
+_SAME = 0.015  # Of z: a move this small changes the rig's share by a few percent at most.
 
 
 class RigErrors(NamedTuple):
@@ -65,14 +67,31 @@ def with_rig_errors(
     tracks: Iterable[Track], pattern: ScanPattern, errors: RigErrors
 ) -> tuple[Track, ...]:
     """Return the tracks with the rig's share added to each covariance."""
-    if not any(errors):
-        return tuple(tracks)
+    return RigShare(pattern, errors).added_to(tracks)
 
-    def widened(track: Track) -> Track:
-        added_m2 = position_covariance_m2(np.array(track.position_m), pattern, errors).ravel()
-        return replace(track, covariance_m2=tuple((added_m2 + track.covariance_m2).tolist()))
 
-    return tuple(map(widened, tracks))
+class RigShare:
+    """The rig's share of the covariance of some tracks, which is nearly the same a moment later."""
+
+    def __init__(
+        self, pattern: ScanPattern, errors: RigErrors, tracks: Iterable[Track] = ()
+    ) -> None:
+        self.pattern, self.errors = pattern, errors
+        self._known = {t.id: (t.position_m, self._of(t)) for t in tracks if any(errors)}
+
+    def added_to(self, tracks: Iterable[Track]) -> tuple[Track, ...]:
+        """Return the tracks with it added."""
+        return tuple(map(self._widened, tracks) if any(self.errors) else tracks)
+
+    def _of(self, track: Track) -> list[float]:
+        share_m2 = position_covariance_m2(np.array(track.position_m), self.pattern, self.errors)
+        return list(share_m2.ravel().tolist())
+
+    def _widened(self, track: Track) -> Track:
+        then_m, share_m2 = self._known.get(track.id, (track.position_m, None))
+        if share_m2 is None or math.dist(then_m, track.position_m) > _SAME * then_m[2]:
+            share_m2 = self._of(track)
+        return replace(track, covariance_m2=tuple(map(operator.add, share_m2, track.covariance_m2)))
 
 
 def cost_m(

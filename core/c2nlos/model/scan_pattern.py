@@ -22,6 +22,7 @@ Aim = Literal["confocal", "offset", "fixed"]
 MAX_POINTS = 2048
 LEAST_BREADTH_M = 0.01  # RMS distance of the spots from the line through them.
 _NODES = 4096
+_TABLE_NODES = 1024  # A chord then strays from a circle by 5 millionths of its radius.
 _SAME_M = 0.002
 
 
@@ -134,6 +135,14 @@ class ScanPattern:
             if self.aim == "offset":
                 rows[2:] += rows[:2]
         return rows
+
+    @cached_property
+    def table_m(self) -> Floats32:
+        """[node, 2, row]: `rows_m` at even steps of angle, and its change until the next."""
+        count = len(self.detector_points_m) or _TABLE_NODES * (4 if self.points_m else 1)
+        rows_m = self.rows_m(np.arange(count) * (2 * np.pi / count)).T
+        steps_m = (np.roll(rows_m, -1, axis=0) - rows_m) * (not self.detector_points_m)
+        return np.ascontiguousarray(np.stack([rows_m, steps_m], axis=1), np.float32)
 
     @cached_property
     def _nodes_m(self) -> Floats:

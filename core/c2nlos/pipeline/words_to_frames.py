@@ -1,5 +1,6 @@
 """The front half of the one path that live and recorded streams share: words in, jobs out."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, TypedDict
 
@@ -46,7 +47,11 @@ class FrontEnd:
 
     def feed(self, words: Words) -> list[Job]:
         """Take the next words, and return a job for each revolution that they complete."""
-        return [self._job(frame) for frame in self.ingest.feed(words)]
+        return list(self.jobs(words))
+
+    def jobs(self, words: Words) -> Iterator[Job]:
+        """As `feed`, but yield each job as early as can be. Run the iterator to its end."""
+        return map(self._job, self.ingest.frames(words))
 
     def finish(self) -> list[Job]:
         """Return the jobs still held when the stream ends."""

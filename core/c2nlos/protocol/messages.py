@@ -34,8 +34,8 @@ Shutter = Literal["open", "closed", "unknown", "none"]
 
 def encode(topic: str, body: Mapping[str, Any]) -> list[bytes]:
     """Make the frames of a message. Arrays among the map's values travel raw, after it."""
-    plain = {key: value for key, value in body.items() if not isinstance(value, np.ndarray)}
-    arrays = {key: value for key, value in body.items() if key not in plain}
+    plain = dict(body)
+    arrays = {key: plain.pop(key) for key, value in body.items() if isinstance(value, np.ndarray)}
     if arrays:
         plain["arrays"] = [
             {"name": name, "dtype": array.dtype.str, "shape": array.shape}

@@ -5,6 +5,7 @@ them changes (interacting multiple models), so no object needs its own tuning.
 """
 
 import functools
+import math
 
 import numpy as np
 
@@ -39,50 +40,38 @@ def _dynamics(step_s: float) -> tuple[Floats, Floats, Floats]:
     kick = np.array([[t**3 / 3, t**2 / 2, 0], [t**2 / 2, t, 0], [0, 0, 0]])
     noise = np.multiply.outer(_JERK_M2_S5, jerk) + np.multiply.outer(_KICK_M2_S3, kick)
     switch = np.eye(_MODELS) + _SWITCHES_HZ * t
-    return move, noise, switch / switch.sum(axis=1, keepdims=True)
+    return np.kron(move, np.eye(3)), np.kron(noise, np.eye(3)), switch / switch.sum(axis=1)[:, None]
 
 
 @compiled
 def _blend(means: Floats, covariances: Floats, weights: Floats, mean: Floats, cov: Floats) -> None:
-    """Write the mean and covariance of a mixture, for as many leading values as `mean` has."""
-    for i in range(len(mean)):
-        mean[i] = 0.0
+    """Write the mean and covariance of the position and velocity of a mixture."""
+    for i in range(6):
+        total = 0.0
         for m in range(_MODELS):
-            mean[i] += weights[m] * means[m, i]
-    for i in range(len(mean)):
-        for j in range(len(mean)):
-            cov[i, j] = 0.0
+            total += weights[m] * means[m, i]
+        mean[i] = total
+        for j in range(i + 1):
+            total = 0.0
             for m in range(_MODELS):
                 apart = (means[m, i] - mean[i]) * (means[m, j] - mean[j])
-                cov[i, j] += weights[m] * (covariances[m, i, j] + apart)
+                total += weights[m] * (covariances[m, i, j] + apart)
+            cov[i, j] = cov[j, i] = total
 
 
-@compiled
 def _advance(
-    means: Floats, covariances: Floats, weights: Floats, move: Floats, noise: Floats, switch: Floats
-) -> None:
-    """Mix the models and move each on by one step, in place."""
-    mixed, mixed_cov = np.empty((_MODELS, _SIZE)), np.empty((_MODELS, _SIZE, _SIZE))
-    came_from, arrived = np.empty(_MODELS), np.zeros(_MODELS)
-    for m in range(_MODELS):
-        for k in range(_MODELS):
-            arrived[m] += weights[k] * switch[k, m]
-        for k in range(_MODELS):
-            came_from[k] = weights[k] * switch[k, m] / arrived[m]
-        _blend(means, covariances, came_from, mixed[m], mixed_cov[m])
-    for m in range(_MODELS):
-        weights[m] = arrived[m]
-        for i in range(_SIZE):
-            means[m, i] = 0.0
-            for a in range(3):
-                means[m, i] += move[i // 3, a] * mixed[m, 3 * a + i % 3]
-            for j in range(i + 1):
-                value = noise[m, i // 3, j // 3] if i % 3 == j % 3 else 0.0
-                for a in range(3):
-                    for b in range(3):
-                        part = mixed_cov[m, 3 * a + i % 3, 3 * b + j % 3]
-                        value += move[i // 3, a] * move[j // 3, b] * part
-                covariances[m, i, j] = covariances[m, j, i] = value
+    means: Floats, covariances: Floats, weights: Floats, step_s: float
+) -> tuple[Floats, Floats, Floats]:
+    """Return the models mixed, and each moved on by one step."""
+    move, noise, switch = _dynamics(step_s)
+    arrived = weights @ switch
+    came_from = switch.T * weights / arrived[:, None]
+    mixed = came_from @ means
+    apart = means - mixed[:, None]
+    spread = (came_from @ covariances.reshape(_MODELS, -1)).reshape(covariances.shape)
+    spread += (apart.mT * came_from[:, None]) @ apart
+    spread = move @ spread @ move.T
+    return mixed @ move.T, (spread + spread.mT) / 2 + noise, arrived
 
 
 class Motion:
@@ -95,22 +84,35 @@ class Motion:
         self._covariances = np.zeros((_MODELS, _SIZE, _SIZE))
         self._means[:, :6], self._covariances[:, :6, :6] = state, covariance
         self._covariances[:, 6:, 6:] = np.multiply.outer(_FIRST_ACCELERATION_M2_S4, np.eye(3))
-        self._models = list(zip(self._means, self._covariances, strict=True))
+        self._ahead: tuple[float, tuple[Floats, Floats, Floats]] | None = None
 
     @property
     def error_covariance(self) -> Floats:
         """The covariance to report."""
-        return float(_SMOOTHNESS @ self._weights) * self.covariance
+        return float(_SMOOTHNESS.dot(self._weights)) * self.covariance
+
+    def look_ahead(self, step_s: float) -> tuple[Floats, Floats, Floats]:
+        """Do most of the work of `predict` beforehand. It changes no result."""
+        step_s = max(round(step_s, 5), 1e-5)
+        if self._ahead is None or self._ahead[0] != step_s:
+            self._ahead = step_s, _advance(self._means, self._covariances, self._weights, step_s)
+        return self._ahead[1]
 
     def predict(self, step_s: float) -> None:
         """Move on in time."""
-        dynamics = _dynamics(max(round(step_s, 5), 1e-5))
-        _advance(self._means, self._covariances, self._weights, *dynamics)
-        _blend(self._means, self._covariances, self._weights, self.state, self.covariance)
+        self._means, self._covariances, self._weights = self.look_ahead(step_s)
+        self._renew()
 
     def update(self, measured: Floats) -> None:
         """Take in a revolution's log-likelihood, in the form that `assimilate` reads."""
-        evidence = np.array([assimilate(*model, measured)[0] for model in self._models])
-        self._weights *= np.exp(evidence - evidence.max())
-        self._weights /= self._weights.sum()
+        models = range(_MODELS)
+        evidence = [assimilate(self._means[m], self._covariances[m], measured)[0] for m in models]
+        most, before = max(evidence), self._weights.tolist()
+        weights = [before[m] * math.exp(evidence[m] - most) for m in models]
+        total = sum(weights)
+        self._weights = np.array([weight / total for weight in weights])
+        self._renew()
+
+    def _renew(self) -> None:
+        self._ahead = None
         _blend(self._means, self._covariances, self._weights, self.state, self.covariance)

@@ -11,7 +11,7 @@ import numpy as np
 from c2nlos.localize.background import Background
 from c2nlos.model.frame import SECTORS, Frame
 from c2nlos.model.response import Response
-from c2nlos.model.rig_errors import with_rig_errors
+from c2nlos.model.rig_errors import RigShare, with_rig_errors
 from c2nlos.model.room_light import RoomLight
 from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.track import Track
@@ -60,6 +60,7 @@ class Localizer:
         self._reference: PaperTracker | None = None
         self._pattern: ScanPattern | None = None
         self._room_s = -math.inf
+        self._share: RigShare | None = None
 
     @property
     def background(self) -> Background | None:
@@ -105,15 +106,19 @@ class Localizer:
             self._pattern = frame.pattern
             self._follower = self._prepare(frame)
         follower, most = self._follower, self._search.max_objects
-        tracks = with_rig_errors(follower.follow(frame)[:most], frame.pattern, frame.rig_errors)
+        found, rig = follower.follow(frame)[:most], (frame.pattern, frame.rig_errors)
+        if self._share is None or (self._share.pattern, self._share.errors) != rig:
+            self._share = RigShare(*rig)
+        tracks = self._share.added_to(found)
         if on_tracks:
             on_tracks(tracks)
+        self._share = RigShare(*rig, found)
         follower.explore(frame)
         detections = follower.detections() if self._wants_detections else []
         room = None
         if not 0 <= frame.time_s - self._room_s < _ROOM_S:
             self._room_s, room = frame.time_s, follower.room_light()
-        widened = with_rig_errors(detections[:most], frame.pattern, frame.rig_errors)
+        widened = with_rig_errors(detections[:most], *rig)
         return Result(tracks, widened, follower.thinned, room)
 
     def _by_the_paper(self, frame: Frame) -> tuple[Track, ...]:

@@ -54,6 +54,7 @@ class PointTracker:
 
     def explore(self, frame: Frame) -> None:
         """Look for objects in what `follow` left, and learn the background."""
+        self._tracker.review()
         if self._light.is_ready:
             self._tracker.explore(*self._fit, frame.period_s)
         self._light.learn(frame, self._fit[0], self._tracker.moving_curves())

@@ -58,6 +58,7 @@ class TrackState(Life):
         self._inherited_hits = 0
         self.trust_s = _FIRST_TRUST_S
         self.is_redundant = False  # When last tested.
+        self._is_learnt = True
 
     @property
     def position_m(self) -> Floats:
@@ -75,6 +76,11 @@ class TrackState(Life):
         return not self.seen and self.photons > TUNING.bright_photons
 
     @property
+    def is_lost(self) -> bool:
+        """Whether a confirmed object has gone unseen for too long."""
+        return self.score < 0 or self.unseen_s > TUNING.coast_s
+
+    @property
     def photons(self) -> float:
         """Its usual photons in a revolution."""
         return float(self._appearance[PHOTONS])
@@ -86,6 +92,7 @@ class TrackState(Life):
 
     def expect(self, step_s: float, top_level: float) -> Curve:
         """Move on in time, and return the curve that the object should now draw."""
+        self.learn()
         self.motion.predict(step_s)
         self._appearance[:LOG_WIDTH] = self.motion.state
         self._appearance[LOG_WIDTH] = min(self._appearance[LOG_WIDTH], top_level)
@@ -121,7 +128,13 @@ class TrackState(Life):
             return
         self._streak, self.hits, self.unseen_s = self._streak + 1, self.hits + 1, 0.0
         self.motion.update(curve.measured)
-        self._level_precision = curve.level_information
+        self._level_precision, self._is_learnt = curve.level_information, False
+
+    def learn(self) -> None:
+        """Update the appearance by the last sighting, which its report need not wait for."""
+        if self._is_learnt:
+            return
+        curve, self._is_learnt = self.curve, True
         if curve.level > 2 * TUNING.point_log_width and curve.report[CONTRAST] < _CLEAR_CONTRAST:
             self.first_m = None  # A faint wide band may wander over a room's still light.
         elif not self.has_moved and self.hits > _SETTLED_HITS:
@@ -148,7 +161,8 @@ class TrackState(Life):
 
     def track(self, mixture: Mixture) -> Track:
         """Report the filtered estimate."""
-        filtered = Curve(Prior(self._appearance, self.motion.covariance, self._level_precision))
+        shape = self.curve.shape if self.seen else self._appearance
+        filtered = Curve(Prior(shape, self.motion.covariance, self._level_precision))
         filtered.shape[:LOG_WIDTH] = self.motion.state
         filtered.report[COUNT] = self.curve.count if self.seen else 0.0
         return describe(self.id, filtered, self.motion.error_covariance, mixture)

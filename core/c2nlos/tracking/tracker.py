@@ -36,6 +36,7 @@ class Tracker:
         self._step_s = 0.0
         self._frames = 0
         self._suspect: tuple[TrackState, bool, int] | None = None  # The next try at a split.
+        self._unreviewed: tuple[list[TrackState], Mixture] | None = None
 
     @property
     def _targets(self) -> list[TrackState]:
@@ -51,6 +52,7 @@ class Tracker:
 
     def expect(self, time_s: float, mixture: Mixture) -> None:
         """Put the curves that known objects should draw at this time into the mixture."""
+        self.review()
         self._step_s, self._time_s = time_s - self._time_s, time_s
         if not 0 < self._step_s < TUNING.remember_s:
             self._roster.clear()
@@ -62,13 +64,29 @@ class Tracker:
                 mixture.add(curve)
 
     def follow(self, mixture: Mixture, detector: Detector, period_s: float) -> None:
-        """Fit the mixture that `expect` prepared, and confirm and end targets."""
+        """Fit the mixture that `expect` prepared, and confirm targets."""
         self._roster.age(self._step_s)
         self._observe([t for t in self._targets if t not in self._missing], mixture, period_s)
         self._confirm(mixture, detector)
 
+    def review(self) -> None:
+        """End the targets that the last fit speaks against. Safe to repeat."""
+        if self._unreviewed is None:
+            return
+        (targets, mixture), self._unreviewed = self._unreviewed, None
+        for target in targets:
+            target.learn()
+            if target.seen:
+                mixture.renew_slack(target.curve)
+        for target in targets:
+            if not self._survives(target, mixture):
+                self._roster.end(target, may_return=target.trust_s > 0)
+                if target.seen:
+                    mixture.remove(target.curve)
+
     def explore(self, mixture: Mixture, detector: Detector, period_s: float) -> None:
         """Look for new objects in what `follow` left. The next revolution may report them."""
+        self.review()
         self._frames += 1
         is_busy = any(target.confirmed for target in self._targets)
         is_skipped = is_busy and len(mixture.photons) > _DENSE_PHOTONS and self._frames % 4
@@ -78,6 +96,7 @@ class Tracker:
             for target in missing:
                 mixture.add(target.curve)
             self._observe(missing, mixture, period_s)
+            self.review()
         for curve in found:
             self._start(curve, curve.ratio - detector.noise_ratio, mixture, detector)
         self._faint.remember(self._time_s, mixture)
@@ -87,6 +106,8 @@ class Tracker:
             proposed = self._faint.propose(detector)
             if proposed is not None:
                 self._start(proposed, 0.0, mixture, detector)
+        for target in self._targets if math.isfinite(self._step_s) else ():
+            target.motion.look_ahead(self._step_s)
 
     def tracks(self, mixture: Mixture, detector: Detector) -> list[Track]:
         """Return the confirmed objects inside the volume."""
@@ -94,6 +115,7 @@ class Tracker:
             target.track(mixture)
             for target in sorted(self._targets, key=lambda target: -target.photons)
             if target.confirmed
+            and not target.is_lost
             and detector.inside(target.motion.state)
             and (target.has_moved or not detector.search.learn_background)
         ]
@@ -120,16 +142,12 @@ class Tracker:
 
     def _observe(self, targets: list[TrackState], mixture: Mixture, period_s: float) -> None:
         for target in targets:
-            mixture.fit(target.curve, _STEPS)
+            mixture.fit_light(target.curve, _STEPS)
         for target in targets:
             target.observe(self._step_s, period_s, mixture.photons.exposure)
             if not target.seen:
                 mixture.remove(target.curve)
-        for target in targets:
-            if not self._survives(target, mixture):
-                self._roster.end(target, may_return=target.trust_s > 0)
-                if target.seen:
-                    mixture.remove(target.curve)
+        self._unreviewed = targets, mixture
 
     def _survives(self, target: TrackState, mixture: Mixture) -> bool:
         older = self._targets[: self._targets.index(target)]
@@ -141,7 +159,7 @@ class Tracker:
         if not target.confirmed:
             is_fresh = target.unseen_s < 4.5 * self._step_s and target.hits < TUNING.trial_frames
             return is_fresh and target.score > -4 and not is_part
-        if target.score < 0 or target.unseen_s > TUNING.coast_s:
+        if target.is_lost:
             return False
         if target.seen:
             target.weigh_doubt(is_part, self._step_s)
@@ -219,8 +237,11 @@ class Tracker:
 
     def _confirm(self, mixture: Mixture, detector: Detector) -> None:
         needed = needed_nats(detector.search.false_alarm_rate)
-        for target in self._targets:
-            if target.confirmed or target.hits < 2 or target.score < needed or not target.seen:
+        due = [t for t in self._targets if not t.confirmed and t.hits > 1 and t.score >= needed]
+        if due:
+            self.review()
+        for target in due:
+            if not target.seen or target not in self._targets:
                 continue
             # While a crowd is being sorted out, a wide or dim band may be a flaw in the others.
             young = [t.photons for t in self._targets if t.hits < _YOUNG_HITS]

@@ -114,6 +114,11 @@ class PicoHarp:
             self._reads = SizedReads(unit.library, unit.index, pacer)
         return self._stream
 
+    @property
+    def rest_s(self) -> float:
+        """How long the next `read` can be put off without delaying any record."""
+        return self._reads.rest_s if self._reads else 0.0
+
     def read(self) -> Words:
         """Return the next words."""
         if self._reads is None or self._stream is None:

@@ -17,7 +17,7 @@ class SizedReads:
 
     def __init__(self, library: Phlib, index: int, pacer: ReadPacer) -> None:
         self._library, self._index, self._pacer = library, index, pacer
-        self.is_drained = True
+        self.is_drained, self.rest_s = True, 0.0
 
     def read(self) -> Words:
         """Return the stream up to about the next marker, or all that is waiting."""
@@ -26,6 +26,7 @@ class SizedReads:
         self.is_drained = filled < len(buffer)
         words = buffer[:filled].copy() if self.is_drained else buffer
         self._pacer.update(words, time.perf_counter())
+        self.rest_s = self._pacer.rest_s
         return words
 
 
@@ -38,7 +39,7 @@ class WholeReads:
         # A TimeHarp is fastest with a buffer that starts on a page.
         spare = np.empty(records + _PAGE_BYTES // 4, np.uint32)
         self._buffer = spare[-spare.ctypes.data % _PAGE_BYTES // 4 :][:records]
-        self._due_s = 0.0
+        self._due_s = self.rest_s = 0.0
         self.is_drained = True
 
     def read(self) -> Words:

@@ -16,6 +16,7 @@ FLUSH_MS = 500
 _RECONNECT_MS = 25
 # Plain numbers: arithmetic on pyzmq's flags is slow enough to show in the latency.
 _NOW, _EVENTS, _READABLE = int(zmq.NOBLOCK), int(zmq.EVENTS), int(zmq.POLLIN)
+_TIMEOUT, _MORE = int(zmq.RCVTIMEO), int(zmq.SNDMORE)
 _LARGEST_PUBLIC_BYTES = 1 << 20
 
 
@@ -49,18 +50,30 @@ def bind(socket: zmq.Socket[Any], address: str, option: str | None = None) -> No
 
 def offer(socket: Socket, topic: str, body: Mapping[str, Any]) -> bool:
     """Send unless the queue is full, and tell which. A sender never waits on a later stage."""
+    return offer_packed(socket, pack(topic, body))
+
+
+def offer_packed(socket: Socket, message: bytes) -> bool:
+    """As `offer`, for a message that is already bytes."""
     try:
-        socket.send(pack(topic, body), _NOW)
+        socket.send(message, _NOW)
     except zmq.Again:
         return False
     return True
+
+
+def send_parts(socket: Socket, parts: list[bytes]) -> None:
+    """Do as `send_multipart` does, without its checks."""
+    for part in parts[:-1]:
+        socket.send(part, _MORE)
+    socket.send(parts[-1])
 
 
 def waiting(socket: Socket, timeout_s: float = 0.0) -> list[bytes]:
     """Wait for a frame, then return all that have arrived, up to one queue's worth."""
     frames: list[bytes] = []
     if timeout_s:
-        socket.set(zmq.RCVTIMEO, round(timeout_s * 1000))
+        socket.set(_TIMEOUT, round(timeout_s * 1000))
         try:
             frames.append(socket.recv())
         except zmq.Again:

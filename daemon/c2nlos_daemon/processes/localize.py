@@ -10,16 +10,15 @@ from functools import partial
 from c2nlos.localize.background import Background
 from c2nlos.model.track import Track
 from c2nlos.pipeline.frames_to_tracks import BackEnd
-from c2nlos.pipeline.words_to_frames import Job
-from c2nlos.protocol.messages import POSITIONS, ROOM, Body, FrameReader, room_body, unpack
-from c2nlos.settings.search import Search
+from c2nlos.protocol.messages import POSITIONS, ROOM, Body, room_body
 from c2nlos.tracking.localizer import warm_up
 from c2nlos_daemon.net.sockets import offer, waiting
+from c2nlos_daemon.processes.jobs import JobReader, TimedJob
 from c2nlos_daemon.processes.worker import STEP_S, Worker
 
 _FINISH_S = 1.0
 # With few cores, the search that follows would hold up the threads that pass the tracks on.
-_YIELD_S = 0.0005
+_YIELD_S = 0.0007
 
 
 class LocalizeWorker(Worker):
@@ -30,13 +29,11 @@ class LocalizeWorker(Worker):
         warm_up(self.plan.settings.search)
         self._jobs = self.receiver(self.plan.jobs_address)
         self._outbox = self.sender(self.plan.outbox_address)
-        self._read_frame = FrameReader()
-        self._search = self.plan.settings.search
-        self._search_keys: Body = {}
+        self._read_job = JobReader()
         self._back: BackEnd | None = None
         self._run = ""
         self._last_id = 0
-        self._waiting: list[Body] = []
+        self._waiting: list[TimedJob] = []
         for name in ("frames_skipped", "photons_thinned", "results_unsent"):
             self.drops[name] = 0
 
@@ -49,28 +46,26 @@ class LocalizeWorker(Worker):
     def step(self) -> None:
         """Localize the oldest revolution that is not yet stale."""
         arrived = waiting(self._jobs, 0.0 if self._waiting else STEP_S)
-        self._waiting += [unpack(packed)[1] for packed in arrived]
+        self._waiting += map(self._read_job, arrived)
         if not self._waiting:
             return
-        behind_s = (self._waiting[-1]["end_unix_ns"] - self._waiting[0]["end_unix_ns"]) / 1e9
+        behind_s = (self._waiting[-1].end_unix_ns - self._waiting[0].end_unix_ns) / 1e9
         if behind_s > self.plan.settings.supervision.backlog_s:
             self.drops["frames_skipped"] += len(self._waiting) - 1
             del self._waiting[:-1]
         self._localize(self._waiting.pop(0))
 
-    def _localize(self, body: Body) -> None:
-        if body["search"] != self._search_keys:
-            self._search, self._search_keys = Search(**body["search"]), body["search"]
-        job = Job(self._read_frame(body), self._search, body["orders"])
-        if self._back is None or body["run"] != self._run:
+    def _localize(self, timed: TimedJob) -> None:
+        job = timed.job
+        if self._back is None or timed.run != self._run:
             background = self._back.background if self._back else self._background
             self._back = BackEnd(job.search, background, self._last_id + 1, detections=False)
-            self._run = body["run"]
+            self._run = timed.run
             if self._replaces_another and job.orders["kind"] == "capture":
                 self._back.adopt(job.orders)
             self._replaces_another = False
         # The tracks leave before the search for new objects, which takes longer.
-        result = self._back.step(job, partial(self._send, body))
+        result = self._back.step(job, partial(self._send, timed))
         if result.room is not None:
             offer(self._outbox, ROOM, room_body(job.frame, result.room))
         self.drops["photons_thinned"] += result.thinned
@@ -78,12 +73,17 @@ class LocalizeWorker(Worker):
         if (captured := self._back.take_captured()) is not None:
             self.link.post("captured", background=captured.to_bytes())
 
-    def _send(self, job: Body, tracks: tuple[Track, ...]) -> None:
-        positions = {key: job[key] for key in ("run", "frame", "time_s", "end_unix_ns")}
-        positions["tracks"] = [vars(track) for track in tracks]
+    def _send(self, timed: TimedJob, tracks: tuple[Track, ...]) -> None:
+        frame = timed.job.frame
+        positions = {
+            "run": timed.run,
+            "frame": frame.index,
+            "time_s": frame.time_s,
+            "end_unix_ns": timed.end_unix_ns,
+            "tracks": [vars(track) for track in tracks],
+        }
         self.drops["results_unsent"] += not offer(self._outbox, POSITIONS, positions)
-        self.passed_on(job["end_unix_ns"])
-        time.sleep(_YIELD_S)
+        self.passed_on(timed.end_unix_ns, min(_YIELD_S, frame.period_s / 8))
 
     def details(self) -> Body:
         """Give the localizer's warnings, and what a successor needs to avoid reusing an id."""

@@ -25,7 +25,7 @@ from c2nlos.protocol.messages import (
     unpack,
 )
 from c2nlos_daemon.net.keys import require_keys
-from c2nlos_daemon.net.sockets import FLUSH_MS, bind, tune, waiting
+from c2nlos_daemon.net.sockets import FLUSH_MS, bind, send_parts, tune, waiting
 from c2nlos_daemon.processes.worker import STEP_S, Worker
 
 _ANGLES, _RANGE_BINS = 128, 512
@@ -77,7 +77,7 @@ class PublishWorker(Worker):
 
     def _publish(self, topic: str, body: Body) -> None:
         stamp = {"v": PROTOCOL_VERSION, "run": self._run, "seq": self._seq[topic]}
-        self._public.send_multipart(encode(topic, stamp | body | {"sent_unix_ns": time.time_ns()}))
+        send_parts(self._public, encode(topic, stamp | body | {"sent_unix_ns": time.time_ns()}))
         self._seq[topic] += 1
         self.counts["messages"] += 1
 

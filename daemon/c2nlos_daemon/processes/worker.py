@@ -10,6 +10,7 @@ from c2nlos_daemon.net.sockets import FLUSH_MS, Socket, bind, tune
 from c2nlos_daemon.processes.channel import SupervisorChannel, WorkerConfig
 
 STEP_S = 0.05
+_PUNCTUAL_S = 0.005
 _LATENCIES_KEPT = 1000
 _REPORTS_PER_RATE = 6
 
@@ -58,10 +59,16 @@ class Worker:
         bind(socket, address)
         return socket
 
-    def passed_on(self, end_unix_ns: int) -> None:
-        """Count a revolution that has just left this process."""
+    def passed_on(self, end_unix_ns: int, yield_s: float = 0.0) -> None:
+        """Count a revolution that has just left this process, and let the next ones work on it.
+
+        A process that is late has no time to yield.
+        """
+        latency_s = (time.time_ns() - end_unix_ns) / 1e9
+        if yield_s and latency_s < _PUNCTUAL_S:
+            time.sleep(yield_s)
         self.counts["frames"] += 1
-        self._latencies_ms.append((time.time_ns() - end_unix_ns) / 1e6)
+        self._latencies_ms.append(latency_s * 1e3)
 
     def report(self) -> Body:
         """Return the heartbeat. Rates cover the last second, latencies the last 1000 frames."""

@@ -46,6 +46,11 @@ class GateFinder:
         self._counts = np.zeros(max(int(length_m / self._cell_m), 1))
         self._revolutions = 0
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether the edges are now renewed only if they move."""
+        return self._revolutions >= _RENEW_REVOLUTIONS
+
     def add(self, delay_m: Floats32) -> None:
         """Count one revolution. The edges are renewed often at first, then only if they move."""
         size = len(self._counts)

@@ -37,6 +37,7 @@ class RigTimeZero:
         self._seam_m = 0.0
         self._gate = GateFinder(self._window.length_m, self._window.bin_m)
         self._room, self._settings = StillLight(settings), settings
+        self._lesson: tuple[Floats32 | None, Ranged, float] | None = None
         self.reconfigure(settings)
 
     @property
@@ -73,32 +74,59 @@ class RigTimeZero:
         by_sector = np.lib.stride_tricks.sliding_window_view(self._nodes_m, _NODES // SECTORS + 1)
         by_sector = by_sector[:: _NODES // SECTORS]
         self._earliest_m, self._latest_m = by_sector.min(axis=1), by_sector.max(axis=1)
+        self._asked_m: float | None = None  # The `near_m` for which the limits hold.
 
     def restart(self) -> None:
         """Carry on after a pause, which changes no geometry."""
         self._room.restart()
+        self._asked_m = None
 
     def step(self, photons: RawPhotons, time_s: float, near_m: float) -> Ranged:
         """Return the photons that came beyond `near_m` while the gate was open."""
-        delay_m, window, gate = photons.delay_m, self._window, self._gate
-        if window.is_cyclic:
-            delay_m = (delay_m - np.float32(self._seam_m)) % np.float32(window.length_m)
-        gate.add(delay_m)
+        self.learn()
+        is_early = not self._gate.is_settled  # Then this revolution says much of the gate.
+        if is_early:
+            self._watch_gate(photons.delay_m)
+        if is_early or near_m != self._asked_m:
+            self._set_limits(near_m)
+        turn, range_m = np.empty((2, len(photons.turn)), np.float32)
+        wall, cycle_m = np.zeros(SECTORS, np.float32), self._window.cycle_m
+        nodes_m, near_m, opens_m, far_m = self._limits
+        kept = _split(
+            *photons, self._seam_m, cycle_m, nodes_m, near_m, opens_m, far_m, wall, turn, range_m
+        )
+        ranged = Ranged(
+            turn[:kept].copy(), range_m[:kept].copy(), near_m, far_m, wall, self._gate_m
+        )
+        self._lesson = None if is_early else photons.delay_m, ranged, time_s
+        return ranged
+
+    def learn(self) -> None:
+        """Follow the gate and the drift of the delay by the last revolution."""
+        lesson, self._lesson = self._lesson, None
+        if lesson is not None:
+            delay_m, ranged, time_s = lesson
+            if delay_m is not None:
+                self._watch_gate(delay_m)
+            self._room.add(ranged, time_s)
+            if self._asked_m is not None:
+                self._set_limits(self._asked_m)
+
+    def _watch_gate(self, delay_m: Floats32) -> None:
+        if self._window.is_cyclic:
+            delay_m = (delay_m - np.float32(self._seam_m)) % np.float32(self._window.length_m)
+        self._gate.add(delay_m)
+
+    def _set_limits(self, asked_m: float) -> None:
+        gate, drift_m = self._gate, self._room.drift_m
         settle_m = self._settings.detector.gate_settle_ns * 1e-9 * RANGE_M_PER_S
         first_m = 0.0 if gate.opens_m is None else gate.opens_m + settle_m
-        last_m = window.length_m if gate.closes_m is None else gate.closes_m - _CLOSING_M
-        near_m = max(near_m, self._least_near_m)
-        drift_m = self._room.drift_m
+        last_m = self._window.length_m if gate.closes_m is None else gate.closes_m - _CLOSING_M
+        self._asked_m, near_m = asked_m, max(asked_m, self._least_near_m)
         opens_m = np.maximum(first_m - drift_m - self._earliest_m, near_m).astype(np.float32)
         far_m = np.maximum(last_m - drift_m - self._latest_m, opens_m).astype(np.float32)
-        turn, range_m = np.empty((2, len(delay_m)), np.float32)
-        wall = np.zeros(SECTORS, np.float32)
-        nodes_m = self._nodes_m + drift_m
-        kept = _split(photons.turn, delay_m, nodes_m, near_m, opens_m, far_m, wall, turn, range_m)
-        gate_m = opens_m if opens_m.max() > np.float32(near_m) else None
-        ranged = Ranged(turn[:kept].copy(), range_m[:kept].copy(), near_m, far_m, wall, gate_m)
-        self._room.add(ranged, time_s)
-        return ranged
+        self._limits = self._nodes_m + drift_m, near_m, opens_m, far_m
+        self._gate_m = opens_m if opens_m.max() > np.float32(near_m) else None
 
     def warnings(self) -> list[str]:
         """Say so if the delay is not known, or its drift cannot be followed."""
@@ -110,6 +138,8 @@ class RigTimeZero:
 def _split(
     turn: Floats32,
     delay_m: Floats32,
+    seam_m: float,
+    cycle_m: float,
     nodes_m: Floats,
     near_m: float,
     opens_m: Floats32,
@@ -124,7 +154,10 @@ def _split(
         place = turn[i] * np.float64(_NODES)
         node = int(place)
         sector = node // (_NODES // SECTORS)
-        range_m = delay_m[i] - nodes_m[node] - (place - node) * (nodes_m[node + 1] - nodes_m[node])
+        range_m = delay_m[i] - seam_m
+        if cycle_m > 0:
+            range_m -= cycle_m * np.floor(range_m / cycle_m)
+        range_m -= nodes_m[node] + (place - node) * (nodes_m[node + 1] - nodes_m[node])
         wall[sector] += (range_m > -_LEAD_M) & (range_m < near_m)
         kept_turn[kept], kept_range_m[kept] = turn[i], range_m
         kept += (range_m >= opens_m[sector]) & (range_m < far_m[sector])

@@ -58,5 +58,8 @@ class TimeZeroSource(Protocol):
     def step(self, photons: RawPhotons, time_s: float, near_m: float) -> Ranged | None:
         """Return the photons beyond `near_m` with their ranges, or None without a time zero."""
 
+    def learn(self) -> None:
+        """Do the work that the last `step` left, as its result did not need it. Safe to repeat."""
+
     def warnings(self) -> list[str]:
         """Say why time zero may be wrong."""

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,16 @@ _LEAST_MEASURED = 1000  # Photons. With fewer, the curve's own error is the larg
 _UNEVEN = 0.012  # Of the response's width: how far brightness moves the peak round the scan.
 
 
+class _Lesson(NamedTuple):
+    """What one revolution leaves to be learnt."""
+
+    photons: RawPhotons
+    step_s: float
+    balance: Balance | None = None
+    ranged: Ranged | None = None
+    is_fitted: bool = False  # The curve already rests on these photons.
+
+
 class WallTimeZero:
     """A `TimeZeroSource` that follows the wall's own return."""
 
@@ -65,6 +76,8 @@ class WallTimeZero:
         self._shortfall = 0.0
         self._tension = np.zeros(5)
         self._others = self._others_audited = 0.0
+        self._lesson: _Lesson | None = None
+        self._span: tuple[float, float, Floats32] | None = None  # Near as asked, near and far.
 
     @property
     def response(self) -> Response:
@@ -128,7 +141,7 @@ class WallTimeZero:
 
     def forget(self) -> None:
         """Learn it anew. The response is kept, as the instrument is the same."""
-        self._curve = None
+        self._curve = self._lesson = self._span = None
         self._revolutions = 0
         self._pool.clear()
 
@@ -139,32 +152,64 @@ class WallTimeZero:
 
     def step(self, photons: RawPhotons, time_s: float, near_m: float) -> Ranged | None:
         """Return the photons beyond `near_m` with their ranges, or None without a time zero."""
-        balance = None
-        self._gate.add(photons.delay_m)
-        if self._curve:
-            self._curve.advance(time_s - self._time_s)
-            balance = self._follow(self._curve, photons)
-            if balance is None:
+        self.learn()
+        step_s = 0.0 if self._turn_before is None else time_s - self._time_s
+        before, self._turn_before, self._time_s = self._turn_before, photons.turn, time_s
+        balance, is_fitted = self._follow(self._curve, photons) if self._curve else (None, False)
+        if balance is None:
+            if self._curve:
                 self.losses += 1
                 self.forget()
-        self._time_s = time_s
-        before, self._turn_before = self._turn_before, photons.turn
-        if not self._curve and is_partly_lit(photons.turn, before):
+            balance, is_fitted = self._search(photons, before), True
+        ranged = None
+        if self._curve and balance:
+            if self._span is None or self._span[0] != near_m:
+                self._span = self._span_m(self._curve, near_m)
+            ranged = self._split(photons, balance, *self._span[1:])
+        self._lesson = _Lesson(photons, step_s, balance, ranged, is_fitted)
+        return ranged
+
+    def learn(self) -> None:
+        """Update the curve and the response by the last revolution, and check them."""
+        lesson, self._lesson = self._lesson, None
+        if lesson is None:
+            return
+        photons, step_s, balance, ranged, is_fitted = lesson
+        self._gate.add(photons.delay_m)
+        if not (self._curve and balance and ranged and self._span):
+            return
+        self._followed += 1
+        self._lit += ranged.wall_photons
+        asked_m = self._span[0]
+        if not is_fitted:
+            self._update(self._curve, balance)
+        if self._revolutions:
+            self._others += len(photons.turn) - balance.excess
+            self._keep(photons)
+            self._meter.review(balance.excess, self._time_s)
+            if found := self._audit():
+                self._adopt(*found)
+        self._revolutions = max(self._revolutions, 1)
+        if self._revolutions > 2 and self._time_s > self._checked_s + REVIEW_S:
+            self._review(self._curve)
+        self._curve.advance(step_s)
+        self._span = self._span_m(self._curve, asked_m)
+
+    def _search(self, photons: RawPhotons, turn_before: Floats32 | None) -> Balance | None:
+        """Look for the wall, and return how these photons lie about it."""
+        if is_partly_lit(photons.turn, turn_before):
             self.forget()
             return None
+        self._keep(photons)
+        if (found := self._acquire()) is None:
+            return None
+        self._adopt(*found)
+        return found[0].weigh(photons)
+
+    def _keep(self, photons: RawPhotons) -> None:
         self._revolutions += 1
         stride = len(photons.turn) // _MOST_PER_REVOLUTION + 1
         self._pool.append(RawPhotons(*(np.ascontiguousarray(part[::stride]) for part in photons)))
-        if found := self._audit() if self._curve else self._acquire():
-            balance = self._adopt(*found, photons)
-        if self._curve is None or balance is None:
-            return None
-        ranged = self._ranged(self._curve, photons, balance, near_m)
-        self._followed += 1
-        self._lit += ranged.wall_photons
-        if self._revolutions > 2 and time_s > self._checked_s + REVIEW_S:
-            self._review(self._curve)
-        return ranged
 
     def _review(self, curve: WallCurve) -> None:
         # A wall stands still. Cables drift, but that leaves the curve's shape alone.
@@ -176,30 +221,30 @@ class WallTimeZero:
         self._was_confirmed |= self.search.confirms(curve) and not self._check.contradiction
         self._checked_s, self._lit[:] = self._time_s, 0
 
-    def _follow(self, curve: WallCurve, photons: RawPhotons) -> Balance | None:
-        """Update the curve, or return None if the return is no longer on it."""
+    def _follow(self, curve: WallCurve, photons: RawPhotons) -> tuple[Balance | None, bool]:
+        """Return the balance, or None if the return has gone, and whether it was fitted anew."""
         balance = curve.weigh(photons)
         # A cumulative sum, so that a bright wall is missed at once and a dim one soon.
         noise = math.sqrt(max(balance.variance, _LOST_BELOW * self._usual))
         lack = (_LOST_BELOW * self._usual - balance.excess) / noise
         self._shortfall = max(self._shortfall + lack, 0.0)
         if self._shortfall > _SURE:
-            return None
+            return None, False
         if lack < 0:
             self._usual += (1 - _MEMORY) * (balance.excess - self._usual)
-        tension = balance.tension
-        self._tension = _MEMORY * self._tension + math.sqrt(1 - _MEMORY**2) * tension
-        self._others += len(photons.turn) - balance.excess
-        if _largest(tension) > _SURE and self._revolutions > 1:
+        if max(map(abs, balance.pulls)) > _SURE and self._revolutions > 1:
             curve.refit(photons, 4)
             curve.expect_drift()
-            self._tension[:] = 0
-            return curve.weigh(photons)
-        if _largest(self._tension) > _SURE - 1:
+            self._tension[:], self._span = 0, None
+            return curve.weigh(photons), True
+        return balance, False
+
+    def _update(self, curve: WallCurve, balance: Balance) -> None:
+        self._tension = _MEMORY * self._tension + math.sqrt(1 - _MEMORY**2) * balance.tension
+        if np.abs(self._tension).max() > _SURE - 1:
             curve.loosen(curve.kernel_m / 10)
             self._tension[:] = 0
         curve.update(balance)
-        return balance
 
     def _pooled(self, revolutions: int, most: int) -> tuple[RawPhotons, int]:
         parts: list[RawPhotons] = []
@@ -236,9 +281,7 @@ class WallTimeZero:
         curve = self.search.find(photons, self._curve)
         return (curve, photons, count) if curve else None
 
-    def _adopt(
-        self, curve: WallCurve, pool: RawPhotons, count: int, photons: RawPhotons
-    ) -> Balance:
+    def _adopt(self, curve: WallCurve, pool: RawPhotons, count: int) -> None:
         is_same_width = self._has_measured and 0.6 < curve.kernel_m / self._meter.kernel_m < 1.6
         if is_same_width:
             # Where a skewed return balances depends on the kernel, so the response needs its own.
@@ -249,31 +292,24 @@ class WallTimeZero:
             self._meter, self._has_measured = ResponseMeter(curve.kernel_m), True
             self._split(pool, pooled, math.inf, np.zeros(SECTORS, np.float32))
             self._meter.review(pooled.excess, self._time_s)
-        balance = curve.weigh(photons)
         # A moving object is lost and found again, each time a little further on.
         if not curve.doubt or abs(curve.sinusoid_m[0] - self._last_m) > _SAME_RETURN_M:
             self._first_m, self._has_moved, self._followed = curve.sinusoid_m, False, 0
         self._last_m = float(curve.sinusoid_m[0])
-        self._curve, self._revolutions, self._usual = curve, 1, pooled.excess / count
+        self._curve, self._revolutions, self._usual = curve, 0, pooled.excess / count
         self._shortfall = self._others = self._others_audited = 0.0
         self._tension[:] = 0
-        return balance
 
-    def _ranged(
-        self, curve: WallCurve, photons: RawPhotons, balance: Balance, near_m: float
-    ) -> Ranged:
-        if self._revolutions > 1:
-            self._meter.review(balance.excess, self._time_s)
+    def _span_m(self, curve: WallCurve, asked_m: float) -> tuple[float, float, Floats32]:
         if self._width[0] is not self.response:
             self._width = (self.response, self.response.fwhm_m)
-        near_m = max(near_m, 2 * self._width[1])
+        near_m = max(asked_m, 2 * self._width[1])
         window = self.search.window
         if window.is_cyclic:
             far_m = np.full(SECTORS, window.length_m - curve.lead_m)
         else:
             far_m = window.length_m - curve.sectors_m
-        far32_m = np.maximum(far_m - self._meter.peak_m, near_m).astype(np.float32)
-        return self._split(photons, balance, near_m, far32_m)
+        return asked_m, near_m, np.maximum(far_m - self._meter.peak_m, near_m).astype(np.float32)
 
     def _split(
         self, photons: RawPhotons, balance: Balance, near_m: float, far_m: Floats32
@@ -295,10 +331,6 @@ class WallTimeZero:
             range_m,
         )
         return Ranged(turn[:kept].copy(), range_m[:kept].copy(), near_m, far_m, wall)
-
-
-def _largest(values: Floats) -> float:
-    return float(max(map(abs, values.tolist())))
 
 
 @compiled

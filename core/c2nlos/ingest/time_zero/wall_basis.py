@@ -44,7 +44,7 @@ class WallBasis:
             self.nodes[:, 3:TERMS] = shapes - plane @ np.linalg.lstsq(plane, shapes)[0]
             self.decay = np.array([1.0, 1.0, *(3 * 0.2 ** (i + j - 2) for i, j in _POWERS)])
         self.sectors = np.ascontiguousarray(self.nodes[NODES // SECTORS // 2 :: NODES // SECTORS])
-        self.low_orders = np.ascontiguousarray(self.sectors[:, :5])
+        self.moments = np.hstack([self.sectors[:, :5], self.sectors[:, :5] ** 2])  # Low orders.
         middles = (np.arange(SLICES) + 0.5) / SLICES
         self.slices = np.column_stack([np.interp(middles, turns, a) for a in self.nodes.T[:3]])
         self.solvers = np.linalg.pinv(self.slices[TRIPLES], rcond=0.02)

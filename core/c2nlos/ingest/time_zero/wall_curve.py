@@ -4,6 +4,7 @@ The curve settles where a biweight kernel over the residuals balances. That is n
 tail and ambient light barely move it.
 """
 
+import math
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ Doubt = Literal["rival", "faint", "gated", "moving"]
 _WEIGHT, _PULL, _PULL_SQUARED, _SLOPE, _CORE, _EARLY, _LATE = range(7)
 
 
-_WANDER = _WANDER_IN_1_S**2
+_WANDER, _IDENTITY = np.diag(_WANDER_IN_1_S**2), np.eye(TERMS + 1)
 
 
 class Balance(NamedTuple):
@@ -36,7 +37,7 @@ class Balance(NamedTuple):
     residual_m: Floats32  # [photons]
     sums: Floats  # [7, SECTORS]
     totals: list[float]
-    low_orders: Floats  # [SECTORS, 5] Of the basis.
+    pulls: list[float]  # On the mean and the first two orders, in standard deviations.
 
     @property
     def excess(self) -> float:
@@ -56,9 +57,8 @@ class Balance(NamedTuple):
 
     @property
     def tension(self) -> Floats:
-        """Pull on the mean and the first two orders, in standard deviations."""
-        variance = self.sums[_PULL_SQUARED] @ self.low_orders**2
-        return np.asarray(self.sums[_PULL] @ self.low_orders / np.sqrt(variance + 1e-30))
+        """The `pulls`, as an array."""
+        return np.array(self.pulls)
 
 
 class WallCurve:
@@ -77,12 +77,22 @@ class WallCurve:
         self._window = window
         self._state = np.zeros(TERMS + 1)  # The last entry is the drift of the mean, in m/s.
         self._state[:3] = sinusoid_m
-        self._first_m = self.sectors_m
+        self._first_m = self._basis.sectors @ self._state
         # A wall seen at a slant gives harmonics that fall off geometrically.
         harmonics_m = (0.004 + 0.2 * self.swing_m) * self._basis.decay + 1e-4
         self._prior = np.diag(np.r_[1.0, 1.0, 1.0, harmonics_m, _DRIFT_M_S] ** 2)
         self._covariance = self._prior.copy()
         self._usual = np.zeros(3)  # Recent totals of weight, pull squared and slope.
+        self._tabulate()
+
+    def _tabulate(self) -> None:
+        """Work out, whenever the estimate changes, all that the next photons will need."""
+        self._nodes_m = self._basis.nodes @ self._state
+        self.sectors_m = self._basis.sectors @ self._state  # The delay at the middle of each.
+        self._least_m = float(min(self._nodes_m.min(), self._first_m.min()))
+        mean_m2, cosine_m2, sine_m2 = self._covariance.diagonal()[:3].tolist()
+        # Standard errors of the mean, and of each term of the first order.
+        self.errors_m = abs(mean_m2) ** 0.5, abs((cosine_m2 + sine_m2) / 2) ** 0.5
 
     @property
     def sinusoid_m(self) -> Floats:
@@ -95,17 +105,6 @@ class WallCurve:
         return float(np.hypot(self._state[1], self._state[2]))
 
     @property
-    def sectors_m(self) -> Floats:
-        """The delay at the middle of each sector."""
-        return self._basis.sectors @ self._state
-
-    @property
-    def errors_m(self) -> tuple[float, float]:
-        """Standard errors of the mean, and of each term of the first order."""
-        mean_m2, cosine_m2, sine_m2 = self._covariance.diagonal()[:3].tolist()
-        return abs(mean_m2) ** 0.5, abs((cosine_m2 + sine_m2) / 2) ** 0.5
-
-    @property
     def lead_m(self) -> float:
         """In a cyclic window, residuals start this far before the curve."""
         return min(3 * self.kernel_m, self._window.length_m / 2)
@@ -114,17 +113,19 @@ class WallCurve:
         """Compare photons with the curve."""
         residual_m = np.empty(len(photons.turn), np.float32)
         sums = np.zeros((7, SECTORS))
-        nodes_m = self._basis.nodes @ self._state
         cycle_m = self._window.cycle_m
-        _weigh(*photons, nodes_m, cycle_m, self.lead_m, self.kernel_m, residual_m, sums)
-        if not cycle_m and min(nodes_m.min(), self._first_m.min()) < self.kernel_m:
+        _weigh(*photons, self._nodes_m, cycle_m, self.lead_m, self.kernel_m, residual_m, sums)
+        if not cycle_m and self._least_m < self.kernel_m:
             # Where the curve dips out of the window, the tail that is left would pull it late.
             is_cut = self.sectors_m < self.kernel_m
             if self.kernel_m > _EDGE_M:
                 is_cut |= self._first_m < _EDGE_M  # A curve so pulled would seem to be inside.
             if is_cut.mean() < 0.6:
                 sums[:_CORE, is_cut] = 0
-        return Balance(residual_m, sums, sums.sum(axis=1).tolist(), self._basis.low_orders)
+        moments = sums.dot(self._basis.moments).tolist()
+        pairs = zip(moments[_PULL][:5], moments[_PULL_SQUARED][5:], strict=True)
+        pulls = [pull / math.sqrt(variance + 1e-30) for pull, variance in pairs]
+        return Balance(residual_m, sums, [row[0] for row in moments], pulls)
 
     def refit(self, photons: RawPhotons, steps: int = 1) -> None:
         """Move towards the best fit to these photons alone, forgetting all earlier ones."""
@@ -147,7 +148,11 @@ class WallCurve:
 
     def advance(self, elapsed_s: float) -> None:
         """Predict the curve this much later."""
-        _advance(self._state, self._covariance, _WANDER, elapsed_s)
+        self._state[0] += self._state[-1] * elapsed_s
+        self._covariance[0] += self._covariance[-1] * elapsed_s
+        self._covariance[:, 0] += self._covariance[:, -1] * elapsed_s
+        self._covariance += _WANDER * elapsed_s
+        self._tabulate()
 
     def update(self, balance: Balance) -> None:
         """Learn from one more revolution, weighed against the present curve."""
@@ -161,17 +166,14 @@ class WallCurve:
         if weight > 0:
             slope = max(slope / weight, least_slope)
             variance = max(pull_squared / weight, (self.kernel_m / 20) ** 2) / slope**2
-            weights, pulls = balance.sums[_WEIGHT], balance.sums[_PULL]
-            _absorb(
-                self._state,
-                self._covariance,
-                self._basis.sectors,
-                weighed_at,
-                weights,
-                pulls,
-                slope,
-                variance,
-            )
+            # Each sector's Newton step is one measurement, of `variance` per unit weight.
+            basis, covariance = self._basis.sectors, self._covariance
+            information = (basis.T * (balance.sums[_WEIGHT] / variance)) @ basis
+            pull = balance.sums[_PULL] @ basis / (slope * variance)
+            covariance = np.linalg.solve(_IDENTITY + covariance @ information, covariance)
+            self._state += covariance @ (pull - information @ (self._state - weighed_at))
+            self._covariance = (covariance + covariance.T) / 2
+        self._tabulate()
 
 
 @compiled
@@ -220,49 +222,3 @@ def _weigh(
         for row, total in enumerate((weight, pull, pull_squared, slope, core, early, late)):
             sums[row, sector] += total
         first += max(count, 1)
-
-
-@compiled
-def _advance(state: Floats, covariance: Floats, wander: Floats, elapsed_s: float) -> None:
-    state[0] += state[-1] * elapsed_s
-    for i in range(len(state)):
-        covariance[0, i] += covariance[-1, i] * elapsed_s
-    for i in range(len(state)):
-        covariance[i, 0] += covariance[i, -1] * elapsed_s
-    for i in range(len(state)):
-        covariance[i, i] += wander[i] * elapsed_s
-
-
-@compiled
-def _absorb(
-    state: Floats,
-    covariance: Floats,
-    basis: Floats,
-    weighed_at: Floats,
-    weights: Floats,
-    pulls: Floats,
-    slope: float,
-    variance: float,
-) -> None:
-    """Take each sector's Newton step as one scalar measurement, of `variance` per unit weight."""
-    size = len(state)
-    gain = np.empty(size)
-    for sector in range(len(weights)):
-        if weights[sector] < 1e-3:
-            continue
-        innovation = pulls[sector] / (slope * weights[sector])
-        spread = variance / weights[sector]
-        for i in range(size):
-            total = 0.0
-            for j in range(size):
-                total += covariance[i, j] * basis[sector, j]
-            gain[i] = total
-            spread += basis[sector, i] * total
-            innovation -= basis[sector, i] * (state[i] - weighed_at[i])
-        scale = 1 / np.sqrt(spread)
-        for i in range(size):
-            gain[i] *= scale
-            state[i] += gain[i] * innovation * scale
-        for i in range(size):
-            for j in range(size):
-                covariance[i, j] -= gain[i] * gain[j]

@@ -40,6 +40,15 @@ class Replaying(Protocol):
         """Return the events that come before the next `read`."""
 
 
+@runtime_checkable
+class Paced(Protocol):
+    """A tagger that knows when its next block is a long way off."""
+
+    @property
+    def rest_s(self) -> float:
+        """How long the next `read` can be put off without delaying any record."""
+
+
 class Reader:
     """Copies the stream, and events in their place in it, to the recorder and to `items`.
 
@@ -108,17 +117,20 @@ class Reader:
     def _read(self) -> None:
         self._opening, self._started_s = False, time.monotonic()
         health_due_s = 0.0
+        replaying = self._tagger if isinstance(self._tagger, Replaying) else None
+        paced = self._tagger if isinstance(self._tagger, Paced) else None
         while not self._stopping.is_set():
             self._answered_s = time.monotonic()
             if self._answered_s > health_due_s:
                 health_due_s = self._answered_s + _HEALTH_S
                 self.health = self._tagger.health()
-                replaying = self._tagger if isinstance(self._tagger, Replaying) else None
             for event in replaying.take_events() if replaying else ():
                 self.announce(event)
             words = self._tagger.read()
             if len(words):
                 self._pass_on(Block(words, time.time_ns()))
+                if paced and paced.rest_s:  # The decoder then has the interpreter to itself.
+                    time.sleep(paced.rest_s)
             else:  # Some drivers return at once. On Windows, an event's wait would take 16 ms.
                 time.sleep(_IDLE_S)
 

@@ -19,16 +19,19 @@ from c2nlos.ingest.stage import warm_up
 from c2nlos.model.stream import Event, EventKind, StreamInfo
 from c2nlos.pipeline.words_to_frames import FrontEnd, Job
 from c2nlos.protocol.messages import ALIGNMENT, PHOTONS, Body, frame_body
-from c2nlos_daemon.net.sockets import offer
+from c2nlos_daemon.net.sockets import offer, offer_packed
 from c2nlos_daemon.plugins import make_tagger
 from c2nlos_daemon.processes.ingest.clock import HostClock
 from c2nlos_daemon.processes.ingest.reader import DEVICE_PATIENCE_S, Block, Reader
 from c2nlos_daemon.processes.ingest.recorder import Header, Recorder
+from c2nlos_daemon.processes.jobs import JobWriter
 from c2nlos_daemon.processes.worker import STEP_S, Worker
 
 _ALIGNMENT_S = 0.1
 _BATCH_RECORDS = 65_536
 _STUCK_REPORTS = 6
+# With few cores, learning from a revolution would hold up the later stages. It waits this long.
+_YIELD_S = 0.002
 
 
 class IngestWorker(Worker):
@@ -64,6 +67,7 @@ class IngestWorker(Worker):
         """Open the tagger and read it, recording from the first word if asked."""
         self.link.busy(2 * DEVICE_PATIENCE_S)
         self._run, self._attachments, self._notes = run, attachments, notes
+        self._write_job = JobWriter(run)
         if record:
             self._recorder = Recorder(Path(record), self._header)
         self._reader = Reader(make_tagger(self._settings), self._recorder)
@@ -137,12 +141,13 @@ class IngestWorker(Worker):
             return
         words = blocks[0].words if len(blocks) == 1 else np.concatenate([b.words for b in blocks])
         before_s = self._front.ingest.time_s
-        jobs = self._front.feed(words)
+        for job in self._front.jobs(words):
+            self._clock.saw(self._front.ingest.time_s, blocks[-1].arrived_unix_ns)
+            self._send(job)
         now_s = self._front.ingest.time_s
         self._clock.saw(now_s, blocks[-1].arrived_unix_ns)
         if now_s > before_s:
             reader.reached_unix_ns = self._clock.unix_ns(now_s)
-        self._send(jobs)
         if ALIGNMENT in self._wanted and time.perf_counter() > self._aligned_s + _ALIGNMENT_S:
             self._aligned_s = time.perf_counter()
             self._picture(ALIGNMENT, self._front.ingest.alignment())
@@ -162,20 +167,22 @@ class IngestWorker(Worker):
             if not isinstance(item, EOFError):
                 raise item
             if self._front is not None:
-                self._send(self._front.finish())
+                for job in self._front.finish():
+                    self._send(job)
                 self.link.post("ended", unusable=why_unusable(self._front.ingest))
 
-    def _send(self, jobs: list[Job]) -> None:
-        for job in jobs:
-            frame = job.frame
-            self._frame = frame.index
-            end_unix_ns = self._clock.unix_ns(frame.time_s + frame.period_s / 2)
-            body = frame_body(frame) | {"run": self._run, "end_unix_ns": end_unix_ns}
-            orders = {"search": vars(job.search), "orders": job.orders}
-            self.drops["frames_unsent"] += not offer(self._jobs, "job", body | orders)
-            self.passed_on(end_unix_ns)
-            if PHOTONS in self._wanted:
-                self._picture(PHOTONS, body)
+    def _send(self, job: Job) -> None:
+        frame = job.frame
+        end_unix_ns = self._clock.unix_ns(frame.time_s + frame.period_s / 2)
+        self.drops["frames_unsent"] += not offer_packed(
+            self._jobs, self._write_job(job, end_unix_ns)
+        )
+        self.passed_on(end_unix_ns, min(_YIELD_S, frame.period_s / 4))
+        self._frame = frame.index
+        if PHOTONS in self._wanted:
+            self._picture(
+                PHOTONS, frame_body(frame) | {"run": self._run, "end_unix_ns": end_unix_ns}
+            )
 
     def _picture(self, topic: str, body: Body) -> None:
         self.counts["pictures"] += 1

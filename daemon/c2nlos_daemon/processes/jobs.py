@@ -1,0 +1,89 @@
+"""The message that carries a revolution from ingest to the localizer.
+
+Each stands alone, as any may be skipped. What seldom changes travels as one string of bytes, which
+each end works on only when it does change.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import msgpack
+import numpy as np
+
+from c2nlos.model.frame import SECTORS, Frame
+from c2nlos.pipeline.words_to_frames import Job
+from c2nlos.protocol.messages import FrameReader, frame_body, pack, unpack
+from c2nlos.settings.search import Search
+
+_NUMBERS = (
+    "index",
+    "time_s",
+    "period_s",
+    "start_angle_rad",
+    "near_m",
+    "usable",
+    "zero_mean_m",
+    "zero_swing_m",
+)
+
+
+class TimedJob(NamedTuple):
+    """A job, with its run and the host's time at the end of its revolution."""
+
+    job: Job
+    run: str
+    end_unix_ns: int
+
+
+class JobWriter:
+    """Packs the jobs of one run."""
+
+    def __init__(self, run: str) -> None:
+        self._run = run
+        self._steady: tuple[object, ...] = ()
+        self._packed = b""
+
+    def __call__(self, job: Job, end_unix_ns: int) -> bytes:
+        """Return the message."""
+        frame = job.frame
+        steady = (frame.response, frame.pattern, frame.rig_errors, job.search, job.orders)
+        if steady != self._steady:
+            sample = replace(frame, turn=frame.turn[:0], range_m=frame.range_m[:0])
+            extras = {"run": self._run, "search": vars(job.search), "orders": job.orders}
+            self._steady, self._packed = steady, pack("job", frame_body(sample) | extras)
+        gate_m = () if frame.gate_m is None else (frame.gate_m.data,)
+        arrays = frame.turn.data, frame.range_m.data, frame.far_m.data, frame.wall_photons.data
+        numbers = [getattr(frame, name) for name in _NUMBERS]
+        parts = self._packed, end_unix_ns, numbers, len(frame.turn), b"".join(arrays + gate_m)
+        return bytes(msgpack.packb(parts, default=np.generic.item))
+
+
+class JobReader:
+    """Unpacks them. The response and the settings stay the same objects while unchanged."""
+
+    def __init__(self) -> None:
+        self._read_frame = FrameReader()
+        self._packed = b""
+        self._search = Search()
+
+    def __call__(self, message: bytes) -> TimedJob:
+        """Undo a `JobWriter`."""
+        packed, end_unix_ns, numbers, count, arrays = msgpack.unpackb(message)
+        if packed != self._packed:
+            self._packed, self._body = packed, unpack(packed)[1]
+            self._sample = vars(self._read_frame(self._body))
+            search = Search(**self._body["search"])
+            self._search = self._search if search == self._search else search
+        # Read-only arrays would be compiled for anew.
+        values = np.frombuffer(bytearray(arrays), np.float32)
+        sectors = values[2 * count :].reshape(-1, SECTORS)
+        fields = self._sample | dict(zip(_NUMBERS, numbers, strict=True))
+        fields.update(
+            turn=values[:count],
+            range_m=values[count : 2 * count],
+            far_m=sectors[0],
+            wall_photons=sectors[1],
+            gate_m=sectors[2] if len(sectors) > 2 else None,
+        )
+        job = Job(Frame(**fields), self._search, self._body["orders"])
+        return TimedJob(job, self._body["run"], end_unix_ns)
