@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from c2nlos._util.arrays import Floats
 from c2nlos._util.units import FWHM_PER_SIGMA
 from c2nlos.localize.bands import Bands
@@ -29,14 +31,14 @@ class Detector:
         self.noise_ratio = math.log(self.voter.trials) + TUNING.fit_freedom_nats
         self.threshold = self.noise_ratio - math.log(search.false_alarm_rate)
         self._searches = 0
+        spans_m = np.array([search.x_m, search.y_m, search.z_m])
+        self._bounds_m = (spans_m + TUNING.volume_margin_m * np.array([-1, 1])).ravel().tolist()
 
     def inside(self, state: Floats) -> bool:
         """Whether a position is in the search volume, give or take its error."""
-        spans = (self.search.x_m, self.search.y_m, self.search.z_m)
-        return all(
-            low - TUNING.volume_margin_m <= value <= high + TUNING.volume_margin_m
-            for value, (low, high) in zip(state[:3].tolist(), spans, strict=True)
-        )
+        x, y, z = state[:3].tolist()
+        left, right, low, high, near, far = self._bounds_m
+        return bool(left <= x <= right and low <= y <= high and near <= z <= far)
 
     def discover(self, mixture: Mixture, searches: int, sweeps: int = 4) -> list[Curve]:
         """Add the objects that pass the threshold, using at most about `searches` searches."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32
+from c2nlos._util.jit import compiled
 from c2nlos.localize.ambient import Ambient
 from c2nlos.localize.background import Background
 from c2nlos.localize.bands import Bands
@@ -54,14 +55,15 @@ class FrameModel:
     def read(self, frame: Frame) -> tuple[Photons, Floats, Floats | None]:
         """Return a frame's photons, and the density of the background and of clutter at each."""
         ambient = self._ambient
-        (kept,) = ((frame.range_m > ambient.near_m) & (frame.range_m < ambient.far_m)).nonzero()
-        self.thinned = max(0, len(kept) - self._most_photons)
-        exposure = 1.0
+        turn, range_m = np.empty_like(frame.turn), np.empty_like(frame.range_m)
+        count = _within(frame.turn, frame.range_m, ambient.near_m, ambient.far_m, turn, range_m)
+        turn, range_m, exposure = turn[:count], range_m[:count], 1.0
+        self.thinned = max(0, count - self._most_photons)
         if self.thinned:
             # Evenly in order of arrival, which is blind to range.
-            exposure = self._most_photons / len(kept)
-            kept = kept[(np.arange(self._most_photons) / exposure).astype(np.intp)]
-        turn, range_m = frame.turn.take(kept), frame.range_m.take(kept)
+            exposure = self._most_photons / count
+            kept = (np.arange(self._most_photons) / exposure).astype(np.intp)
+            turn, range_m = turn.take(kept), range_m.take(kept)
         self._kept = turn, range_m
         scan_s = 0.0 if frame.pattern.detector_points_m else frame.period_s
         photons = Photons.in_turn(
@@ -117,6 +119,23 @@ class FrameModel:
         if changed or self._frames < _FIRST_FRAMES or self._frames % _REFRESH_FRAMES == 0:
             ambient.refresh(*_open_span_m(frame))
             ambient.fade(1 - _REFRESH_FRAMES / _MEMORY_FRAMES)
+
+
+@compiled
+def _within(
+    turn: Floats32,
+    range_m: Floats32,
+    near_m: float,
+    far_m: float,
+    kept_turn: Floats32,
+    kept_range_m: Floats32,
+) -> int:
+    """Keep the photons between two ranges, and return how many."""
+    kept = 0
+    for i in range(len(turn)):
+        kept_turn[kept], kept_range_m[kept] = turn[i], range_m[i]
+        kept += (range_m[i] > near_m) & (range_m[i] < far_m)
+    return kept
 
 
 def _open_span_m(frame: Frame) -> tuple[Floats32, Floats32 | None]:

@@ -57,4 +57,5 @@ def geometry_of(pattern: ScanPattern) -> ScanGeometry:
     geometry = _latest[0]
     if geometry.pattern is not pattern and geometry.pattern != pattern:
         geometry = _latest[0] = ScanGeometry(pattern)
+    geometry.pattern = pattern  # The same one is quicker to recognise than an equal one.
     return geometry

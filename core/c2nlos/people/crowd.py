@@ -53,7 +53,10 @@ _EACH_LIMITS = np.array(
 
 
 class Crowd:
-    """After `update`, `light` is the people's, `excess` the rest, and `weights` 1 / variance."""
+    """Each revolution takes `expect`, `update` and `learn`. Only `update` must wait for its counts.
+
+    After `learn`, `light` is the people's, `excess` the rest, and `weights` 1 / variance.
+    """
 
     def __init__(self, grid: CellGrid, floor_m: float | None) -> None:
         self._grid = grid
@@ -74,6 +77,7 @@ class Crowd:
         self.excess, self.weights = np.zeros((2, *grid.shape), np.float32)
         self.light = self._render(self.state, self.excess, 0)
         self._dynamics: dict[tuple[float, int], tuple[Floats, Floats, Floats]] = {}
+        self._before: tuple[Floats, Floats] | None = None  # The estimate that `expect` moved on.
 
     def __len__(self) -> int:
         return (len(self.state) - SHARED) // EACH
@@ -111,15 +115,31 @@ class Crowd:
 
     def keep(self, people: list[int]) -> None:
         """Drop everybody else."""
+        self._rewind()
         kept = [*range(SHARED), *(SHARED + EACH * k + i for k in people for i in range(EACH))]
 
         self.state, self.covariance = self.state[kept], self.covariance[np.ix_(kept, kept)]
 
-    def predict(self, step_s: float) -> None:
-        """Move on in time."""
+    def expect(self, step_s: float, room: Floats32, is_open: Floats32) -> None:
+        """Move on in time, and work out what the counts will say. A second call replaces this."""
+        self._rewind()
+        self._before, self._room, self._is_open = (self.state, self.covariance), room, is_open
+        self._level = self._level or float(room.sum() / is_open.sum()) + 1e-3
+        self._predict(step_s)
+        firsts = range(SHARED, len(self.state), EACH)
+        self._seen = np.array([*range(SHARED), *(k + i for k in firsts for i in range(_SEEN))])
+        self._across = self.covariance[:, self._seen]
+        self._linearize()
+
+    def _rewind(self) -> None:
+        if self._before is not None:
+            (self.state, self.covariance), self._before = self._before, None
+
+    def _predict(self, step_s: float) -> None:
         key = (round(step_s, 4), len(self))
         if key not in self._dynamics:
             self._dynamics = {key: self._transition(key[0])}
+            self._bounds = np.hstack([self._limits, *[_EACH_LIMITS] * len(self)])
         move, push, noise = self._dynamics[key]
         self.state = move @ self.state + push
         self.covariance = move @ self.covariance @ move.T + noise
@@ -129,7 +149,7 @@ class Crowd:
             vx, vz = person[VX:].tolist()
             speed2 = vx * vx + vz * vz
             rate = min(
-                step_s / _TURN_S * (speed2 + variance) / (speed2 + variance + _STROLL_M_S**2), 1.0
+                key[0] / _TURN_S * (speed2 + variance) / (speed2 + variance + _STROLL_M_S**2), 1.0
             )
             walked = np.array([vx * vx - vz * vz, 2 * vx * vz]) / (speed2 + variance / 2)
             person[HEADING_COS:LOG_BRIGHTNESS] += rate * (
@@ -140,37 +160,36 @@ class Crowd:
             self.covariance[:, at] *= 1 - rate
             self.covariance[at, at] += np.eye(2) * (rate * (2 - rate) * _HEADING_SIGMA**2)
 
-    def update(self, counts: Floats32, room: Floats32, is_open: Floats32, step_s: float) -> Floats:
-        """Take in a revolution. Return each person's log-likelihood ratio, as predicted."""
-        self._level = self._level or float(room.sum() / is_open.sum()) + 1e-3
-        seen = [
-            *range(SHARED),
-            *(SHARED + EACH * k + i for k in range(len(self)) for i in range(_SEEN)),
-        ]
-        prior, evidence = self.state.copy(), np.zeros(0)
-        across, within = self.covariance[:, seen], self.covariance[np.ix_(seen, seen)]
+    def update(self, counts: Floats32) -> None:
+        """Take in the revolution that was expected."""
+        prior, self._before = self.state, None
         for attempt in range(3):
-            slopes = self._linearize(counts, room, is_open)
-            weighted = slopes * self.weights.ravel()
-            information = (weighted @ slopes.T).astype(np.float64)
-            score = (weighted @ self.excess.ravel()).astype(np.float64)
-            if not attempt:
-                own = slice(SHARED + LOG_BRIGHTNESS, None, _SEEN)
-                evidence = score[own] + information.diagonal()[own] / 2
-            pull = score + information @ (self.state - prior)[seen]
-            solved = np.linalg.solve(
-                np.eye(len(seen)) + information @ within, np.column_stack([pull, information])
-            )
-            before, self.state = self.state, self._limited(prior + across @ solved[:, 0])
-            change = (self.state - before)[seen]
-            if np.abs(change[SHARED:].reshape(-1, _SEEN)[:, :2]).max(initial=0) < _SETTLED_M:
+            if attempt:
+                self._linearize()
+            self.excess = counts - self._expected
+            pull = self._weighted.dot(self.excess.ravel())
+            if attempt:
+                pull = pull + self._information @ (self.state - prior)[self._seen]
+            else:
+                self._first_fit = pull, self._information
+            before, self.state = self.state, self._limited(prior + self._gain.dot(pull))
+            self._change = self.state - before
+            moves_m = self._change.tolist()
+            if (
+                max(map(abs, [0.0, *moves_m[SHARED + X :: EACH], *moves_m[SHARED + Z :: EACH]]))
+                < _SETTLED_M
+            ):
                 break
-        covariance = self.covariance - across @ solved[:, 1:] @ across.T
-        self.covariance = (covariance + covariance.T) / 2
-        self.excess -= (change.astype(np.float32) @ slopes).reshape(counts.shape)
+        self.covariance = self._posterior
+
+    def learn(self, step_s: float) -> Floats:
+        """Finish with that revolution. Return each person's log-likelihood ratio, as predicted."""
+        change = self._change[self._seen].astype(np.float32)
+        self.excess -= (change @ self._slopes).reshape(self.excess.shape)
         self._learn_view_gains(step_s)
         self._learn_shade(step_s)
-        return evidence
+        (score, information), own = self._first_fit, slice(SHARED + LOG_BRIGHTNESS, None, _SEEN)
+        return np.asarray(score[own] + information.diagonal()[own] / 2)
 
     def reseat(self, person: int, excess: Floats32, weights: Floats32) -> bool:
         """Move a faint person round their arc of equal range, if that fits `excess` clearly better.
@@ -206,22 +225,32 @@ class Crowd:
         wall = self.wall and BackWall(self.wall.range_m, self.wall.photons_m2 * strength)
         return people_light(self._grid, poses, brightness, self.view_gains, room, wall, derivatives)
 
-    def _linearize(self, counts: Floats32, room: Floats32, is_open: Floats32) -> Floats32:
-        """Renew `light`, `excess` and `weights`, and return the derivatives by the state."""
+    def _linearize(self) -> None:
+        """Work out the counts that the present state would give, and the gain about it."""
+        slopes = self._slopes = self._derivatives(self._room, self._is_open)
+        self._weighted = slopes * self.weights.ravel()
+        information = self._information = (self._weighted @ slopes.T).astype(np.float64)
+        spread = np.eye(len(slopes)) + self._across[self._seen] @ information
+        self._gain = np.linalg.solve(spread, self._across.T).T
+        covariance = self.covariance - self._gain @ information @ self._across.T
+        self._posterior = (covariance + covariance.T) / 2
+
+    def _derivatives(self, room: Floats32, is_open: Floats32) -> Floats32:
+        """Renew `light` and `weights`, and return the derivatives of the counts by the state."""
         lit = self.room_light(room)
         self.light = light = self._render(self.state, lit, body.POSE_SIZE)
         theirs = light.total(self.state[LATE], self.shade_depth)
-        self.excess = counts - lit - theirs
+        self._expected = lit + theirs
         # The noise in the room's estimate would bias its own weights, and its gain.
         nearby = neighbours(room)
         variance = np.maximum(self.room_light(nearby) + theirs, np.float32(0.05 * self._level))
         flaws = np.float32(_SHAPE_ERROR) * light.direct[:, 0].sum(axis=0)
         variance += np.square(flaws + np.float32(_SHADOW_ERROR) * light.shadows[:, 0].sum(axis=0))
         self.weights = is_open / variance
-        slopes = np.empty((SHARED + _SEEN * len(self), *counts.shape), np.float32)
+        slopes = np.empty((SHARED + _SEEN * len(self), *room.shape), np.float32)
         slopes[GAIN], slopes[AMBIENT], slopes[LATE] = nearby, self._level, light.late
         slopes[FLOOR] = light.direct[:, 1 + body.FLOOR].sum(axis=0)
-        each = slopes[SHARED:].reshape(len(self), _SEEN, *counts.shape)
+        each = slopes[SHARED:].reshape(len(self), _SEEN, *room.shape)
         each[:, :LOG_BRIGHTNESS] = light.direct[:, 1 : 1 + body.FLOOR]
         each[:, X] -= light.shadows[:, 1]
         slopes[SHADOW] = light.shadows[:, 0].sum(axis=0) * np.float32(-1 / self.state[SHADOW])
@@ -229,10 +258,7 @@ class Crowd:
         return slopes.reshape(len(slopes), -1)
 
     def _limited(self, state: Floats) -> Floats:
-        people = state[SHARED:].reshape(-1, EACH)
-        np.clip(people, *_EACH_LIMITS, out=people)
-        np.clip(state[:SHARED], *self._limits, out=state[:SHARED])
-        return state
+        return np.asarray(np.minimum(np.maximum(state, self._bounds[0]), self._bounds[1]))
 
     def _learn_view_gains(self, step_s: float) -> None:
         """The wall's paint, the beam's slant and a sensor's pixels make some views brighter."""

@@ -5,6 +5,10 @@ blocks, and the people's paths through all of them are fitted together with the 
 then the mean of what the people leave, even where they have stood for most of the time.
 """
 
+import math
+from collections.abc import Generator, Iterator
+from itertools import islice
+
 import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32, Ints
@@ -22,6 +26,8 @@ BLOCK_S = 0.16
 BLOCKS = 24
 _FEWEST_BLOCKS = 4
 _STEPS = 3  # Of the fit, in each block.
+_RENDERED_AT_ONCE = 5
+_PARTS = _STEPS * (BLOCKS // _RENDERED_AT_ONCE + 1) + 3
 _MOST_PEOPLE = 4
 _SHAPE_ERROR = 0.3  # Of a body's light in one cell and one block.
 _MOST_STEP_M = 0.12
@@ -43,7 +49,7 @@ class FirstSeconds:
         self._counts = self._alone = np.zeros((0, *grid.shape), np.float32)
         self._sum, self._count = np.zeros(grid.shape, np.float32), 0
         self._brightness = np.zeros(0)
-        self._steps_left = 0
+        self._work: Iterator[bool] | None = None  # What is left of the fit to the newest block.
         self._wall: BackWall | None = None
         self.paths_m = np.zeros((0, 0, 2))
         self.room = self._weights = self._sum
@@ -51,7 +57,7 @@ class FirstSeconds:
     @property
     def is_over(self) -> bool:
         """Whether enough has been seen, and fitted."""
-        return len(self._counts) >= BLOCKS and not self._steps_left
+        return len(self._counts) >= BLOCKS and self._work is None
 
     @property
     def revolutions(self) -> int:
@@ -71,22 +77,22 @@ class FirstSeconds:
         self._sum, self._count = self._sum + counts, self._count + 1
         if self._count == self._size and len(self._counts) < BLOCKS:
             self._end_block(is_open)
-        # The steps are spread over the block, so that no revolution is much delayed.
-        steps = min(
-            self._steps_left - _STEPS * (self._size - 1 - self._count) // self._size,
-            self._steps_left,
-        )
-        for _ in range(steps):
-            self._steps_left -= 1
-            self._refine()
-        return steps > 0
+        if self._work is None:
+            return False
+        # The work is spread over the block, so that no revolution is much delayed.
+        share = math.ceil(_PARTS / self._size)
+        changes = list(islice(self._work, share))
+        if len(changes) < share or self._count == self._size - 1:
+            changes += self._work
+            self._work = None
+        return any(changes)
 
     def _end_block(self, is_open: Floats32) -> None:
         block = self._sum / np.float32(self._size)
         if len(self._counts):  # The laser may have drifted.
             block *= np.float32(np.vdot(self.room, is_open) / max(np.vdot(block, is_open), 1e-6))
         self._counts = np.concatenate([self._counts, block[None]])
-        self._sum, self._count, self._steps_left = np.zeros_like(block), 0, _STEPS
+        self._sum, self._count, self._work = np.zeros_like(block), 0, self._refine()
         mean = self._counts.mean(axis=0)
         self._weights = (
             is_open * self._size / np.maximum(neighbours(mean), 0.05 * mean.mean() + 1e-6)
@@ -100,19 +106,24 @@ class FirstSeconds:
             else np.zeros((len(self._counts), 0, 2))
         )
 
-    def _refine(self) -> None:
-        """Improve the paths by one Gauss-Newton step. After a block's last, look for another."""
-        self._alone = self._counts
-        if len(self._brightness):
-            self._fit_paths()
-        self.room = np.maximum(self._alone.mean(axis=0), 0)
-        is_due = not self._steps_left and _FEWEST_BLOCKS <= len(self._counts) < BLOCKS
-        if is_due and len(self._brightness) < _MOST_PEOPLE:
-            self._propose()
+    def _refine(self) -> Iterator[bool]:
+        """Improve the paths by Gauss-Newton steps, and then look for another.
+
+        Yields after each of about `_PARTS` parts of the work: True if `room` has changed.
+        """
+        for step in range(_STEPS):
+            self._alone = self._counts
+            if len(self._brightness):
+                rendered = yield from self._render(self.paths_m, self._brightness, 2)
+                self._fit_paths(*rendered, is_last=step == _STEPS - 1)
+            self.room = np.maximum(self._alone.mean(axis=0), 0)
+            yield True
+        if _FEWEST_BLOCKS <= len(self._counts) < BLOCKS and len(self._brightness) < _MOST_PEOPLE:
+            yield from self._propose()
 
     def _render(
         self, paths_m: Floats, brightness: Floats, derivatives: int
-    ) -> tuple[Floats32, Floats32]:
+    ) -> Generator[bool, None, tuple[Floats32, Floats32]]:
         """Return [block] of all the people's light, and [block, person] of its derivatives."""
         vx, vz = np.gradient(paths_m, self._block_s, axis=0).transpose(2, 0, 1)
         poses = np.zeros((*paths_m.shape[:2], body.POSE_SIZE))
@@ -127,6 +138,8 @@ class FirstSeconds:
             totals.append(light.total(_LATE_SHARE, np.full(1, 0.5, np.float32)))
             light.direct[:, 1:2] -= light.shadows[:, 1:]
             slopes.append(light.direct)
+            if len(slopes) % (_RENDERED_AT_ONCE if derivatives else BLOCKS) == 0:
+                yield False
         return np.array(totals), np.array(slopes)
 
     def _changes(self, alone: Floats32) -> Floats32:
@@ -136,8 +149,7 @@ class FirstSeconds:
         gains = np.tensordot(changes, weighted) / (np.vdot(weighted, self.room) + 1e-9)
         return np.asarray(changes - gains[:, None, None] * self.room)
 
-    def _fit_paths(self) -> None:
-        totals, slopes = self._render(self.paths_m, self._brightness, 2)
+    def _fit_paths(self, totals: Floats32, slopes: Floats32, is_last: bool) -> None:
         self._alone = self._counts - totals
         flaws = np.square(np.float32(_SHAPE_ERROR) * slopes[:, :, 0].sum(axis=1)).mean(axis=0)
         weights = self._weights / (1 + self._weights * flaws)
@@ -151,24 +163,26 @@ class FirstSeconds:
         is_kept = (nats > self._needed_nats / 2) & (
             self._brightness > TUNING.limb_share * self._brightness.max()
         )
-        if not self._steps_left:
+        if is_last:
             self.paths_m, self._brightness = self.paths_m[:, is_kept], self._brightness[is_kept]
 
     @property
     def _needed_nats(self) -> float:
         return _PATH_NATS + _BLOCK_NATS * len(self._counts)
 
-    def _propose(self) -> None:
+    def _propose(self) -> Iterator[bool]:
         """Add the path through the most light that is unexplained, if that is enough."""
         changes, places_m = self._changes(self._alone), self._search.places_m
         sigmas = self._search.sigmas(changes, self._weights)
         if self._wall:
             sigmas[:, places_m[:, 1] > self._wall.range_m - 0.2] = 0
+        yield False
         best = _best_path(np.maximum(sigmas, 0) ** 2 / 2, places_m, self._search.columns)
         if (np.maximum(sigmas[np.arange(len(best)), best], 0) ** 2).sum() / 2 < self._needed_nats:
             return
         path_m = places_m[best][:, None]
-        light = self._render(path_m, np.ones(1), 0)[1][:, 0, 0]
+        yield False
+        light = (yield from self._render(path_m, np.ones(1), 0))[1][:, 0, 0]
         light -= light.mean(axis=0)
         fit, norm = (float(np.vdot(light * self._weights, other)) for other in (changes, light))
         least = TUNING.limb_share * self._brightness.max(initial=0)

@@ -25,6 +25,7 @@ ALIGNMENT = "alignment"
 TRUTH = "truth"
 ROOM = "room"
 
+_USUAL_BYTES = 512  # The buffer grows as needed, and a large one is slow to come by.
 _PATTERN_KEYS = ("radius_m", "points_m", "aim", "at_m")
 
 Body = dict[str, Any]
@@ -41,7 +42,7 @@ def encode(topic: str, body: Mapping[str, Any]) -> list[bytes]:
             {"name": name, "dtype": array.dtype.str, "shape": array.shape}
             for name, array in arrays.items()
         ]
-    packed = msgpack.packb(plain, default=np.generic.item)
+    packed = msgpack.packb(plain, default=np.generic.item, buf_size=_USUAL_BYTES)
     return [topic.encode(), packed, *(array.tobytes() for array in arrays.values())]
 
 
@@ -60,7 +61,7 @@ def decode(parts: Sequence[bytes]) -> tuple[str, Body]:
 
 def pack(topic: str, body: Mapping[str, Any]) -> bytes:
     """Make a message of one frame, which costs less to pass between our own processes."""
-    return bytes(msgpack.packb(encode(topic, body)))
+    return bytes(msgpack.packb(encode(topic, body), buf_size=_USUAL_BYTES))
 
 
 def unpack(packed: bytes) -> tuple[str, Body]:

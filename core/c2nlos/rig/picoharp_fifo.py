@@ -88,6 +88,7 @@ class ReadPacer:
             return MOST_RECORDS
         if self._since_marker < _SPARE_RECORDS + 2 * DISORDER_S * rate_hz:
             return BLOCK  # The marker came so near the end that its revolution is still held.
-        # Falling short costs only another read, so allow for the photons' own noise.
-        left = turn - self._since_marker - 1.5 * math.sqrt(turn)
+        # Falling short costs only another read, so allow for the photons' own noise. Most of
+        # a revolution is then decoded while its last block is still filling.
+        left = turn - self._since_marker - max(1.5 * math.sqrt(turn), 0.8 * BLOCK)
         return max(math.ceil(left / BLOCK), 1) * BLOCK

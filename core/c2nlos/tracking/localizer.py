@@ -102,7 +102,8 @@ class Localizer:
             if on_tracks:
                 on_tracks(tracks)
             return Result(tracks, tracks if self._wants_detections else ())
-        if self._follower is None or frame.pattern != self._pattern:
+        is_same = frame.pattern is self._pattern or frame.pattern == self._pattern
+        if self._follower is None or not is_same:
             self._pattern = frame.pattern
             self._follower = self._prepare(frame)
         follower, most = self._follower, self._search.max_objects

@@ -50,7 +50,7 @@ class PeopleTracker:
         self._recent = np.zeros((len(_MEMORIES_S), *self._grid.shape), np.float32)
         self._recent_weights = np.zeros((len(_MEMORIES_S), 2))  # Their sum, and that of squares.
         self._time_s = frame.time_s - frame.period_s
-        self._frames = self._searches = 0
+        self._frames = self._searches = self._wall_due = 0
         self._searched_s = -math.inf
         self._learns = search.learn_background
         if background is not None and background.had_motion:  # It holds a smear of a person.
@@ -60,6 +60,8 @@ class PeopleTracker:
         self._room = RoomMean(np.zeros(self._grid.shape, np.float32), 0)
         self.found_a_room = False
         self._tracks: list[Track] = []
+        self._expected_s: float | None = None  # The step for which the filter is ready.
+        self._is_updated = False
         if background is not None:
             self._room = RoomMean(self._grid.captured(background), background.revolutions)
         elif self._learns:
@@ -74,22 +76,45 @@ class PeopleTracker:
             self._step_s = frame.period_s
             self._roster.clear()
             self._crowd.keep([])
+            self._expected_s = None
         self._frames += 1
         self._tracks = []
-        if self._frames < _REVIEW_FRAMES or self._frames % _REVIEW_FRAMES == 0:
-            self._is_open *= self._grid.is_open(frame)
         self._counts = self._grid.count(frame)
+        if self._frames < _REVIEW_FRAMES:
+            self._is_open *= self._grid.is_open(frame)
+            self._expected_s = None
         if self._ambient is not None:
             self._learn_ambient(self._ambient, frame)
-        if not (self._room.revolutions and self._is_open.any()):
-            return []
-        if self._frames % _REVIEW_FRAMES == 1:
-            room = self._room
+            self._expected_s = None
+        self._is_updated = round(self._step_s, 4) == self._expected_s or self._expect()
+        if self._is_updated:
+            self._crowd.update(self._counts)
+            states = enumerate(zip(self._roster.alive, self._crowd.people.tolist(), strict=True))
+            found = [
+                self._describe(k, person.id, state)
+                for k, (person, state) in states
+                if person.confirmed and self._is_inside(*state[:2])
+            ]
+            self._tracks = sorted(found, key=lambda track: -track.photons)
+        return self._tracks
+
+    def _expect(self) -> bool:
+        """Make the filter ready for a step as long as the last, if there is a room to go by."""
+        self._expected_s, room = None, self._room
+        if not (room.revolutions and self._is_open.any()):
+            return False
+        if self._frames >= self._wall_due:
+            self._wall_due = self._frames + _REVIEW_FRAMES
             self._crowd.wall = find_back_wall(
                 self._grid, room.photons, self._is_open, room.revolutions
             )
-        self._crowd.predict(self._step_s)
-        evidence = self._crowd.update(self._counts, self._room.photons, self._is_open, self._step_s)
+        self._crowd.expect(self._step_s, room.photons, self._is_open)
+        self._expected_s = round(self._step_s, 4)
+        return True
+
+    def _review(self, period_s: float) -> None:
+        """Confirm and end tracks by the revolution that was just taken in."""
+        evidence = self._crowd.learn(self._step_s)
         self._people = list(self._roster.alive)  # As the filter's light has them.
         self._slack = self._flaws()
         self._roster.age(self._step_s)
@@ -98,10 +123,7 @@ class PeopleTracker:
             person.move(self._crowd.people[k], self._crowd.covariance_of(k), self._step_s)
             if self._first is not None:  # A track also moves when the room's estimate does.
                 person.has_moved, person.first_m = has_moved, None
-            self._judge(k, person, float(evidence[k]), frame.period_s)
-        found = [self._describe(k, p) for k, p in enumerate(self._people) if self._is_reported(p)]
-        self._tracks = sorted(found, key=lambda track: -track.photons)
-        return self._tracks
+            self._judge(k, person, float(evidence[k]), period_s)
 
     def detections(self) -> list[Track]:
         """Return the tracks, as one revolution says too little to place a person by itself."""
@@ -115,18 +137,20 @@ class PeopleTracker:
         return RoomLight(photons, self._grid.start_m, CELL_M, self._learns)
 
     def explore(self, frame: Frame) -> None:
-        """Learn the room, and look for people in what `follow` left."""
-        if not self._is_open.any():
-            return
-        is_ready = bool(self._room.revolutions)
-        if is_ready and self._learns and self._first is None:
-            self._learn_room(frame.period_s)
-        if is_ready and len(self._people) != len(self._roster.alive):
-            self._crowd.keep([self._people.index(person) for person in self._roster.alive])
-        if is_ready:
+        """Learn the room, look for people in what `follow` left, and make ready for the next."""
+        if self._is_updated:
+            self._review(frame.period_s)
+            if self._learns and self._first is None:
+                self._learn_room(frame.period_s)
+            if len(self._people) != len(self._roster.alive):
+                self._crowd.keep([self._people.index(person) for person in self._roster.alive])
             self._look()
-        if self._first is not None:
+        if self._first is not None and self._is_open.any():
             self._learn_first(self._first)
+        if self._frames % _REVIEW_FRAMES == 0:
+            self._is_open *= self._grid.is_open(frame)
+        if self._frames >= _REVIEW_FRAMES - 1 and self._ambient is None:
+            self._expect()
 
     def _flaws(self) -> Floats32:
         """Return the light in each cell that errors of the model could account for."""
@@ -193,16 +217,12 @@ class PeopleTracker:
                 least = np.maximum(least, share * other.brightness)
         return least
 
-    def _is_reported(self, person: Person) -> bool:
-        spans_m = self._search.x_m, self._search.z_m
-        is_inside = all(
-            low - _DEPTH_M <= value <= high + _DEPTH_M
-            for value, (low, high) in zip(person.state[:2].tolist(), spans_m, strict=True)
-        )
-        return person.confirmed and is_inside and person in self._roster.alive
+    def _is_inside(self, x_m: float, z_m: float) -> bool:
+        (left_m, right_m), (near_m, far_m) = self._search.x_m, self._search.z_m
+        return max(left_m - x_m, x_m - right_m, near_m - z_m, z_m - far_m) <= _DEPTH_M
 
-    def _describe(self, k: int, person: Person) -> Track:
-        x, z, height_m, *_, vx, vz = person.state.tolist()
+    def _describe(self, k: int, identity: int, state: list[float]) -> Track:
+        x, z, height_m, *_, vx, vz = state
         (xx, xz), (_, zz) = self._crowd.covariance_of(k)[:2, :2].tolist()
         # The light says little of the floor, and less than the filter believes.
         yy = _CHEST_ERROR_M**2 + (crowd.FLOOR_SIGMA_M**2 if self._search.floor_m is None else 0)
@@ -219,9 +239,7 @@ class PeopleTracker:
         )
         y = float(self._crowd.state[crowd.FLOOR]) + body.CHEST * height_m
         photons = float(np.vdot(self._crowd.light.direct[k, 0], self._is_open))
-        return Track(
-            person.id, (x, y, z), (vx, 0.0, vz), covariance_m2, height_m / 12**0.5, photons
-        )
+        return Track(identity, (x, y, z), (vx, 0.0, vz), covariance_m2, height_m / 12**0.5, photons)
 
     def _look(self) -> None:
         kept = np.exp(-self._step_s / np.array(_MEMORIES_S))

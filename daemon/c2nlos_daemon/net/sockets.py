@@ -69,15 +69,19 @@ def send_parts(socket: Socket, parts: list[bytes]) -> None:
     socket.send(parts[-1])
 
 
+def received(socket: Socket, timeout_s: float) -> bytes | None:
+    """Return the next frame, or None if it does not come in time."""
+    socket.set(_TIMEOUT, round(timeout_s * 1000))
+    try:
+        return socket.recv()
+    except zmq.Again:
+        return None
+
+
 def waiting(socket: Socket, timeout_s: float = 0.0) -> list[bytes]:
     """Wait for a frame, then return all that have arrived, up to one queue's worth."""
-    frames: list[bytes] = []
-    if timeout_s:
-        socket.set(_TIMEOUT, round(timeout_s * 1000))
-        try:
-            frames.append(socket.recv())
-        except zmq.Again:
-            return frames
+    first = received(socket, timeout_s) if timeout_s else None
+    frames = [] if first is None else [first]
     while len(frames) < QUEUE_MESSAGES and int(socket.get(_EVENTS)) & _READABLE:
         frames.append(socket.recv())
     return frames

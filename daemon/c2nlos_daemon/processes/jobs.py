@@ -15,17 +15,6 @@ from c2nlos.pipeline.words_to_frames import Job
 from c2nlos.protocol.messages import FrameReader, frame_body, pack, unpack
 from c2nlos.settings.search import Search
 
-_NUMBERS = (
-    "index",
-    "time_s",
-    "period_s",
-    "start_angle_rad",
-    "near_m",
-    "usable",
-    "zero_mean_m",
-    "zero_swing_m",
-)
-
 
 class TimedJob(NamedTuple):
     """A job, with its run and the host's time at the end of its revolution."""
@@ -40,6 +29,7 @@ class JobWriter:
 
     def __init__(self, run: str) -> None:
         self._run = run
+        self._packer = msgpack.Packer(default=np.generic.item)
         self._steady: tuple[object, ...] = ()
         self._packed = b""
 
@@ -53,9 +43,10 @@ class JobWriter:
             self._steady, self._packed = steady, pack("job", frame_body(sample) | extras)
         gate_m = () if frame.gate_m is None else (frame.gate_m.data,)
         arrays = frame.turn.data, frame.range_m.data, frame.far_m.data, frame.wall_photons.data
-        numbers = [getattr(frame, name) for name in _NUMBERS]
-        parts = self._packed, end_unix_ns, numbers, len(frame.turn), b"".join(arrays + gate_m)
-        return bytes(msgpack.packb(parts, default=np.generic.item))
+        timing = frame.index, frame.time_s, frame.period_s, frame.start_angle_rad
+        zero = frame.usable, frame.zero_mean_m, frame.zero_swing_m
+        values = frame.near_m, len(frame.turn), b"".join(arrays + gate_m)
+        return bytes(self._packer.pack((self._packed, end_unix_ns, timing, zero, values)))
 
 
 class JobReader:
@@ -68,22 +59,34 @@ class JobReader:
 
     def __call__(self, message: bytes) -> TimedJob:
         """Undo a `JobWriter`."""
-        packed, end_unix_ns, numbers, count, arrays = msgpack.unpackb(message)
+        packed, end_unix_ns, timing, zero, (near_m, count, arrays) = msgpack.unpackb(message)
         if packed != self._packed:
             self._packed, self._body = packed, unpack(packed)[1]
-            self._sample = vars(self._read_frame(self._body))
+            self._sample = self._read_frame(self._body)
             search = Search(**self._body["search"])
             self._search = self._search if search == self._search else search
         # Read-only arrays would be compiled for anew.
         values = np.frombuffer(bytearray(arrays), np.float32)
-        sectors = values[2 * count :].reshape(-1, SECTORS)
-        fields = self._sample | dict(zip(_NUMBERS, numbers, strict=True))
-        fields.update(
-            turn=values[:count],
-            range_m=values[count : 2 * count],
-            far_m=sectors[0],
-            wall_photons=sectors[1],
-            gate_m=sectors[2] if len(sectors) > 2 else None,
+        sample, (index, time_s, period_s, start_angle_rad) = self._sample, timing
+        sectors = values[2 * count :]
+        frame = Frame(
+            index,
+            time_s,
+            period_s,
+            sample.radius_m,
+            start_angle_rad,
+            values[:count],
+            values[count : 2 * count],
+            near_m,
+            sectors[:SECTORS],
+            sectors[SECTORS : 2 * SECTORS],
+            sample.response,
+            usable=zero[0],
+            zero_mean_m=zero[1],
+            zero_swing_m=zero[2],
+            pattern=sample.pattern,
+            gate_m=sectors[2 * SECTORS :] if len(sectors) > 2 * SECTORS else None,
+            rig_errors=sample.rig_errors,
         )
-        job = Job(Frame(**fields), self._search, self._body["orders"])
+        job = Job(frame, self._search, self._body["orders"])
         return TimedJob(job, self._body["run"], end_unix_ns)

@@ -12,9 +12,9 @@ from c2nlos.model.track import Track
 from c2nlos.pipeline.frames_to_tracks import BackEnd
 from c2nlos.protocol.messages import POSITIONS, ROOM, Body, room_body
 from c2nlos.tracking.localizer import warm_up
-from c2nlos_daemon.net.sockets import offer, waiting
+from c2nlos_daemon.net.sockets import offer, received, waiting
 from c2nlos_daemon.processes.jobs import JobReader, TimedJob
-from c2nlos_daemon.processes.worker import STEP_S, Worker
+from c2nlos_daemon.processes.worker import PUNCTUAL_S, STEP_S, Worker
 
 _FINISH_S = 1.0
 # With few cores, the search that follows would hold up the threads that pass the tracks on.
@@ -45,10 +45,12 @@ class LocalizeWorker(Worker):
 
     def step(self) -> None:
         """Localize the oldest revolution that is not yet stale."""
-        arrived = waiting(self._jobs, 0.0 if self._waiting else STEP_S)
-        self._waiting += map(self._read_job, arrived)
         if not self._waiting:
-            return
+            if (message := received(self._jobs, STEP_S)) is None:
+                return
+            self._waiting.append(self._read_job(message))
+        if time.time_ns() - self._waiting[0].end_unix_ns > PUNCTUAL_S * 1e9:
+            self._waiting += map(self._read_job, waiting(self._jobs))
         behind_s = (self._waiting[-1].end_unix_ns - self._waiting[0].end_unix_ns) / 1e9
         if behind_s > self.plan.settings.supervision.backlog_s:
             self.drops["frames_skipped"] += len(self._waiting) - 1

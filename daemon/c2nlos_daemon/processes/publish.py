@@ -25,11 +25,12 @@ from c2nlos.protocol.messages import (
     unpack,
 )
 from c2nlos_daemon.net.keys import require_keys
-from c2nlos_daemon.net.sockets import FLUSH_MS, bind, send_parts, tune, waiting
+from c2nlos_daemon.net.sockets import FLUSH_MS, bind, received, send_parts, tune, waiting
 from c2nlos_daemon.processes.worker import STEP_S, Worker
 
 _ANGLES, _RANGE_BINS = 128, 512
 _LISTEN_S = 0.05
+_YIELD_S = 0.0002
 
 
 class PublishWorker(Worker):
@@ -58,22 +59,23 @@ class PublishWorker(Worker):
         self.link.post("wanted", topics=[])
 
     def step(self) -> None:
-        """Pass on whatever has come, positions first."""
-        self._pass_on(waiting(self._inbox, STEP_S))
+        """Pass on the next message."""
+        if packed := received(self._inbox, STEP_S):
+            self._pass_on(packed)
         if time.perf_counter() > self._listened_s + _LISTEN_S:
             self._listened_s = time.perf_counter()
             self._listen()
 
-    def _pass_on(self, messages: list[bytes]) -> None:
-        for topic, body in sorted(map(unpack, messages), key=lambda pair: pair[0] == PHOTONS):
-            if topic in (POSITIONS, STATUS):
-                self._run = body["run"]
-            if topic != PHOTONS or PHOTONS in self._wanted:
-                self._publish(topic, body)
-            if topic == POSITIONS:
-                self.passed_on(body["end_unix_ns"])
-            elif topic == PHOTONS and SINOGRAM in self._wanted:
-                self._picture(self._read_frame(body))
+    def _pass_on(self, packed: bytes) -> None:
+        topic, body = unpack(packed)
+        if topic in (POSITIONS, STATUS):
+            self._run = body["run"]
+        if topic != PHOTONS or PHOTONS in self._wanted:
+            self._publish(topic, body)
+        if topic == POSITIONS:
+            self.passed_on(body["end_unix_ns"], _YIELD_S)
+        elif topic == PHOTONS and SINOGRAM in self._wanted:
+            self._picture(self._read_frame(body))
 
     def _publish(self, topic: str, body: Body) -> None:
         stamp = {"v": PROTOCOL_VERSION, "run": self._run, "seq": self._seq[topic]}
@@ -117,8 +119,8 @@ class PublishWorker(Worker):
     def close(self) -> None:
         """Publish the last results."""
         deadline_s = time.perf_counter() + 1.0
-        while time.perf_counter() < deadline_s and (messages := waiting(self._inbox, STEP_S)):
-            self._pass_on(messages)
+        while time.perf_counter() < deadline_s and (packed := received(self._inbox, STEP_S)):
+            self._pass_on(packed)
 
 
 WORKER = PublishWorker

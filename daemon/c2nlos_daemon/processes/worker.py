@@ -10,7 +10,7 @@ from c2nlos_daemon.net.sockets import FLUSH_MS, Socket, bind, tune
 from c2nlos_daemon.processes.channel import SupervisorChannel, WorkerConfig
 
 STEP_S = 0.05
-_PUNCTUAL_S = 0.005
+PUNCTUAL_S = 0.005  # After the end of a revolution. Later than this, others may be waiting.
 _LATENCIES_KEPT = 1000
 _REPORTS_PER_RATE = 6
 
@@ -65,7 +65,7 @@ class Worker:
         A process that is late has no time to yield.
         """
         latency_s = (time.time_ns() - end_unix_ns) / 1e9
-        if yield_s and latency_s < _PUNCTUAL_S:
+        if yield_s and latency_s < PUNCTUAL_S:
             time.sleep(yield_s)
         self.counts["frames"] += 1
         self._latencies_ms.append(latency_s * 1e3)
