@@ -4,8 +4,7 @@ import codecs
 from contextlib import suppress
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from c2nlos.errors import InputError
 from c2nlos.settings import Settings, load_settings

@@ -1,29 +1,37 @@
-"""The `c2nlos` command: gathers the subcommands and turns failures into messages."""
+"""The `c2nlos` command: gathers the subcommands and turns failures into messages.
 
+Every process of the daemon imports this module anew, so it loads typer only when asked to.
+"""
+
+import atexit
 import errno
+import gc
 import importlib
 import logging
 import os
 import pkgutil
 import sys
-from typing import Annotated
-
-import typer
+from typing import TYPE_CHECKING, Annotated
 
 from c2nlos import __version__
+from c2nlos._util.collector import few_collections
 from c2nlos.errors import C2nlosError
 from c2nlos_clients import commands
 from c2nlos_clients.terminal import LOG_HANDLER, discard, say
 
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"c2nlos {__version__}")
-        raise typer.Exit
+if TYPE_CHECKING:
+    import typer
 
 
-def build_app() -> typer.Typer:
+def build_app() -> "typer.Typer":
     """Join the `app` of every module in `commands`."""
+    import typer
+
+    def _show_version(asked: bool) -> None:
+        if asked:
+            print(f"c2nlos {__version__}")
+            raise typer.Exit
+
     app = typer.Typer(
         no_args_is_help=True,
         pretty_exceptions_enable=False,
@@ -62,12 +70,15 @@ def main() -> None:
         # A Windows pipe has a legacy code page, which must not turn a file name into a crash.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # Or Python would search for garbage once more on its way out.
     logging.getLogger().addHandler(LOG_HANDLER)
     for package in ("c2nlos", "c2nlos_daemon", "c2nlos_sim", "c2nlos_clients"):
         logging.getLogger(package).setLevel(logging.INFO)
     try:
         try:
-            build_app()(prog_name="c2nlos")
+            with few_collections():
+                app = build_app()
+            app(prog_name="c2nlos")
         finally:
             sys.stdout.flush()  # Here, where a failure can still be explained.
     except C2nlosError as error:

@@ -1,17 +1,22 @@
-"""Messages and progress bars, all on standard error."""
+"""Messages and progress bars, all on standard error. Rich is loaded when there is one to show."""
 
+import functools
 import logging
 import os
 import re
 import sys
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+if TYPE_CHECKING:
+    from rich.console import Console
+
+
+_PATIENCE_S = 1.0
 
 
 def discard(stream: TextIO) -> None:
@@ -20,14 +25,23 @@ def discard(stream: TextIO) -> None:
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
-class _Console(Console):
-    def on_broken_pipe(self) -> None:
-        """Carry on, where rich would exit."""
-        discard(sys.stderr)
+@functools.cache
+def _console() -> "Console":
+    from rich.console import Console
+
+    class Steadfast(Console):
+        def on_broken_pipe(self) -> None:
+            """Carry on, where rich would exit."""
+            discard(sys.stderr)
+
+    # Markup is off so that a file name with brackets stays a file name.
+    return Steadfast(stderr=True, markup=False, highlight=False, emoji=False)
 
 
-# Markup is off so that a file name with brackets stays a file name.
-console = _Console(stderr=True, markup=False, highlight=False, emoji=False)
+def __getattr__(name: str) -> "Console":
+    if name != "console":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _console()
 
 
 def printable(text: str) -> str:
@@ -38,7 +52,7 @@ def printable(text: str) -> str:
 def say(text: str, style: str | None = None) -> None:
     """Tell the user something, without breaking long paths across lines."""
     try:
-        console.print(printable(text), style=style, soft_wrap=True)
+        _console().print(printable(text), style=style, soft_wrap=True)
     except OSError:  # A measurement must outlive whoever was reading about it.
         discard(sys.stderr)
 
@@ -72,19 +86,36 @@ def logging_without_waiting() -> Iterator[None]:
 
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the fraction done. The bar shows only on a terminal."""
+    """Yield a function that takes the fraction done. The bar shows on a terminal, in time."""
+    with ExitStack() as stack:
+        due_s, show = time.monotonic() + _PATIENCE_S, None
+
+        def report(fraction: float) -> None:
+            nonlocal show
+            if show is None and time.monotonic() > due_s:
+                show = stack.enter_context(_bar(description))
+            if show is not None:
+                show(fraction)
+
+        yield report
+
+
+@contextmanager
+def _bar(description: str) -> Iterator[Callable[[float], None]]:
+    from rich import progress
+
     columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeRemainingColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
     )
-    with Progress(
+    with progress.Progress(
         *columns,
-        console=console,
+        console=_console(),
         transient=True,
-        disable=not console.is_terminal,
+        disable=not _console().is_terminal,
         redirect_stdout=False,
-    ) as progress:
-        task = progress.add_task(description, total=1.0)
-        yield lambda fraction: progress.update(task, completed=fraction)
+    ) as bars:
+        task = bars.add_task(description, total=1.0)
+        yield lambda fraction: bars.update(task, completed=fraction)

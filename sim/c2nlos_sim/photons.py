@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c2nlos._util.arrays import Floats, Ints, Words
-from c2nlos._util.jit import compiled
+from c2nlos._util.jit import compiled, compiled_in_place
 
 Records = NDArray[np.void]
 Vector = tuple[float, float, float]
@@ -43,7 +43,7 @@ MOST_PER_SLICE = 1 << 16
 _STRIDES_HZ = 0.9
 
 
-@compiled
+@compiled_in_place
 def motion(bodies: Records, places: Floats, time_s: float, out: Floats) -> None:
     """Fill `out` (bodies, 6) with each body's position and velocity."""
     for i in range(len(bodies)):
@@ -60,31 +60,31 @@ def motion(bodies: Records, places: Floats, time_s: float, out: Floats) -> None:
             out[i, 3 + axis] = change * steps / body["duration_s"] if moving else 0.0
 
 
-@compiled
+@compiled_in_place
 def echo(
     diffuse: int, x: float, y: float, z: float, normal_x: float, normal_y: float, normal_z: float
 ) -> float:
     """Return the light from a point at x, y, z from the spot: 1 when square on at 1 m."""
-    squared = x * x + y * y + z * z
+    # Half the points face away, at random, so nothing here branches on that.
+    near = 1 / (x * x + y * y + z * z)
     along = x * normal_x + y * normal_y + z * normal_z
-    if along > 0:
-        return 0.0
-    if not diffuse:
-        return 1 / squared
-    is_point = normal_x == 0 and normal_y == 0 and normal_z == 0
+    is_point = (normal_x == 0) & (normal_y == 0) & (normal_z == 0)
     # The cosines at the wall and at the surface each count twice, going and coming.
-    return (1.0 if is_point else along * along / squared) * z * z / (squared * squared * squared)
+    matt = (is_point + along * along * near) * z * z * near * near
+    return (along <= 0) * near * (matt if diffuse else 1.0)
 
 
-@compiled
+@compiled_in_place
 def _two_legs(diffuse: int, point: Floats, out: Vector, back: Vector) -> float:
     """Return the light of a point at `out` from the laser's spot and `back` from the detector's."""
-    # Each leg gives the square root of what it would give if the light went both ways along it.
     going = echo(diffuse, out[0], out[1], out[2], point[3], point[4], point[5])
+    if out[0] == back[0] and out[1] == back[1]:
+        return going
+    # Each leg gives the square root of what it would give if the light went both ways along it.
     return math.sqrt(going * echo(diffuse, back[0], back[1], back[2], point[3], point[4], point[5]))
 
 
-@compiled
+@compiled_in_place
 def total_echo(diffuse: int, surface: Floats, from_laser: Floats, from_seen: Floats) -> float:
     """Return the mean light of a surface whose centre is at these (n, 3) from the two spots."""
     total = 0.0
@@ -97,30 +97,29 @@ def total_echo(diffuse: int, surface: Floats, from_laser: Floats, from_seen: Flo
     return total / (len(from_laser) * len(surface))
 
 
-@compiled
-def brightest_echoes(points: Floats, laser_m: Floats, seen_m: Floats) -> Floats:
-    """Return [2, point]: the most and the mean light of each point, over these pairs of spots."""
-    found = np.zeros((2, len(points)))
+@compiled_in_place
+def brightest_echoes(points: Floats, laser_m: Floats, seen_m: Floats, found: Floats) -> None:
+    """Fill the zeros `found[2, point]` with the most and the mean light over pairs of spots."""
     for j, point in enumerate(points):
         for i in range(len(laser_m)):
             out = (point[0] - laser_m[i, 0], point[1] - laser_m[i, 1], point[2])
             back = (point[0] - seen_m[i, 0], point[1] - seen_m[i, 1], point[2])
             light = _two_legs(1, point, out, back)
             found[0, j], found[1, j] = max(found[0, j], light), found[1, j] + light / len(laser_m)
-    return found
 
 
-@compiled
+@compiled_in_place
 def _crosses(x: float, y: float, z: float, leg: Vector, radius_m: float, height_m: float) -> bool:
     """Whether a leg from the wall meets an upright cylinder whose centre is at x, y, z from it."""
-    along = (x * leg[0] + z * leg[2]) / (leg[0] ** 2 + leg[2] ** 2)
-    is_near = (x - along * leg[0]) ** 2 + (z - along * leg[2]) ** 2 < radius_m**2
+    along = (x * leg[0] + z * leg[2]) / (leg[0] * leg[0] + leg[2] * leg[2])
+    x, z = x - along * leg[0], z - along * leg[2]
+    is_near = x * x + z * z < radius_m * radius_m
     return is_near and 0 < along < 1 and abs(y - along * leg[1]) < height_m / 2
 
 
-@compiled
-def _between(spot: Floats, row: int, past: float, column: int) -> float:
-    return float(spot[row, column] + past * (spot[row + 1, column] - spot[row, column]))
+@compiled_in_place
+def _between(before: float, after: float, past: float) -> float:
+    return before + past * (after - before)
 
 
 @compiled
@@ -145,7 +144,8 @@ def _arrivals(
     for i in range(len(bodies)):
         body = bodies[i]
         aside = max(math.hypot(work[i, 0], work[i, 1]) - body["radius_m"] - state["reach_m"], 0.0)
-        bound = 1 / (aside * aside + (work[i, 2] - body["front_m"]) ** 2)
+        ahead = work[i, 2] - body["front_m"]
+        bound = 1 / (aside * aside + ahead * ahead)
         work[i, 6] = 1.0 if body["is_walls"] else bound * bound if body["diffuse"] else bound
         if body["from_s"] <= time_s < body["until_s"]:
             total += body["strength"] * work[i, 6] * light
@@ -171,12 +171,10 @@ def _arrivals(
                 sample -= samples
             row = min(int(sample), samples - 1)
             past = min(sample - row, 1.0)
-            path_m = _between(spot, row, past, FLIGHT)
+            here, then = spot[row], spot[row + 1]
+            path_m = _between(here[FLIGHT], then[FLIGHT], past)
             if pick < wall_end:
-                if (
-                    pick - state["ambient"]
-                    >= state["wall"] * spot[row, BRIGHTNESS] * spot[row, OVERLAP]
-                ):
+                if pick - state["ambient"] >= state["wall"] * here[BRIGHTNESS] * here[OVERLAP]:
                     continue
             else:
                 i = 0
@@ -188,13 +186,14 @@ def _arrivals(
                 x = work[i, 0] + work[i, 3] * ahead_s + points[j, 0]
                 y = work[i, 1] + work[i, 4] * ahead_s + points[j, 1]
                 z = work[i, 2] + work[i, 5] * ahead_s + points[j, 2]
-                ax, ay = _between(spot, row, past, LASER_X), _between(spot, row, past, LASER_Y)
-
-                bx, by = _between(spot, row, past, SEEN_X), _between(spot, row, past, SEEN_Y)
+                ax = _between(here[LASER_X], then[LASER_X], past)
+                ay = _between(here[LASER_Y], then[LASER_Y], past)
+                bx = _between(here[SEEN_X], then[SEEN_X], past)
+                by = _between(here[SEEN_Y], then[SEEN_Y], past)
                 out, back = (x - ax, y - ay, z), (x - bx, y - by, z)
                 seen = _two_legs(body["diffuse"], points[j], out, back)
                 most = points[j, 6] if body["is_walls"] else work[i, 6]
-                if rng.random() * most * light >= seen * spot[row, BRIGHTNESS]:
+                if rng.random() * most * light >= seen * here[BRIGHTNESS]:
                     continue
                 is_shaded = False
                 for k in range(len(bodies)):
@@ -206,8 +205,8 @@ def _arrivals(
                         is_shaded |= _crosses(x - bx, y - by, depth, back, *size)
                 if is_shaded:
                     continue
-                path_m += math.sqrt(out[0] ** 2 + out[1] ** 2 + z * z) / 2
-                path_m += math.sqrt(back[0] ** 2 + back[1] ** 2 + z * z) / 2
+                path_m += math.sqrt(out[0] * out[0] + out[1] * out[1] + z * z) / 2
+                path_m += math.sqrt(back[0] * back[0] + back[1] * back[1] + z * z) / 2
             late = delay + path_m * state["per_metre"] + state["sigma"] * rng.standard_normal()
             if rng.random() < state["tail_fraction"]:
                 late += state["tail"] * rng.standard_exponential()

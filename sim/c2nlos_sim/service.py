@@ -30,6 +30,8 @@ _CATCH_UP_S = 0.02  # Made between looks at the socket.
 _LEAD_S = 0.004
 _SPARE_S = 0.0015
 _MOST_BEHIND_S = 0.01
+# A scene that takes more than this share of a core is made farther ahead, in short pieces of work.
+_HEAVY, _HEAVY_LEAD_S, _PIECE_S = 0.25, 0.012, 0.001
 _PACK_S = 0.0015  # A block is packed this long before it is due, so that it leaves on time.
 _QUIET_S = 0.0025  # Nothing is published for this long after a block, while the daemon works on it.
 
@@ -45,6 +47,7 @@ class SimulatorService:
         self._instance = secrets.token_hex(8)
         self._stream = self._block = self._words_sent = self._crc32 = self._last_bytes = 0
         self._state_due_s = self._looked_s = self._asked_s = self._sent_s = 0.0
+        self._load = 0.0
         self._truths: deque[Body] = deque()
         self._reader: Request | None = None
         self._fifo = Fifo(0.0, self._laser_hz)
@@ -93,10 +96,18 @@ class SimulatorService:
             self._advance(now_s)
         elif now_s >= self._make_s():
             ahead_s = min(self._rig.time_s + self._fifo.lacking_s(), now_s + _LEAD_S)
-            self._advance(max(ahead_s, now_s) + _SPARE_S)
+            until_s, before_s = max(ahead_s, now_s) + _SPARE_S, self._rig.time_s
+            if self._load > _HEAVY:
+                until_s = max(before_s + _PIECE_S / self._load, now_s)
+            self._advance(until_s)
+            if (made_s := self._rig.time_s - before_s) > 0:
+                self._load += 0.02 * (min((self._now_s() - now_s) / made_s, 1.0) - self._load)
 
     def _make_s(self) -> float:
         """Return when more words must be made."""
+        if self._load > _HEAVY:
+            soon_s = max(self._rig.time_s - _HEAVY_LEAD_S, self._sent_s + _QUIET_S)
+            return min(soon_s, self._rig.time_s - _LEAD_S)
         lacking_s = self._fifo.lacking_s() if self._reader else 0.0
         early_s = lacking_s - _LEAD_S if lacking_s else math.inf
         return self._rig.time_s + min(early_s, _MOST_BEHIND_S)

@@ -27,7 +27,8 @@ def surface_of_walls(walls: Walls, spots_m: Floats) -> tuple[Floats, float]:
         faces.append(face)
         areas_m2.append(size.prod() / size[axis])
     points, weights = np.vstack(faces), np.repeat(areas_m2, _CANDIDATES)
-    most, mean = brightest_echoes(points, *spots_m)
+    most, mean = found = np.zeros((2, len(points)))
+    brightest_echoes(points, spots_m[0], spots_m[1], found)
     points[:, SWING] = _MARGIN * most
     below = np.cumsum(weights * most)
     chosen = np.searchsorted(below, (np.arange(_POINTS) + 0.5) / _POINTS * below[-1])

@@ -15,8 +15,7 @@ from c2nlos.files.ptu_writer import PtuWriter
 from c2nlos.files.recording import open_recording
 from c2nlos.model.stream import Event, StreamInfo
 from c2nlos.settings import Settings
-from c2nlos_daemon.processes.ingest import reader as reader_module
-from c2nlos_daemon.processes.ingest import recorder as recorder_module
+from c2nlos_daemon.processes.ingest import reader as reader_module, recorder as recorder_module
 from c2nlos_daemon.processes.ingest.clock import HostClock
 from c2nlos_daemon.processes.ingest.reader import Block, Reader
 from c2nlos_daemon.processes.ingest.recorder import Header, Recorder

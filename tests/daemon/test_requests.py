@@ -4,8 +4,7 @@ import json
 from contextlib import suppress
 
 import msgpack
-from hypothesis import example, given, settings
-from hypothesis import strategies as st
+from hypothesis import example, given, settings, strategies as st
 
 from c2nlos.errors import InputError
 from c2nlos.files.naming import claim_in_folder

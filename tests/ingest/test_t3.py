@@ -1,8 +1,7 @@
 import numpy as np
 import ptufile
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from c2nlos.files.recording import open_recording
 from c2nlos.ingest.t3 import INVALID, MARKER, OVERFLOW, Decoder

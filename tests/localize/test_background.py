@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from c2nlos.errors import InputError
 from c2nlos.localize.background import Background, BackgroundCapture, load_background

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from c2nlos.localize.search.hough_view import parameter_space, sinusoid_of
 from c2nlos.settings.search import Search

@@ -114,3 +114,10 @@ def test_the_room_scene_is_tracked_as_people_with_no_options(cli, tmp_path):
     truth = truth[truth["object"] == 0][-1]
     assert np.hypot(last["x_m"] - truth["x_m"], last["z_m"] - truth["z_m"]) < 0.3
     assert cli("track", recording, "--out", rows, "--target", "dog")[0] == 2
+
+
+def test_a_person_who_enters_after_the_room_is_learnt_is_found():
+    late = person(0.2, 1.6, 1.62, 900, present_s=[4.5, 99], **circling(0.7, -0.2, 7))
+    localizer = Localizer(Search(target="person", learn_background=True))
+    results = [localizer.step(frame) for frame, _ in simulated([WALKER, late], 7.0)]
+    assert [len(results[index].tracks) for index in (550, -1)] == [1, 2]

@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
-from rich.text import Text
 
 from c2nlos.errors import InputError
 from c2nlos_clients import options
@@ -36,6 +34,9 @@ def doctor(
     radius: options.Radius = None,
 ) -> None:
     """Check the computer and the rig, and give the cure for each fault. Exit 1 if any fails."""
+    from rich.console import Console
+    from rich.text import Text
+
     from c2nlos.settings.loading import config_folder
     from c2nlos_clients.run_settings import check_duration, run_settings
     from c2nlos_clients.viewer.display import display_problem
@@ -48,6 +49,7 @@ def doctor(
     check_duration(duration)
     path = rig or config
     settings = run_settings(path, {"scan.radius_m": radius}, sim)
+
     out, verdicts = Console(), Counter[str]()
 
     def show(finding: Finding) -> None:

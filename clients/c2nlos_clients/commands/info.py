@@ -1,16 +1,13 @@
 """`c2nlos info`: what a file holds."""
 
-import atexit
-import gc
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import c2nlos
+from c2nlos._util.collector import few_collections
 from c2nlos.captures.options import CaptureOptions
 from c2nlos_clients.capture_options import takes_capture
 from c2nlos_clients.options import FILES, Captures, Length, Start
@@ -18,18 +15,6 @@ from c2nlos_clients.result_files import Force, out_option, say_wrote
 from c2nlos_clients.terminal import printable, progress_bar
 
 app = typer.Typer()
-
-
-@contextmanager
-def _few_collections() -> Iterator[None]:
-    """A short run goes mostly on loading libraries, whose objects are searched for garbage."""
-    usual = gc.get_threshold()
-    gc.set_threshold(1_000_000)
-    atexit.register(gc.freeze)  # Python would search once more on its way out.
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 @app.command(rich_help_panel=FILES)
@@ -46,7 +31,7 @@ def info(
     force: Force = False,
 ) -> None:
     """Say what a recording or a capture holds."""
-    with _few_collections(), progress_bar("Reading") as progress:
+    with few_collections(), progress_bar("Reading") as progress:
         facts = c2nlos.info(
             file,
             out=out,

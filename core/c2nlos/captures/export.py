@@ -10,9 +10,12 @@ import yaml
 
 from c2nlos._util.arrays import Floats
 from c2nlos.errors import InputError
-from c2nlos.files.output import Inputs, replacing
-from c2nlos.files.output import require_suffix as require_suffix
-from c2nlos.files.output import write_arrays as write_arrays
+from c2nlos.files.output import (
+    Inputs,
+    replacing,
+    require_suffix as require_suffix,
+    write_arrays as write_arrays,
+)
 from c2nlos.model.response import Response
 from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.sinogram import Sinogram

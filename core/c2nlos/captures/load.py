@@ -14,8 +14,10 @@ from c2nlos.captures import bare, surveyed
 from c2nlos.captures.bare import M_PER_PS
 from c2nlos.captures.capture import Capture, Grid
 from c2nlos.captures.containers import Container, open_container, shape_text
-from c2nlos.captures.options import CaptureOptions
-from c2nlos.captures.options import require_recording_options as require_recording_options
+from c2nlos.captures.options import (
+    CaptureOptions,
+    require_recording_options as require_recording_options,
+)
 from c2nlos.captures.preview import Preview
 from c2nlos.captures.sampling import Sampler
 from c2nlos.captures.sequence import describe_sequence, holds_sequence, is_sequence

@@ -3,8 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from c2nlos.imaging.results import RESULT_VERSION as RESULT_VERSION
-from c2nlos.imaging.results import Image, Volume
+from c2nlos.imaging.results import RESULT_VERSION as RESULT_VERSION, Image, Volume
 
 RESULT_SUFFIXES = Image.suffixes
 

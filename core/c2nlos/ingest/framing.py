@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c2nlos._util.arrays import Floats32, Ints, Words
-from c2nlos._util.jit import compiled
+from c2nlos._util.jit import compiled_in_place
 from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.ingest.markers import MarkerClock, Revolution
 from c2nlos.ingest.t3 import INVALID, MARKER, Decoder
@@ -171,7 +171,7 @@ class Framer:
             self._state[_HELD] = held - count
 
 
-@compiled
+@compiled_in_place
 def _collect(
     sync: Ints,
     value: NDArray[np.int16],
@@ -222,7 +222,7 @@ def _collect(
     return at, is_stopped
 
 
-@compiled
+@compiled_in_place
 def _place(
     sync: Ints,
     dtime: NDArray[np.int16],

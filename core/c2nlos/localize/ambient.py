@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32, Ints
-from c2nlos._util.jit import compiled
+from c2nlos._util.jit import compiled_in_place
 from c2nlos.localize.photons import ARCS, RANGE, VOTE_ANGLES, Photons
 
 _BINS = 112  # Even in the root of range, so finest where the wall's tail is steep.
@@ -52,17 +52,18 @@ def _plateaus(density: Floats, plateau: int) -> Floats:
     return np.asarray(levels.max(axis=0)[:_BINS])
 
 
-@compiled
+@compiled_in_place
 def _cells(range_m: Floats32, row: Ints, origin: float, per_bin: float, cells: Ints) -> None:
     for i in range(len(row)):
         column = np.int64((math.sqrt(range_m[i]) - origin) * per_bin)
         cells[i] = row[i] // (VOTE_ANGLES // ARCS) * _BINS + column
 
 
-@compiled
-def _rescale(row: Ints, expected: Floats, exposure: float, smooth: Floats, total: Floats) -> float:
+@compiled_in_place
+def _rescale(
+    row: Ints, expected: Floats, exposure: float, smooth: Floats, total: Floats, gains: Floats
+) -> float:
     """Scale the background to the photons left to it in each arc. Returns the overall gain."""
-    gains = np.zeros(ARCS)
     seen = usual = _ARC_PHOTONS
     for i in range(len(row)):
         gains[row[i] // (VOTE_ANGLES // ARCS)] += smooth[i] / total[i]
@@ -111,7 +112,8 @@ class Ambient:
 
         Lamps flicker at about the scan rate, so it is judged arc by arc.
         """
-        return _rescale(photons.row, self._expected, float(photons.exposure), smooth, total)
+        exposure = float(photons.exposure)
+        return _rescale(photons.row, self._expected, exposure, smooth, total, np.zeros(ARCS))
 
     def learn(self, photons: Photons, cells: Ints, share: Floats | None = None) -> None:
         """Count photons, each by the `share` of it that is background."""

@@ -13,9 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c2nlos.errors import InputError, require_version
-from c2nlos.localize.still_light import BIN_M as BIN_M
-from c2nlos.localize.still_light import MAP_ANGLES as MAP_ANGLES
-from c2nlos.localize.still_light import MAX_BINS, StillLight
+from c2nlos.localize.still_light import (
+    BIN_M as BIN_M,
+    MAP_ANGLES as MAP_ANGLES,
+    MAX_BINS,
+    StillLight,
+)
 from c2nlos.model.frame import Frame
 from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
 

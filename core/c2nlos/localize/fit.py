@@ -6,11 +6,13 @@ the path from the laser's spot to the detector's by way of the object, at each p
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from c2nlos._util.arrays import Floats, Floats32, Ints
-from c2nlos._util.jit import compiled
+from c2nlos._util.jit import compiled_in_place
 from c2nlos.localize.photons import ARCS, DELAY, DETECTOR_X, RANGE, VOTE_ANGLES, X, Y
 
 # A shape is position [3], velocity [3], the band's mean level of width, four harmonics of that
@@ -31,10 +33,9 @@ _SHARE_PHOTONS = 40.0  # The prior on the shares is worth this many photons.
 _HARMONICS_PRECISION = 0.5
 _HARMONICS_FROM_LEVEL = 5.0  # A point is equally sharp from everywhere.
 _TOLERANCE = 1.0  # A step this small, in squared standard deviations, is the last.
-_ONE, _TWO = np.uint64(1), np.uint64(2)  # Unsigned indices spare a check for negative ones.
 
 
-@compiled
+@compiled_in_place
 def factor(quadratic: Floats, rank: int) -> None:
     """Turn a quadratic log-likelihood, in place, into `rank` measurements with unit noise.
 
@@ -53,15 +54,20 @@ def factor(quadratic: Floats, rank: int) -> None:
             quadratic[i, j] = value / pivot if pivot else 0.0
 
 
-@compiled
 def assimilate(mean: Floats, covariance: Floats, root: Floats) -> tuple[float, float]:
     """Update a Gaussian in place by measurements of its first six values, as `factor` gives them.
 
     Returns the log of the likelihood's mean under the prior, relative to its value at the point
     where it was taken, and the squared deviations between the two peaks.
     """
+    return _assimilate(mean, covariance, root, np.empty(len(mean)))
+
+
+@compiled_in_place
+def _assimilate(
+    mean: Floats, covariance: Floats, root: Floats, gain: Floats
+) -> tuple[float, float]:
     size = len(mean)
-    gain = np.empty(size)
     evidence = deviations = 0.0
     for j in range(6):
         if root[j, j] == 0:
@@ -83,7 +89,7 @@ def assimilate(mean: Floats, covariance: Floats, root: Floats) -> tuple[float, f
     return evidence, deviations
 
 
-@compiled
+@compiled_in_place
 def log_widths_around(shape: Floats, top_level: float, levels: Floats) -> None:
     """Write the band's level at each of the `STEPS` angles."""
     depth = min(shape[LOG_WIDTH] / _HARMONICS_FROM_LEVEL, 1.0)
@@ -94,7 +100,7 @@ def log_widths_around(shape: Floats, top_level: float, levels: Floats) -> None:
         levels[step] = min(max(level, 0.0), top_level - 1e-3)
 
 
-@compiled
+@compiled_in_place
 def range_residuals(table: Floats32, shape: Floats, out: Floats32) -> None:
     """Write how far each photon lies behind the object's curve: `half_path_m`, compiled."""
     x, y, z = np.float32(shape[0]), np.float32(shape[1]), np.float32(shape[2])
@@ -111,7 +117,7 @@ def range_residuals(table: Floats32, shape: Floats, out: Floats32) -> None:
             out[i] = left - share * np.sqrt(dx * dx + dy * dy + dz * dz)
 
 
-@compiled
+@compiled_in_place
 def _project(sums: Floats, weights: Floats, shape: Floats, spots_m: Floats, out: Floats) -> None:
     """Turn each step's sums about range into a quadratic in position and velocity.
 
@@ -139,7 +145,7 @@ def _project(sums: Floats, weights: Floats, shape: Floats, spots_m: Floats, out:
                 out[j + 3, k + 3] += sums[step, _SEEN_TT] * both
 
 
-@compiled
+@compiled_in_place
 def _widen(sums: Floats, shape: Floats, prior: Floats, precision: float, top_level: float) -> float:
     """Take a step in the level and its harmonics. Returns its squared size, in deviations."""
     change = 0.0
@@ -161,8 +167,19 @@ def _widen(sums: Floats, shape: Floats, prior: Floats, precision: float, top_lev
     return change
 
 
-@compiled
-def fit_band(
+def fit_band(table: Floats32, *arguments: Any) -> None:
+    """Call `_fit_band`, which describes the arguments, with scratch arrays for it."""
+    count = table.shape[1]
+    by_photon = np.empty(count, np.float32), np.empty(count, np.uint64)
+    _fit_band(np.empty((STEPS, 7)), np.empty((4, STEPS)), *by_photon, table, *arguments)
+
+
+@compiled_in_place
+def _fit_band(
+    sums: Floats,
+    work: Floats,
+    place: Floats32,
+    near: NDArray[np.uint64],
     table: Floats32,
     row: Ints,
     spots_m: Floats,
@@ -194,10 +211,8 @@ def fit_band(
     than from `1 / flaw` photons. The results go to `covariance` [6, 6],
     `measured` (as `assimilate` takes it) and `report`.
     """
-    count, flat, stride = len(row), bands.ravel(), np.uint64(3 * bands.shape[1])
-    place, near = np.empty(count, np.float32), np.empty(count, np.uint64)
-    sums, mean = np.empty((STEPS, 7)), np.empty(6)
-    levels, weights = np.empty(STEPS), np.empty(STEPS)
+    count = len(row)
+    levels, weights, mean, gain = work[0], work[1], work[2, :6], work[3]
     for i in range(count):
         total[i] = max(total[i] - own[i], ambient[i])
         own[i] = 0.0
@@ -231,14 +246,14 @@ def fit_band(
             sector = np.uint64(row[j]) // np.uint64(VOTE_ANGLES // STEPS)
             below, column = np.uint64(int(levels[sector])), np.uint64(int(place[j]))
             rise, right = np.float32(levels[sector] - below), place[j] - np.float32(column)
-            low = below * stride + np.uint64(3) * column
-            high, fall = low + stride, np.float32(1) - rise
             band = slope = widening = np.float32(0)
-            for side in (np.float32(1) - right, right):
-                band += side * (fall * flat[low] + rise * flat[high])
-                slope += side * (fall * flat[low + _ONE] + rise * flat[high + _ONE])
-                widening += side * (fall * flat[low + _TWO] + rise * flat[high + _TWO])
-                low, high = low + _ONE + _TWO, high + _ONE + _TWO
+            for corner in range(4):
+                level_at, column_at = below + np.uint64(corner >> 1), column + np.uint64(corner & 1)
+                near_by = rise if corner >> 1 else np.float32(1) - rise
+                near_by *= right if corner & 1 else np.float32(1) - right
+                band += near_by * bands[level_at, column_at, 0]
+                slope += near_by * bands[level_at, column_at, 1]
+                widening += near_by * bands[level_at, column_at, 2]
             arc = np.uint64(SHARES) + sector // np.uint64(STEPS // ARCS)
             bright = shape[PHOTONS] * exposure * ARCS * shape[arc]
             own[j] = light = bright * band
@@ -275,7 +290,7 @@ def fit_band(
             mean[a] = prior[a]
             for b in range(6):
                 covariance[a, b] = prior_covariance[a, b]
-        evidence, report[SURPRISE] = assimilate(mean, covariance, measured)
+        evidence, report[SURPRISE] = _assimilate(mean, covariance, measured, gain)
         if change < _TOLERANCE + 1e-5 * seen or taken == steps:
             break
         taken += 1

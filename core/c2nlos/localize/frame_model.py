@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32
-from c2nlos._util.jit import compiled
+from c2nlos._util.jit import compiled_in_place
 from c2nlos.localize.ambient import Ambient
 from c2nlos.localize.background import Background
 from c2nlos.localize.bands import Bands
@@ -121,7 +121,7 @@ class FrameModel:
             ambient.fade(1 - _REFRESH_FRAMES / _MEMORY_FRAMES)
 
 
-@compiled
+@compiled_in_place
 def _within(
     turn: Floats32,
     range_m: Floats32,

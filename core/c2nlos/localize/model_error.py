@@ -9,7 +9,7 @@ band and in proportion to its brightness. A new object has to outshine the slack
 import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32, Ints
-from c2nlos._util.jit import compiled
+from c2nlos._util.jit import compiled_in_place
 from c2nlos.localize.bands import bulk
 from c2nlos.localize.fit import SHARES
 from c2nlos.localize.photons import ARCS, VOTE_ANGLES
@@ -36,7 +36,7 @@ def slack_of(depth_m: float, photons: float, late_share: float) -> tuple[float, 
     )
 
 
-@compiled
+@compiled_in_place
 def renew_slack(
     gap_m: Floats32,
     row: Ints,
@@ -66,7 +66,7 @@ def renew_slack(
         slack[i] = renewed
 
 
-@compiled
+@compiled_in_place
 def exclusive_share(own: Floats, total: Floats, slack: Floats, all_slack: Floats) -> float:
     """Return the share of an object's photons that nothing else could explain."""
     seen = pure = 1e-9

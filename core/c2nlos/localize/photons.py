@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from c2nlos._util.arrays import Floats32, Ints
-from c2nlos._util.jit import compiled
+from c2nlos._util.jit import compiled_in_place
 from c2nlos.model.scan_pattern import ScanPattern
 
 VOTE_ANGLES = 128  # Steps of angle in the search.
@@ -79,7 +79,7 @@ class Photons:
         return len(self.row)
 
 
-@compiled
+@compiled_in_place
 def _tabulate(
     turn: Floats32,
     range_m: Floats32,

@@ -1,35 +1,14 @@
 """The front half of the one path that live and recorded streams share: words in, jobs out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal, TypedDict
+from typing import Literal
 
 from c2nlos._util.arrays import Words
 from c2nlos.ingest.stage import Ingest
 from c2nlos.model.frame import Frame
 from c2nlos.model.stream import Event, StreamInfo
+from c2nlos.pipeline.job import NO_ORDERS as NO_ORDERS, Job as Job, Orders
 from c2nlos.settings import Settings
-from c2nlos.settings.search import Search
-
-
-class Orders(TypedDict):
-    """The newest order about the background. Every job repeats it, as jobs may be skipped."""
-
-    serial: int
-    kind: Literal["none", "capture", "clear"]
-    frames_left: int  # Of a capture, this job's included. Only usable frames count.
-
-
-NO_ORDERS = Orders(serial=0, kind="none", frames_left=0)
-
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    """A frame, with everything else that its result depends on."""
-
-    frame: Frame
-    search: Search
-    orders: Orders
 
 
 class FrontEnd:

@@ -1,76 +1,39 @@
-"""The messages of the stream, and their bytes: a topic, a msgpack map, then raw arrays."""
+"""What the messages of the stream hold. `wire` turns them into bytes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NotRequired, TypedDict
 
-import msgpack
 import numpy as np
 
-from c2nlos.errors import InputError
 from c2nlos.model.frame import Frame
 from c2nlos.model.response import Response
 from c2nlos.model.rig_errors import RigErrors
 from c2nlos.model.room_light import RoomLight
 from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
+from c2nlos.model.sinogram import bin_frames
 from c2nlos.model.track import Track
+from c2nlos.protocol.wire import (
+    ALIGNMENT as ALIGNMENT,
+    PHOTONS as PHOTONS,
+    POSITIONS as POSITIONS,
+    PROTOCOL_VERSION as PROTOCOL_VERSION,
+    ROOM as ROOM,
+    SINOGRAM as SINOGRAM,
+    STATUS as STATUS,
+    TRUTH as TRUTH,
+    Body as Body,
+    decode as decode,
+    encode as encode,
+    pack as pack,
+    unpack as unpack,
+)
 
-PROTOCOL_VERSION = 1
-
-POSITIONS = "positions"
-STATUS = "status"
-SINOGRAM = "sinogram"
-PHOTONS = "photons"
-ALIGNMENT = "alignment"
-TRUTH = "truth"
-ROOM = "room"
-
-_USUAL_BYTES = 512  # The buffer grows as needed, and a large one is slow to come by.
+_ANGLES, _RANGE_BINS = 128, 512
 _PATTERN_KEYS = ("radius_m", "points_m", "aim", "at_m")
 
-Body = dict[str, Any]
 State = Literal["starting", "scanning", "paused", "fault", "stopping"]
 Shutter = Literal["open", "closed", "unknown", "none"]
-
-
-def encode(topic: str, body: Mapping[str, Any]) -> list[bytes]:
-    """Make the frames of a message. Arrays among the map's values travel raw, after it."""
-    plain = dict(body)
-    arrays = {key: plain.pop(key) for key, value in body.items() if isinstance(value, np.ndarray)}
-    if arrays:
-        plain["arrays"] = [
-            {"name": name, "dtype": array.dtype.str, "shape": array.shape}
-            for name, array in arrays.items()
-        ]
-    packed = msgpack.packb(plain, default=np.generic.item, buf_size=_USUAL_BYTES)
-    return [topic.encode(), packed, *(array.tobytes() for array in arrays.values())]
-
-
-def decode(parts: Sequence[bytes]) -> tuple[str, Body]:
-    """Undo `encode`. The arrays are read-only views of `parts`."""
-    try:
-        body = msgpack.unpackb(parts[1])
-        for spec, raw in zip(body.pop("arrays", ()), parts[2:], strict=True):
-            body[spec["name"]] = np.frombuffer(raw, spec["dtype"]).reshape(spec["shape"])
-        return parts[0].decode(), body
-    except (ValueError, TypeError, LookupError, AttributeError, msgpack.UnpackException) as error:
-        raise InputError(
-            "A message is not in c2nlos's format. Check that the address is a daemon's stream."
-        ) from error
-
-
-def pack(topic: str, body: Mapping[str, Any]) -> bytes:
-    """Make a message of one frame, which costs less to pass between our own processes."""
-    return bytes(msgpack.packb(encode(topic, body), buf_size=_USUAL_BYTES))
-
-
-def unpack(packed: bytes) -> tuple[str, Body]:
-    """Undo `pack`."""
-    try:
-        parts = msgpack.unpackb(packed)
-    except (ValueError, msgpack.UnpackException):
-        parts = ()
-    return decode(parts)
 
 
 @dataclass(frozen=True)
@@ -116,6 +79,22 @@ def frame_body(frame: Frame) -> Body:
     if frame.gate_m is None:
         del body["gate_m"]
     return body | {"response_start_m": response.start_m, "response_bin_m": response.bin_m}
+
+
+def sinogram_body(frames: Sequence[Frame]) -> Body:
+    """Bin revolutions into a `sinogram` map."""
+    last = frames[-1]
+    bin_m = max(float(last.far_m.max()), 1.0) / _RANGE_BINS
+    counts = bin_frames(frames, _ANGLES, bin_m / 2, bin_m, _RANGE_BINS)
+    return {
+        "frame": last.index,
+        "time_s": last.time_s,
+        "revolutions": len(frames),
+        **last.pattern.as_keys(),
+        "start_m": bin_m / 2,
+        "bin_m": bin_m,
+        "counts": np.minimum(counts, 65535).astype("<u2"),
+    }
 
 
 def room_body(frame: Frame, room: RoomLight) -> Body:

@@ -90,5 +90,5 @@ class ReadPacer:
             return BLOCK  # The marker came so near the end that its revolution is still held.
         # Falling short costs only another read, so allow for the photons' own noise. Most of
         # a revolution is then decoded while its last block is still filling.
-        left = turn - self._since_marker - max(1.5 * math.sqrt(turn), 0.8 * BLOCK)
+        left = turn - self._since_marker - max(1.5 * math.sqrt(turn), 0.7 * BLOCK)
         return max(math.ceil(left / BLOCK), 1) * BLOCK

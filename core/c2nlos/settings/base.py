@@ -31,11 +31,9 @@ class Section(BaseModel):
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         # Pydantic's `use_attribute_docstrings` does this too, but reads the source anew for each
         # class, which adds a tenth to the time that a command takes to start.
-        for field, after in itertools.pairwise(_classes_in(cls.__module__).get(cls.__name__, ())):
-            match field, after:
-                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
-                    if name in cls.model_fields:
-                        cls.model_fields[name].description = inspect.cleandoc(text)
+        for name, text in _docstrings_in(cls.__module__).get(cls.__name__, {}).items():
+            if name in cls.model_fields:
+                cls.model_fields[name].description = text
 
     @field_validator("*", mode="before")
     @classmethod
@@ -52,12 +50,18 @@ class Section(BaseModel):
 
 
 @functools.cache
-def _classes_in(module: str) -> dict[str, list[ast.stmt]]:
+def _docstrings_in(module: str) -> dict[str, dict[str, str]]:
     try:
         tree = ast.parse(inspect.getsource(sys.modules[module]))
     except (OSError, TypeError):  # There is no source, as in a notebook.
         return {}
-    return {node.name: node.body for node in tree.body if isinstance(node, ast.ClassDef)}
+    found: dict[str, dict[str, str]] = {}
+    for node in (node for node in tree.body if isinstance(node, ast.ClassDef)):
+        for field, after in itertools.pairwise(node.body):
+            match field, after:
+                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    found.setdefault(node.name, {})[name] = inspect.cleandoc(text)
+    return found
 
 
 def _decimal_comma(value: Any, annotation: Any) -> str | None:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from c2nlos._util.arrays import Floats
-from c2nlos._util.jit import compiled
+from c2nlos._util.jit import compiled_in_place
 from c2nlos.localize.fit import assimilate
 
 _MODELS, _SIZE = 6, 9
@@ -22,6 +22,7 @@ _SWITCHES_HZ += 0.03 * np.triu(np.ones(_MODELS), 2)
 _SWITCHES_HZ[-1, :-1] = 4.0  # An abrupt change is soon over.
 _FIRST_WEIGHTS = np.array([0.2, 0.2, 0.2, 0.2, 0.19, 0.01])
 _FIRST_ACCELERATION_M2_S4 = np.minimum(2 * _JERK_M2_S5, 150)
+_FIRST_COVARIANCES = np.multiply.outer(_FIRST_ACCELERATION_M2_S4, np.diag([0] * 6 + [1] * 3))
 # Real paths are smoother than the random ones modelled, which leaves errors a little smaller.
 # The second model leads on gentle curves, where the first one's share of the mixture lags behind.
 _SMOOTHNESS = np.array([0.74, 1.5, 1.05, 0.95, 0.95, 1.0])
@@ -43,7 +44,7 @@ def _dynamics(step_s: float) -> tuple[Floats, Floats, Floats]:
     return np.kron(move, np.eye(3)), np.kron(noise, np.eye(3)), switch / switch.sum(axis=1)[:, None]
 
 
-@compiled
+@compiled_in_place
 def _blend(means: Floats, covariances: Floats, weights: Floats, mean: Floats, cov: Floats) -> None:
     """Write the mean and covariance of the position and velocity of a mixture."""
     for i in range(6):
@@ -81,9 +82,8 @@ class Motion:
         self.state, self.covariance = state.copy(), covariance.copy()
         self._weights = _FIRST_WEIGHTS.copy()
         self._means = np.zeros((_MODELS, _SIZE))
-        self._covariances = np.zeros((_MODELS, _SIZE, _SIZE))
+        self._covariances = _FIRST_COVARIANCES.copy()
         self._means[:, :6], self._covariances[:, :6, :6] = state, covariance
-        self._covariances[:, 6:, 6:] = np.multiply.outer(_FIRST_ACCELERATION_M2_S4, np.eye(3))
         self._ahead: tuple[float, tuple[Floats, Floats, Floats]] | None = None
 
     @property

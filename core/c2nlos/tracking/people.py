@@ -300,9 +300,10 @@ class PeopleTracker:
     def _learn_first(self, first: FirstSeconds) -> None:
         if first.add(self._counts, self._is_open):
             self._room = RoomMean(first.room, first.revolutions)
-            self._first = None if first.is_over else first
             for person in self._roster.alive:
                 person.has_moved = person.confirmed or first.has_walked_to(person.state[:2])
+        if first.is_over:
+            self._first = None
 
     def _learn_room(self, period_s: float) -> None:
         """Nothing is learnt where a person stands still, or behind them."""

@@ -106,7 +106,7 @@ class Tracker:
             proposed = self._faint.propose(detector)
             if proposed is not None:
                 self._start(proposed, 0.0, mixture, detector)
-        for target in self._targets if math.isfinite(self._step_s) else ():
+        for target in self._targets if 0 < self._step_s < TUNING.remember_s else ():
             target.motion.look_ahead(self._step_s)
 
     def tracks(self, mixture: Mixture, detector: Detector) -> list[Track]:
@@ -126,7 +126,7 @@ class Tracker:
         One revolution can hardly tell speed away from the wall from a shift along it, so the
         velocity is the tracker's, and 0 for an object seen for the first time.
         """
-        found, mixture = [], mixture.scratch()
+        found, shared = [], mixture
         for target in self._targets:
             if target.curve not in mixture.curves or target.curve.ratio < detector.threshold - 6:
                 continue
@@ -135,6 +135,7 @@ class Tracker:
             own = target.curve
             if target.hits > 1 or own.shape[3:6].any():  # A new curve had no prior to be freed of.
                 own = own.freed(target.knows_velocity)
+                mixture = mixture.scratch() if mixture is shared else mixture
                 mixture.fit(own, _STEPS)
             if own.ratio >= detector.threshold and detector.inside(own.shape):
                 found.append(describe(target.id, own, own.covariance, mixture))

@@ -11,8 +11,7 @@ from c2nlos.errors import DeviceError, MissingLibraryError, StreamBrokenError
 from c2nlos.model.stream import StreamInfo
 from c2nlos.rig.picoharp_fifo import ReadPacer
 from c2nlos.settings import Settings
-from c2nlos_daemon.drivers import picoharp_setup as setup
-from c2nlos_daemon.drivers import picoquant_models as models
+from c2nlos_daemon.drivers import picoharp_setup as setup, picoquant_models as models
 from c2nlos_daemon.drivers.phlib import USB_GLITCHES, Phlib, PhlibError
 from c2nlos_daemon.drivers.picoquant_reads import SizedReads, WholeReads
 

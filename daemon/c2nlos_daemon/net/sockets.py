@@ -7,7 +7,7 @@ from typing import Any
 import zmq
 
 from c2nlos.errors import InputError
-from c2nlos.protocol.messages import pack
+from c2nlos.protocol.wire import pack
 
 Socket = zmq.Socket[bytes]
 

@@ -1,25 +1,39 @@
 """A worker's line to the supervisor: orders come down it; replies, reports and logs go up."""
 
 import logging
+import pickle
 from collections import deque
-from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, cast
 
 import zmq
 
-from c2nlos.protocol.messages import Body, unpack
-from c2nlos.settings import Settings
+from c2nlos.protocol.wire import Body, unpack
 from c2nlos_daemon.net.sockets import FLUSH_MS, QUEUE_MESSAGES, offer, tune, waiting
 
+if TYPE_CHECKING:
+    from c2nlos.settings import Settings
 
-@dataclass(frozen=True)
+
 class WorkerConfig:
-    """What every worker is told at birth. The addresses are all on loopback."""
+    """What every worker is told at birth. The addresses are all on loopback.
 
-    settings: Settings
-    link_address: str  # Bound by the supervisor.
-    jobs_address: str  # Bound by the localizer.
-    outbox_address: str  # Bound by the publisher.
+    The settings are unpickled on first use, so a worker that needs only `network` loads no more.
+    """
+
+    def __init__(
+        self, settings: "Settings", link_address: str, jobs_address: str, outbox_address: str
+    ) -> None:
+        self.link_address = link_address  # Bound by the supervisor.
+        self.jobs_address = jobs_address  # Bound by the localizer.
+        self.outbox_address = outbox_address  # Bound by the publisher.
+        self.network: Body = settings.network.model_dump()
+        self._pickled = pickle.dumps(settings)
+
+    @cached_property
+    def settings(self) -> "Settings":
+        """All of them."""
+        return cast("Settings", pickle.loads(self._pickled))
 
 
 class SupervisorChannel(logging.Handler):

@@ -11,7 +11,7 @@ import msgpack
 import numpy as np
 
 from c2nlos.model.frame import SECTORS, Frame
-from c2nlos.pipeline.words_to_frames import Job
+from c2nlos.pipeline.job import Job
 from c2nlos.protocol.messages import FrameReader, frame_body, pack, unpack
 from c2nlos.settings.search import Search
 

@@ -12,8 +12,9 @@ from contextlib import contextmanager
 
 import zmq
 
+from c2nlos._util.collector import few_collections
 from c2nlos.errors import C2nlosError
-from c2nlos.protocol.messages import Body
+from c2nlos.protocol.wire import Body
 from c2nlos_daemon.processes.channel import SupervisorChannel, WorkerConfig
 from c2nlos_daemon.processes.worker import STEP_S, Worker
 from c2nlos_daemon.system import behave_as_child
@@ -54,7 +55,8 @@ def run_worker(module: str, plan: WorkerConfig, identity: bytes) -> None:
     logging.basicConfig(handlers=[link], level=logging.INFO)
     logging.captureWarnings(True)
     with _reporting(link):
-        worker = importlib.import_module(f"{__package__}.{module}").WORKER(plan, link, context)
+        with few_collections():
+            worker = importlib.import_module(f"{__package__}.{module}").WORKER(plan, link, context)
         with _reporting(link):
             # Collections then skip the libraries' many objects, and take microseconds.
             gc.freeze()

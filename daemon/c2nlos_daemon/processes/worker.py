@@ -5,7 +5,7 @@ from collections import Counter, deque
 
 import zmq
 
-from c2nlos.protocol.messages import Body
+from c2nlos.protocol.wire import Body
 from c2nlos_daemon.net.sockets import FLUSH_MS, Socket, bind, tune
 from c2nlos_daemon.processes.channel import SupervisorChannel, WorkerConfig
 

@@ -117,11 +117,9 @@ class Supervisor:
         if warning := state.settings.daq.shutter_warning():
             log.warning("%s", warning)
         children = workers.children.values()
-        for child in children:
-            workers.launch(child, state.settings)
         notice = asyncio.create_task(workers.report_slow_start())
         try:
-            await asyncio.gather(*(child.ready() for child in children))
+            await workers.warm_up(state.settings)
         finally:
             notice.cancel()
         for child in children:

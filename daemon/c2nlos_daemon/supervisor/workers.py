@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import logging
+import os
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -53,11 +54,31 @@ class WorkerSet:
         settings = settings.changed({"devices.service_address": self._service})
         child.launch(WorkerConfig(settings, self._link_address, self._jobs, self._outbox))
 
+    async def warm_up(self, settings: Settings) -> None:
+        """Launch every child, and wait until all are ready.
+
+        The localizer takes longest to compile, so it goes first and keeps a core to itself.
+        """
+        cores = asyncio.Semaphore(max(os.cpu_count() or 1, 2))
+
+        async def launched(child: Child) -> None:
+            async with cores:
+                self.launch(child, settings)
+                await child.ready()
+
+        order = sorted(self.children.values(), key=lambda child: child is not self.localize)
+        tasks = [asyncio.create_task(launched(child)) for child in order]
+        try:
+            await asyncio.gather(*tasks)
+        finally:
+            for task in tasks:
+                task.cancel()
+
     async def report_slow_start(self) -> None:
         """Say every few seconds who is still warming up, until cancelled."""
         await asyncio.sleep(_SLOW_START_S)
         log.info(
-            "Warming up. The first run compiles, which takes about 20 s, and later ones do not."
+            "Warming up. The first run compiles, which takes about 10 s, and later ones do not."
         )
         for turn in itertools.count(2):
             await asyncio.sleep(_SLOW_START_S)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32
-from c2nlos._util.jit import compiled
+from c2nlos._util.jit import compiled_in_place
 from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.ingest import advice
 from c2nlos.ingest.framing import RawPhotons
@@ -134,7 +134,7 @@ class RigTimeZero:
         return [unknown] if unknown else self._room.warnings()
 
 
-@compiled
+@compiled_in_place
 def _split(
     turn: Floats32,
     delay_m: Floats32,

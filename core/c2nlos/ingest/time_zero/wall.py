@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32
-from c2nlos._util.jit import compiled
+from c2nlos._util.jit import compiled_in_place
 from c2nlos.ingest import advice
 from c2nlos.ingest.framing import RawPhotons
 from c2nlos.ingest.time_zero.gate import GateFinder
@@ -333,7 +333,7 @@ class WallTimeZero:
         return Ranged(turn[:kept].copy(), range_m[:kept].copy(), near_m, far_m, wall)
 
 
-@compiled
+@compiled_in_place
 def _split(
     turn: Floats32,
     residual_m: Floats32,

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32
-from c2nlos._util.jit import compiled
+from c2nlos._util.jit import compiled_in_place
 from c2nlos.ingest.framing import RawPhotons
 from c2nlos.ingest.time_zero.wall_basis import NODES, TERMS, WallBasis, wall_basis
 from c2nlos.ingest.window import DelayWindow
@@ -176,7 +176,7 @@ class WallCurve:
         self._tabulate()
 
 
-@compiled
+@compiled_in_place
 def _weigh(
     turn: Floats32,
     delay_m: Floats32,
@@ -219,6 +219,7 @@ def _weigh(
             core += one if abs(u) < np.float32(0.5) else zero
             early += one if abs(u + np.float32(1.5)) < np.float32(0.5) else zero
             late += one if abs(u - np.float32(1.5)) < np.float32(0.5) else zero
-        for row, total in enumerate((weight, pull, pull_squared, slope, core, early, late)):
-            sums[row, sector] += total
+        totals = weight, pull, pull_squared, slope, core, early, late
+        for row in range(len(sums)):
+            sums[row, sector] += totals[row]
         first += max(count, 1)

@@ -4,40 +4,61 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c2nlos._util.arrays import Floats, Floats32, Ints
-from c2nlos._util.jit import compiled
+from c2nlos._util.jit import compiled_in_place
 from c2nlos.localize.photons import ARCS, VOTE_ANGLES
 
 LANES = 64
 ARC_ROWS = VOTE_ANGLES // ARCS
 _ROW_LIMIT = 65535 // VOTE_ANGLES
+_SPARSE = 8  # With this many bins to a photon, it is quicker to go through the photons.
+_ONE = np.uint64(1)
 _STEP = np.repeat(np.array([0, 65535], np.uint16), LANES)  # Slices of it mask lanes.
 
 
-@compiled
+Sums = NDArray[np.uint16]
+
+
+def workspace(shells: Floats) -> tuple[Floats32, Sums, Sums, Sums]:
+    """Return the arrays that `best_cells` works in, from `binned` to `earlier`."""
+    columns, slopes = shells[:, 2], 2 * shells[:, 3] + 1
+    # A spare row either side lets slanted sums run over the ends, into columns never read.
+    size = int(columns.max()) * (VOTE_ANGLES + 2) + LANES
+    lines = max(int((ARCS * slopes * columns).max()) + LANES, size)
+    binned, windows = np.zeros(size, np.float32), np.zeros(size, np.uint16)
+    return binned, windows, np.zeros(lines, np.uint16), np.zeros(LANES, np.uint16)
+
+
+@compiled_in_place
 def best_cells(
     range_m: Floats32,
     row: Ints,
-    votes: Floats32,
+    layers: Floats32,
+    chosen: Ints,
     shells: Floats,
+    firsts: Ints,
     cells: NDArray[np.uint32],
     heights: Floats32,
     best: Floats,
+    binned: Floats32,
+    windows: Sums,
+    lines: Sums,
+    earlier: Sums,
+    places: NDArray[np.uint32],
+    weights: Floats32,
 ) -> None:
-    """Fill `best[shell]` with the highest sum of votes, its cell and its lane.
+    """Fill `best[shell]`, for those `chosen`, with the highest sum of votes, its cell and its lane.
 
-    A shell is v at column 0, the step of v, columns, steepest slope, first cell, last cell, and
-    the range at which its bins have their nominal length. A cell is its first and last lane, then
-    where each arc's line starts among the sums. With more than `ARCS` of those, each row is one.
+    `layers` holds each layer's vote for each photon. A shell is v at column 0, the step of v,
+    columns, steepest slope, the range at which its bins have their nominal length, and its layer.
+    Its cells begin at `firsts[shell]`. A cell is its first and last lane, then where each arc's
+    line starts among the sums. With more than `ARCS` of those, each row is one.
+    `places` and `weights` are scratch, with one entry for each photon.
     """
     arcs = cells.shape[1] - 2
-    earlier = np.zeros(LANES, np.uint16)
-    places, weights = np.empty(len(row), np.uint32), np.empty(len(row), np.float32)
-    for shell in range(len(shells)):
+    for shell in chosen:
         origin, per_bin = np.float32(shells[shell, 0]), np.float32(1 / shells[shell, 1])
-        per_middle = np.float32(1 / shells[shell, 6])
-        columns, steepest = int(shells[shell, 2]), int(shells[shell, 3])
-        # A spare row either side lets slanted sums run over the ends, into columns never read.
-        binned = np.zeros((VOTE_ANGLES + 2) * columns + 1, np.float32)
+        columns, steepest = np.int64(shells[shell, 2]), np.int64(shells[shell, 3])
+        per_middle, votes = np.float32(1 / shells[shell, 4]), layers[np.int64(shells[shell, 5])]
         # This loop has no branch, and so takes eight photons at a time. One outside weighs nothing.
         end = np.float32(columns - 1)
         for i in range(len(row)):
@@ -55,15 +76,26 @@ def best_cells(
         for i in range(len(row)):
             binned[places[i]] += weights[i]
             largest = max(largest, binned[places[i]])
-        scale = np.float32(min(256.0, float(_ROW_LIMIT / (2 * largest))))
-        windows = np.empty((VOTE_ANGLES + 2) * columns, np.uint16)
-        for j in range(len(windows)):
-            windows[j] = np.int32((binned[j] + binned[j + 1]) * scale + np.float32(0.5))
+        scale = min(np.float32(256), np.float32(_ROW_LIMIT / 2) / largest)
+        size = (VOTE_ANGLES + 2) * columns
+        if _SPARSE * len(row) < size:
+            for j in range(size):
+                windows[j] = 0
+            for at in places:
+                before, here, after = binned[at - _ONE], binned[at], binned[at + _ONE]
+                windows[at - _ONE] = np.int32((before + here) * scale + np.float32(0.5))
+                windows[at] = np.int32((here + after) * scale + np.float32(0.5))
+            for at in places:
+                binned[at] = 0
+        else:
+            for j in range(size):
+                windows[j] = np.int32((binned[j] + binned[j + 1]) * scale + np.float32(0.5))
+            for j in range(size):
+                binned[j] = 0
 
         slopes = 2 * steepest + 1
-        lines = ARCS * slopes if arcs == ARCS else 0
-        sums = np.empty(lines * columns, np.uint16) if lines else windows[columns:]
-        for line in range(lines):
+        sums = lines[0:] if arcs == ARCS else windows[columns:]
+        for line in range(ARCS * slopes if arcs == ARCS else 0):
             arc, slope = line // slopes, line % slopes - steepest
             middle = (arc * ARC_ROWS + 1) * columns
             for j in range(columns):
@@ -74,8 +106,8 @@ def best_cells(
                     value = np.uint16(value + windows[np.uint64(middle + k * columns + shift + j)])
                 sums[np.uint64(line * columns + j)] = value
 
-        top, top_cell = np.uint16(0), int(shells[shell, 4])
-        for cell in range(int(shells[shell, 4]), int(shells[shell, 5])):
+        top, top_cell = np.uint16(0), firsts[shell]
+        for cell in range(firsts[shell], firsts[shell + 1]):
             first, last = LANES - cells[cell, 0], LANES - 1 - cells[cell, 1]
             for group in range(2 + ARCS, 2 + arcs, ARCS):
                 kept = np.uint16(0 if group == 2 + ARCS else 65535)
@@ -92,7 +124,7 @@ def best_cells(
                     value = np.uint16(value + sums[np.uint64(cells[cell, 2 + k]) + np.uint64(j)])
                 inside = _STEP[np.uint64(first + j)] & ~_STEP[np.uint64(last + j)]
                 high = max(high, np.uint16(value & inside))
-            heights[cell] = high / scale
+            heights[cell] = np.float32(high) / scale
             if high > top:
                 top, top_cell = high, cell
         for j in range(cells[top_cell, 0], cells[top_cell, 1] + 1):
@@ -100,4 +132,5 @@ def best_cells(
             for k in range(arcs):
                 height += sums[cells[top_cell, 2 + k] + j]
             if height == top:
-                best[shell, 0], best[shell, 1], best[shell, 2] = top / scale, top_cell, j
+                best[shell, 0], best[shell, 2] = top / scale, j
+        best[shell, 1] = top_cell - firsts[shell]

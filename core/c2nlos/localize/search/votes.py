@@ -9,15 +9,17 @@ The same holds with any loop in place of (R cos φ, R sin φ); see `cells`.
 """
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.localize.photons import DELAY, RANGE, Photons, X
 from c2nlos.localize.search.cells import CellPlan
-from c2nlos.localize.search.vote_sums import ARC_ROWS, LANES, best_cells
+from c2nlos.localize.search.vote_sums import ARC_ROWS, LANES, best_cells, workspace
 from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.settings.search import Search
 
@@ -35,87 +37,51 @@ class Peak:
     shell: int = 0  # Its number among those of every layer.
 
 
-class _Layer:
-    """The cells of the whole volume at one width of bin."""
+class _Shell(NamedTuple):
+    """The cells between two ranges, at one width of bin. The arrays are as `best_cells` reads."""
 
-    def __init__(self, plan: CellPlan, bin_m: float, first_shell: int = 0) -> None:
-        self.bin_m, self._plan, self._centre_m = bin_m, plan, plan.pattern.centre_m.tolist()
-        shells, cells, places = [], [], []
-        self._lane_zero_m2: list[float] = []
-        count = 0
-        for low_m, high_m in plan.shell_edges(bin_m):
-            step_m2 = (high_m + low_m) * bin_m
-            xy, lanes = plan.shell_cells(low_m, high_m, step_m2)
-            if not len(xy):
-                continue
-            shift = plan.curves_m2(xy, low_m**2 + lanes.mean(axis=1) * step_m2) / step_m2
-            steps = np.rint(xy @ plan.slopes_m.T * (-8 / step_m2))  # Quarters of a bin a row.
-            steepest = np.abs(steps).max()
-            margin = math.ceil((np.abs(shift) + np.abs(steps) * ARC_ROWS / 8).max()) + 3
-            columns = -(-(2 * margin + LANES) // LANES) * LANES
-            line = np.arange(plan.arcs) * (2 * steepest + 1) + steps + steepest
-            cells.append(np.hstack([lanes, line * columns + margin + np.rint(shift)]))
-            places.append(xy)
-            origin_m2 = low_m**2 - margin * step_m2
-            last, middle_m = count + len(xy), (low_m + high_m) / 2
-            shells.append([origin_m2, step_m2, columns, steepest, count, last, middle_m])
-            self._lane_zero_m2.append(low_m**2)
-            count = last
-        self._shells = np.array(shells, np.float64)
-        self._cells = np.concatenate(cells).astype(np.uint32)
-        self.places_m = np.concatenate(places)
-        self.first_cells = self._shells[:, 4].astype(np.intp)
-        self.heights = np.zeros(count, np.float32)
-        self.numbers = range(first_shell, first_shell + len(shells))
-        self.trials = float((self._cells[:, 1] - self._cells[:, 0] + 1).sum())
+    layout: list[float]
+    cells: NDArray[np.uint32]
+    places_m: Floats
+    lane_zero_m2: float
+    step_m2: float
+    layer: int
 
-    def peaks(
-        self,
-        photons: Photons,
-        range_m: Floats32,
-        rarity: Floats32,
-        ambient_median: float,
-        floor: float,
-        only: Container[int] | None,
-    ) -> list[Peak]:
-        """Return each shell's best cell, if it scores over `floor`."""
-        shells = [k for k, number in enumerate(self.numbers) if only is None or number in only]
-        if not shells:
-            return []
-        window_m = 2 * self.bin_m
-        # Votes are log-likelihood ratios for an object that is just bright enough to be found.
-        faint = 9 + math.sqrt(24 * ambient_median * window_m)
-        votes = np.log(1 + np.float32(faint / window_m) * rarity)
-        best, rows = np.zeros((len(shells), 3)), self._shells.take(shells, axis=0)
-        best_cells(range_m, photons.row, votes, rows, self._cells, self.heights, best)
-        peaks = []
-        for shell, (height, cell, lane) in zip(shells, best.tolist(), strict=True):
-            if height - faint > floor:
-                x, y = self.places_m[int(cell)].tolist()
-                offset_m2 = self._lane_zero_m2[shell] + lane * self._shells.item(shell, 1)
-                z = math.sqrt(max(offset_m2 - x * x - y * y - self._plan.radius_m**2, 0.0025))
-                x, y = x + self._centre_m[0], y + self._centre_m[1]
-                count = max(
-                    faint,
-                    height / math.log1p(faint / window_m / ambient_median)
-                    - ambient_median * window_m,
-                )
-                size = 0.5 * self.bin_m, count / photons.exposure
-                peaks.append(Peak(height - faint, (x, y, z), *size, self.numbers[shell]))
-        return peaks
+
+def _shells(plan: CellPlan, bin_m: float, layer: int) -> Iterator[_Shell]:
+    for low_m, high_m in plan.shell_edges(bin_m):
+        step_m2 = (high_m + low_m) * bin_m
+        xy, lanes = plan.shell_cells(low_m, high_m, step_m2)
+        if not len(xy):
+            continue
+        shift = plan.curves_m2(xy, low_m**2 + lanes.mean(axis=1) * step_m2) / step_m2
+        steps = np.rint(xy @ plan.slopes_m.T * (-8 / step_m2))  # Quarters of a bin a row.
+        steepest = np.abs(steps).max()
+        margin = math.ceil((np.abs(shift) + np.abs(steps) * ARC_ROWS / 8).max()) + 3
+        columns = math.ceil((2 * margin + lanes.max() + 1) / LANES) * LANES
+        line = np.arange(plan.arcs) * (2 * steepest + 1) + steps + steepest
+        cells = np.hstack([lanes, line * columns + margin + np.rint(shift)]).astype(np.uint32)
+        origin_m2, middle_m = low_m**2 - margin * step_m2, (low_m + high_m) / 2
+        layout = [origin_m2, step_m2, columns, steepest, middle_m, layer]
+        yield _Shell(layout, cells, xy, low_m**2, step_m2, layer)
 
 
 class Voter:
-    """Searches a volume for points and for extended objects."""
+    """Searches a volume for points, and in a second layer of wider bins for extended objects."""
 
     def __init__(self, search: Search, pattern: ScanPattern, fwhm_m: float) -> None:
-        self._plan = CellPlan(search, pattern, fwhm_m)
-        bin_m = self._plan.bin_m
-        fine = _Layer(self._plan, bin_m)
-        self._layers = [fine, _Layer(self._plan, _WIDE * bin_m, fine.numbers.stop)]
-        self.window_m = 2 * bin_m
+        self._plan = plan = CellPlan(search, pattern, fwhm_m)
+        self._centre_m, self._bins_m = pattern.centre_m.tolist(), (plan.bin_m, _WIDE * plan.bin_m)
+        self._shells = [s for k, bin_m in enumerate(self._bins_m) for s in _shells(plan, bin_m, k)]
+        self._firsts = np.cumsum([0, *(len(shell.cells) for shell in self._shells)])
+        self._layouts = np.array([shell.layout for shell in self._shells])
+        self._cells = np.concatenate([shell.cells for shell in self._shells])
+        self._heights = np.zeros(len(self._cells), np.float32)
+        self._work = workspace(self._layouts)
+        self.window_m = 2 * plan.bin_m
+        lanes = sum((np.diff(s.cells[:, :2]) + 1).sum() for s in self._shells if s.layer == 0)
         # Curves that the response can tell apart: more than the cells, when those are coarse.
-        self.trials = max(30.0, self._layers[0].trials * (bin_m / fwhm_m) ** 3)
+        self.trials = max(30.0, float(lanes) * (plan.bin_m / fwhm_m) ** 3)
 
     def peaks(
         self,
@@ -131,7 +97,6 @@ class Voter:
         `density` is the light already explained at each photon, and `ambient_median` the usual
         ambient light, both per turn and metre. `speed_m_s` is the rate at which range grows.
         """
-        rarity = np.reciprocal(density, dtype=np.float32)
         range_m = photons.table[RANGE]
         if speed_m_s:
             range_m = range_m - np.float32(speed_m_s) * photons.table[DELAY]
@@ -141,15 +106,34 @@ class Voter:
             spots_m = spots_m - photons.pattern.centre_m.astype(np.float32)[:, None]
             own_m2 = (spots_m * spots_m).sum(axis=(0, 1)) / len(spots_m) - self._plan.radius_m**2
             range_m = np.sqrt(np.maximum(range_m * range_m - own_m2, 0))
-        peaks = [
-            peak
-            for layer in self._layers
-            for peak in layer.peaks(photons, range_m, rarity, ambient_median, floor, only)
-        ]
+        # Votes are log-likelihood ratios for an object that is just bright enough to be found.
+        faint = [9 + math.sqrt(48 * ambient_median * bin_m) for bin_m in self._bins_m]
+        peak_per_m = [count / (2 * bin_m) for count, bin_m in zip(faint, self._bins_m, strict=True)]
+        votes = np.log(1 + np.array(peak_per_m, np.float32)[:, None] / density.astype(np.float32))
+        numbers = [k for k in range(len(self._shells)) if only is None or k in only]
+        best = np.zeros((len(self._shells), 3))
+        cells = self._layouts, self._firsts, self._cells, self._heights
+        spare = np.empty(len(range_m), np.uint32), np.empty(len(range_m), np.float32)
+        chosen = np.array(numbers, np.int64)
+        best_cells(range_m, photons.row, votes, chosen, *cells, best, *self._work, *spare)
+        peaks = []
+        for number, (height, cell, lane) in enumerate(best.tolist()):
+            shell = self._shells[number]
+            bin_m, least = self._bins_m[shell.layer], faint[shell.layer]
+            if height - least > floor and number in numbers:
+                vote = math.log1p(peak_per_m[shell.layer] / ambient_median)
+                count = max(least, height / vote - 2 * ambient_median * bin_m) / photons.exposure
+                position_m = self._position_m(shell, int(cell), lane)
+                peaks.append(Peak(height - least, position_m, 0.5 * bin_m, count, number))
         return sorted(peaks, key=lambda peak: -peak.score)
+
+    def _position_m(self, shell: _Shell, cell: int, lane: float) -> tuple[float, float, float]:
+        x, y = shell.places_m[cell].tolist()
+        offset_m2 = shell.lane_zero_m2 + lane * shell.step_m2
+        z = math.sqrt(max(offset_m2 - x * x - y * y - self._plan.radius_m**2, 0.0025))
+        return x + self._centre_m[0], y + self._centre_m[1], z
 
     def last_votes(self) -> list[tuple[Floats, Floats32]]:
         """Return, for each shell of the last search for points, its cells' x, y and best votes."""
-        layer = self._layers[0]
-        cuts = layer.first_cells[1:]
-        return list(zip(np.split(layer.places_m, cuts), np.split(layer.heights, cuts), strict=True))
+        heights = np.split(self._heights, self._firsts[1:-1])
+        return [(s.places_m, h) for s, h in zip(self._shells, heights, strict=True) if s.layer == 0]

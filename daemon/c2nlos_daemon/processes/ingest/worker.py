@@ -1,8 +1,8 @@
 """The ingest process: T3 words in, revolutions out, and the recording.
 
-Sends: a `job` for each revolution to the localizer; `photons` and `alignment` to the publisher
-while they are wanted. Tells the supervisor of `recording_opened`, `recording_closed`, `replayed`
-and `ended`.
+Sends: a `job` for each revolution to the localizer; `photons`, `sinogram` and `alignment` to the
+publisher while they are wanted. Tells the supervisor of `recording_opened`, `recording_closed`,
+`replayed` and `ended`.
 """
 
 import queue
@@ -16,9 +16,10 @@ import numpy as np
 from c2nlos.errors import DeviceError, InputError
 from c2nlos.ingest.report import why_unusable
 from c2nlos.ingest.stage import warm_up
+from c2nlos.model.frame import Frame
 from c2nlos.model.stream import Event, EventKind, StreamInfo
 from c2nlos.pipeline.words_to_frames import FrontEnd, Job
-from c2nlos.protocol.messages import ALIGNMENT, PHOTONS, Body, frame_body
+from c2nlos.protocol.messages import ALIGNMENT, PHOTONS, SINOGRAM, Body, frame_body, sinogram_body
 from c2nlos_daemon.net.sockets import offer, offer_packed
 from c2nlos_daemon.plugins import make_tagger
 from c2nlos_daemon.processes.ingest.clock import HostClock
@@ -46,6 +47,8 @@ class IngestWorker(Worker):
         self._settings = self.plan.settings  # As of the newest event announced.
         self._attachments: dict[str, bytes] = {}
         self._wanted: list[str] = []
+        self._unbinned: list[Frame] = []
+        self._binned_tick = -1
         self._reader: Reader | None = None
         self._front: FrontEnd | None = None
         self._recorder: Recorder | None = None
@@ -81,7 +84,7 @@ class IngestWorker(Worker):
 
     def do_want(self, topics: list[str]) -> None:
         """Make these pictures and no others."""
-        self._wanted = topics
+        self._wanted, self._unbinned = topics, []
 
     def do_event(self, kind: EventKind, data: Body) -> None:
         """Put an event in the stream, and so in the recording."""
@@ -179,10 +182,19 @@ class IngestWorker(Worker):
         )
         self.passed_on(end_unix_ns, min(_YIELD_S, frame.period_s / 4))
         self._frame = frame.index
+        if SINOGRAM in self._wanted:
+            self._bin(frame)
         if PHOTONS in self._wanted:
             self._picture(
                 PHOTONS, frame_body(frame) | {"run": self._run, "end_unix_ns": end_unix_ns}
             )
+
+    def _bin(self, frame: Frame) -> None:
+        self._unbinned.append(frame)
+        tick = int(frame.time_s * self._settings.network.display_hz)
+        if tick != self._binned_tick:
+            self._picture(SINOGRAM, sinogram_body(self._unbinned))
+            self._unbinned, self._binned_tick = [], tick
 
     def _picture(self, topic: str, body: Body) -> None:
         self.counts["pictures"] += 1
