@@ -192,7 +192,7 @@ def _arrivals(
                 by = _between(here[SEEN_Y], then[SEEN_Y], past)
                 out, back = (x - ax, y - ay, z), (x - bx, y - by, z)
                 seen = _two_legs(body["diffuse"], points[j], out, back)
-                most = points[j, 6] if body["is_walls"] else work[i, 6]
+                most = work[i, 6] * (points[j, 7] if points.shape[1] > 7 else 1.0)
                 if rng.random() * most * light >= seen * here[BRIGHTNESS]:
                     continue
                 is_shaded = False

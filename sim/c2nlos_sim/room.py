@@ -10,6 +10,7 @@ from c2nlos.protocol.messages import Body
 from c2nlos.settings import Settings
 from c2nlos_sim.paths import SampledPath, path_of
 from c2nlos_sim.photons import BODY, motion, total_echo
+from c2nlos_sim.proposals import weighted_points
 from c2nlos_sim.scene import Scene, SceneObject, Walls
 from c2nlos_sim.shapes import OFFSET, PERSON_M, SWING, extent_of, front_of, surface_of
 from c2nlos_sim.walls import surface_of_walls
@@ -33,13 +34,18 @@ class Room:
         paths = [path_of(thing) for thing in scene.objects]
         self._extents_m = [extent_of(surface) for surface in surfaces]
         self._fronts_m = np.reshape([front_of(surface) for surface in surfaces], (-1, 3))
-        self.points = np.vstack([np.empty((0, 7)), *surfaces])
         self.places = np.vstack([np.empty((0, 3)), *(path.places_m for path in paths)])
         self.bodies = np.zeros(len(paths), BODY)
         most_cps = sum(
             self._describe(i, *parts, settings)
             for i, parts in enumerate(zip(scene.objects, surfaces, paths, strict=True))
         )
+        # The last column is the most light that a point gives, as a share of the body's bound.
+        tables = [np.column_stack([surface, np.ones(len(surface))]) for surface in surfaces]
+        for i, thing in enumerate(scene.objects):
+            if in_room and thing.shape == "person" and thing.surface == "diffuse":
+                tables[i] = self._weigh(i, surfaces[i], paths[i], settings)
+        self.points = np.vstack([np.empty((0, 8)), *tables])
         if scene.room:
             most_cps += self._add_walls(scene, scene.room, settings)
         if most_cps > MOST_CPS:
@@ -68,6 +74,13 @@ class Room:
             for i, row in enumerate(objects.tolist())
             if self._spans_s[i][0] <= time_s < self._spans_s[i][1]
         ]
+
+    def _weigh(self, i: int, surface: Floats, path: SampledPath, settings: Settings) -> Floats:
+        body, spots_m = self.bodies[i], np.array(settings.pattern.sampled(8))
+        reach_m = body["radius_m"] + np.linalg.norm(spots_m, axis=-1).max()
+        points, share = weighted_points(surface, path, spots_m, body["front_m"], reach_m)
+        body["strength"], body["points"] = share * body["strength"], len(points)
+        return points
 
     def _add_walls(self, scene: Scene, walls: Walls, settings: Settings) -> float:
         """Add the walls as a last body, and the people's shadows. Return its photons a second."""

@@ -5,7 +5,7 @@ import numpy as np
 from c2nlos._util.arrays import Floats
 from c2nlos_sim.photons import brightest_echoes
 from c2nlos_sim.scene import Walls
-from c2nlos_sim.shapes import SWING, spread
+from c2nlos_sim.shapes import spread
 
 _CANDIDATES = 60_000  # On each surface.
 _POINTS = 1 << 16
@@ -15,7 +15,7 @@ _MARGIN = 1.15  # For spots between those tried.
 def surface_of_walls(walls: Walls, spots_m: Floats) -> tuple[Floats, float]:
     """Return the points, and the share of photons proposed from them that will be kept.
 
-    A point is drawn in proportion to the most light it gives any spot, which its `SWING` holds.
+    A point is drawn in proportion to the most light it gives any spot, held in an eighth column.
     """
     low = np.array([walls.x_m[0], walls.y_m[0], 0.0])
     size = np.array([walls.x_m[1], walls.y_m[1], walls.depth_m]) - low
@@ -29,7 +29,7 @@ def surface_of_walls(walls: Walls, spots_m: Floats) -> tuple[Floats, float]:
     points, weights = np.vstack(faces), np.repeat(areas_m2, _CANDIDATES)
     most, mean = found = np.zeros((2, len(points)))
     brightest_echoes(points, spots_m[0], spots_m[1], found)
-    points[:, SWING] = _MARGIN * most
+    points = np.column_stack([points, _MARGIN * most])
     below = np.cumsum(weights * most)
     chosen = np.searchsorted(below, (np.arange(_POINTS) + 0.5) / _POINTS * below[-1])
     return points[chosen], float(weights @ mean / below[-1] / _MARGIN)

@@ -251,3 +251,31 @@ def test_the_default_rig_gives_about_500_000_records_a_second():
     rig = scanning_rig(Settings())
     rig.start_stream()
     assert len(rig.advance(5.0)) / 5 == pytest.approx(500e3, rel=0.04)
+
+
+def test_proposing_a_persons_brighter_points_more_often_changes_no_light(monkeypatch):
+    walker = {
+        "shape": "person",
+        "position_m": [0.2, -0.35, 1.5],
+        "photons": 1000,
+        "ellipse": {"cos_m": [0.8, 0, 0], "sin_m": [0, 0, 0.3], "period_s": 3.0},
+    }
+    quiet = {"wall_cps": 0, "ambient_cps": 0, "dead_time_ns": 0, "afterpulsing": 0}
+
+    def counts(seed):
+        settings = Settings().changed({"simulator": quiet | {"seed": seed}})
+        rig = scanning_rig(settings, Scene(object=[walker], room={"photons": 1}))
+        rig.start_stream()
+        delays = [rig.advance(t) >> 16 for t in np.arange(0.25, 3.1, 0.25)]
+        return np.array([np.bincount(d[d < 8192] >> 7, minlength=64) for d in delays])
+
+    weighted = counts(1)
+    monkeypatch.setattr(
+        "c2nlos_sim.room.weighted_points", lambda s, *_: (np.column_stack([s, np.ones(len(s))]), 1)
+    )
+    even = counts(2)
+    both = weighted + even
+    sigmas = (weighted - even)[both > 50] / np.sqrt(both[both > 50])
+    assert abs(weighted.sum() - even.sum()) < 4 * np.sqrt(both.sum())
+    assert len(sigmas) > 60
+    assert sigmas.std() < 1.25

@@ -20,6 +20,7 @@ WRAP_SYNCS = 65_536
 _OVERFLOW = 0xF0000000
 _SPECIAL = np.uint32(_OVERFLOW)  # And above: overflows and markers.
 _MOST_REST_S = 0.003
+_SLOW_BLOCK_S = 0.0003
 _OVERDUE = 1.1  # A marker this late is not waited for.
 _SPARE_RECORDS = 8
 _RATE_MEMORY_S = 0.02
@@ -88,7 +89,8 @@ class ReadPacer:
             return MOST_RECORDS
         if self._since_marker < _SPARE_RECORDS + 2 * DISORDER_S * rate_hz:
             return BLOCK  # The marker came so near the end that its revolution is still held.
-        # Falling short costs only another read, so allow for the photons' own noise. Most of
-        # a revolution is then decoded while its last block is still filling.
-        left = turn - self._since_marker - max(1.5 * math.sqrt(turn), 0.7 * BLOCK)
+        # Falling short costs only another read, so allow for the photons' own noise. Where a block
+        # is slow to fill, fall short on purpose: the rest is decoded meanwhile.
+        short = max(1.5 * math.sqrt(turn), 0.8 * BLOCK * (rate_hz * _SLOW_BLOCK_S < BLOCK))
+        left = turn - self._since_marker - short
         return max(math.ceil(left / BLOCK), 1) * BLOCK
