@@ -58,8 +58,8 @@ class Curve:
         cls, peak: Peak, bands: Bands, speed_m_s: float = 0.0, covariance: Floats = FREE_POSITION
     ) -> "Curve":
         """Start from a peak of the votes, moving away from the circle at `speed_m_s`."""
-        position_m = np.array(peak.position_m)
-        state = np.append(position_m, position_m * (speed_m_s / math.hypot(*peak.position_m)))
+        (x, y, z), rate = peak.position_m, speed_m_s / math.hypot(*peak.position_m)
+        state = np.array([x, y, z, x * rate, y * rate, z * rate])
         level = min(bands.level_of(peak.width_m), bands.top_level)
         return cls.unknown(state, level, peak.photons, covariance)
 
@@ -75,12 +75,12 @@ class Curve:
     @property
     def level_information(self) -> float:
         """Inverse variance of the level."""
-        return self.prior.level_precision + float(self.report[fit.WIDTH_INFORMATION])
+        return self.prior.level_precision + self.report.item(fit.WIDTH_INFORMATION)
 
     @property
     def level(self) -> float:
         """Width of the band, as `Bands` counts it."""
-        return float(self.shape[LOG_WIDTH])
+        return self.shape.item(LOG_WIDTH)
 
     @property
     def ratio(self) -> float:
@@ -88,12 +88,12 @@ class Curve:
 
         It is reduced by what the band's freedom of shape gains from noise.
         """
-        return float(self.report[fit.RATIO]) - min(_OVERFIT * self.count, _MOST_OVERFIT)
+        return self.report.item(fit.RATIO) - min(_OVERFIT * self.count, _MOST_OVERFIT)
 
     @property
     def count(self) -> float:
         """Photons that the last fit gave to this object."""
-        return float(self.report[fit.COUNT])
+        return self.report.item(fit.COUNT)
 
 
 class Mixture:

@@ -19,13 +19,14 @@ _TURNS = (
     (4, 0.0), (8, 1.0), (8, -1.0), (12, 0.0), (4, 1.2), (4, -1.2), (8, 0.0),
     (12, 1.0), (12, -1.0), (4, 2.4), (4, -2.4), (8, 2.0), (8, -2.0),
 )  # fmt: skip
+_MOST_FRAMES = max(_TURNS)[0]
 
 
 class FaintSearch:
     """Proposes objects. Only later revolutions can confirm them."""
 
     def __init__(self) -> None:
-        self._recent: deque[tuple[float, Mixture]] = deque(maxlen=max(_TURNS)[0])
+        self._recent: deque[tuple[float, Mixture]] = deque(maxlen=_MOST_FRAMES)
         self._turns = itertools.cycle(_TURNS)
 
     def remember(self, time_s: float, mixture: Mixture) -> None:

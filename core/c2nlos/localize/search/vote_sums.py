@@ -12,7 +12,8 @@ ARC_ROWS = VOTE_ANGLES // ARCS
 _ROW_LIMIT = 65535 // VOTE_ANGLES
 _SPARSE = 8  # With this many bins to a photon, it is quicker to go through the photons.
 _ONE = np.uint64(1)
-_STEP = np.repeat(np.array([0, 65535], np.uint16), LANES)  # Slices of it mask lanes.
+# Row n keeps lanes 0 to n. A comparison in its place would stop the loop from being vectorised.
+_MASKS = np.tri(LANES, dtype=np.uint16) * np.uint16(65535)
 
 
 Sums = NDArray[np.uint16]
@@ -50,8 +51,8 @@ def best_cells(
 
     `layers` holds each layer's vote for each photon. A shell is v at column 0, the step of v,
     columns, steepest slope, the range at which its bins have their nominal length, and its layer.
-    Its cells begin at `firsts[shell]`. A cell is its first and last lane, then where each arc's
-    line starts among the sums. With more than `ARCS` of those, each row is one.
+    Its cells begin at `firsts[shell]`. A cell is its first lane, how many follow, then where that
+    lane is among the sums of each arc. With more than `ARCS` of those, each row is one.
     `places` and `weights` are scratch, with one entry for each photon.
     """
     arcs = cells.shape[1] - 2
@@ -106,31 +107,36 @@ def best_cells(
                     value = np.uint16(value + windows[np.uint64(middle + k * columns + shift + j)])
                 sums[np.uint64(line * columns + j)] = value
 
-        top, top_cell = np.uint16(0), firsts[shell]
-        for cell in range(firsts[shell], firsts[shell + 1]):
-            first, last = LANES - cells[cell, 0], LANES - 1 - cells[cell, 1]
-            for group in range(2 + ARCS, 2 + arcs, ARCS):
-                kept = np.uint16(0 if group == 2 + ARCS else 65535)
+        first, last = firsts[shell], firsts[shell + 1]
+        own, tops = cells[first:last], heights[first:last]
+        for cell in range(len(own) if arcs == ARCS else 0):
+            high = np.uint16(0)
+            for j in range(LANES):
+                value = np.uint16(0)
+                for k in range(ARCS):
+                    value = np.uint16(value + sums[np.uint64(own[cell, 2 + k]) + np.uint64(j)])
+                high = max(high, np.uint16(value & _MASKS[own[cell, 1], j]))
+            tops[cell] = high
+        for cell in range(0 if arcs == ARCS else len(own)):  # Too many rows to add up at once.
+            for group in range(2, 2 + arcs, ARCS):
+                high, kept = np.uint16(0), np.uint16(0 if group == 2 else 65535)
                 for j in range(LANES):
                     value = np.uint16(earlier[j] & kept)
                     for k in range(ARCS):
-                        at = np.uint64(cells[cell, np.uint64(group + k)]) + np.uint64(j)
+                        at = np.uint64(own[cell, np.uint64(group + k)]) + np.uint64(j)
                         value = np.uint16(value + sums[at])
                     earlier[j] = value
-            high = np.uint16(0)
-            for j in range(LANES):
-                value = earlier[j]
-                for k in range(ARCS):
-                    value = np.uint16(value + sums[np.uint64(cells[cell, 2 + k]) + np.uint64(j)])
-                inside = _STEP[np.uint64(first + j)] & ~_STEP[np.uint64(last + j)]
-                high = max(high, np.uint16(value & inside))
-            heights[cell] = np.float32(high) / scale
-            if high > top:
-                top, top_cell = high, cell
-        for j in range(cells[top_cell, 0], cells[top_cell, 1] + 1):
+                    high = max(high, np.uint16(value & _MASKS[own[cell, 1], j]))
+                tops[cell] = high
+        top, top_cell = np.float32(0), 0
+        for cell in range(len(own)):
+            if tops[cell] > top:
+                top, top_cell = tops[cell], cell
+            tops[cell] /= scale
+        for j in range(own[top_cell, 1] + 1):
             height = 0
             for k in range(arcs):
-                height += sums[cells[top_cell, 2 + k] + j]
+                height += sums[own[top_cell, 2 + k] + j]
             if height == top:
-                best[shell, 0], best[shell, 2] = top / scale, j
-        best[shell, 1] = top_cell - firsts[shell]
+                best[shell, 0], best[shell, 2] = top / scale, own[top_cell, 0] + j
+        best[shell, 1] = top_cell

@@ -60,7 +60,8 @@ def _shells(plan: CellPlan, bin_m: float, layer: int) -> Iterator[_Shell]:
         margin = math.ceil((np.abs(shift) + np.abs(steps) * ARC_ROWS / 8).max()) + 3
         columns = math.ceil((2 * margin + lanes.max() + 1) / LANES) * LANES
         line = np.arange(plan.arcs) * (2 * steepest + 1) + steps + steepest
-        cells = np.hstack([lanes, line * columns + margin + np.rint(shift)]).astype(np.uint32)
+        starts = line * columns + margin + np.rint(shift) + lanes[:, :1]
+        cells = np.hstack([lanes[:, :1], np.diff(lanes), starts]).astype(np.uint32)
         origin_m2, middle_m = low_m**2 - margin * step_m2, (low_m + high_m) / 2
         layout = [origin_m2, step_m2, columns, steepest, middle_m, layer]
         yield _Shell(layout, cells, xy, low_m**2, step_m2, layer)
@@ -79,7 +80,7 @@ class Voter:
         self._heights = np.zeros(len(self._cells), np.float32)
         self._work = workspace(self._layouts)
         self.window_m = 2 * plan.bin_m
-        lanes = sum((np.diff(s.cells[:, :2]) + 1).sum() for s in self._shells if s.layer == 0)
+        lanes = sum((s.cells[:, 1] + 1).sum() for s in self._shells if s.layer == 0)
         # Curves that the response can tell apart: more than the cells, when those are coarse.
         self.trials = max(30.0, float(lanes) * (plan.bin_m / fwhm_m) ** 3)
 
@@ -109,18 +110,21 @@ class Voter:
         # Votes are log-likelihood ratios for an object that is just bright enough to be found.
         faint = [9 + math.sqrt(48 * ambient_median * bin_m) for bin_m in self._bins_m]
         peak_per_m = [count / (2 * bin_m) for count, bin_m in zip(faint, self._bins_m, strict=True)]
-        votes = np.log(1 + np.array(peak_per_m, np.float32)[:, None] / density.astype(np.float32))
+        rarity = np.reciprocal(density.astype(np.float32))
+        votes = np.array([rarity * peak for peak in peak_per_m], np.float32)
+        votes += 1
+        np.log(votes, out=votes)
         numbers = [k for k in range(len(self._shells)) if only is None or k in only]
         best = np.zeros((len(self._shells), 3))
         cells = self._layouts, self._firsts, self._cells, self._heights
         spare = np.empty(len(range_m), np.uint32), np.empty(len(range_m), np.float32)
         chosen = np.array(numbers, np.int64)
         best_cells(range_m, photons.row, votes, chosen, *cells, best, *self._work, *spare)
-        peaks = []
-        for number, (height, cell, lane) in enumerate(best.tolist()):
-            shell = self._shells[number]
+        peaks, found = [], best.tolist()
+        for number in numbers:
+            shell, (height, cell, lane) = self._shells[number], found[number]
             bin_m, least = self._bins_m[shell.layer], faint[shell.layer]
-            if height - least > floor and number in numbers:
+            if height - least > floor:
                 vote = math.log1p(peak_per_m[shell.layer] / ambient_median)
                 count = max(least, height / vote - 2 * ambient_median * bin_m) / photons.exposure
                 position_m = self._position_m(shell, int(cell), lane)
