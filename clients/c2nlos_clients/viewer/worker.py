@@ -42,12 +42,13 @@ def explain(error: Exception) -> str:
 class Latest(Generic[_Result]):
     """Runs the newest job offered and drops those it had no time for, so no backlog can build.
 
-    It rests after each job so as to use at most `share` of a core.
+    It rests after each job so as to use at most `share` of a core. `on_result` is called on the
+    worker's thread whenever there is something to collect.
     """
 
-    def __init__(self, share: float = 0.25) -> None:
+    def __init__(self, share: float = 0.25, on_result: Callable[[], None] | None = None) -> None:
         self.error: str | None = None
-        self._share = share
+        self._share, self._on_result = share, on_result
         self._job: Callable[[], _Result] | None = None
         self._result: _Result | None = None
         self._closed = False
@@ -96,4 +97,6 @@ class Latest(Generic[_Result]):
             rest_s = min(max(due_s - time.perf_counter(), 0), 0.5)
             with self._changed:
                 self._result = result
+                if self._on_result and not self._closed:
+                    self._on_result()
             time.sleep(rest_s)

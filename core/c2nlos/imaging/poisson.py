@@ -1,8 +1,11 @@
 """Maximum likelihood on a plane, with the response, ambient light and each spot's own gain."""
 
+import math
+
 import numpy as np
 
 from c2nlos._util.arrays import Floats32
+from c2nlos._util.jit import compiled_in_place
 from c2nlos.imaging import kernels
 from c2nlos.imaging.plane import PlaneModel
 
@@ -58,13 +61,26 @@ class PoissonFit:
 
 def denoise(image: Floats32, weight: float, steps: int = 8) -> Floats32:
     """Approach the minimum of half the squared change plus `weight` times total variation."""
-    flow = np.zeros((2, *image.shape), np.float32)
-    slope, result = np.zeros_like(flow), image
-    for _ in range(steps):
-        slope[0, :-1], slope[1, :, :-1] = np.diff(result, axis=0), np.diff(result, axis=1)
-        flow += np.float32(0.2) * slope
-        flow /= np.maximum(np.sqrt(flow[0] ** 2 + flow[1] ** 2) / np.float32(weight), 1)
-        result = image + flow[0] + flow[1]
-        result[1:] -= flow[0, :-1]
-        result[:, 1:] -= flow[1, :, :-1]
+    result = np.array(image, np.float32)
+    # The flow has a row and a column of zeros before the image's first.
+    flow = np.zeros((2, len(image) + 1, image.shape[1] + 1), np.float32)
+    _denoise(result.copy(), float(weight), steps, flow[0], flow[1], result)
     return result
+
+
+@compiled_in_place
+def _denoise(
+    image: Floats32, weight: float, steps: int, down: Floats32, along: Floats32, result: Floats32
+) -> None:
+    rows, columns = image.shape
+    for _ in range(steps):
+        for y in range(rows):
+            for x in range(columns):
+                a = down[y + 1, x + 1] + 0.2 * (result[min(y + 1, rows - 1), x] - result[y, x])
+                b = along[y + 1, x + 1] + 0.2 * (result[y, min(x + 1, columns - 1)] - result[y, x])
+                kept = weight / max(math.sqrt(a * a + b * b), weight)
+                down[y + 1, x + 1], along[y + 1, x + 1] = kept * a, kept * b
+        for y in range(rows):
+            for x in range(columns):
+                gained = down[y + 1, x + 1] + along[y + 1, x + 1]
+                result[y, x] = image[y, x] + gained - down[y, x + 1] - along[y + 1, x]

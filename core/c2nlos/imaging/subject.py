@@ -5,11 +5,10 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import scipy.sparse
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import gaussian_filter1d
 
 from c2nlos._util.arrays import Floats, Floats32, Ints
+from c2nlos._util.jit import compiled_in_place
 from c2nlos.errors import InputError
 from c2nlos.imaging.ambient import AmbientLight, find_ambient, find_cluttered_ambient
 from c2nlos.imaging.views import Views
@@ -81,12 +80,19 @@ class Subject:
         seen_m = half_path_m(self.centre_m, *self.views.ends_m)
         wanted_m = half_path_m(self.centre_m, *ends_m)[groups]
         shifts = np.rint((seen_m - wanted_m) / self.views.bin_m).astype(int)
-        reach = int(np.abs(shifts).max())
-        padded = np.pad(values, ((0, 0), (reach, reach)), mode="edge")
-        rows = np.arange(len(values))
-        moved = sliding_window_view(padded, values.shape[1], axis=1)[rows, reach + shifts]
-        adder = scipy.sparse.csr_array((np.ones(len(rows), np.float32), (groups, rows)))
-        return np.asarray(adder @ moved)
+        sums = np.zeros((groups.max() + 1, values.shape[1]), np.float32)
+        _add_rows(np.ascontiguousarray(values, np.float32), groups.astype(int), shifts, sums)
+        return sums
+
+
+@compiled_in_place
+def _add_rows(values: Floats32, groups: Ints, shifts: Ints, sums: Floats32) -> None:
+    """Add each row to its group's, moved towards column 0. Its ends are repeated as needed."""
+    last = values.shape[1] - 1
+    for row in range(len(values)):
+        own, total, shift = values[row], sums[groups[row]], shifts[row]
+        for column in range(last + 1):
+            total[column] += own[np.uint64(min(max(column + shift, 0), last))]
 
 
 def _neighbourhoods(spots_m: Floats, rows: int) -> Ints:

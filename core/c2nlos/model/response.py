@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Response:
         """Centre of each bin."""
         return self.start_m + self.bin_m * np.arange(len(self.shares), dtype=np.float64)
 
-    @property
+    @cached_property
     def fwhm_m(self) -> float:
         """Full width at half maximum, at least one bin."""
         padded = np.pad(self.shares, 1)

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from PyQt5.QtCore import Qt
+from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QSlider
 
 from c2nlos.model.frame import Frame
@@ -62,6 +62,7 @@ class ImagePanel(Panel):
 
     title = "Image"
     topic = messages.PHOTONS
+    _imaged = pyqtSignal()
 
     def __init__(self) -> None:
         super().__init__()
@@ -81,7 +82,9 @@ class ImagePanel(Panel):
         self.plot = self.add_plot(Plot("x (m)", "y (m)", square=True))
         self._polishes = 0
         self._camera = _Camera()
-        self._worker: Latest[tuple[Picture | None, float]] = Latest(CORE_SHARE)
+        self._worker: Latest[tuple[Picture | None, float]] = Latest(CORE_SHARE, self._imaged.emit)
+        # Shown at once, or an image that misses its tick would be replaced by the next.
+        self._imaged.connect(self.collect)
         self.say("Preparing…")
 
     def refresh(self, snapshot: Snapshot, tick: int) -> None:
