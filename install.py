@@ -64,7 +64,14 @@ def install() -> Path:
     install_debian_packages()
     with tempfile.TemporaryDirectory() as scratch:
         uv = find_uv(Path(scratch))
-        run(uv, "tool", "install", "--editable", Path(__file__).resolve().parent)
+        run(
+            uv,
+            "tool",
+            "install",
+            "--compile-bytecode",
+            "--editable",
+            Path(__file__).resolve().parent,
+        )
         asked = subprocess.check_output([uv, "tool", "dir", "--bin"], encoding="utf-8")
         folder = Path(asked.strip()).resolve()
         if folder not in (Path(each).resolve() for each in os.get_exec_path()):

@@ -5,7 +5,10 @@ Soak:                 python benchmarks/live.py --duration 1800 --record
 Ten times the rate:   python benchmarks/live.py --duration 300 --record --tenfold
 Crowded:              python benchmarks/live.py --others 19
 Five objects:         python benchmarks/live.py --scene benchmarks/five_objects.toml
+Two people:           python benchmarks/live.py --scene room
 To the first position: python benchmarks/live.py --start
+
+`--against` measures the first release too, or any commit that is named, in a second column.
 """
 
 import argparse
@@ -25,6 +28,7 @@ from c2nlos.files.recording import open_recording
 from c2nlos_clients import Subscriber
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.baseline import RELEASE, checked_out
 from support.live import collect, fresh_positions, live_daemon
 
 TENFOLD = "[simulator]\nwall_cps = 5.35e6\ndead_time_ns = 0\n"
@@ -63,22 +67,32 @@ def memory_bytes(process):
     return getattr(memory, "pss", memory.uss)
 
 
-def first_position_s(compiles):
-    """Time a start until the first track, with an empty cache of compiled code or the usual one."""
+def first_position_s(arguments, env):
+    """Time a start until the first track."""
     with tempfile.TemporaryDirectory() as folder:
-        began_s, env = time.monotonic(), {"NUMBA_CACHE_DIR": folder} if compiles else {}
+        began_s = time.monotonic()
         with (
-            live_daemon(folder, env=env, wait=False) as daemon,
+            live_daemon(folder, args=arguments, env=env, wait=False) as daemon,
             Subscriber(daemon.publish, ["positions"]) as stream,
         ):
             fresh_positions(stream)
             return time.monotonic() - began_s
 
 
+def measure_start(options, env):
+    """Return the times with an empty cache of compiled code, and with the one that fills."""
+    with tempfile.TemporaryDirectory() as cache:
+        arguments, env = ["--scene", options.scene], env | {"NUMBA_CACHE_DIR": cache}
+        return {
+            f"To the first position, {when}": f"{first_position_s(arguments, env):.1f} s"
+            for when in ("when it compiles", "afterwards")
+        }
+
+
 def watch(daemon, duration_s, others):
     """Return what a subscriber saw, the daemon's memory along the way, and the last truth."""
     arrivals, ends, memory_mb, cpu_percent = {}, {}, [], []
-    family = daemon.family()
+    family, counted_from_ns = daemon.family(), 0
     with ExitStack() as stack:
         crowd = stack.enter_context(closing(Crowd(daemon.publish, others)))
         stream = stack.enter_context(Subscriber(daemon.publish, ["positions", "truth"]))
@@ -93,8 +107,11 @@ def watch(daemon, duration_s, others):
                     arrivals[body["frame"]] = (time.time_ns(), len(body["tracks"]))
                     crowd.stir()
                 else:
-                    ends[body["frame"]], truth = body["end_unix_ns"], body
+                    truth = body
+                    if body["end_unix_ns"] > counted_from_ns:
+                        ends[body["frame"]] = body["end_unix_ns"]
             memory_mb.append(sum(map(memory_bytes, family)) / 1e6)
+            counted_from_ns = time.time_ns()  # This subscriber was not listening meanwhile.
         cpu_percent = sum(process.cpu_percent() for process in family)
     # The end of a revolution is the simulator's own, not the daemon's estimate of it.
     latency_ms = [(arrivals[n][0] - ends[n]) / 1e6 for n in arrivals.keys() & ends.keys()]
@@ -110,25 +127,13 @@ def compare(path, truth):
     return f"{truth['words_sent']:,} records, {'identical' if is_same else 'DIFFERENT'}"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--duration", type=float, default=60.0, help="seconds")
-    parser.add_argument("--scene", default="orbit")
-    parser.add_argument("--tenfold", action="store_true", help="5 million records a second")
-    parser.add_argument("--config", type=Path, help="a rig, such as config/gated.toml")
-    parser.add_argument("--record", action="store_true", help="needs 2 MB a second, or tenfold")
-    parser.add_argument("--others", type=int, default=0, help="stalled and passing subscribers")
-    parser.add_argument("--start", action="store_true", help="time the start instead")
-    options = parser.parse_args()
-    if options.start:
-        cold_s, warm_s = first_position_s(True), first_position_s(False)
-        print(f"To the first position: {cold_s:.1f} s when it compiles, {warm_s:.1f} s afterwards")
-        return
-    scene = Path(options.scene).resolve() if Path(options.scene).is_file() else options.scene
-    arguments = ["--scene", scene, *(["--record", "run.ptu"] if options.record else [])]
+def measure_run(options, env):
+    """Return the figures of a run, by name."""
+    first_position_s(["--scene", options.scene], env)  # A process that has compiled is larger.
+    arguments = ["--scene", options.scene, *(["--record", "run.ptu"] if options.record else [])]
     toml = options.config.read_text() if options.config else TENFOLD * options.tenfold
     with tempfile.TemporaryDirectory() as folder:
-        with live_daemon(folder, toml, arguments) as daemon:
+        with live_daemon(folder, toml, arguments, env) as daemon:
             psutil.cpu_times_percent()
             arrivals, latency_ms, memory_mb, cpu_percent, truth = watch(
                 daemon, options.duration, options.others
@@ -139,7 +144,7 @@ def main():
     processes = status["processes"]
     records_hz = processes["ingest"]["counts"]["records"] / processes["ingest"]["counts"]["frames"]
     tracks = np.bincount([count for _, count in arrivals.values()])
-    rows = {
+    return {
         "Records a second": f"{records_hz * 130:,.0f}",
         "Revolutions received": f"{len(arrivals):,} of {max(arrivals) - min(arrivals) + 1:,}",
         "Revolutions by number of tracks": {n: int(k) for n, k in enumerate(tracks) if k},
@@ -159,9 +164,29 @@ def main():
         "Restarts": sum(process["restarts"] for process in processes.values()),
         "Drops": {name: count for name, count in status["drops"].items() if count} or "none",
     }
-    print("| Figure | Measured |\n|---|---|")
-    for name, value in rows.items():
-        print(f"| {name} | {value} |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--duration", type=float, default=60.0, help="seconds")
+    parser.add_argument("--scene", default="orbit")
+    parser.add_argument("--tenfold", action="store_true", help="5 million records a second")
+    parser.add_argument("--config", type=Path, help="a rig, such as config/gated.toml")
+    parser.add_argument("--record", action="store_true", help="needs 2 MB a second, or tenfold")
+    parser.add_argument("--others", type=int, default=0, help="stalled and passing subscribers")
+    parser.add_argument("--start", action="store_true", help="time the start instead")
+    parser.add_argument("--against", nargs="?", const=RELEASE, metavar="COMMIT", help="a baseline")
+    options = parser.parse_args()
+    if Path(options.scene).is_file():
+        options.scene = Path(options.scene).resolve()
+    measure = measure_start if options.start else measure_run
+    columns = {"Measured": measure(options, {})}
+    if options.against:
+        with checked_out(options.against) as env:
+            columns[f"At {options.against}"] = measure(options, env)
+    print("| Figure |", " | ".join(columns), "|\n|---|" + "---|" * len(columns))
+    for name in columns["Measured"]:
+        print(f"| {name} |", " | ".join(str(rows[name]) for rows in columns.values()), "|")
 
 
 if __name__ == "__main__":

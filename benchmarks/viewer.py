@@ -30,8 +30,10 @@ from c2nlos_clients.viewer.worker import give_way
 from c2nlos_daemon.net.ports import free_addresses
 from c2nlos_daemon.system import single_threaded_maths
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.baseline import RELEASE
+
 SCENES = {"tracking": "crossing", "alignment": "crossing", "imaging": "letter", "people": "room"}
-RELEASE = "771675b"
 HEADINGS = [
     "Layout, scene",
     "New pictures a second (target: 30, but not for Hough space)",
