@@ -1,9 +1,14 @@
 """What all the commands share."""
 
+import io
+from types import SimpleNamespace
+
 import pytest
 import typer.main
+from rich.console import Console
 
 from c2nlos import __version__
+from c2nlos_clients import terminal
 from c2nlos_clients.cli import build_app
 from c2nlos_daemon.net.ports import free_addresses
 
@@ -52,3 +57,13 @@ def test_ctl_refuses_these_before_asking_a_daemon(cli, arguments, words):
     code, _, said = cli("ctl", "--control", free_addresses(1)[0], *arguments)
     assert code == 2
     assert words in said
+
+
+@pytest.mark.parametrize("is_shown", [True, False])
+def test_a_progress_bar_appears_only_on_a_terminal(monkeypatch, is_shown):
+    screen = Console(file=io.StringIO(), force_terminal=True, width=60)
+    monkeypatch.setattr(terminal, "_console", lambda: screen)
+    monkeypatch.setattr("sys.stderr", SimpleNamespace(isatty=lambda: is_shown))
+    with terminal.progress_bar("Reading [a].ptu") as report:
+        report(0.5)
+    assert ("Reading [a].ptu" in screen.file.getvalue()) == is_shown

@@ -5,18 +5,14 @@ import logging
 import os
 import re
 import sys
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
     from rich.console import Console
-
-
-_PATIENCE_S = 1.0
 
 
 def discard(stream: TextIO) -> None:
@@ -86,22 +82,10 @@ def logging_without_waiting() -> Iterator[None]:
 
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the fraction done. The bar shows on a terminal, in time."""
-    with ExitStack() as stack:
-        due_s, show = time.monotonic() + _PATIENCE_S, None
-
-        def report(fraction: float) -> None:
-            nonlocal show
-            if show is None and time.monotonic() > due_s:
-                show = stack.enter_context(_bar(description))
-            if show is not None:
-                show(fraction)
-
-        yield report
-
-
-@contextmanager
-def _bar(description: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the fraction done. The bar shows only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
     from rich import progress
 
     columns = (

@@ -239,10 +239,30 @@ def test_a_closed_pipe_ends_no_measurement_and_shows_no_traceback(closed, code, 
     [
         "from c2nlos_clients import Control, Subscriber",
         "from c2nlos_clients.cli import build_app; build_app()",
-        "import c2nlos_daemon.supervisor",
+        "import c2nlos_daemon.supervisor.supervisor",
         "import c2nlos_daemon.processes.galvo, c2nlos_daemon.processes.publish",
     ],
 )
 def test_light_parts_load_nothing_heavy(code):
     report = "; import sys; print(*{'numba', 'scipy', 'matplotlib', 'PyQt5'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code + report], text=True).strip() == ""
+
+
+def test_the_publisher_and_the_script_that_every_process_imports_load_no_library():
+    code = (
+        "import sys, c2nlos_clients.cli, c2nlos_daemon.processes.main;"
+        "import c2nlos_daemon.processes.publish;"
+        "print(*{'numpy', 'pydantic', 'typer', 'rich'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_cached_kernels_of_the_live_stages_need_neither_numbas_compiler_nor_its_allocator():
+    code = (
+        "import sys; from numba.core.runtime import rtsys;"
+        "from c2nlos.ingest import stage; stage.warm_up();"
+        "from c2nlos.tracking import localizer; localizer.warm_up();"
+        "print(rtsys._init, 'numba.np.linalg' in sys.modules)"
+    )
+    said = [subprocess.check_output([sys.executable, "-c", code], text=True) for _ in range(2)]
+    assert said[-1].split() == ["False", "False"]

@@ -114,3 +114,16 @@ def test_a_marker_at_the_end_of_a_read_does_not_hold_its_revolution_back(rate_hz
     ]
     assert len(waited) > revolutions - 5
     assert max(waited[5:]) <= 2 * 512
+
+
+@pytest.mark.parametrize("rate_hz", [2e4, 5e5, 5e6])
+def test_a_rest_follows_only_a_marker_and_ends_before_the_next_block_is_full(rate_hz):
+    words, cuts = paced_scan(rate_hz, 60)
+    pacer, rests = ReadPacer(0.01, SYNC_HZ, 0.0, marker=3), 0
+    for first, end in pairwise(cuts):
+        pacer.update(words[first:end], end / rate_hz)
+        if pacer.rest_s:
+            rests += 1
+            assert (words[first:end] & 0xFFFF0000 == MARKER_3).any()
+            assert pacer.rest_s < 0.7 * pacer.count / rate_hz
+    assert rests > 10

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 from scipy.optimize import minimize
+from skimage.restoration import denoise_tv_chambolle
 
 from c2nlos.imaging.admm import Admm, Chain, operator_norm, pull_edges
 from c2nlos.imaging.cone import Cone, Filter
 from c2nlos.imaging.lightcone import rebin
 from c2nlos.imaging.linear import linear_inverse
 from c2nlos.imaging.plane import Plane, PlaneModel
+from c2nlos.imaging.poisson import denoise
 from c2nlos.imaging.subject import choose_subject
 from c2nlos.imaging.views import Views
 from support.truth import hidden_scenes
@@ -128,3 +130,10 @@ def test_rebinning_keeps_the_light_between_its_edges(seed, edges):
     values, edges = noise(seed, 3, 20), np.sort(edges)
     sums = [np.interp(edges, np.arange(21), np.append(0, np.cumsum(row))) for row in values]
     assert rebin(values, edges) == pytest.approx(np.diff(sums), abs=1e-4)
+
+
+def test_denoising_approaches_scikit_images_total_variation():
+    image = np.random.default_rng(0).normal(size=(14, 19)).astype(np.float32)
+    image[4:9, 3:12] += 4
+    wanted = denoise_tv_chambolle(image.astype(float), 0.7, eps=1e-12, max_num_iter=5000)
+    np.testing.assert_allclose(denoise(image, 0.7, 3000), wanted, atol=0.01)

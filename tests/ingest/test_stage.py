@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 
@@ -154,3 +156,14 @@ def test_binned_frames_show_the_object_at_its_angle_and_range():
 )
 def test_a_live_fault_is_named(words, changes, said):
     assert said in " ".join(Rig().frames(words(), changes)[1].warnings())
+
+
+def test_a_frame_is_handed_out_before_it_is_learnt_from_and_is_not_changed_by_that():
+    rig = random_rig(0, wall=400, ambient=100)
+    ingest, sent = Ingest(Settings(), rig.stream), []
+    for frame in ingest.frames(rig.words(20)):
+        assert ingest.counts()["frames"] == len(sent)
+        sent.append((frame, copy.deepcopy(vars(frame) | {"response": frame.response.shares})))
+    assert len(sent) > 15
+    for frame, as_sent in sent:
+        np.testing.assert_equal(vars(frame) | {"response": frame.response.shares}, as_sent)

@@ -4,6 +4,7 @@ from hypothesis import given, strategies as st
 from scipy.interpolate import CubicSpline
 
 from c2nlos.errors import InputError
+from c2nlos.localize.photons import Photons
 from c2nlos.model.paths import half_path_m
 from c2nlos.model.scan_pattern import ScanPattern, as_points
 from c2nlos.protocol.messages import FrameReader, frame_body, pack, unpack
@@ -70,3 +71,21 @@ def test_a_frame_keeps_its_pattern_and_gate_through_a_message():
     again = FrameReader()(unpack(pack("photons", frame_body(frame)))[1])
     assert again.pattern == frame.pattern
     assert np.array_equal(again.gate_m, frame.gate_m)
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        ScanPattern(0.7),
+        ScanPattern(aim="fixed", at_m=(0.2, -0.1)),
+        ScanPattern(
+            points_m=((0, 0.4), (0.5, 0), (0.1, -0.5), (-0.3, 0)), aim="offset", at_m=(0.1, 0)
+        ),
+        ScanPattern(points_m=((0, 0), (0, 1), (1, 0)), detector_points_m=((1, 1), (2, 2), (3, 5))),
+    ],
+)
+def test_photons_get_the_spots_of_their_angles(pattern):
+    angle_rad = np.r_[np.random.default_rng(0).uniform(-7, 14, 500), np.arange(4) * 2 * np.pi / 3]
+    photons = Photons.on_pattern(pattern, angle_rad.astype(np.float32), np.ones(504, np.float32))
+    np.testing.assert_allclose(photons.table[2:], pattern.rows_m(angle_rad), atol=1e-5)
+    np.testing.assert_array_equal(photons.row[:500], (angle_rad[:500] * 64 / np.pi // 1) % 128)

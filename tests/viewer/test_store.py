@@ -128,3 +128,11 @@ def test_figures_round_as_people_write_them():
     written = ["0", "0", "87", "1.00 k", "1.23 k", "45.7 k", "999 k", "1.00 M", "10.0 M"]
     assert list(map(with_prefix, rates)) == written
     assert [clock(59.9996, 3), clock(3.25, 3), clock(605)] == ["1:00.000", "0:03.250", "10:05"]
+
+
+def test_a_worker_tells_of_each_result_as_soon_as_it_can_be_collected():
+    collected = []
+    worker = Latest(1, lambda: collected.append(worker.collect()))
+    worker.offer(lambda: 7)
+    assert wait_for(lambda: collected) == [7]
+    worker.close()

@@ -15,7 +15,7 @@ from c2nlos.model.track import Track
 # Where the cost of a fault is quoted: 2 m from the wall, and 1 m aside.
 _QUOTED_AT_M = np.array([[1.0, 0, 2], [-1, 0, 2], [0, 1, 2], [0, -1, 2]])
 _SAMPLES = 32
-_SAME = 0.015  # Of z: a move this small changes the rig's share by a few percent at most.
+_SAME = 0.006  # Of z: a move this small changes the rig's share by a few percent at most.
 
 
 class RigErrors(NamedTuple):
