@@ -3,7 +3,6 @@
 import asyncio
 import itertools
 import logging
-import os
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -18,6 +17,7 @@ from c2nlos_daemon.net.sockets import bind, tune
 from c2nlos_daemon.plugins import has_scanner, service_name
 from c2nlos_daemon.processes.channel import WorkerConfig
 from c2nlos_daemon.supervisor.child import TICK_S, Child
+from c2nlos_daemon.system import usable_cores
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +59,7 @@ class WorkerSet:
 
         The localizer takes longest to compile, so it goes first and keeps a core to itself.
         """
-        cores = asyncio.Semaphore(max(os.cpu_count() or 1, 2))
+        cores = asyncio.Semaphore(max(usable_cores(), 2))
 
         async def launched(child: Child) -> None:
             async with cores:

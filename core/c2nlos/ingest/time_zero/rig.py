@@ -37,7 +37,7 @@ class RigTimeZero:
         self._seam_m = 0.0
         self._gate = GateFinder(self._window.length_m, self._window.bin_m)
         self._room, self._settings = StillLight(settings), settings
-        self._lesson: tuple[Floats32 | None, Ranged, float] | None = None
+        self._pending: tuple[Floats32 | None, Ranged, float] | None = None
         self.reconfigure(settings)
 
     @property
@@ -98,14 +98,14 @@ class RigTimeZero:
         ranged = Ranged(
             turn[:kept].copy(), range_m[:kept].copy(), near_m, far_m, wall, self._gate_m
         )
-        self._lesson = None if is_early else photons.delay_m, ranged, time_s
+        self._pending = None if is_early else photons.delay_m, ranged, time_s
         return ranged
 
     def learn(self) -> None:
         """Follow the gate and the drift of the delay by the last revolution."""
-        lesson, self._lesson = self._lesson, None
-        if lesson is not None:
-            delay_m, ranged, time_s = lesson
+        pending, self._pending = self._pending, None
+        if pending is not None:
+            delay_m, ranged, time_s = pending
             if delay_m is not None:
                 self._watch_gate(delay_m)
             self._room.add(ranged, time_s)

@@ -38,14 +38,14 @@ _LEAST_MEASURED = 1000  # Photons. With fewer, the curve's own error is the larg
 _UNEVEN = 0.012  # Of the response's width: how far brightness moves the peak round the scan.
 
 
-class _Lesson(NamedTuple):
+class _Pending(NamedTuple):
     """What one revolution leaves to be learnt."""
 
     photons: RawPhotons
     step_s: float
-    balance: Balance | None = None
-    ranged: Ranged | None = None
-    is_fitted: bool = False  # The curve already rests on these photons.
+    balance: Balance | None
+    ranged: Ranged | None
+    is_fitted: bool  # The curve already rests on these photons.
 
 
 class WallTimeZero:
@@ -76,7 +76,7 @@ class WallTimeZero:
         self._shortfall = 0.0
         self._tension = np.zeros(5)
         self._others = self._others_audited = 0.0
-        self._lesson: _Lesson | None = None
+        self._pending: _Pending | None = None
         self._span: tuple[float, float, Floats32] | None = None  # Near as asked, near and far.
 
     @property
@@ -141,7 +141,7 @@ class WallTimeZero:
 
     def forget(self) -> None:
         """Learn it anew. The response is kept, as the instrument is the same."""
-        self._curve = self._lesson = self._span = None
+        self._curve = self._pending = self._span = None
         self._revolutions = 0
         self._pool.clear()
 
@@ -166,15 +166,15 @@ class WallTimeZero:
             if self._span is None or self._span[0] != near_m:
                 self._span = self._span_m(self._curve, near_m)
             ranged = self._split(photons, balance, *self._span[1:])
-        self._lesson = _Lesson(photons, step_s, balance, ranged, is_fitted)
+        self._pending = _Pending(photons, step_s, balance, ranged, is_fitted)
         return ranged
 
     def learn(self) -> None:
         """Update the curve and the response by the last revolution, and check them."""
-        lesson, self._lesson = self._lesson, None
-        if lesson is None:
+        pending, self._pending = self._pending, None
+        if pending is None:
             return
-        photons, step_s, balance, ranged, is_fitted = lesson
+        photons, step_s, balance, ranged, is_fitted = pending
         self._gate.add(photons.delay_m)
         if not (self._curve and balance and ranged and self._span):
             return
