@@ -73,7 +73,7 @@ class FirstSeconds:
         return bool((is_near & (gone_m > TUNING.walked_m)).any())
 
     def add(self, counts: Floats32, is_open: Floats32) -> bool:
-        """Take a revolution, and do a share of the work. Return whether `room` has changed."""
+        """Take a revolution, and do a share of the work. Return whether the fit has changed."""
         self._sum, self._count = self._sum + counts, self._count + 1
         if self._count == self._size and len(self._counts) < BLOCKS:
             self._end_block(is_open)
@@ -109,12 +109,17 @@ class FirstSeconds:
     def _refine(self) -> Iterator[bool]:
         """Improve the paths by Gauss-Newton steps, and then look for another.
 
-        Yields after each of about `_PARTS` parts of the work: True if `room` has changed.
+        Yields after each of about `_PARTS` parts of the work: True if `room` or the paths changed.
         """
         for step in range(_STEPS):
-            self._alone = self._counts
+            rendered = None
             if len(self._brightness):
                 rendered = yield from self._render(self.paths_m, self._brightness, 2)
+            # The tracks do best with a room that changes at even intervals.
+            while self._count < step * self._size // _STEPS:
+                yield False
+            self._alone = self._counts
+            if rendered:
                 self._fit_paths(*rendered, is_last=step == _STEPS - 1)
             self.room = np.maximum(self._alone.mean(axis=0), 0)
             yield True
@@ -189,6 +194,7 @@ class FirstSeconds:
         if norm > 0 and fit / norm > least and fit**2 / norm / 2 > self._needed_nats / 2:
             self.paths_m = np.concatenate([self.paths_m, path_m], axis=1)
             self._brightness = np.append(self._brightness, fit / norm)
+            yield True
 
 
 @compiled

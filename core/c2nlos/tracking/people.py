@@ -50,7 +50,7 @@ class PeopleTracker:
         self._recent = np.zeros((len(_MEMORIES_S), *self._grid.shape), np.float32)
         self._recent_weights = np.zeros((len(_MEMORIES_S), 2))  # Their sum, and that of squares.
         self._time_s = frame.time_s - frame.period_s
-        self._frames = self._searches = self._wall_due = 0
+        self._frames = self._searches = 0
         self._searched_s = -math.inf
         self._learns = search.learn_background
         if background is not None and background.had_motion:  # It holds a smear of a person.
@@ -86,7 +86,7 @@ class PeopleTracker:
         if self._ambient is not None:
             self._learn_ambient(self._ambient, frame)
             self._expected_s = None
-        self._is_updated = round(self._step_s, 4) == self._expected_s or self._expect()
+        self._is_updated = round(self._step_s, 4) == self._expected_s or self._expect(self._frames)
         if self._is_updated:
             self._crowd.update(self._counts)
             states = enumerate(zip(self._roster.alive, self._crowd.people.tolist(), strict=True))
@@ -98,13 +98,12 @@ class PeopleTracker:
             self._tracks = sorted(found, key=lambda track: -track.photons)
         return self._tracks
 
-    def _expect(self) -> bool:
+    def _expect(self, frame_number: int) -> bool:
         """Make the filter ready for a step as long as the last, if there is a room to go by."""
         self._expected_s, room = None, self._room
         if not (room.revolutions and self._is_open.any()):
             return False
-        if self._frames >= self._wall_due:
-            self._wall_due = self._frames + _REVIEW_FRAMES
+        if frame_number % _REVIEW_FRAMES == 1:
             self._crowd.wall = find_back_wall(
                 self._grid, room.photons, self._is_open, room.revolutions
             )
@@ -150,7 +149,7 @@ class PeopleTracker:
         if self._frames % _REVIEW_FRAMES == 0:
             self._is_open *= self._grid.is_open(frame)
         if self._frames >= _REVIEW_FRAMES - 1 and self._ambient is None:
-            self._expect()
+            self._expect(self._frames + 1)
 
     def _flaws(self) -> Floats32:
         """Return the light in each cell that errors of the model could account for."""
