@@ -67,12 +67,12 @@ def memory_bytes(process):
     return getattr(memory, "pss", memory.uss)
 
 
-def first_position_s(arguments, env):
+def first_position_s(arguments, env, toml=""):
     """Time a start until the first track."""
     with tempfile.TemporaryDirectory() as folder:
         began_s = time.monotonic()
         with (
-            live_daemon(folder, args=arguments, env=env, wait=False) as daemon,
+            live_daemon(folder, toml, arguments, env, wait=False) as daemon,
             Subscriber(daemon.publish, ["positions"]) as stream,
         ):
             fresh_positions(stream)
@@ -129,9 +129,9 @@ def compare(path, truth):
 
 def measure_run(options, env):
     """Return the figures of a run, by name."""
-    first_position_s(["--scene", options.scene], env)  # A process that has compiled is larger.
     arguments = ["--scene", options.scene, *(["--record", "run.ptu"] if options.record else [])]
     toml = options.config.read_text() if options.config else TENFOLD * options.tenfold
+    first_position_s(arguments[:2], env, toml)  # A process that has compiled is larger.
     with tempfile.TemporaryDirectory() as folder:
         with live_daemon(folder, toml, arguments, env) as daemon:
             psutil.cpu_times_percent()

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c2nlos._util.arrays import Floats, Floats32
-from c2nlos._util.jit import compiled
+from c2nlos._util.jit import compiled_in_place
 from c2nlos._util.units import FWHM_PER_SIGMA
 from c2nlos.localize.background import BIN_M, Background
 from c2nlos.localize.frame_model import range_span_m
@@ -90,7 +90,7 @@ def neighbours(values: Floats32) -> Floats32:
     return out
 
 
-@compiled
+@compiled_in_place
 def _count(turn: Floats32, range_m: Floats32, start_m: float, counts: Floats32) -> None:
     views, cells = counts.shape
     for i in range(len(turn)):

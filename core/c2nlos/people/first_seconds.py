@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32, Ints
-from c2nlos._util.jit import compiled
+from c2nlos._util.jit import compiled_in_place
 from c2nlos.localize.tuning import TUNING
 from c2nlos.model.frame import Frame
 from c2nlos.people import body, crowd
@@ -197,13 +197,24 @@ class FirstSeconds:
             yield True
 
 
-@compiled
 def _best_path(nats: Floats, places_m: Floats, columns: int) -> Ints:
     """Return the place in each block that gives the most `nats[block, place]`, less its strides."""
+    totals, came_from = nats.copy(), np.zeros(nats.shape, np.int64)
+    _extend_paths(nats, places_m, columns, totals, came_from)
+    path = np.full(len(nats), totals[-1].argmax())
+    for block in range(len(nats) - 1, 0, -1):
+        path[block - 1] = came_from[block, path[block]]
+    return path
+
+
+@compiled_in_place
+def _extend_paths(
+    nats: Floats, places_m: Floats, columns: int, by_block: Floats, came_from: Ints
+) -> None:
+    """Fill in the best total that ends at each place of each block, and the place before it."""
     blocks, count = nats.shape
-    totals, came_from = nats[0].copy(), np.zeros((blocks, count), np.int64)
     for block in range(1, blocks):
-        before = totals.copy()
+        before, totals = by_block[block - 1], by_block[block]
         for place in range(count):
             totals[place] = -1e30
             for row in range(-5, 6):
@@ -218,10 +229,6 @@ def _best_path(nats: Floats, places_m: Floats, columns: int) -> Ints:
                         total = before[other] + nats[block, place] - stride2 * (1 + stride2 / 8)
                         if total > totals[place]:
                             totals[place], came_from[block, place] = total, other
-    path = np.full(blocks, totals.argmax())
-    for block in range(blocks - 1, 0, -1):
-        path[block - 1] = came_from[block, path[block]]
-    return path
 
 
 def _path_steps(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32, Ints
-from c2nlos._util.jit import compiled
+from c2nlos._util.jit import compiled_in_place
 from c2nlos.people import body
 from c2nlos.people.cells import CellGrid
 from c2nlos.settings.search import Search
@@ -65,7 +65,7 @@ class FloorSearch:
         return np.ascontiguousarray(sums.T * noise)
 
 
-@compiled
+@compiled_in_place
 def _correlate_many(templates: Floats32, firsts: Ints, weighted: Floats32, sums: Floats32) -> None:
     for place in range(len(templates)):
         for view in range(templates.shape[1]):
@@ -75,19 +75,21 @@ def _correlate_many(templates: Floats32, firsts: Ints, weighted: Floats32, sums:
                     sums[place, picture] += light * weighted[view, at, picture]
 
 
-@compiled
+@compiled_in_place
 def _crop(light: Floats32, firsts: Ints, out: Floats32) -> None:
     size = out.shape[1]
     for view in range(len(light)):
-        least, first = 0.03 * light[view].max(), 0
-        while first < light.shape[1] - size and light[view, first] <= least:
+        most, first = np.float32(0), 0
+        for value in light[view]:
+            most = max(most, value)
+        while first < light.shape[1] - size and light[view, first] <= 0.03 * most:
             first += 1
         firsts[view] = first
         for cell in range(size):
             out[view, cell] = light[view, first + cell]
 
 
-@compiled
+@compiled_in_place
 def _correlate(
     templates: Floats32,
     firsts: Ints,
