@@ -50,25 +50,25 @@ def volume_errors_m(method, grid, things):
     return scenarios.errors_m(found, [thing.path for thing in things])
 
 
-def our_errors_m(localizer, things, frame):
-    """Search one revolution from nothing, without being told the number of objects."""
-    found = [detection.position_m for detection in localizer.step(frame).detections]
-    return scenarios.errors_m(found, [thing.path for thing in things])
+def our_search(localizer, things, frame):
+    """Search one revolution, without being told the number of objects. Return errors and time."""
+    began = clock()
+    detections = localizer.step(frame).detections
+    spent_s, found = clock() - began, [detection.position_m for detection in detections]
+    return scenarios.errors_m(found, [thing.path for thing in things]), spent_s
 
 
 def compare(objects, slow_share):
     """Return each method's errors and times. The slow ones see only a share of the scenes."""
     localizer, hough = Localizer(Search()), PaperHough(Search(), 0.5)
     scenes = list(scenarios.cube_scenes(SCENES[objects], objects))
-    results = {}
+    results = {"c2nlos": [our_search(localizer, *scene[1:]) for scene in scenes]}
 
     def run(name, method, *arguments):
         began = clock()
         errors = method(*arguments)
         results.setdefault(name, []).append((errors, clock() - began))
 
-    for _, things, frame in scenes:
-        run("c2nlos", our_errors_m, localizer, things, frame)
     for rig, things, _ in scenes if objects == 1 else ():
         run("3 points", scenarios.three_point_errors_m, rig, things)
     for rig, things, frame in scenes[: max(1, round(slow_share * len(scenes)))]:
