@@ -76,7 +76,9 @@ def test_calibrate_then_run_places_the_object(cli, write_rig, tmp_path):
 
 
 def test_a_run_on_a_moved_rig_warns_in_the_status_and_in_the_recording(tmp_path):
-    with live_daemon(tmp_path, RIG + PATIENT, ("--record", "run.ptu")) as daemon:
+    # With its long delay the wall would be outside the window, and the object be taken for it.
+    rig = RIG.replace("delay_ns = 80", "delay_ns = -8")
+    with live_daemon(tmp_path, rig + PATIENT, ("--record", "run.ptu")) as daemon:
         status = daemon.wait_status(lambda status: "wrong by about" in str(status["warnings"]))
         (text,) = [text for text in status["warnings"] if "wrong by about" in text]
         wait_for(lambda: (tmp_path / "run.ptu").exists())
