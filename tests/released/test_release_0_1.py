@@ -14,11 +14,15 @@ import pytest
 from c2nlos.calibration.file import apply_calibration
 from c2nlos.captures.load import load_sinogram
 from c2nlos.files.recording import open_recording
+from c2nlos.localize import fit
 from c2nlos.localize.background import load_background
 from c2nlos.localize.locate import locate
 from c2nlos.offline import track_recording
 from c2nlos.settings import load_settings
+from c2nlos.settings.search import Search
+from c2nlos.tracking.localizer import Localizer
 from c2nlos_sim.scene import load_scene
+from support.truth.synthetic import Rig, Thing
 
 HERE = Path(__file__).parent
 STILL_M = (0.4, -0.25, 2.0)
@@ -81,3 +85,13 @@ def test_settings_a_calibration_and_a_scene_open():
     )
     assert calibrated.wall.yaw_deg == pytest.approx(20, abs=0.1)
     assert load_scene(HERE / "scene.toml").objects[0].position_m == STILL_M
+
+
+def test_the_fit_still_takes_a_circles_radius(monkeypatch):
+    fit_band = fit.fit_band
+    monkeypatch.setattr(
+        fit, "fit_band", lambda table, row, _, *rest: fit_band(table, row, 0.5, *rest)
+    )
+    frame = Rig(0).frame([Thing(STILL_M, 500)], 0)
+    (found,) = Localizer(Search()).step(frame).detections
+    np.testing.assert_allclose(found.position_m, STILL_M, atol=0.01)

@@ -174,11 +174,8 @@ class Crowd:
                 self._first_fit = pull, self._information
             before, self.state = self.state, self._limited(prior + self._gain.dot(pull))
             self._change = self.state - before
-            moves_m = self._change.tolist()
-            if (
-                max(map(abs, [0.0, *moves_m[SHARED + X :: EACH], *moves_m[SHARED + Z :: EACH]]))
-                < _SETTLED_M
-            ):
+            moves_m = self._change[SHARED:].reshape(-1, EACH)[:, :2].ravel().tolist()
+            if all(abs(move_m) < _SETTLED_M for move_m in moves_m):
                 break
         self.covariance = self._posterior
 
