@@ -9,9 +9,10 @@ import zmq
 from c2nlos.protocol.messages import POSITIONS, Body, Positions, decode
 from c2nlos.settings.addresses import DEFAULT_PUBLISH
 from c2nlos_clients.connection import Keys, connect
+from c2nlos_daemon.net.sockets import received
 
 _WAKE_S = 0.2  # Windows notices Ctrl-C only between waits.
-_TIMEOUT, _MORE = int(zmq.RCVTIMEO), int(zmq.RCVMORE)
+_MORE = int(zmq.RCVMORE)
 
 
 class Subscriber:
@@ -49,15 +50,13 @@ class Subscriber:
     def receive(self, timeout_s: float | None = None) -> tuple[str, Body] | None:
         """Return the next topic and map, with its arrays in it, or None after `timeout_s`."""
         deadline_s = time.perf_counter() + (float("inf") if timeout_s is None else timeout_s)
-        while True:
+        first = None
+        while first is None:
             left_s = max(deadline_s - time.perf_counter(), 0.0)
-            self._socket.set(_TIMEOUT, round(min(left_s, _WAKE_S) * 1000))
-            try:
-                parts = [self._socket.recv()]
-                break
-            except zmq.Again:
-                if left_s <= _WAKE_S:
-                    return None
+            first = received(self._socket, min(left_s, _WAKE_S))
+            if first is None and left_s <= _WAKE_S:
+                return None
+        parts = [first]
         while self._socket.get(_MORE):
             parts.append(self._socket.recv())
         topic, body = decode(parts)

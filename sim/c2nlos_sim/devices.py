@@ -27,7 +27,6 @@ class SimTagger:
         self._stream: int | None = None
         self._block = 0
         self._asked = False
-        self.rest_s = 0.0
 
     def missing(self) -> list[str]:
         """Need nothing."""
@@ -50,6 +49,11 @@ class SimTagger:
         self._pacer = ReadPacer(self._read_s, info.sync_rate_hz, time.perf_counter())
         return info
 
+    @property
+    def rest_s(self) -> float:
+        """How long the next `read` can be put off without delaying any record."""
+        return self._pacer.rest_s
+
     def read(self) -> Words:
         """Return the next block, or none after 0.1 s."""
         if self._stream is None:
@@ -66,7 +70,6 @@ class SimTagger:
         self._block += 1
         words = np.frombuffer(answer["words"], np.uint32).copy()
         self._pacer.update(words, time.perf_counter())
-        self.rest_s = self._pacer.rest_s
         return words
 
     def health(self) -> TaggerHealth:

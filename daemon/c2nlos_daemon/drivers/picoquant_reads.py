@@ -17,7 +17,12 @@ class SizedReads:
 
     def __init__(self, library: Phlib, index: int, pacer: ReadPacer) -> None:
         self._library, self._index, self._pacer = library, index, pacer
-        self.is_drained, self.rest_s = True, 0.0
+        self.is_drained = True
+
+    @property
+    def rest_s(self) -> float:
+        """How long the next `read` can be put off without delaying any record."""
+        return self._pacer.rest_s
 
     def read(self) -> Words:
         """Return the stream up to about the next marker, or all that is waiting."""
@@ -26,7 +31,6 @@ class SizedReads:
         self.is_drained = filled < len(buffer)
         words = buffer[:filled].copy() if self.is_drained else buffer
         self._pacer.update(words, time.perf_counter())
-        self.rest_s = self._pacer.rest_s
         return words
 
 

@@ -24,7 +24,7 @@ def workspace(shells: Floats) -> tuple[Floats32, Sums, Sums, Sums]:
     columns, slopes = shells[:, 2], 2 * shells[:, 3] + 1
     # A spare row either side lets slanted sums run over the ends, into columns never read.
     size = int(columns.max()) * (VOTE_ANGLES + 2) + LANES
-    lines = max(int((ARCS * slopes * columns).max()) + LANES, size)
+    lines = int((ARCS * slopes * columns).max()) + LANES
     binned, windows = np.zeros(size, np.float32), np.zeros(size, np.uint16)
     return binned, windows, np.zeros(lines, np.uint16), np.zeros(LANES, np.uint16)
 
