@@ -39,7 +39,8 @@ def run_demo(settings: Settings, headless: bool, duration_s: float | None, any_p
     shower = threading.Thread(target=show, name="show")
     try:
         with logging_without_waiting():
-            supervisor.run(on_bound=shower.start)
+            # The revolutions after the shutter closes are dark, and must not be the last shown.
+            supervisor.run(on_bound=shower.start, on_stopping=done.set)
     finally:
         done.set()
         if shower.ident is not None:

@@ -57,7 +57,8 @@ def show_live(address: str, keys: str | None, done: threading.Event) -> None:
         try:
             while not done.is_set():
                 message = stream.receive(_TERMINAL_S)
-                if not message or message[0] != POSITIONS or time.monotonic() < due_s:
+                is_due = time.monotonic() >= due_s and not done.is_set()
+                if not (is_due and message and message[0] == POSITIONS):
                     continue
                 positions = Positions.from_body(message[1])
                 if console.is_terminal:

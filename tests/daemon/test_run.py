@@ -2,11 +2,13 @@
 
 import csv
 import io
+import itertools
 import json
 import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -16,9 +18,9 @@ import pytest
 import zmq
 
 from c2nlos.files.recording import open_recording
-from c2nlos_clients import Subscriber
+from c2nlos_clients import Control, Subscriber
 from c2nlos_daemon.net.ports import free_addresses
-from support.live import C2NLOS, PATIENT, collect, live_daemon, running, wait_for
+from support.live import PATIENT, collect, from_now, live_daemon, running, wait_for
 
 ROOT = Path(__file__).parents[2]
 
@@ -203,16 +205,37 @@ def test_ctrl_c_stops_every_process_cleanly(tmp_path, monkeypatch):
     assert open_recording(tmp_path / "run.ptu").warnings == []
 
 
-def test_the_headless_demo_prints_positions(tmp_path):
-    publish, control = free_addresses(2)
-    command = [*C2NLOS, "demo", "--headless", "--duration", "2"]
-    command += ["--publish", publish, "--control", control]
-    env = {**os.environ, "XDG_STATE_HOME": str(tmp_path)}
-    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    heading, *rows = done.stdout.splitlines()
-    assert heading.split()[0] == "frame"
-    assert 0.3 < float(rows[-1].split()[5]) < 4
+def test_the_headless_demo_prints_positions_until_it_begins_to_stop(tmp_path):
+    def table():
+        *whole_lines, _ = (tmp_path / "stdout.txt").read_text().split("\n")
+        return [line.split() for line in whole_lines]
+
+    with (
+        live_daemon(tmp_path, PATIENT, ["--headless"], demo=True) as daemon,
+        Subscriber(daemon.publish) as stream,
+        ThreadPoolExecutor() as pool,
+    ):
+        wait_for(lambda: any(row[2] != "none" for row in table()[1:]))
+        # Slow parking. Once the shutter has closed, its revolutions would all print as "none".
+        galvo = daemon.worker("galvo")
+        galvo.suspend()
+        stopping = pool.submit(Control(daemon.control).stop)
+        daemon.wait_status(lambda status: status["state"] == "stopping")
+        parking = list(itertools.islice(from_now(stream), 200))
+        galvo.resume()
+        stopping.result()
+        assert daemon.process.wait(60) == 0
+    heading, *rows = table()
+    assert heading[0] == "frame"
+    assert all(0.3 < float(row[5]) < 4 for row in rows if row[2] != "none")
+    assert int(rows[-1][0]) < parking[100]["frame"]
+
+
+def test_the_demo_stops_by_itself_after_its_duration(tmp_path):
+    flags = ["--headless", "--duration", 0.2]
+    with live_daemon(tmp_path, PATIENT, flags, wait=False, demo=True) as daemon:
+        assert daemon.process.wait(200) == 0
+    assert daemon.messages.endswith("Stopped.\n")
 
 
 @pytest.mark.parametrize(

@@ -92,18 +92,20 @@ class Daemon:
 
 
 @contextmanager
-def live_daemon(tmp_path, toml="", args=("--sim",), env=None, wait=True, keys=None):
-    """Yield a `c2nlos run` on free ports, once it scans. Its files all go in `tmp_path`."""
+def live_daemon(tmp_path, toml="", args=("--sim",), env=None, wait=True, keys=None, demo=False):
+    """Yield a `c2nlos run` or `demo` on free ports, once it scans. Its files go in `tmp_path`."""
     publish, control = free_addresses(2)
     folder = Path(tmp_path)
     (folder / "rig.toml").write_text(toml or "version = 1", encoding="utf-8")
-    command = [*C2NLOS, "run", "rig.toml", "--publish", publish, "--control", control]
+    verb = ["demo", "--config"] if demo else ["run"]
+    command = [*C2NLOS, *verb, "rig.toml", "--publish", publish, "--control", control]
     home = {"XDG_STATE_HOME": str(folder), "PYTHONIOENCODING": "utf-8"}
-    with (folder / "stderr.txt").open("wb") as stderr:
+    with (folder / "stdout.txt").open("wb") as stdout, (folder / "stderr.txt").open("wb") as stderr:
         process = subprocess.Popen(
             [*command, *map(str, args)],
             cwd=folder,
             env={**os.environ, **home, **(env or {})},
+            stdout=stdout,
             stderr=stderr,
         )
     daemon = Daemon(process, publish, control, folder, Control(control, keys))

@@ -27,6 +27,8 @@ from c2nlos_daemon.system import staying_awake, stopping_on_signals
 
 log = logging.getLogger(__name__)
 
+_Hook = Callable[[], None] | None
+
 _STATUS_S = 0.25
 _HEALTHY_S = 30.0
 _LONGEST_BACKOFF_S = 8.0
@@ -53,8 +55,11 @@ class Supervisor:
         """Ask `run` to end. Safe from any thread or a signal handler."""
         self._stop_asked = True
 
-    def run(self, on_bound: Callable[[], None] | None = None) -> None:
-        """Run until stopped, and raise what went wrong. `on_bound` is called once it can answer."""
+    def run(self, on_bound: _Hook = None, on_stopping: _Hook = None) -> None:
+        """Run until stopped, and raise what went wrong.
+
+        `on_bound` is called once it can answer, and `on_stopping` before the shutter closes.
+        """
         with (
             logging_to_file(self._state.settings),
             staying_awake(),
@@ -62,14 +67,14 @@ class Supervisor:
             # Windows' default loop cannot watch a ZeroMQ socket.
             asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
         ):
-            runner.run(self._run(on_bound))
+            runner.run(self._run(on_bound, on_stopping))
             if self._fault is not None:
                 log.debug("Stopped by a fault: %s", self._fault)
                 raise self._fault
             if failures := dict.fromkeys(filter(None, [*self._unfinished, self._lost_recording])):
                 raise C2nlosError(" ".join(failures))
 
-    async def _run(self, on_bound: Callable[[], None] | None) -> None:
+    async def _run(self, on_bound: _Hook, on_stopping: _Hook) -> None:
         settings = self._state.settings
         context = zmq.asyncio.Context()
         try:
@@ -87,6 +92,8 @@ class Supervisor:
                     on_bound()
                 while not self._stop_asked:
                     await asyncio.sleep(TICK_S)
+                if on_stopping is not None:
+                    on_stopping()
             finally:
                 working.cancel()
                 await asyncio.wait([working])
