@@ -85,7 +85,7 @@ def _two_legs(diffuse: int, point: Floats, out: Vector, back: Vector) -> float:
 
 
 @compiled_in_place
-def total_echo(diffuse: int, surface: Floats, from_laser: Floats, from_seen: Floats) -> float:
+def mean_echo(diffuse: int, surface: Floats, from_laser: Floats, from_seen: Floats) -> float:
     """Return the mean light of a surface whose centre is at these (n, 3) from the two spots."""
     total = 0.0
     for i in range(len(from_laser)):
@@ -95,6 +95,11 @@ def total_echo(diffuse: int, surface: Floats, from_laser: Floats, from_seen: Flo
             back = (b[0] + point[0], b[1] + point[1], b[2] + point[2])
             total += _two_legs(diffuse, point, out, back)
     return total / (len(from_laser) * len(surface))
+
+
+def total_echo(diffuse: int, surface: Floats, from_spots: Floats) -> float:
+    """As `mean_echo`, for a confocal scan. Kept from release 0.1.0."""
+    return mean_echo(diffuse, surface, from_spots, from_spots)
 
 
 @compiled_in_place

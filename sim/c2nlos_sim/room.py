@@ -9,7 +9,7 @@ from c2nlos.errors import InputError
 from c2nlos.protocol.messages import Body
 from c2nlos.settings import Settings
 from c2nlos_sim.paths import SampledPath, path_of
-from c2nlos_sim.photons import BODY, motion, total_echo
+from c2nlos_sim.photons import BODY, mean_echo, motion
 from c2nlos_sim.proposals import weighted_points
 from c2nlos_sim.scene import Scene, SceneObject, Walls
 from c2nlos_sim.shapes import OFFSET, PERSON_M, SWING, extent_of, front_of, surface_of
@@ -120,7 +120,7 @@ class Room:
             )
         diffuse = int(thing.surface == "diffuse")
         spots_m = np.array(settings.pattern.sampled(16))
-        seen = total_echo(diffuse, surface, *(thing.position_m - spots_m))
+        seen = mean_echo(diffuse, surface, *(thing.position_m - spots_m))
         if seen <= 0:
             raise InputError(f"{who} faces away from the wall. Lessen its yaw_deg or pitch_deg.")
         cps = thing.photons * settings.scan.rate_hz / seen

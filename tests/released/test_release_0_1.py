@@ -4,7 +4,9 @@ The files beside this one were written by that release, at commit 771675b.
 """
 
 import importlib
+import inspect
 import io
+import pkgutil
 import re
 from pathlib import Path
 
@@ -14,13 +16,17 @@ import pytest
 from c2nlos.calibration.file import apply_calibration
 from c2nlos.captures.load import load_sinogram
 from c2nlos.files.recording import open_recording
-from c2nlos.localize import fit
+from c2nlos.ingest.framing import RawPhotons
+from c2nlos.ingest.window import DelayWindow
 from c2nlos.localize.background import load_background
+from c2nlos.localize.bands import Bands
+from c2nlos.localize.frame_model import FrameModel
 from c2nlos.localize.locate import locate
+from c2nlos.localize.mixture import Curve
+from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.offline import track_recording
 from c2nlos.settings import load_settings
 from c2nlos.settings.search import Search
-from c2nlos.tracking.localizer import Localizer
 from c2nlos_sim.scene import load_scene
 from support.truth.synthetic import Rig, Thing
 
@@ -87,11 +93,91 @@ def test_settings_a_calibration_and_a_scene_open():
     assert load_scene(HERE / "scene.toml").objects[0].position_m == STILL_M
 
 
-def test_the_fit_still_takes_a_circles_radius(monkeypatch):
-    fit_band = fit.fit_band
-    monkeypatch.setattr(
-        fit, "fit_band", lambda table, row, _, *rest: fit_band(table, row, 0.5, *rest)
-    )
+def accepts(function, keyword):
+    """Python names the first keyword that it does not know, before it runs anything."""
+    with pytest.raises(TypeError) as refusal:
+        function(**{keyword: 0.5}, no_such_keyword=0)
+    return f"'{keyword}'" not in str(refusal.value).partition("unexpected")[2]
+
+
+def test_every_argument_keeps_its_name_its_place_and_its_default():
+    pytest.importorskip("PyQt5.QtWidgets", exc_type=ImportError)
+    broken = []
+    for path, *words in map(str.split, (HERE / "arguments.txt").read_text().splitlines()):
+        function = pkgutil.resolve_name(path)
+        signature = inspect.signature(getattr(function, "py_func", function))
+        now = list(signature.parameters)
+        # `*` marks an argument that was keyword-only, and `=` one that had a default.
+        for place, word in enumerate(words):
+            name = word.strip("*=")
+            is_kept = name in now and (word[0] == "*" or now.index(name) == place)
+            if not (is_kept or (name not in now and accepts(function, name))):
+                broken.append(f"{path}({name})")
+        for given in (words, [word for word in words if "=" not in word]):
+            named = {word.strip("*="): 0 for word in given if word[0] == "*"}
+            signature.bind(*range(len(given) - len(named)), **named)
+    assert not broken
+
+
+def test_a_radius_still_stands_for_a_circle():
+    from c2nlos.localize.light import range_span_m
+
+    span_m = range_span_m(Search(), ScanPattern(0.3))
+    assert range_span_m(Search(), 0.3) == range_span_m(Search(), radius_m=0.3) == span_m
+    assert range_span_m(Search(), 0.6) != span_m
+
+
+def test_an_old_attribute_reads_and_sets_the_new_one():
+    curve = Curve.unknown(np.zeros(6), 0.0, 1.0)
+    curve.claim = np.ones(3)
+    assert curve.claim is curve.slack and len(curve.slack) == 3
+
+
+def test_the_fit_and_the_slack_still_take_a_circles_radius_and_a_table():
+    from c2nlos.localize import kernels, shadow
+
     frame = Rig(0).frame([Thing(STILL_M, 500)], 0)
-    (found,) = Localizer(Search()).step(frame).detections
-    np.testing.assert_allclose(found.position_m, STILL_M, atol=0.01)
+    bands = Bands(frame.response)
+    light = FrameModel(Search(), frame, None).mixture(frame, bands)
+    curve = light.add(Curve.unknown(np.r_[np.add(STILL_M, 0.01), 0, 0, 0], 0.0, 500.0))
+    table, row, prior = light.photons.table, light.photons.row, curve.prior
+    kernels.fit_band(
+        *(table, row, 0.5, 1.0, bands.table, bands.limits, bands.start_m, bands.step_m),
+        smooth=light.smooth,
+        total=light.total,
+        own=curve.density,
+        shape=curve.shape,
+        prior=prior.shape,
+        prior_covariance=prior.covariance,
+        level_precision=prior.level_precision,
+        top_level=float(bands.top_level),
+        photons_weight=prior.photons_weight,
+        flaw=0.0,
+        steps=10,
+        covariance=curve.covariance,
+        measured=curve.measured,
+        report=curve.report,
+    )
+    np.testing.assert_allclose(curve.shape[:3], STILL_M, atol=0.006)
+
+    claim, claims = np.zeros((2, len(row)))
+    shadow.cast_shadow(table, row, curve.shape, 0.0, 1.0, 0.1, curve.density, claim, claims=claims)
+    on_the_band = curve.density > curve.density.max() / 2
+    # The peak of Student's t with three degrees of freedom and a scale of 0.1 m.
+    assert np.median(claim[on_the_band]) == pytest.approx(3.68, rel=0.15)
+
+
+def test_time_zero_is_still_made_from_a_search():
+    from c2nlos.ingest.wall_search import WallSearch
+
+    from c2nlos.ingest.time_zero import TimeZero
+
+    rng = np.random.default_rng(0)
+    source = TimeZero(WallSearch(DelayWindow(0.0024, 9.0, False, 15.0), 0.5, 4.0))
+    for revolution in range(10):
+        turn = np.sort(rng.random(2000, np.float32))
+        behind_m = np.where(np.arange(2000) % 10, 0.0, 1.5)
+        delay_m = 2 + 0.2 * np.cos(2 * np.pi * turn) + behind_m + rng.normal(0, 0.005, 2000)
+        ranged = source.step(RawPhotons(turn, np.float32(delay_m)), revolution / 130, 0.2)
+    _, range_m, _, _, _ = ranged
+    assert np.median(range_m) == pytest.approx(1.5, abs=0.003)

@@ -42,6 +42,11 @@ def calibrate(
             "--distance", metavar="M", help="By tape, from the mirrors to the spot lit at 0 V."
         ),
     ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.toml", help="Where to write it. An earlier one is kept."),
+    ] = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Ask no questions.")] = False,
     detector_at_m: Annotated[
         tuple[float, float] | None,
         typer.Option(
@@ -50,11 +55,6 @@ def calibrate(
             help="By ruler, in metres: an offset detector's offset, or roughly a fixed one's spot.",
         ),
     ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE.toml", help="Where to write it. An earlier one is kept."),
-    ] = None,
-    yes: Annotated[bool, typer.Option("--yes", "-y", help="Ask no questions.")] = False,
 ) -> None:
     """Measure the wall, the mirrors, the timing and the detector's spot, from photons alone."""
     from c2nlos.calibration import report

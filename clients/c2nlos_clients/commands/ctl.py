@@ -67,10 +67,10 @@ def resume(context: typer.Context) -> None:
 def record(
     context: typer.Context,
     name: Name = None,
+    stop: Annotated[bool, typer.Option("--stop", help="Close the recording.")] = False,
     notes: Annotated[
         str, typer.Option(metavar="TEXT", help="Kept inside the file, and shown by `info`.")
     ] = "",
-    stop: Annotated[bool, typer.Option("--stop", help="Close the recording.")] = False,
 ) -> None:
     """Start or stop recording, and print the file's path."""
     word = (name or "").lower()  # Nobody who types `record stop` wants a file of that name.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from c2nlos._util.renamed import renamed
 from c2nlos.errors import InputError
 from c2nlos.files.output import require_replaceable
 from c2nlos.files.tracks import writing_tracks
@@ -42,6 +43,7 @@ class Feed(Protocol):
         """Stop."""
 
 
+@renamed(spools="caches")
 def export_tracks(caches: Iterable[MessageCache], path: Path, source: Path | None = None) -> str:
     """Write all cached positions as `c2nlos track` would, and say what was written."""
     rows, first_s, last_s = 0, float("inf"), 0.0

@@ -7,6 +7,7 @@ from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtGui import QKeySequence
 from PyQt5.QtWidgets import QAction, QMainWindow, QMenu, QToolBar, QToolButton
 
+from c2nlos._util.renamed import renamed
 from c2nlos.protocol.messages import Status
 from c2nlos_clients.control import Control
 from c2nlos_clients.viewer.background_tasks import BackgroundTasks, Conclude
@@ -63,6 +64,7 @@ def add_buttons(bar: QToolBar, actions: list[QAction], role: str = "") -> None:
         bar.addWidget(button)
 
 
+@renamed(errands="tasks")
 class DaemonMenu:
     """The control verbs. Their buttons show the daemon's state, not the last click."""
 

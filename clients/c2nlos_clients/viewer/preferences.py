@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 import platformdirs
 from pydantic import BaseModel, ConfigDict, Field
 
+from c2nlos._util.renamed import renamed
 from c2nlos.errors import InputError, require_version
 from c2nlos.files.output import replacing
 
@@ -61,6 +62,7 @@ def recall(path: Path) -> Preferences:
     return Preferences()
 
 
+@renamed(memory="preferences")
 def remember(preferences: Preferences, path: Path) -> None:
     """Write the preferences, with no more than a warning if that fails."""
     preferences.check = preferences.checksum()

@@ -8,7 +8,7 @@ import numpy as np
 
 from c2nlos._util.arrays import Floats
 from c2nlos.model.paths import half_path_m
-from c2nlos.model.scan_pattern import ScanPattern
+from c2nlos.model.scan_pattern import ScanPattern, or_radius
 from c2nlos.settings.search import MAX_OBJECTS, Search
 from c2nlos_clients.viewer.store import FRAME, ID, XYZ, Snapshot
 
@@ -26,6 +26,7 @@ def scan_m(pattern: ScanPattern) -> tuple[Floats, Floats]:
     return laser_m, detector_m
 
 
+@or_radius
 def bounds_m(search: Search, pattern: ScanPattern) -> Floats:
     """Return [3, 2]: the low and high x, y and z of a box round the volume and the scan."""
     points_m = np.vstack([np.transpose([search.x_m, search.y_m, search.z_m]), *scan_m(pattern)])

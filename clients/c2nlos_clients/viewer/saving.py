@@ -9,6 +9,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QImage
 from PyQt5.QtWidgets import QFileDialog, QWidget
 
+from c2nlos._util.renamed import renamed
 from c2nlos.errors import InputError
 from c2nlos.files.output import replacing
 from c2nlos_clients.viewer.background_tasks import BackgroundTasks
@@ -18,6 +19,7 @@ EXPORT = "export"
 _TRACK_FORMATS = {"csv": "CSV", "mat": "MATLAB", "npz": "NumPy", "h5": "HDF5", "png": "Plot"}
 
 
+@renamed(errands="tasks")
 def save_picture(window: QWidget, tasks: BackgroundTasks) -> None:
     """Save the window as it is now, not as it is once a name has been chosen."""
     image = window.grab().toImage()
@@ -28,6 +30,7 @@ def save_picture(window: QWidget, tasks: BackgroundTasks) -> None:
     _ask_name(window, "Save picture", {"png": "PNG", "jpg": "JPEG"}, save)
 
 
+@renamed(errands="tasks")
 def export_tracks(window: QWidget, tasks: BackgroundTasks, feed: Feed) -> None:
     """Save the feed's tracks."""
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from c2nlos._util.arrays import Floats
 from c2nlos.model.frame import Frame
-from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
+from c2nlos.model.scan_pattern import CIRCLE, ScanPattern, or_radius
 from c2nlos.protocol import messages
 from c2nlos.protocol.messages import Body, FrameReader, Positions, Status
 from c2nlos.settings.search import Search
@@ -37,6 +37,7 @@ FRAME, TIME, ID = 0, 1, 2
 XYZ = slice(3, 6)
 
 
+@or_radius
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     """Everything the docks draw from. It never changes, so freezing the display is keeping one."""

@@ -10,6 +10,7 @@ from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QAction, QActionGroup, QMainWindow, QMenu, QTabWidget, QToolBar, QWidget
 
+from c2nlos._util.renamed import old_name_of, renamed
 from c2nlos.errors import C2nlosError
 from c2nlos.files.recording import open_recording
 from c2nlos.protocol import messages
@@ -31,6 +32,7 @@ _FRAME_PX, _TITLE_PX = 16, 40  # Left for the frame that the desktop adds.
 _COMPLAINT_S = 10.0
 
 
+@renamed(memory_file="preferences_file")
 class Window(QMainWindow):
     """Shows a feed, and owns it: closing the window closes the feed and saves the layout."""
 
@@ -261,3 +263,6 @@ class Window(QMainWindow):
         for bar in bars:
             bar.setObjectName(bar.windowTitle())
             bar.setMovable(False)
+
+    errands = old_name_of("tasks")
+    memory = old_name_of("preferences")

@@ -31,8 +31,7 @@ c2nlos.imaging.target find_targets=find_subjects
 c2nlos.imaging.target measure_target=measure_subject
 c2nlos.ingest.ridges c2nlos.ingest.time_zero.ridges
 c2nlos.ingest.shutter c2nlos.ingest.time_zero.shutter
-c2nlos.ingest.time_zero c2nlos.ingest.time_zero.wall TimeZero=WallTimeZero
-c2nlos.ingest.time_zero c2nlos.ingest.time_zero.source
+c2nlos.ingest.time_zero c2nlos.released c2nlos.ingest.time_zero.wall
 c2nlos.ingest.wall_curve c2nlos.ingest.time_zero.wall_curve
 c2nlos.ingest.wall_response c2nlos.ingest.time_zero.wall_response
 c2nlos.ingest.wall_search c2nlos.ingest.time_zero.wall_search
@@ -40,16 +39,14 @@ c2nlos.jit c2nlos._util.jit
 c2nlos.localize.body c2nlos.localize.extent c2nlos.localize.merge_rules
 c2nlos.localize.halves c2nlos.localize.search.split_guess
 c2nlos.localize.hough_view c2nlos.localize.search.hough_view
-c2nlos.localize.kernels c2nlos.localize.fit
+c2nlos.localize.kernels c2nlos.released c2nlos.localize.fit
 c2nlos.localize.kernels LEVEL=LOG_WIDTH
 c2nlos.localize.kernels RIPPLE=WIDTH_HARMONICS
 c2nlos.localize.kernels LEVEL_INFORMATION=WIDTH_INFORMATION
 c2nlos.localize.kernels levels_around=log_widths_around
 c2nlos.localize.light c2nlos.localize.frame_model Light=FrameModel
 c2nlos.localize.paper c2nlos.localize.paper.hough
-c2nlos.localize.shadow c2nlos.localize.model_error
-c2nlos.localize.shadow purity=exclusive_share
-c2nlos.localize.shadow cast_shadow=renew_slack
+c2nlos.localize.shadow c2nlos.released c2nlos.localize.model_error
 c2nlos.localize.shadow shadow_of=slack_of
 c2nlos.localize.three_points c2nlos.localize.paper.three_points
 c2nlos.localize.votes c2nlos.localize.search.votes
@@ -80,7 +77,6 @@ c2nlos_daemon.preflight c2nlos_daemon.supervisor.preflight
 c2nlos_daemon.processes.ingest c2nlos_daemon.processes.ingest.worker
 c2nlos_daemon.processes.link c2nlos_daemon.processes.channel
 c2nlos_daemon.processes.link Link=SupervisorChannel
-c2nlos_daemon.processes.link Plan=WorkerConfig
 c2nlos_daemon.reader c2nlos_daemon.processes.ingest.reader
 c2nlos_daemon.recorder c2nlos_daemon.processes.ingest.recorder
 c2nlos_daemon.sockets c2nlos_daemon.net.sockets

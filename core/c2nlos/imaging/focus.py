@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.optimize import minimize
 
 from c2nlos._util.arrays import Floats, Floats32
+from c2nlos._util.renamed import renamed
 from c2nlos.imaging.plane import Plane, PlaneModel
 from c2nlos.imaging.poisson import PoissonFit
 from c2nlos.imaging.subject import Subject
@@ -20,11 +21,13 @@ _TILTS = np.linspace(-0.9, 0.9, 13)
 _TILT_EVIDENCE = 8.0  # Log-likelihood that two idle parameters gain once in 3,000 tries.
 
 
+@renamed(target="subject")
 def rough_plane(subject: Subject) -> Plane:
     """Return a square that should hold all of the subject, from its moments alone."""
     return Plane(*subject.centre_m, width_m=max(7 * subject.spread_m, _NARROWEST_M))
 
 
+@renamed(target="subject")
 def depth_step_m(subject: Subject) -> float:
     """Return a change of depth small enough not to step over the subject's focus."""
     return 0.01 + 0.12 * subject.spread_m
@@ -36,6 +39,7 @@ def likelihood(model: PlaneModel, plane: Plane, updates: int = 30) -> float:
     return PoissonFit(model).run(updates)
 
 
+@renamed(target="subject")
 def quick_image(subject: Subject, plane: Plane, pixels: int = 48, updates: int = 40) -> Floats32:
     """Return a coarse image [y, x] of the plane."""
     fit = PoissonFit(PlaneModel(subject, plane, pixels, 90))
@@ -43,6 +47,7 @@ def quick_image(subject: Subject, plane: Plane, pixels: int = 48, updates: int =
     return fit.albedo()
 
 
+@renamed(target="subject")
 def framed(subject: Subject, plane: Plane) -> Plane:
     """Return the square of the plane that holds the object, with a margin."""
     return frame_around(plane, quick_image(subject, plane))
@@ -59,6 +64,7 @@ def frame_around(plane: Plane, image: Floats32) -> Plane:
     return plane.reframed(x_m, y_m, max(1.45 * float(np.ptp(ends, axis=1).max()), _NARROWEST_M))
 
 
+@renamed(target="subject")
 def autofocus(
     subject: Subject,
     tilt: tuple[float, float] | None = None,

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from c2nlos._util.arrays import Floats32
 from c2nlos._util.jit import compiled
+from c2nlos._util.renamed import renamed
 
 Axis = tuple[float, float, float, float]  # start, seen, unit, falloff
 _Columns = NDArray[np.uint32]
@@ -110,6 +111,7 @@ def transport(
             _spread(image, column, parts, blur, lead, rows[row])
 
 
+@renamed(backdrop="ambient")
 @compiled
 def poisson_pass(
     image: Floats32,

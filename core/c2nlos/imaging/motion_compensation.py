@@ -11,6 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from c2nlos._util.arrays import Floats, Floats32
+from c2nlos._util.renamed import renamed
 from c2nlos.imaging.ambient import AmbientLight, find_ambient
 from c2nlos.imaging.plane import Plane, PlaneModel
 from c2nlos.imaging.subject import Subject
@@ -65,6 +66,11 @@ class Stint:
         np.add.at(self.counts.reshape(-1), cells, np.float32(1))
         self.frames += 1
 
+    @property
+    def radius_m(self) -> float:
+        """Of the circle, or the RMS radius of a loop."""
+        return self.pattern.radius_m
+
 
 def stint_views(
     stints: Sequence[Stint], offsets_m: Floats, far_m: float = FARTHEST_M, near_m: float = 0.0
@@ -93,6 +99,7 @@ def gated(
     return replace(views, counts=counts)
 
 
+@renamed(target="subject")
 def track_errors(subject: Subject, plane: Plane, image: Floats32, anchor: int) -> Floats:
     """Return what to add to each stint's offset for it to match `image[y, x]`, as [stint, 3].
 
@@ -117,12 +124,14 @@ def track_errors(subject: Subject, plane: Plane, image: Floats32, anchor: int) -
     return np.asarray(np.clip(errors_m - errors_m[anchor], -0.05, 0.05))
 
 
+@renamed(target="subject")
 def shifted(subject: Subject, errors_m: Floats) -> Subject:
     """Return the subject with `errors_m` added to its stints' offsets."""
     spots_m = subject.views.spots_m - np.repeat(errors_m, SECTORS, axis=0)
     return replace(subject, views=replace(subject.views, spots_m=spots_m))
 
 
+@renamed(target="subject")
 def as_sinogram(subject: Subject, radius_m: float) -> Sinogram:
     """Sum the stints' excess light on to one circle, for the methods that need a true sinogram.
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from c2nlos._util.arrays import Floats, Floats32
+from c2nlos._util.renamed import old_name_of, renamed
 from c2nlos.imaging import kernels
 from c2nlos.imaging.results import Image
 from c2nlos.imaging.subject import Subject
@@ -61,6 +62,7 @@ class Plane:
         return Image(values, *self.axes(len(values)), self.depth_m, self.tilt)
 
 
+@renamed(target="subject")
 class PlaneModel:
     """A subject's histograms, binned to suit the pixels of planes like `plane`.
 
@@ -131,6 +133,8 @@ class PlaneModel:
         image = np.zeros(self.pixels**2, np.float32)
         kernels.transport(image, np.ascontiguousarray(rows, np.float32), True, *self.geometry)
         return image
+
+    backdrop = old_name_of("ambient")
 
 
 def _blur(response: Response | None, sigma_m: float, bin_m: float) -> tuple[Floats32, int]:

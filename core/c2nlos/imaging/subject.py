@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos._util.jit import compiled_in_place
+from c2nlos._util.renamed import old_name_of, renamed
 from c2nlos.errors import InputError
 from c2nlos.imaging.ambient import AmbientLight, find_ambient, find_cluttered_ambient
 from c2nlos.imaging.views import Views
@@ -26,6 +27,7 @@ Ends = tuple[Floats, Floats]  # Spots of the laser and of the detector.
 _Merged = tuple[Floats32, Floats32, Ends]
 
 
+@renamed(backdrop="ambient")
 @dataclass(frozen=True, eq=False)
 class Subject:
     """The columns of `views` that hold one band of light, and that band's moments."""
@@ -75,14 +77,18 @@ class Subject:
             self._merges[rows] = (counts, ambient, ends_m)
         return self._merges[rows]
 
-    def summed(self, values: Floats32, groups: Ints, ends_m: Ends) -> Floats32:
+    @renamed(spots_m="ends_m")
+    def summed(self, values: Floats32, groups: Ints, ends_m: Ends | Floats) -> Floats32:
         """Add row `i` to row `groups[i]`, moved in range as `ends_m` would see the centre."""
+        ends_m = (ends_m, ends_m) if isinstance(ends_m, np.ndarray) else ends_m  # Confocal.
         seen_m = half_path_m(self.centre_m, *self.views.ends_m)
         wanted_m = half_path_m(self.centre_m, *ends_m)[groups]
         shifts = np.rint((seen_m - wanted_m) / self.views.bin_m).astype(int)
         sums = np.zeros((groups.max() + 1, values.shape[1]), np.float32)
         _add_rows(np.ascontiguousarray(values, np.float32), groups.astype(int), shifts, sums)
         return sums
+
+    backdrop = old_name_of("ambient")
 
 
 @compiled_in_place
@@ -181,6 +187,7 @@ def find_subjects(views: Views, cluttered: bool = False) -> list[Subject]:
     return [subject for subject in subjects if subject.centre_m[2] > _SHALLOWEST_M] or subjects
 
 
+@renamed(backdrop="ambient")
 def measure_subject(views: Views, ambient: AmbientLight, band: slice) -> Subject:
     """Locate a band by its moments: squared range is linear in the position of the spot."""
     excess = (views.counts[:, band] - ambient.counts(band)).astype(np.float64)

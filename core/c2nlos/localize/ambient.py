@@ -10,6 +10,7 @@ import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos._util.jit import compiled_in_place
+from c2nlos._util.renamed import old_name_of
 from c2nlos.localize.photons import ARCS, RANGE, VOTE_ANGLES, Photons
 
 _BINS = 112  # Even in the root of range, so finest where the wall's tail is steep.
@@ -159,3 +160,5 @@ class Ambient:
         """Return how much of each cell lies nearer than these ranges."""
         parts_m = np.minimum(np.maximum(ranges_m[:, None] - self._edges_m[:-1], 0), self._widths_m)
         return np.asarray(parts_m.reshape(ARCS, -1, _BINS).mean(axis=1))
+
+    typical = old_name_of("median")

@@ -20,7 +20,7 @@ from c2nlos.localize.still_light import (
     StillLight,
 )
 from c2nlos.model.frame import Frame
-from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
+from c2nlos.model.scan_pattern import CIRCLE, ScanPattern, or_radius
 
 BACKGROUND_VERSION = 2  # A confocal circle is written as version 1, which has no `pattern`.
 
@@ -58,9 +58,9 @@ class Background:
             "again if you can."
         )
 
-    def misfit(self, pattern: ScanPattern | float) -> str | None:
-        """Say why the capture is of no use on this pattern, or circle of this radius, if so."""
-        pattern = pattern if isinstance(pattern, ScanPattern) else ScanPattern(pattern)
+    @or_radius
+    def misfit(self, pattern: ScanPattern) -> str | None:
+        """Say why the capture is of no use on this pattern, if so."""
         if pattern.matches(self.pattern):
             return None
         now = str(pattern)

@@ -14,13 +14,14 @@ from c2nlos.localize.mixture import Curve, Mixture
 from c2nlos.localize.search.split_guess import halves
 from c2nlos.localize.search.votes import Peak, Voter
 from c2nlos.localize.tuning import TUNING
-from c2nlos.model.scan_pattern import ScanPattern
+from c2nlos.model.scan_pattern import ScanPattern, or_radius
 from c2nlos.settings.search import Search
 
 _STEPS = 25
 _LEFT_OVER = 0.03  # Of a band's photons: fewer make no point of their own.
 
 
+@or_radius
 class Detector:
     """Finds new curves in a mixture, for one volume, pattern and response."""
 

@@ -167,16 +167,11 @@ def _widen(sums: Floats, shape: Floats, prior: Floats, precision: float, top_lev
     return change
 
 
-def fit_band(table: Floats32, row: Ints, spots_m: Floats | float, *arguments: Any) -> None:
-    """Call `_fit_band`, which describes the arguments, with scratch arrays for it.
-
-    A number in place of `spots_m` is the radius of a confocal circle, as in release 0.1.0.
-    """
-    if not isinstance(spots_m, np.ndarray):
-        spots_m = spots_m * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)] * 2)
+def fit_band(table: Floats32, row: Ints, spots_m: Floats, *arguments: Any, **named: Any) -> None:
+    """Call `_fit_band`, which describes the arguments, with scratch arrays for it."""
     scratch = np.empty((STEPS, 7)), np.empty((4, STEPS))
     by_photon = np.empty(len(row), np.float32), np.empty(len(row), np.uint64)
-    _fit_band(*scratch, *by_photon, table, row, spots_m, *arguments)
+    _fit_band(*scratch, *by_photon, table, row, spots_m, *arguments, **named)
 
 
 @compiled_in_place

@@ -7,6 +7,7 @@ import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos._util.jit import compiled_in_place
+from c2nlos._util.renamed import old_name_of
 from c2nlos.localize.ambient import Ambient
 from c2nlos.localize.background import Background
 from c2nlos.localize.bands import Bands
@@ -15,7 +16,7 @@ from c2nlos.localize.mixture import Curve, Mixture
 from c2nlos.localize.photons import Photons
 from c2nlos.model.frame import SECTORS, Frame
 from c2nlos.model.room_light import RoomLight
-from c2nlos.model.scan_pattern import ScanPattern
+from c2nlos.model.scan_pattern import ScanPattern, or_radius
 from c2nlos.settings.search import Search
 
 _FIRST_FRAMES = 8  # Until then the background is refitted in every frame.
@@ -24,6 +25,7 @@ _MEMORY_FRAMES = 96
 _CHANGED = 1.5  # A background this much brighter or dimmer than remembered is learned afresh.
 
 
+@or_radius
 def range_span_m(search: Search, pattern: ScanPattern) -> tuple[float, float]:
     """Return the ranges worth reading: the volume's, and enough to recognise what lies outside."""
     sideways_m = math.hypot(*(max(-low, high) for low, high in (search.x_m, search.y_m)))
@@ -119,6 +121,8 @@ class FrameModel:
         if changed or self._frames < _FIRST_FRAMES or self._frames % _REFRESH_FRAMES == 0:
             ambient.refresh(*_open_span_m(frame))
             ambient.fade(1 - _REFRESH_FRAMES / _MEMORY_FRAMES)
+
+    typical = old_name_of("ambient_median")
 
 
 @compiled_in_place

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from c2nlos._util.arrays import Floats
+from c2nlos._util.renamed import old_name_of, renamed
 from c2nlos.localize import fit
 from c2nlos.localize.bands import Bands, bulk
 from c2nlos.localize.fit import LOG_WIDTH, PHOTONS, SHAPE_SIZE, SHARES
@@ -95,7 +96,10 @@ class Curve:
         """Photons that the last fit gave to this object."""
         return self.report.item(fit.COUNT)
 
+    claim = old_name_of("slack")
 
+
+@renamed(smooth="ambient", typical="ambient_median", known="clutter")
 class Mixture:
     """Densities are per turn and metre, at each photon.
 
@@ -202,6 +206,7 @@ class Mixture:
         scratch.total, scratch.all_slack = self.total.copy(), self.all_slack.copy()
         return scratch
 
+    @renamed(smooth="ambient")
     def set_ambient(self, ambient: Floats) -> None:
         """Replace the background."""
         self.total -= self.ambient
@@ -213,3 +218,8 @@ class Mixture:
         """Return it up to a constant that does not depend on the curves."""
         expected = self.photons.exposure * sum(curve.shape[PHOTONS] for curve in self.curves)
         return float(np.log(self.total).sum() - expected)
+
+    smooth = old_name_of("ambient")
+    typical = old_name_of("ambient_median")
+    claims = old_name_of("all_slack")
+    purity, shade, set_smooth = exclusive_share, renew_slack, set_ambient

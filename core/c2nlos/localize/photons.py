@@ -9,7 +9,7 @@ import numpy as np
 
 from c2nlos._util.arrays import Floats32, Ints
 from c2nlos._util.jit import compiled_in_place
-from c2nlos.model.scan_pattern import ScanPattern
+from c2nlos.model.scan_pattern import ScanPattern, or_radius
 
 VOTE_ANGLES = 128  # Steps of angle in the search.
 ARCS = 16  # Parts of the circle that can differ in brightness.
@@ -17,6 +17,7 @@ DELAY, RANGE, X, Y, DETECTOR_X, DETECTOR_Y = range(6)
 _NUDGE = 3e-7
 
 
+@or_radius
 @dataclass(frozen=True, eq=False)
 class Photons:
     """Photon events of one revolution, or of several.
@@ -77,6 +78,11 @@ class Photons:
 
     def __len__(self) -> int:
         return len(self.row)
+
+    @property
+    def radius_m(self) -> float:
+        """Of the circle, or the RMS radius of a loop."""
+        return self.pattern.radius_m
 
 
 @compiled_in_place

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from c2nlos._util.arrays import Floats, Floats32
+from c2nlos._util.renamed import Target, around_call
 from c2nlos.errors import InputError
 
 Point = tuple[float, float]
@@ -221,3 +222,22 @@ def _periodic_spline(points: Floats, count: int) -> Floats:
     weights = ((1 - t) ** 3, 3 * t**3 - 6 * t**2 + 4, 1 + 3 * (t + t**2 - t**3), t**3)
     parts = [w[:, None] / 6 * control[(whole + k) % size] for k, w in enumerate(weights, -1)]
     return np.asarray(np.sum(parts, axis=0))
+
+
+def or_radius(target: Target) -> Target:
+    """Let `pattern` be given as the `radius_m` of a confocal circle, as in release 0.1.0."""
+
+    def wrap(function: Any) -> Any:
+        place = function.__code__.co_varnames.index("pattern")
+
+        def call(*arguments: Any, **named: Any) -> Any:
+            if len(arguments) > place and not isinstance(arguments[place], ScanPattern):
+                circle = ScanPattern(arguments[place])
+                arguments = (*arguments[:place], circle, *arguments[place + 1 :])
+            if "radius_m" in named:
+                named["pattern"] = ScanPattern(named.pop("radius_m"))
+            return function(*arguments, **named)
+
+        return call
+
+    return around_call(target, wrap)

@@ -3,6 +3,7 @@
 import logging
 import pickle
 from collections import deque
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
@@ -34,6 +35,21 @@ class WorkerConfig:
     def settings(self) -> "Settings":
         """All of them."""
         return cast("Settings", pickle.loads(self._pickled))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`WorkerConfig` as release 0.1.0 had it. A worker takes either."""
+
+    settings: "Settings"
+    link_address: str
+    jobs_address: str
+    outbox_address: str
+
+    @property
+    def network(self) -> Body:
+        """The network settings, as a map."""
+        return self.settings.network.model_dump()
 
 
 class SupervisorChannel(logging.Handler):

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from c2nlos._util.renamed import old_name_of, renamed
 from c2nlos.errors import C2nlosError, InputError
 from c2nlos.files.naming import claim_in_folder, unused
 from c2nlos.protocol.messages import Body, State
@@ -27,6 +28,7 @@ _GALVO_BACK_S = 15.0
 NOT_PARKED = "Block the beam: the shutter may still be open, as the mirrors could not be parked."
 
 
+@renamed(crew="workers")
 class Commands:
     """Carries requests out one at a time, except that waiting for a file blocks nobody."""
 
@@ -263,6 +265,8 @@ class Commands:
                 ingest.tell("event", kind="settings", data={"changes": _values(before, changes)})
                 raise
         log.info("Changed %s", ", ".join(f"{k} to {v}" for k, v in _values(after, changes).items()))
+
+    turn = old_name_of("lock")
 
 
 def _values(settings: Settings, keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import re
 import time
 from collections import Counter
 
+from c2nlos._util.renamed import renamed
 from c2nlos.protocol.messages import PROTOCOL_VERSION, Shutter, Status
 from c2nlos_daemon.supervisor.state import RunState
 from c2nlos_daemon.supervisor.workers import WorkerSet
@@ -33,6 +34,7 @@ _LOSSES = {
 }
 
 
+@renamed(crew="workers")
 class StatusKeeper:
     """Builds the `status` map."""
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from c2nlos._util.arrays import Floats
-from c2nlos.model.scan_pattern import ScanPattern
+from c2nlos.model.scan_pattern import ScanPattern, or_radius
 from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
 from c2nlos_clients.viewer import room, theme
@@ -42,6 +42,7 @@ class _Plan(Panel):
         self._rig: tuple[Search, ScanPattern] | None = None
         self._fixed: list[Mark] = []
 
+    @or_radius
     def wall(self, bounds_m: Floats, pattern: ScanPattern) -> list[Mark]:
         """Draw the wall and the scan."""
         raise NotImplementedError
@@ -128,6 +129,7 @@ class AbovePanel(_Plan):
         super().__init__()
         self.plot.box.invertY()
 
+    @or_radius
     def wall(self, bounds_m: Floats, pattern: ScanPattern) -> list[Mark]:
         """Draw the wall edge on."""
         (left, right), across_m = bounds_m[0], room.scan_m(pattern)[0][:, 0]
@@ -145,6 +147,7 @@ class FrontPanel(_Plan):
     title = "From the front"
     upright = 1
 
+    @or_radius
     def wall(self, bounds_m: Floats, pattern: ScanPattern) -> list[Mark]:
         """Draw the scan, with a dot at angle 0, and where the detector looks if elsewhere."""
         laser_m, detector_m = (spots[:, :2] for spots in room.scan_m(pattern))

@@ -8,7 +8,7 @@ import numpy as np
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.model.frame import Frame
 from c2nlos.model.paths import half_path_m
-from c2nlos.model.scan_pattern import ScanPattern
+from c2nlos.model.scan_pattern import ScanPattern, or_radius
 from c2nlos.model.track import Track
 from c2nlos.protocol import messages
 from c2nlos_clients.viewer import room
@@ -30,9 +30,9 @@ _GAMMA = shade(np.linspace(0, 1, 256) ** _POWER)
 _CURVE_DEG = np.linspace(0, 360, 91)
 
 
-def curve_m(position_m: Floats, pattern: ScanPattern | float, angles_deg: Floats) -> Floats:
-    """Return the range of a point at these angles of a pattern, or of a circle of this radius."""
-    pattern = pattern if isinstance(pattern, ScanPattern) else ScanPattern(pattern)
+@or_radius
+def curve_m(position_m: Floats, pattern: ScanPattern, angles_deg: Floats) -> Floats:
+    """Return the range of a point at these angles of a pattern."""
     return half_path_m(position_m, *pattern.spots_m(np.radians(angles_deg)))
 
 

@@ -232,7 +232,7 @@ class WallTimeZero:
             return None, False
         if lack < 0:
             self._usual += (1 - _MEMORY) * (balance.excess - self._usual)
-        if max(map(abs, balance.pulls)) > _SURE and self._revolutions > 1:
+        if max(map(abs, balance.pulls(curve.basis))) > _SURE and self._revolutions > 1:
             curve.refit(photons, 4)
             curve.expect_drift()
             self._tension[:], self._span = 0, None
@@ -240,7 +240,8 @@ class WallTimeZero:
         return balance, False
 
     def _update(self, curve: WallCurve, balance: Balance) -> None:
-        self._tension = _MEMORY * self._tension + math.sqrt(1 - _MEMORY**2) * balance.tension
+        pulls = np.array(balance.pulls(curve.basis))
+        self._tension = _MEMORY * self._tension + math.sqrt(1 - _MEMORY**2) * pulls
         if np.abs(self._tension).max() > _SURE - 1:
             curve.loosen(curve.kernel_m / 10)
             self._tension[:] = 0

@@ -37,7 +37,6 @@ class Balance(NamedTuple):
     residual_m: Floats32  # [photons]
     sums: Floats  # [7, SECTORS]
     totals: list[float]
-    pulls: list[float]  # On the mean and the first two orders, in standard deviations.
 
     @property
     def excess(self) -> float:
@@ -57,8 +56,14 @@ class Balance(NamedTuple):
 
     @property
     def tension(self) -> Floats:
-        """The `pulls`, as an array."""
-        return np.array(self.pulls)
+        """The `pulls` on a circle, as an array."""
+        return np.array(self.pulls(wall_basis()))
+
+    def pulls(self, basis: WallBasis) -> list[float]:
+        """Return the pulls on the mean and the first two orders, in standard deviations."""
+        moments = self.sums.dot(basis.moments).tolist()
+        pairs = zip(moments[_PULL][:5], moments[_PULL_SQUARED][5:], strict=True)
+        return [pull / math.sqrt(variance + 1e-30) for pull, variance in pairs]
 
 
 class WallCurve:
@@ -71,15 +76,15 @@ class WallCurve:
         kernel_m: float,
         basis: WallBasis | None = None,
     ) -> None:
-        self._basis = basis or wall_basis()
+        self.basis = basis or wall_basis()
         self.kernel_m = kernel_m  # Half width.
         self.doubt: Doubt | None = None  # Why it may not be the wall's.
         self._window = window
         self._state = np.zeros(TERMS + 1)  # The last entry is the drift of the mean, in m/s.
         self._state[:3] = sinusoid_m
-        self._first_m = self._basis.sectors @ self._state
+        self._first_m = self.basis.sectors @ self._state
         # A wall seen at a slant gives harmonics that fall off geometrically.
-        harmonics_m = (0.004 + 0.2 * self.swing_m) * self._basis.decay + 1e-4
+        harmonics_m = (0.004 + 0.2 * self.swing_m) * self.basis.decay + 1e-4
         self._prior = np.diag(np.r_[1.0, 1.0, 1.0, harmonics_m, _DRIFT_M_S] ** 2)
         self._covariance = self._prior.copy()
         self._usual = np.zeros(3)  # Recent totals of weight, pull squared and slope.
@@ -87,8 +92,8 @@ class WallCurve:
 
     def _tabulate(self) -> None:
         """Work out, whenever the estimate changes, all that the next photons will need."""
-        self._nodes_m = self._basis.nodes @ self._state
-        self.sectors_m = self._basis.sectors @ self._state  # The delay at the middle of each.
+        self._nodes_m = self.basis.nodes @ self._state
+        self.sectors_m = self.basis.sectors @ self._state  # The delay at the middle of each.
         self._least_m = float(min(self._nodes_m.min(), self._first_m.min()))
         mean_m2, cosine_m2, sine_m2 = self._covariance.diagonal()[:3].tolist()
         # Standard errors of the mean, and of each term of the first order.
@@ -122,10 +127,7 @@ class WallCurve:
                 is_cut |= self._first_m < _EDGE_M  # A curve so pulled would seem to be inside.
             if is_cut.mean() < 0.6:
                 sums[:_CORE, is_cut] = 0
-        moments = sums.dot(self._basis.moments).tolist()
-        pairs = zip(moments[_PULL][:5], moments[_PULL_SQUARED][5:], strict=True)
-        pulls = [pull / math.sqrt(variance + 1e-30) for pull, variance in pairs]
-        return Balance(residual_m, sums, [row[0] for row in moments], pulls)
+        return Balance(residual_m, sums, sums.dot(self.basis.moments[:, 0]).tolist())
 
     def refit(self, photons: RawPhotons, steps: int = 1) -> None:
         """Move towards the best fit to these photons alone, forgetting all earlier ones."""
@@ -167,7 +169,7 @@ class WallCurve:
             slope = max(slope / weight, least_slope)
             variance = max(pull_squared / weight, (self.kernel_m / 20) ** 2) / slope**2
             # Each sector's Newton step is one measurement, of `variance` per unit weight.
-            basis, covariance = self._basis.sectors, self._covariance
+            basis, covariance = self.basis.sectors, self._covariance
             information = (basis.T * (balance.sums[_WEIGHT] / variance)) @ basis
             pull = balance.sums[_PULL] @ basis / (slope * variance)
             covariance = np.linalg.solve(_IDENTITY + covariance @ information, covariance)

@@ -17,10 +17,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c2nlos._util.arrays import Floats, Floats32
+from c2nlos._util.renamed import renamed
 from c2nlos.localize.photons import DELAY, RANGE, Photons, X
 from c2nlos.localize.search.cells import CellPlan
 from c2nlos.localize.search.vote_sums import ARC_ROWS, LANES, best_cells, workspace
-from c2nlos.model.scan_pattern import ScanPattern
+from c2nlos.model.scan_pattern import ScanPattern, or_radius
 from c2nlos.settings.search import Search
 
 _WIDE = 4.0  # Bins of the search for extended objects, over those of the search for points.
@@ -67,6 +68,7 @@ def _shells(plan: CellPlan, bin_m: float, layer: int) -> Iterator[_Shell]:
         yield _Shell(layout, cells, xy, low_m**2, step_m2, layer)
 
 
+@or_radius
 class Voter:
     """Searches a volume for points, and in a second layer of wider bins for extended objects."""
 
@@ -84,6 +86,7 @@ class Voter:
         # Curves that the response can tell apart: more than the cells, when those are coarse.
         self.trials = max(30.0, float(lanes) * (plan.bin_m / fwhm_m) ** 3)
 
+    @renamed(typical="ambient_median")
     def peaks(
         self,
         photons: Photons,
