@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -25,6 +26,7 @@ from c2nlos_clients.run_settings import run_settings
 from c2nlos_clients.subscriber import Subscriber
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.app import file_window
+from c2nlos_clients.viewer.playback import Playback
 from c2nlos_clients.viewer.preferences import recall
 from c2nlos_clients.viewer.theme import track_colour
 from c2nlos_daemon.net.ports import free_addresses
@@ -46,12 +48,16 @@ def settled(window):
     return window.docks["above"].panel.drawn
 
 
-def test_a_recording_plays_scrubs_steps_and_exports(recording, show, tmp_path, cli):
+def test_a_recording_plays_scrubs_steps_and_exports(recording, show, tmp_path, cli, monkeypatch):
+    # A short file can be read before the window first draws, so reading waits for the test.
+    may_read, gather = threading.Event(), Playback._gather
+    monkeypatch.setattr(Playback, "_gather", lambda self: may_read.wait(60) and gather(self))
     window = show(file_window(recording))
     playback, transport = window.feed, window.player.transport
     until(lambda: window.strip.state.text() == "READING")
     press(window, "Up")
     assert playback.speed == 2
+    may_read.set()
     until(lambda: window.strip.state.text() == "PAUSED", 200)
     assert playback.time_s == playback.duration_s == pytest.approx(1.5, abs=0.03)
     assert "Pause" not in window.menus.actions
@@ -87,7 +93,7 @@ def test_a_recording_plays_scrubs_steps_and_exports(recording, show, tmp_path, c
     assert not (tmp_path / "viewer.xlsx").exists()
     scipy.io.savemat(tmp_path / "lab.mat", {"counts": [1, 2]})
     save_as(window, "Ctrl+E", tmp_path / "lab.mat")
-    until(lambda: window.banner.lines[0].endswith("from c2nlos. Choose another name."))
+    until(lambda: "".join(window.banner.lines[:1]).endswith("from c2nlos. Choose another name."))
     assert "counts" in scipy.io.loadmat(tmp_path / "lab.mat")
     before = recording.read_bytes()
     save_as(window, "Ctrl+E", recording)
