@@ -11,6 +11,7 @@ import threading
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import msgpack
 import numpy as np
 import psutil
 import pytest
@@ -20,6 +21,7 @@ from PyQt5.QtTest import QTest
 
 from c2nlos.files.ptu_writer import PtuWriter
 from c2nlos.files.recording import open_recording
+from c2nlos.protocol import messages
 from c2nlos.settings import Settings
 from c2nlos_clients.demo import layout_for
 from c2nlos_clients.run_settings import run_settings
@@ -221,3 +223,19 @@ def test_on_a_real_display_3d_draws_and_closing_the_window_exits_with_0(layout_f
     assert higher[1] < row - 20
     assert rightward[0] > column + 20
     assert recall(layout_file).docks
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="sets the size of a pipe")
+def test_a_reader_that_is_paused_in_mid_write_sends_whole_messages(recording):
+    """Unbuffered output, which IDEs ask for, would drop the rest of an interrupted write."""
+    request = json.dumps([str(recording), None, None])
+    command = [sys.executable, "-u", "-m", "c2nlos_clients.viewer.analysis", request]
+    stream = msgpack.Unpacker()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, bufsize=0, pipesize=4096) as reader:
+        while block := reader.stdout.read(4096):
+            stream.feed(block)
+            os.kill(reader.pid, signal.SIGSTOP)
+            os.waitid(os.P_PID, reader.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+            os.kill(reader.pid, signal.SIGCONT)
+    *_, (topic, report) = (messages.decode(parts) for _, parts in stream)
+    assert (topic, report["fraction"], report["error"]) == ("progress", 1, None)

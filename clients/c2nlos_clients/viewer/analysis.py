@@ -143,7 +143,9 @@ def main() -> None:
     logging.getLogger("c2nlos").setLevel(logging.INFO)
     give_way(6)
     try:
-        narrate(Path(path), config, radius_m, sys.stdout.buffer)
+        # Under PYTHONUNBUFFERED, `sys.stdout.buffer` drops the rest of an interrupted write.
+        with open(sys.stdout.fileno(), "wb", closefd=False) as out:
+            narrate(Path(path), config, radius_m, out)
     except OSError:  # The viewer has gone; Windows has no BrokenPipeError for this.
         os._exit(1)
 
