@@ -80,9 +80,11 @@ def test_a_replay_needs_nothing_else_and_ends_with_the_file(eventful, tmp_path):
         Subscriber(daemon.publish) as stream,
     ):
         replayed = []
-        while (message := stream.receive(0.5)) or daemon.process.poll() is None:
-            replayed += [message[1]] if message else []
-    assert daemon.process.returncode == 0
+        while daemon.process.poll() is None:
+            replayed += [message[1]] if (message := stream.receive(0.1)) else []
+        assert daemon.process.returncode == 0
+        while not replayed or replayed[-1]["frame"] < max(offline):
+            replayed += collect(stream, 10, positions=1)["positions"]
     assert replayed[-1]["frame"] == max(offline)
     assert positions_of(replayed) == {m["frame"]: offline[m["frame"]] for m in replayed}
     took_s = (replayed[-1]["sent_unix_ns"] - replayed[0]["sent_unix_ns"]) / 1e9

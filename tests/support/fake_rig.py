@@ -8,6 +8,8 @@ import sys
 import tomllib
 from pathlib import Path
 
+FIFO_FULL = 2
+
 
 class Light:
     """Feeds a library's stand-in from a simulated tagger, in the window that the driver has set."""
@@ -29,7 +31,15 @@ class Light:
         self.tagger.start()
 
     def read(self):
-        words = self.tagger.read()
+        import numpy as np
+
+        from c2nlos.errors import StreamBrokenError
+
+        try:
+            words = self.tagger.read()
+        except StreamBrokenError:  # The reader was starved of CPU, which a device flags too.
+            self.standin.set(flags=FIFO_FULL)
+            return np.empty(0, np.uint32)
         is_marker_1 = words >> 16 == 0xF001
         return words if self.standin["enabled"] & 1 else words[~is_marker_1]
 

@@ -1,6 +1,7 @@
 """Bounded ZeroMQ sockets, and errors about them that a user can act on."""
 
 import errno
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ Socket = zmq.Socket[bytes]
 
 QUEUE_MESSAGES = 256  # Two seconds of revolutions.
 FLUSH_MS = 500
+_QUIET_S = 0.02
 _RECONNECT_MS = 25
 # Plain numbers: arithmetic on pyzmq's flags is slow enough to show in the latency.
 _NOW, _EVENTS, _READABLE = int(zmq.NOBLOCK), int(zmq.EVENTS), int(zmq.POLLIN)
@@ -85,3 +87,15 @@ def waiting(socket: Socket, timeout_s: float = 0.0) -> list[bytes]:
     while len(frames) < QUEUE_MESSAGES and int(socket.get(_EVENTS)) & _READABLE:
         frames.append(socket.recv())
     return frames
+
+
+def remaining(socket: Socket) -> list[bytes]:
+    """Return the last frames of a sender that has ended. One that goes on is left after a second.
+
+    The final wait is made whatever the time, as this process may have been paused.
+    """
+    frames: list[bytes] = []
+    deadline_s = time.perf_counter() + 1.0
+    while (more := waiting(socket, _QUIET_S)) and time.perf_counter() < deadline_s:
+        frames += more
+    return frames + more + waiting(socket, _QUIET_S)

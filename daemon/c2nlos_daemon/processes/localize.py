@@ -12,11 +12,11 @@ from c2nlos.model.track import Track
 from c2nlos.pipeline.frames_to_tracks import BackEnd
 from c2nlos.protocol.messages import POSITIONS, ROOM, Body, room_body
 from c2nlos.tracking.localizer import warm_up
-from c2nlos_daemon.net.sockets import offer, received, waiting
+from c2nlos_daemon.net.sockets import offer, received, remaining, waiting
 from c2nlos_daemon.processes.jobs import JobReader, TimedJob
 from c2nlos_daemon.processes.worker import PUNCTUAL_S, STEP_S, Worker
 
-_FINISH_S = 1.0
+_FINISH_S = 5.0  # For one revolution.
 # With few cores, the search that follows would hold up the threads that pass the tracks on.
 _YIELD_S = 0.0007
 
@@ -51,6 +51,9 @@ class LocalizeWorker(Worker):
             self._waiting.append(self._read_job(message))
         if time.time_ns() - self._waiting[0].end_unix_ns > PUNCTUAL_S * 1e9:
             self._waiting += map(self._read_job, waiting(self._jobs))
+        self._localize_next()
+
+    def _localize_next(self) -> None:
         behind_s = (self._waiting[-1].end_unix_ns - self._waiting[0].end_unix_ns) / 1e9
         if behind_s > self.plan.settings.supervision.backlog_s:
             self.drops["frames_skipped"] += len(self._waiting) - 1
@@ -92,10 +95,11 @@ class LocalizeWorker(Worker):
         return {"warnings": self._back.warnings() if self._back else [], "last_id": self._last_id}
 
     def close(self) -> None:
-        """Finish the last revolutions."""
-        deadline_s = time.perf_counter() + _FINISH_S
-        while time.perf_counter() < deadline_s and (self._waiting or self._jobs.poll(20)):
-            self.step()
+        """Finish the last revolutions, which are `supervision.backlog_s` of the stream at most."""
+        self._waiting += map(self._read_job, remaining(self._jobs))
+        while self._waiting:
+            self.link.busy(_FINISH_S)
+            self._localize_next()
 
 
 WORKER = LocalizeWorker

@@ -20,7 +20,7 @@ from c2nlos.protocol.wire import (
     unpack_raw,
 )
 from c2nlos_daemon.net.keys import require_keys
-from c2nlos_daemon.net.sockets import FLUSH_MS, bind, received, send_parts, tune, waiting
+from c2nlos_daemon.net.sockets import FLUSH_MS, bind, received, remaining, send_parts, tune, waiting
 from c2nlos_daemon.processes.worker import STEP_S, Worker
 
 _LISTEN_S = 0.05
@@ -85,8 +85,7 @@ class PublishWorker(Worker):
 
     def close(self) -> None:
         """Publish the last results."""
-        deadline_s = time.perf_counter() + 1.0
-        while time.perf_counter() < deadline_s and (packed := received(self._inbox, STEP_S)):
+        for packed in remaining(self._inbox):
             self._pass_on(packed)
 
 
