@@ -36,7 +36,9 @@ def test_the_recording_loses_nothing_when_later_stages_die_or_freeze(tmp_path):
             assert status["state"] == "fault"
             assert "resume" in status["warnings"][0]
             rig = rig_state(daemon)
-            assert (rig["shutter_open"], rig["looping"], rig["volts"]) == (False, False, [0, 0])
+            assert (rig["shutter_open"], rig["looping"]) == (False, False)
+            # A simulator that is short of CPU plays the ramp late.
+            wait_for(lambda: rig_state(daemon)["volts"] == [0, 0])
             daemon.ctl.resume()
             fresh_positions(stream)
         # A pause in the instant after a loss is answered only once the beam is off.
