@@ -84,23 +84,32 @@ def print_table(slow_share):
     print("| Objects | Method | Scenes | Missed | Mean error x, y, z (mm) | With misses | ms |")
     print("|---|---|---|---|---|---|---|")
     for objects in SCENES:
-        median_s = {}
         for name, runs in compare(objects, slow_share).items():
             errors = np.concatenate([errors for errors, _ in runs])
             missed = scenarios.missed(errors)
-            median_s[name] = np.median([spent_s for _, spent_s in runs])
+            median_s = np.median([spent_s for _, spent_s in runs])
             # A miss counts as its true error, and no estimate at all as half the cube.
             found, everything = (
                 ", ".join(f"{mean:.2f}" for mean in 1e3 * np.abs(some).mean(axis=0))
                 for some in (errors[~missed], np.nan_to_num(errors, nan=0.5))
             )
             cells = (objects, name, len(runs), f"{missed.mean():.1%}", found, everything)
-            print(
-                "|", *(f"{cell} |" for cell in cells), f"{1e3 * median_s[name]:.1f} |", flush=True
-            )
-        if objects == 1:
-            ratio = median_s["the paper's Hough"] / median_s["c2nlos"]
-    print(f"\nA full search for one object is {ratio:.0f} times faster than the paper's Hough.\n")
+            print("|", *(f"{cell} |" for cell in cells), f"{1e3 * median_s:.1f} |", flush=True)
+
+
+def print_speed(rounds=15):
+    """Time the two searches in turn, as the machine's speed changes from second to second."""
+    scenes, hough = list(scenarios.cube_scenes(SCENES[1], 1)), PaperHough(Search(), 0.5)
+    ratios = []
+    for rig, things, frame in scenes[:rounds]:
+        localizer = Localizer(Search())
+        ours_s = np.median([our_search(localizer, *scene[1:])[1] for scene in scenes])
+        began = clock()
+        scenarios.paper_errors_m(hough, rig, things, frame)
+        ratios.append((clock() - began) / ours_s)
+    least, median, most = np.percentile(ratios, [0, 50, 100])
+    print(f"\nA full search for one object is {median:.0f} times faster than the paper's Hough.")
+    print(f"The {rounds} rounds gave from {least:.0f} to {most:.0f}.\n")
 
 
 def print_bound(scenes, picture):
@@ -171,6 +180,7 @@ def main():
     arguments = parser.parse_args()
     warm_up()
     print_table(arguments.slow_share)
+    print_speed()
     print_bound(arguments.scenes, arguments.picture)
 
 
