@@ -25,6 +25,7 @@ def qt():
         patch.setenv("QT_QPA_PLATFORM", "offscreen")
         if os.name == "nt":
             patch.setenv("QT_QPA_FONTDIR", os.path.expandvars(r"%WINDIR%\Fonts"))
+            patch.setenv("QT_FONT_DPI", "96")  # Otherwise a grabbed picture is enlarged by 4 %.
         interval_s, app = sys.getswitchinterval(), start_qt()
     sys.setswitchinterval(interval_s)
     return app

@@ -91,7 +91,7 @@ def test_a_recording_plays_scrubs_steps_and_exports(recording, show, tmp_path, c
     z_m = scipy.io.loadmat(tmp_path / "viewer.mat")["z_m"].ravel()
     assert z_m == pytest.approx([float(row["z_m"]) for row in rows], abs=1e-6)
     save_as(window, "Ctrl+E", tmp_path / "viewer.xlsx")
-    until(lambda: ".npz" in window.banner.text.text())
+    until(lambda: ".npz" in "".join(window.banner.lines[:1]))
     assert not (tmp_path / "viewer.xlsx").exists()
     scipy.io.savemat(tmp_path / "lab.mat", {"counts": [1, 2]})
     save_as(window, "Ctrl+E", tmp_path / "lab.mat")
@@ -99,7 +99,7 @@ def test_a_recording_plays_scrubs_steps_and_exports(recording, show, tmp_path, c
     assert "counts" in scipy.io.loadmat(tmp_path / "lab.mat")
     before = recording.read_bytes()
     save_as(window, "Ctrl+E", recording)
-    until(lambda: "would destroy a measurement" in window.banner.text.text())
+    until(lambda: "would destroy a measurement" in "".join(window.banner.lines[:1]))
     assert recording.read_bytes() == before
 
     press(window, "L")
