@@ -133,9 +133,8 @@ class Tracker:
             if detector.search.learn_background and not target.has_moved:
                 continue
             own = target.curve
-            if target.hits > 1 or any(
-                own.shape[3:6].tolist()
-            ):  # A new curve had no prior to be freed of.
+            # A new curve had no prior to be freed of.
+            if target.hits > 1 or any(own.shape[3:6].tolist()):
                 own = own.freed(target.knows_velocity)
                 mixture = mixture.scratch() if mixture is shared else mixture
                 mixture.fit(own, _STEPS)

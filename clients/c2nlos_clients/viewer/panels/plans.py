@@ -42,7 +42,6 @@ class _Plan(Panel):
         self._rig: tuple[Search, ScanPattern] | None = None
         self._fixed: list[Mark] = []
 
-    @or_radius
     def wall(self, bounds_m: Floats, pattern: ScanPattern) -> list[Mark]:
         """Draw the wall and the scan."""
         raise NotImplementedError

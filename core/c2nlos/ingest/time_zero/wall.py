@@ -45,7 +45,7 @@ class _Pending(NamedTuple):
     step_s: float
     balance: Balance | None
     ranged: Ranged | None
-    is_fitted: bool  # The curve already rests on these photons.
+    pulls: list[float] | None  # None if the curve already rests on these photons.
 
 
 class WallTimeZero:
@@ -155,18 +155,18 @@ class WallTimeZero:
         self.learn()
         step_s = 0.0 if self._turn_before is None else time_s - self._time_s
         before, self._turn_before, self._time_s = self._turn_before, photons.turn, time_s
-        balance, is_fitted = self._follow(self._curve, photons) if self._curve else (None, False)
+        balance, pulls = self._follow(self._curve, photons) if self._curve else (None, None)
         if balance is None:
             if self._curve:
                 self.losses += 1
                 self.forget()
-            balance, is_fitted = self._search(photons, before), True
+            balance = self._search(photons, before)
         ranged = None
         if self._curve and balance:
             if self._span is None or self._span[0] != near_m:
                 self._span = self._span_m(self._curve, near_m)
             ranged = self._split(photons, balance, *self._span[1:])
-        self._pending = _Pending(photons, step_s, balance, ranged, is_fitted)
+        self._pending = _Pending(photons, step_s, balance, ranged, pulls)
         return ranged
 
     def learn(self) -> None:
@@ -174,15 +174,15 @@ class WallTimeZero:
         pending, self._pending = self._pending, None
         if pending is None:
             return
-        photons, step_s, balance, ranged, is_fitted = pending
+        photons, step_s, balance, ranged, pulls = pending
         self._gate.add(photons.delay_m)
         if not (self._curve and balance and ranged and self._span):
             return
         self._followed += 1
         self._lit += ranged.wall_photons
         asked_m = self._span[0]
-        if not is_fitted:
-            self._update(self._curve, balance)
+        if pulls is not None:
+            self._update(self._curve, balance, pulls)
         if self._revolutions:
             self._others += len(photons.turn) - balance.excess
             self._keep(photons)
@@ -221,27 +221,29 @@ class WallTimeZero:
         self._was_confirmed |= self.search.confirms(curve) and not self._check.contradiction
         self._checked_s, self._lit[:] = self._time_s, 0
 
-    def _follow(self, curve: WallCurve, photons: RawPhotons) -> tuple[Balance | None, bool]:
-        """Return the balance, or None if the return has gone, and whether it was fitted anew."""
+    def _follow(
+        self, curve: WallCurve, photons: RawPhotons
+    ) -> tuple[Balance | None, list[float] | None]:
+        """Return the balance, or None if the return has gone, and any pulls left to learn from."""
         balance = curve.weigh(photons)
         # A cumulative sum, so that a bright wall is missed at once and a dim one soon.
         noise = math.sqrt(max(balance.variance, _LOST_BELOW * self._usual))
         lack = (_LOST_BELOW * self._usual - balance.excess) / noise
         self._shortfall = max(self._shortfall + lack, 0.0)
         if self._shortfall > _SURE:
-            return None, False
+            return None, None
         if lack < 0:
             self._usual += (1 - _MEMORY) * (balance.excess - self._usual)
-        if max(map(abs, balance.pulls(curve.basis))) > _SURE and self._revolutions > 1:
+        pulls = balance.pulls(curve.basis)
+        if max(map(abs, pulls)) > _SURE and self._revolutions > 1:
             curve.refit(photons, 4)
             curve.expect_drift()
             self._tension[:], self._span = 0, None
-            return curve.weigh(photons), True
-        return balance, False
+            return curve.weigh(photons), None
+        return balance, pulls
 
-    def _update(self, curve: WallCurve, balance: Balance) -> None:
-        pulls = np.array(balance.pulls(curve.basis))
-        self._tension = _MEMORY * self._tension + math.sqrt(1 - _MEMORY**2) * pulls
+    def _update(self, curve: WallCurve, balance: Balance, pulls: list[float]) -> None:
+        self._tension = _MEMORY * self._tension + math.sqrt(1 - _MEMORY**2) * np.array(pulls)
         if np.abs(self._tension).max() > _SURE - 1:
             curve.loosen(curve.kernel_m / 10)
             self._tension[:] = 0
