@@ -55,7 +55,7 @@ class CellGrid:
         stated = np.array(frame.brightness or [1.0] * self.detectors)
         stated = np.where(stated > 0, stated / stated[stated > 0].mean(), 1.0)
         self.gains: Floats = np.repeat(stated, angles)  # How bright each view's detector is.
-        # The model of a body takes the wall to be flat.
+        self.table = table  # The mean spots of each view.
         self.spots_m: Floats = np.hstack([spots_m[:, :2] for spots_m in table.spots_m])
         self.period_s = frame.period_s
         self.centre_m: list[float] = pattern.centre_m.tolist()

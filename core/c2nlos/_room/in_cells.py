@@ -19,10 +19,11 @@ _SURVEY_S = 0.5
 
 
 class Unexplained(NamedTuple):
-    """One revolution's counts less the people's light, and 1 in each cell that may be learnt."""
+    """The mean counts of some revolutions, less the people's light."""
 
     photons: Floats32
-    may_learn: Floats32
+    may_learn: Floats32  # From 0 to 1: how much each cell's value is worth.
+    revolutions: int = 1
 
 
 class CellRoom(RoomModel[CellGrid, Unexplained]):
@@ -42,6 +43,9 @@ class CellRoom(RoomModel[CellGrid, Unexplained]):
     def is_ready(self) -> bool:
         """Whether any light has been counted."""
         return self.revolutions > 0
+
+    def learn(self, frame: Frame | None, remainder: Unexplained) -> None:
+        """Take in light. No frame is needed, since the grid knows the scan."""
 
     def expected(self, where: CellGrid) -> Floats32:
         """Return the photons by [view, cell]."""

@@ -1,325 +1,201 @@
-"""One iterated extended Kalman filter for everybody in the room, and for the room's brightness.
+"""Follow everybody with a multi-Bernoulli particle filter.
 
-The measurement is a revolution's counts in every cell, and `light_model` predicts it. People light
-the same cells, so one joint state is needed. There are thousands of cells but only tens of states,
-so the update is done in information form. With the Jacobian H, the inverse variances W of the
-cells, the predicted covariance P and the innovation y (the counts less their prediction):
-
-    information  J = H' W H           score       s = H' W y
-    gain         K = P (I + J P)^-1   correction  K s          new covariance  P - K J P
-
-docs/methods.md has the rest of the equations.
+Each person is a cloud of particles with a probability of existence. People light the same cells,
+so each cloud is weighed against what is left once the others' mean light is taken away. That is a
+mean-field approximation, and the brightest person goes first. docs/methods.md has the equations.
 """
 
-import itertools
 import math
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
-from c2nlos._room.cells import CellGrid, neighbours
+from c2nlos._room.cells import CELL_M, CellGrid
+from c2nlos._room.in_cells import CellRoom
 from c2nlos._room.model import Arrays
-from c2nlos._util.arrays import Floats, Floats32, Ints
-from c2nlos.tracking._people import body
-from c2nlos.tracking._people.back_wall import BackWall
-from c2nlos.tracking._people.body import USUAL_BODY, BodyModel
-from c2nlos.tracking._people.corrections import ShadeDepth, ViewGains
-from c2nlos.tracking._people.dynamics import (
-    AMBIENT,
-    EACH,
-    FLOOR,
-    GAIN,
-    LATE,
-    LOG_BRIGHTNESS,
-    SHADOW,
-    SHARED,
-    VX,
-    VZ,
-    Dynamics,
-    X,
-    Z,
-)
-from c2nlos.tracking._people.light_model import PeopleLight, people_light
+from c2nlos._util.arrays import Floats32
+from c2nlos.localize.tuning import Tuning
+from c2nlos.settings.search import Search
+from c2nlos.tracking._people import cloud, outline
+from c2nlos.tracking._people.cloud import BRIGHTNESS, BRIGHTNESS_VARIANCE, VX, VZ
+from c2nlos.tracking._people.likelihood import Guesses, Likelihood
+from c2nlos.tracking._people.person import DEPTH_M, Estimate, Person
+from c2nlos.tracking._people.scout import Scout
+from c2nlos.tracking._people.surroundings import Block, Residual, Surroundings
+from c2nlos.tracking.life import Roster, needed_nats
 
-_MEASURED = VX  # One revolution's counts depend on this many of a person's states: not on velocity.
-_ITERATIONS = 3
-_CONVERGED_M = 0.02  # The update is not iterated if it moved nobody by more than this.
-# The standard deviation of the model's error in one cell and one revolution, over the light there.
-_BODY_ERROR, _SHADOW_ERROR = 1.2, 4.0
-_RESEAT_STEPS_M = (-1.0, -0.65, -0.35, 0.35, 0.65, 1.0)
-_RESEAT_NATS = 1.8
-_RESEAT_SIGMAS = (0.15, 0.05, 0.6, 0.2)  # Added to the errors of x, z and their velocities.
-
-
-@dataclass(frozen=True, eq=False)
-class Surroundings:
-    """What the counts depend on besides the state."""
-
-    room: Floats32  # [view, cell] The empty room's photons in a revolution.
-    is_open: Floats32  # [view, cell] 1 where the detector measures, and otherwise 0.
-    wall: BackWall | None
-    level: float  # The room's mean photons in a cell, which is the unit of the `AMBIENT` state.
-
-
-@dataclass(frozen=True, eq=False)
-class Linearization:
-    """The measurement model about one state, and the Kalman gain that follows from it."""
-
-    light: PeopleLight
-    expected: Floats32  # [view, cell] The counts.
-    weights: Floats32  # W
-    jacobian: Floats32  # H', as [measured state, cell]
-    weighted_jacobian: Floats32  # H' W
-    information: Floats  # J
-    gain: Floats  # K, as [state, measured state]
-    posterior: Floats  # The covariance after the update.
-
-
-@dataclass(frozen=True, eq=False)
-class Prediction:
-    """All of one step of the filter that can be worked out before the counts are known."""
-
-    state: Floats
-    covariance: Floats
-    surroundings: Surroundings
-    linear: Linearization
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """How one revolution was explained. People are named by their keys."""
-
-    keys: tuple[int, ...]  # In the order of `linear.light`.
-    linear: Linearization  # Of the last iteration.
-    innovation: Floats32  # The counts less `linear.expected`.
-    last_change: Floats  # Of the state, in the last iteration.
-    first_score: Floats32  # The score and the information at the predicted state.
-    first_information: Floats
-
-    def light_of(self, key: int) -> Floats32:
-        """Return one person's own photons by [view, cell]."""
-        return np.asarray(self.linear.light.direct[self.keys.index(key), 0])
-
-    def residual(self) -> Floats32:
-        """Return the counts that the updated state leaves unexplained, to first order."""
-        change = self.last_change[_measured_states(len(self.keys))].astype(np.float32)
-        return self.innovation - (change @ self.linear.jacobian).reshape(self.innovation.shape)
-
-    def log_likelihood_ratio(self, key: int) -> float:
-        """Return the evidence for a person as they were predicted, against nobody being there.
-
-        For their light a, that is a'Wy + a'Wa / 2, with a plus because a has already been taken
-        from y. The derivative by log brightness is a itself, so the two terms are
-        that state's score and half its information.
-        """
-        index = SHARED + _MEASURED * self.keys.index(key) + LOG_BRIGHTNESS
-        return float(self.first_score[index] + self.first_information[index, index] / 2)
-
-
-def _measured_states(people: int) -> Ints:
-    firsts = range(SHARED, SHARED + EACH * people, EACH)
-    return np.array([*range(SHARED), *(first + i for first in firsts for i in range(_MEASURED))])
+_SPARE_TRACKS = 2  # Beyond `max_objects`, for tentative tracks.
+_SURPLUS_NATS = 5.0  # A track that waits to be confirmed may save up this much more than it needs.
+# The prior on brightness: nobody is darker than this share of the brightest person, which is black
+# cloth beside white, and nobody fades to less than this share of their usual brightness.
+_DARKEST_SHARE, _FADED_SHARE = 0.06, 0.5
+_PAIR_NATS_PER_S = 100.0  # The evidence for a pair grows no faster, so one odd pose cannot split.
+_PAIR_COST_NATS_PER_S = 16.0
+RS = 0
 
 
 class Crowd:
-    """Each revolution takes `predict`, `correct` and `learn_corrections`.
+    """The people in one room. Blocks may be given forwards or backwards in time."""
 
-    `dynamics` says how `state` is laid out. A person keeps one key for as long as they are in it.
-    """
+    def __init__(self, grid: CellGrid, search: Search, room: CellRoom, identities: Iterator[int], tuning: Tuning) -> None:
+        self._grid, self._search, self._tuning = grid, search, tuning
+        self._rng = np.random.default_rng(RS)  # The same blocks must always give the same tracks.
+        self.around = Surroundings(grid, room, search.floor_m)
+        self.roster: Roster[Person] = Roster(identities, tuning.remember_person_s)
+        self._likelihood = Likelihood(self.around, search, self._rng)
+        self.scout = Scout(self._likelihood, grid.centre_m[0], self._rng, tuning)
+        self._time_s = math.nan
 
-    def __init__(
-        self, grid: CellGrid, floor_m: float | None, model: BodyModel = USUAL_BODY
-    ) -> None:
-        self._grid, self._model, self._dynamics = grid, model, Dynamics(floor_m, model)
-        self.state, self.covariance = self._dynamics.first_shared()
-        self.keys: list[int] = []
-        self.view_gains, self.shade = ViewGains(grid.views), ShadeDepth(grid.shape[1])
-        self.wall: BackWall | None = None
-        self._level = 0.0
+    def estimates(self) -> list[Estimate]:
+        """Return the people who are confirmed."""
+        return [person.estimate() for person in self.roster.alive if person.confirmed]
 
-    def __len__(self) -> int:
-        return len(self.keys)
+    def clear(self) -> None:
+        """Forget the people, but not the room."""
+        self.roster.clear()
+        self.scout.forget()
+        self._time_s = math.nan
 
-    def state_of(self, key: int) -> Floats:
-        """Return one person's part of the state, as a view of it."""
-        return self.state[self._part(key)]
+    def turn_back(self) -> None:
+        """Reverse everybody's motion, so that the same blocks can be taken in the opposite order."""
+        self.scout.forget()
+        self.roster.lost.clear()
+        for person in self.roster.alive:
+            person.particles[VX : VZ + 1] *= -1
+        self._time_s = math.nan
 
-    def covariance_of(self, person: int) -> Floats:
-        """Return the covariance of the state of the person with this key, as a view of it."""
-        return self.covariance[self._part(person), self._part(person)]
+    def take(self, block: Block) -> Iterator[None]:
+        """Take in a block. It yields after each part of the work, so that this can be spread out."""
+        step_s = abs(block.time_s - self._time_s)
+        if step_s > self._tuning.remember_s:
+            self.clear()
+        if not 0 < step_s <= self._tuning.remember_s:
+            step_s = block.revolutions * self._grid.period_s
+        self._time_s, around = block.time_s, self.around
+        if not around.review(block):
+            return
+        people = sorted(self.roster.alive, key=lambda person: -person.light.sum())
+        predictions = [self._predict(person, step_s) for person in people]
+        left = around.explain(block, people, step_s)
+        for person, (guesses, prior_nats) in zip(people, predictions, strict=True):
+            yield
+            self._update(person, guesses, prior_nats, left, step_s)
+        yield
+        self.roster.age(step_s)
+        around.learn(block, left, step_s)
+        known = self.roster.alive
+        if self._has_space and (new := self.scout.look(left, known, step_s, self._time_s, self._darkest)):
+            known.append(new)
 
-    def _part(self, key: int) -> slice:
-        first = SHARED + EACH * self.keys.index(key)
-        return slice(first, first + EACH)
+    @property
+    def _has_space(self) -> bool:
+        return len(self.roster.alive) < self._search.max_objects + _SPARE_TRACKS
 
-    def poses(self, state: Floats | None = None) -> Floats:
-        """Return each person's pose, as `body` lays it out, for this state or the present one."""
-        state = self.state if state is None else state
-        poses = np.empty((len(self), body.POSE_SIZE))
-        poses[:, : body.FLOOR] = state[SHARED:].reshape(-1, EACH)[:, : body.FLOOR]
-        poses[:, body.FLOOR] = state[FLOOR]
-        return poses
+    @property
+    def _darkest(self) -> float:
+        confirmed = (person.brightness for person in self.roster.alive if person.confirmed)
+        return _DARKEST_SHARE * max(confirmed, default=0.0)
 
-    def add(self, x_m: float, z_m: float, brightness: float) -> int:
-        """Add a person at a first guess, and return their key."""
-        mean, covariance = self._dynamics.first_person(x_m, z_m, brightness)
-        self.state = np.append(self.state, mean)
-        self.covariance = np.pad(self.covariance, (0, EACH))
-        self.keys.append(key := max(self.keys, default=-1) + 1)
-        self.covariance_of(key)[:] = covariance
-        return key
+    def _others(self, person: Person) -> list[Person]:
+        return [other for other in self.roster.alive if other is not person]
 
-    def keep(self, people: Collection[int]) -> None:
-        """Drop everybody whose key is not among these."""
-        parts = [range(len(self.state))[self._part(key)] for key in people]
-        kept = [*range(SHARED), *itertools.chain(*parts)]
-        self.state, self.covariance = self.state[kept], self.covariance[np.ix_(kept, kept)]
-        self.keys = list(people)
+    def _predict(self, person: Person, step_s: float) -> tuple[Guesses, Floats32]:
+        """Move a cloud on, and set the light to expect of it. Also returns its log priors."""
+        particles = person.particles.copy()
+        cloud.move(particles, step_s, self._rng)
+        prior_nats = cloud.leap(particles, self._grid.centre_m[0], self._rng)
+        guesses = self._likelihood.place(particles, self._others(person))
+        person.light = self._likelihood.light(guesses, np.flatnonzero(prior_nats == 0), particles[BRIGHTNESS])
+        return guesses, prior_nats
 
-    def predict(
-        self, step_s: float, room: Floats32, is_open: Floats32, wall: BackWall | None
-    ) -> Prediction:
-        """Return the prediction for `step_s` from now, and leave the filter as it is."""
-        level = self._level or float(room.sum() / is_open.sum()) + 1e-3
-        surroundings = Surroundings(room, is_open, wall, level)
-        state, covariance = self._dynamics.predict(self.state, self.covariance, step_s)
-        return Prediction(
-            state, covariance, surroundings, self._linearize(state, covariance, surroundings)
-        )
+    def _update(self, person: Person, guesses: Guesses, prior_nats: Floats32, left: Residual, step_s: float) -> None:
+        """Weigh and resample one cloud, and take its light out of `left` again."""
+        left.photons += person.light + person.shadow
+        least = max(self._darkest, _FADED_SHARE * person.usual_brightness)
+        verdict = self._likelihood.judge(guesses, left.whitened(person), self._others(person), step_s, least)
+        nats = verdict.nats + prior_nats
+        kept = cloud.resampled(cloud.tempered_weights(nats), cloud.PARTICLES, self._rng)
+        self._likelihood.draw(person, guesses, kept, verdict)
+        left.photons -= person.light + person.shadow
+        person.take(guesses.particles.take(kept, 1), self._time_s)
+        person.grow_older(step_s)
 
-    def correct(self, prediction: Prediction, counts: Floats32) -> Fit:
-        """Do the measurement update, and linearize again for as long as it moves somebody far."""
-        prior, state, linear = prediction.state, prediction.state, prediction.linear
-        for iteration in range(_ITERATIONS):
-            if iteration:
-                linear = self._linearize(state, prediction.covariance, prediction.surroundings)
-            innovation = counts - linear.expected
-            score = linear.weighted_jacobian.dot(innovation.ravel())
-            if iteration:  # The correction starts from the prior, not from the last iterate.
-                score = score + linear.information @ (state - prior)[_measured_states(len(self))]
-            else:
-                first = score, linear.information
-            before, state = state, self._dynamics.within_limits(prior + linear.gain.dot(score))
-            change = state - before
-            moves_m = change[SHARED:].reshape(-1, EACH)[:, [X, Z]].ravel().tolist()
-            if all(abs(move_m) < _CONVERGED_M for move_m in moves_m):
-                break
-        self.state, self.covariance = state, linear.posterior
-        self.wall, self._level = prediction.surroundings.wall, prediction.surroundings.level
-        return Fit(tuple(self.keys), linear, innovation, change, *first)
+        some = kept[::10]
+        axis_cells = guesses.bodies.nodes.take(some, 1).mean(axis=1)
+        trust = float(verdict.existence_trust[some].mean())
+        self._test_for_pair(person, axis_cells, left, trust, step_s)
+        left.photons -= outline.limb_light(person.light, axis_cells, left.photons, left.limb_weights(person))
+        evidence = cloud.log_mean_exp(nats) - cloud.log_mean_exp(prior_nats)
+        if evidence > 0:
+            evidence *= trust / float(verdict.place_trust[some].mean())
+        # Light that the model's errors could explain just as well counts against a person.
+        self._update_existence(person, evidence - self._tuning.doubt_nats_per_s * step_s * (1 - trust) ** 2, step_s)
 
-    def learn_corrections(self, fit: Fit, residual: Floats32, step_s: float) -> None:
-        """Update the slow corrections to the model that are not a part of the state."""
-        light, weights = fit.linear.light, fit.linear.weights
-        if fit.keys:
-            self.view_gains.learn(light.direct[:, 0].sum(axis=0), residual, weights, step_s)
-        self.shade.learn(light.shade, residual, weights, step_s)
+    def _update_existence(self, person: Person, evidence: float, step_s: float) -> None:
+        tuning, room = self._tuning, self.around.room
+        # The noise in the room's estimate is the same in every block, so it would add up to a
+        # faint person in time.
+        evidence -= tuning.still_noise_nats * step_s / self._grid.period_s / room.revolutions
+        if person.confirmed:
+            # Somebody can be hidden for a moment, so the score falls no faster than this.
+            loss = tuning.sure_nats * step_s / tuning.person_coast_s
+            person.score = min(person.score + max(evidence - tuning.fading_nats_per_s * step_s, -loss), tuning.sure_nats)
+            person.unseen_s = person.unseen_s + step_s if person.score < tuning.sure_nats / 2 else 0.0
+            if person.score < 0:
+                self.roster.end(person)
+            return
+        needed = needed_nats(self._search.false_alarm_rate, tuning)
+        person.score = min(person.score + evidence - tuning.idle_nats_per_s * step_s, needed + _SURPLUS_NATS)
+        if person.score < tuning.person_reject_nats or person.age_s > tuning.person_trial_s:
+            self.roster.end(person)
+        elif person.score > needed and person.age_s > tuning.least_trial_s:
+            may_be_furniture = room.is_learning and not person.has_moved
+            if not may_be_furniture or self.roster.predecessor_of(person, DEPTH_M):
+                self.roster.confirm(person, DEPTH_M)
 
-    def reseat(self, person: int, excess: Floats32, weights: Floats32) -> bool:
-        """Move a faint person along their arc of equal range, if that fits `excess` clearly better.
+    def _test_for_pair(self, person: Person, axis_cells: Floats32, left: Residual, trust: float, step_s: float) -> None:
+        """Split a cloud in two if it follows two people who walk side by side.
 
-        A faint person is known well in range and poorly along that arc. The filter is linear about
-        its estimate, so once it has strayed along the arc it would not find its way back.
+        The scout cannot find the second of them, since the one cloud has taken the light of both.
+        The test is a cumulative sum of the log-likelihood ratio of two people against one.
         """
-        first, dark = self._part(person).start, np.zeros_like(excess)
-        aside_m, z_m = self.state[first + X] - self._grid.centre_m[0], self.state[first + Z]
-        range_m, bearing = math.hypot(aside_m, z_m), math.atan2(aside_m, z_m)
-        now = self._render(self.state, dark, self.wall, 0).total(0.0, self.shade.depth)
-        best, best_nats = None, _RESEAT_NATS
-        for step_m in _RESEAT_STEPS_M:
-            trial, turned = self.state.copy(), bearing + step_m / range_m
-            trial[first + X] = self._grid.centre_m[0] + range_m * math.sin(turned)
-            trial[first + Z] = max(range_m * math.cos(turned), 0.3)
-            change = self._render(trial, dark, self.wall, 0).total(0.0, self.shade.depth) - now
-            if (nats := float(np.vdot(change * weights, excess - change / 2))) > best_nats:
-                best, best_nats = trial, nats
-        if best is None:
-            return False
-        self.state, moving = best, first + np.array([X, Z, VX, VZ])
-        self.covariance[moving, moving] += np.square(_RESEAT_SIGMAS)
-        return True
-
-    def room_light(self, room: Floats32) -> Floats32:
-        """Return the empty room's light at the laser's present power and ambient level."""
-        return _scaled(room, self.state, self._level)
+        x_m, z_m, *_, height_m = person.moments.mean.tolist()
+        centre_m = self._grid.centre_m[0]
+        aside_m = self._grid.table.midpoints_m[:, 0] - centre_m
+        cells_per_m = aside_m * z_m / ((x_m - centre_m) ** 2 + z_m**2) / CELL_M
+        fits = outline.pair_nats(person.light, axis_cells, cells_per_m, left.photons, left.weights)
+        most = _PAIR_NATS_PER_S * step_s
+        change = (fits[1:] - fits[0]) * trust - _PAIR_COST_NATS_PER_S * step_s
+        person.pair_nats = np.maximum(person.pair_nats + np.clip(change, -most, most), 0)
+        is_upright = height_m > 0.8  # Somebody who lies across the view is as wide as two people.
+        if is_upright and self._has_space and person.pair_nats.max() > self._tuning.pair_nats:
+            half_gap_m = outline.HALF_GAPS_M[1 + person.pair_nats.argmax()]
+            halves = [person.particles, person.particles.copy()]
+            for half, side in zip(halves, (-1, 1), strict=True):
+                half[BRIGHTNESS] /= 2
+                half[BRIGHTNESS_VARIANCE] = np.square(0.4 * half[BRIGHTNESS])
+                cloud.swing(half, centre_m, side * self._rng.normal(half_gap_m, 0.08, cloud.PARTICLES))
+            twin = Person(self._tuning.birth_nats, halves[1], self._time_s, self._grid.shape, self._tuning)
+            person.take(halves[0], self._time_s)
+            person.pair_nats[:] = 0
+            person.usual_brightness /= 2
+            twin.shadow = person.shadow = person.shadow / 2
+            self.roster.alive.append(twin)
+            self.scout.forget()
 
     def snapshot(self) -> Arrays:
-        """Return all that the filter knows. People are in the order of `keys`."""
-        return {
-            "state": self.state,
-            "covariance": self.covariance,
-            "level": np.array(self._level),
-            "view_sums": self.view_gains.sums,
-            "shade_sums": self.shade.sums,
-        }
+        """Return the people, who would otherwise have to walk again before they were reported."""
+        alive = self.roster.alive
+        facts = [[p.id, p.score, p.has_moved, p.age_s, p.stature_m, p.usual_brightness] for p in alive]
+        return {"people": np.array(facts, float), "particles": np.array([p.particles for p in alive])}
 
-    def restore(self, snapshot: Arrays, age_s: float) -> None:
-        """Carry on from a snapshot that was taken about `age_s` ago, in the same cells."""
-        people = (len(snapshot["state"]) - SHARED) // EACH
-        self.state, self.covariance = self._dynamics.predict(
-            snapshot["state"], snapshot["covariance"], age_s
-        )
-        self.keys = list(range(people))
-        self._level = float(snapshot["level"])
-        self.view_gains.restore(snapshot["view_sums"])
-        self.shade.restore(snapshot["shade_sums"])
-
-    def _render(
-        self, state: Floats, room: Floats32, wall: BackWall | None, derivatives: int
-    ) -> PeopleLight:
-        poses = self.poses(state)
-        brightness = np.exp(state[SHARED + LOG_BRIGHTNESS :: EACH])
-        strength = float(state[SHADOW] * state[GAIN])
-        wall = wall and BackWall(wall.range_m, wall.photons_m2 * strength)
-        gains = self.view_gains.gains
-        return people_light(
-            self._grid, poses, brightness, gains, room, wall, derivatives, self._model
-        )
-
-    def _linearize(self, state: Floats, covariance: Floats, around: Surroundings) -> Linearization:
-        """Work out the counts that `state` would give, their variances and their Jacobian."""
-        room = _scaled(around.room, state, around.level)
-        light = self._render(state, room, around.wall, body.POSE_SIZE)
-        from_people = light.total(state[LATE], self.shade.depth)
-        # The room's estimate has noise of its own, which would bias the weights and the `GAIN`
-        # state. Each cell's neighbours have nearly the same light, and independent noise.
-        nearby = neighbours(around.room)
-        variance = np.maximum(
-            _scaled(nearby, state, around.level) + from_people, np.float32(0.05 * around.level)
-        )
-        shadows = light.shadows[:, 0].sum(axis=0)
-        model_error = np.float32(_BODY_ERROR) * light.direct[:, 0].sum(axis=0)
-        variance += np.square(model_error + np.float32(_SHADOW_ERROR) * shadows)
-        weights = around.is_open / variance
-
-        rows = np.empty((SHARED + _MEASURED * len(self), *room.shape), np.float32)
-        rows[GAIN], rows[AMBIENT], rows[LATE] = nearby, around.level, light.late
-        rows[FLOOR] = light.direct[:, 1 + body.FLOOR].sum(axis=0)
-        rows[SHADOW] = shadows * np.float32(-1 / state[SHADOW])
-        each = rows[SHARED:].reshape(len(self), _MEASURED, *room.shape)
-        each[:, :LOG_BRIGHTNESS] = light.direct[:, 1 : 1 + body.FLOOR]
-        each[:, X] -= light.shadows[:, 1]
-        each[:, LOG_BRIGHTNESS] = light.direct[:, 0]
-        jacobian = rows.reshape(len(rows), -1)
-
-        weighted = jacobian * weights.ravel()
-        information = (weighted @ jacobian.T).astype(np.float64)
-        measured = _measured_states(len(self))
-        cross = covariance[:, measured]  # Between every state and those that are measured.
-        gain = np.linalg.solve(np.eye(len(rows)) + cross[measured] @ information, cross.T).T
-        posterior = covariance - gain @ information @ cross.T
-        return Linearization(
-            light,
-            room + from_people,
-            weights,
-            jacobian,
-            weighted,
-            information,
-            gain,
-            (posterior + posterior.T) / 2,
-        )
-
-
-def _scaled(room: Floats32, state: Floats, level: float) -> Floats32:
-    return room * np.float32(state[GAIN]) + np.float32(state[AMBIENT] * level)
+    def restore(self, snapshot: Arrays, time_s: float, age_s: float) -> None:
+        """Carry on at `time_s`, from a snapshot that was taken about `age_s` before."""
+        clouds = np.array(snapshot["particles"], np.float32).reshape(-1, cloud.FIELDS, cloud.PARTICLES)
+        for particles, facts in zip(clouds, snapshot["people"].tolist(), strict=True):
+            cloud.check(particles)
+            cloud.move(particles, age_s, self._rng)
+            person = Person(0.0, particles, time_s, self._grid.shape, self._tuning)
+            identity, person.score, has_moved, person.age_s, person.stature_m, person.usual_brightness = facts
+            person.id, person.has_moved = int(identity), bool(has_moved)
+            self.roster.alive.append(person)

@@ -1,71 +1,121 @@
-"""One followed person: where they are, whether they have walked, and whether they are real."""
+"""One followed person: their cloud of particles, whether they exist, and what is reported."""
 
 import math
-from collections.abc import Iterable
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from c2nlos._util.arrays import Floats
-from c2nlos.localize.tuning import TUNING, Tuning
-from c2nlos.tracking._people.dynamics import LOG_BRIGHTNESS, X, Z
+from c2nlos._util.arrays import Floats, Floats32
+from c2nlos.localize.tuning import Tuning
+from c2nlos.model.track import Track
+from c2nlos.tracking._people import cloud
+from c2nlos.tracking._people.outline import HALF_GAPS_M
+from c2nlos.settings.search import Search
+from c2nlos.tracking._people.planes import Floor
 from c2nlos.tracking.life import Life
 
 DEPTH_M = 0.2  # About how far a body reaches in range from its axis.
-_STILL_M = 0.12
-_SETTLING_S = 0.15  # A new track moves as its filter settles, and that is not walking.
-_ARM_M = 0.5
+_USUAL_STATURE_M = 1.7
+_MEMORY_S = 3.0  # A person's usual brightness and stature are means over about this long.
+_SETTLING_S = 0.15  # A new cloud moves as it settles, and that is not walking.
+# How high the middle of the trunk is, for a body whose top is at each height. A child and an adult
+# who sits have their trunks at nearly the same height, so the two need not be told apart.
+_TOPS_M, _TRUNKS_M = (0.3, 0.95, 1.2, 1.5, 2.0), (0.15, 0.58, 0.74, 1.03, 1.39)
+_LYING_M, _SITTING_SHARE = 0.62, 0.8
+# The errors of the body's model last for many blocks, so a cloud is narrower than its true error.
+# It is widened by this factor, and these standard deviations are added.
+_WIDENING = 1.2
+_AXIS_ERROR_M, _LYING_ERROR_M, _TRUNK_ERROR_M = 0.04, 0.1, 0.06
+
+
+class Estimate(NamedTuple):
+    """What is known of one person at one time."""
+
+    id: int
+    time_s: float
+    moments: cloud.Moments
+    stature_m: float  # Their height when they walk.
+    photons: float
+    is_seen: bool  # Otherwise their track is coasting.
+
+    def track(self, time_s: float, floor: Floor) -> Track:
+        """Describe them at a time near `self.time_s`."""
+        x, z, vx, vz, height_m = self.moments.mean.tolist()
+        ahead_s, covariance = time_s - self.time_s, self.moments.covariance.tolist()
+        is_lying = height_m < _LYING_M
+        xx, xz, zz = (
+            _WIDENING**2 * (covariance[i][j] + ahead_s * (covariance[i][j + 2] + covariance[i + 2][j] + ahead_s * covariance[i + 2][j + 2]))
+            for i, j in ((0, 0), (0, 1), (1, 1))
+        )
+        model_m2 = (_LYING_ERROR_M if is_lying else _AXIS_ERROR_M) ** 2
+        # The light shows the top of a body, so only a lying one takes on all the floor's error.
+        yy = 0.5 * covariance[4][4] + _TRUNK_ERROR_M**2 + (floor.sigma_m * (1 if is_lying else 0.6)) ** 2
+        y = floor.y_m + float(np.interp(height_m, _TOPS_M, _TRUNKS_M))
+        is_low = height_m < _SITTING_SHARE * self.stature_m and math.hypot(vx, vz) < cloud.WALK.stroll_m_s
+        return Track(
+            self.id,
+            (x + vx * ahead_s, y, z + vz * ahead_s),
+            (vx, 0.0, vz),
+            (xx + model_m2, 0.0, xz, 0.0, yy, 0.0, xz, 0.0, zz + model_m2),
+            height_m / math.sqrt(12),
+            self.photons,
+            "lying" if is_lying else "sitting" if is_low else "standing",
+        )
+
+
+def reported(estimates: list[Estimate], time_s: float, floor: Floor, search: Search) -> list[Track]:
+    """Return the tracks of those who are in the search volume at this time, brightest first."""
+    (left_m, right_m), (near_m, far_m) = search.x_m, search.z_m
+
+    def is_inside(track: Track) -> bool:
+        x_m, _, z_m = track.position_m
+        return max(left_m - x_m, x_m - right_m, near_m - z_m, z_m - far_m) <= DEPTH_M
+
+    tracks = (estimate.track(time_s, floor) for estimate in estimates)
+    return sorted(filter(is_inside, tracks), key=lambda track: -track.photons)
 
 
 class Person(Life):
-    """`key` names the person in the filter, and `state` is their part of its newest estimate."""
+    """`score` is the logarithm of the odds that they exist."""
 
-    def __init__(self, score: float, state: Floats, key: int = 0, tuning: Tuning = TUNING) -> None:
+    def __init__(self, score: float, particles: Floats32, time_s: float, shape: tuple[int, int], tuning: Tuning) -> None:
         super().__init__(score, tuning)
-        self.key, self.state = key, state.copy()
-        self.age_s = 0.0
-        self.crowded_s = 0.0  # How long they have been too near to somebody who was found earlier.
-        self.still_s = 0.0  # How long they have stayed near `_rest_m`.
-        self._rest_m = state[:2].copy()
+        self.age_s, self.stature_m = 0.0, _USUAL_STATURE_M
+        self.usual_brightness = 0.0
+        self._walked_s = 0.0
+        self.pair_nats = np.zeros(len(HALF_GAPS_M) - 1)  # The evidence that they are two people.
+        # Their own light, and that which their shadow takes from the back wall, by [view, cell].
+        self.light: Floats32 = np.zeros(shape, np.float32)
+        self.shadow: Floats32 = np.zeros(shape, np.float32)
+        self.take(particles, time_s)
+
+    def take(self, particles: Floats32, time_s: float) -> None:
+        """Replace the cloud with one of equal weights."""
+        self.particles, self.time_s, self.moments = particles, time_s, cloud.moments(particles)
+        self.brightness = float(particles[cloud.BRIGHTNESS].sum()) / particles.shape[1]
+
+    def grow_older(self, step_s: float) -> None:
+        """Update what is learnt slowly about them."""
+        self.age_s += step_s
+        self.usual_brightness += (self.brightness - self.usual_brightness) * min(step_s / min(self.age_s, _MEMORY_S), 1)
+        _, _, vx, vz, height_m = self.moments.mean.tolist()
+        if math.hypot(vx, vz) > 1.5 * cloud.WALK.stroll_m_s:
+            self._walked_s = min(self._walked_s + step_s, _MEMORY_S)
+            self.stature_m += (height_m - self.stature_m) * min(step_s / (self._walked_s + 0.1), 1)
+        if self.age_s > _SETTLING_S and not self.has_moved:
+            self.note_place(self.moments.mean[:2], self.moments.covariance[:2, :2], self.tuning.walked_m)
 
     @property
     def position_m(self) -> Floats:
         """Their place on the floor plan, with y = 0."""
-        return np.array([self.state[X], 0.0, self.state[Z]])
-
-    @property
-    def brightness(self) -> float:
-        """It is in proportion to the body's albedo and width, and does not depend on its place."""
-        return math.exp(self.state[LOG_BRIGHTNESS])
+        return np.array([self.moments.mean[cloud.X], 0.0, self.moments.mean[cloud.Z]])
 
     def could_be(self, other: Self, depth_m: float) -> bool:
-        """Compare ranges alone, since a track that strays does so along its arc of equal range."""
-        apart_m = math.hypot(*self.state[:2]) - math.hypot(*other.state[:2])
+        """Compare ranges alone, since a faint track is poorly known along its arc of equal range."""
+        apart_m = math.hypot(*self.position_m) - math.hypot(*other.position_m)
         return abs(apart_m) < 3 * depth_m + self.tuning.hidden_speed_m_s * self.unseen_s
 
-    def move(self, state: Floats, covariance: Floats, step_s: float) -> None:
-        """Take the filter's newest estimate."""
-        self.state, place_m = state.copy(), state[:2]
-        self.age_s += step_s
-        self.still_s += step_s
-        if math.dist(place_m, self._rest_m) > _STILL_M:
-            self._rest_m, self.still_s = place_m.copy(), 0.0
-        if self.age_s > _SETTLING_S and not self.has_moved:
-            self.note_place(place_m, covariance[:2, :2], self.tuning.walked_m)
-
-
-def least_brightness(
-    places_m: Floats, others: Iterable[Person], centre_x_m: float, tuning: Tuning
-) -> Floats:
-    """Return how bright a person must be at each x and z, not to be taken for a part of `others`.
-
-    A limb gives light at nearly its owner's range, and a second bounce gives light at any range.
-    """
-    centre_m = (centre_x_m, 0.0)
-    is_grazing = places_m[:, 1] < tuning.least_depth_ratio * np.abs(places_m[:, 0] - centre_x_m)
-    least = np.where(is_grazing, np.inf, 0.0)
-    for other in others:
-        apart_m = np.hypot(*(places_m - centre_m).T) - math.dist(other.state[:2], centre_m)
-        share = tuning.dimmest_share + tuning.limb_share * np.exp(-((apart_m / _ARM_M) ** 2))
-        least = np.maximum(least, share * other.brightness)
-    return least
+    def estimate(self) -> Estimate:
+        """Sum up what is known of them now."""
+        photons = float(self.light.sum())
+        return Estimate(self.id, self.time_s, self.moments, self.stature_m, photons, not self.unseen_s)

@@ -6,8 +6,10 @@ import numpy as np
 
 from c2nlos._room.cells import CellGrid
 from c2nlos._util.arrays import Floats, Floats32
-from c2nlos.tracking._people import body
-from c2nlos.tracking._people.back_wall import BackWall, wall_shadow
+from c2nlos.tracking._kalman_people import body
+from c2nlos.tracking._kalman_people.back_wall import wall_shadow
+from c2nlos.tracking._people.indirect import add_indirect, cover_of
+from c2nlos.tracking._people.planes import BackWall
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,6 @@ def people_light(
         if wall is not None:
             gains *= wall.photons_m2 / brightness[k]
             wall_shadow(pose, grid.spots_m, gains, wall.range_m, grid.start_m, shadows[k], model)
-        cover = body.cover_of(pose[body.X] - grid.centre_m[0], pose[body.Z])
-        body.add_indirect(direct[k, 0], room, cover, late, shade, model)
+        cover = cover_of(pose[body.X] - grid.centre_m[0], pose[body.Z])
+        add_indirect(direct[k, 0], room, cover, late, shade)
     return PeopleLight(direct, late, shade, shadows)

@@ -21,11 +21,11 @@ from c2nlos._util.jit import compiled
 from c2nlos.localize.tuning import TUNING, Tuning
 from c2nlos.model.frame import Frame
 from c2nlos.settings.search import Search
-from c2nlos.tracking._people import body
-from c2nlos.tracking._people.back_wall import BackWall, find_back_wall
-from c2nlos.tracking._people.dynamics import WALK_M2_S3
-from c2nlos.tracking._people.light_model import people_light
-from c2nlos.tracking._people.search import FloorSearch
+from c2nlos.tracking._kalman_people import body
+from c2nlos.tracking._people.planes import BackWall, find_back_wall
+from c2nlos.tracking._kalman_people.dynamics import WALK_M2_S3
+from c2nlos.tracking._kalman_people.light_model import people_light
+from c2nlos.tracking._kalman_people.search import FloorSearch
 
 BLOCK_S = 0.16
 BLOCKS = 24

@@ -29,7 +29,6 @@ class BodyModel(NamedTuple):
     limb_blur_m: float = 0.028  # The standard deviation in range that swinging limbs add.
     sideways_blur_m: float = 0.06  # What is added to that for a body that is seen from the side.
     shadow_width_m: float = 0.34  # The width of its outline, on average over its height.
-    late_fade_m: float = 0.8  # Light that bounces once more fades over this much range.
 
 
 USUAL_BODY = BodyModel()
@@ -173,50 +172,6 @@ def _body_light(
             moved[row - 1] = pose[row - 1]
             for cell in range(last - first):
                 part[cell] = (part[cell] - light[cell]) * np.float32(1 / _STEP)
-
-
-def add_indirect(
-    direct: Floats32,
-    room: Floats32,
-    cover: float,
-    late: Floats32,
-    shade: Floats32,
-    model: BodyModel = USUAL_BODY,
-) -> None:
-    """Add a body's other effects, each at a strength of 1, given its direct light.
-
-    `late` is as much light again, delayed by a further bounce. `shade` is the share `cover` of
-    the room's light from behind it.
-    """
-    _add_indirect(direct, room, cover, np.float32(1 - CELL_M / model.late_fade_m), late, shade)
-
-
-@compiled
-def _add_indirect(
-    direct: Floats32,
-    room: Floats32,
-    cover: float,
-    kept: np.float32,
-    late: Floats32,
-    shade: Floats32,
-) -> None:
-    for view in range(len(direct)):
-        total = np.float32(1e-12)
-        for cell in range(direct.shape[1]):
-            total += direct[view, cell]
-        echo = passed = np.float32(0)
-        per_photon = np.float32(cover) / total
-        for cell in range(direct.shape[1]):
-            late[view, cell] += echo * (1 - kept)
-            shade[view, cell] += room[view, cell] * passed * per_photon
-            echo = echo * kept + direct[view, cell]
-            passed += direct[view, cell]
-
-
-def cover_of(x_m: float, z_m: float) -> float:
-    """Return the share of a spot's light that a body stops, at x and z from the spot."""
-    squared_m2 = x_m * x_m + z_m * z_m
-    return 0.55 * z_m / math.sqrt(squared_m2) / (math.pi * (squared_m2 + 0.4))
 
 
 @compiled

@@ -9,7 +9,7 @@ from c2nlos._room.cells import CellGrid
 from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos._util.jit import compiled
 from c2nlos.settings.search import Search
-from c2nlos.tracking._people import body
+from c2nlos.tracking._kalman_people import body
 
 _STEPS_M = (0.15, 0.06)  # In x and z.
 _MOST_PLACES = 3000

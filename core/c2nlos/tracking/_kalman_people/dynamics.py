@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from c2nlos._util.arrays import Floats
-from c2nlos.tracking._people.body import BodyModel
+from c2nlos.tracking._kalman_people.body import BodyModel
 
 # The state begins with what everybody shares: the room's brightness relative to its model, the
 # change in ambient light, the floor's y, the share of a body's light that bounces once more and so

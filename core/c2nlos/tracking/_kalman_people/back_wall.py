@@ -10,54 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from c2nlos._room.cells import CELL_M, CellGrid
+from c2nlos._room.cells import CELL_M
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos._util.jit import compiled
-from c2nlos.tracking._people.body import USUAL_BODY, BodyModel
+from c2nlos.tracking._kalman_people.body import USUAL_BODY, BodyModel
 
-_STEP_CELLS = 3
-_LEAST_SIGMAS = 8.0
-_NEAREST_M = 1.5
 _COLUMNS, _ROWS = 4, 12
 _CEILING_M = 2.6
 _DIFFERENCE_M = 0.15
-
-
-class BackWall(NamedTuple):
-    """The wall's range, and its photons per revolution, view and m² at normal incidence."""
-
-    range_m: float
-    photons_m2: float
-
-
-def find_back_wall(
-    grid: CellGrid, room: Floats32, is_open: Floats32, revolutions: float
-) -> BackWall | None:
-    """Return the clearest step in the room's light that every part of the scan sees."""
-    parts = np.array([part.mean(axis=0) for part in np.array_split(room, min(len(room), 4))])
-    if parts.shape[1] < 4 * _STEP_CELLS:
-        return None
-    means = np.lib.stride_tricks.sliding_window_view(parts, _STEP_CELLS, axis=1).mean(axis=2)
-    before, after = means[:, : -_STEP_CELLS - 1], means[:, _STEP_CELLS + 1 :]
-    middles = np.arange(before.shape[1]) + _STEP_CELLS  # The cell that the step falls in.
-    photons = min(revolutions, 1e6) * _STEP_CELLS * len(room) / len(parts)
-    sigmas = ((after - 1.25 * before) * np.sqrt(photons / (np.abs(after + before) + 1e-9))).min(
-        axis=0
-    )
-    is_seen = is_open.min(axis=0) > 0
-    sigmas *= is_seen[middles - _STEP_CELLS] & (grid.ranges_m[middles] > _NEAREST_M)
-    best = int(sigmas.argmax())
-    if not sigmas[best] > _LEAST_SIGMAS:
-        return None
-    low, high = float(before[:, best].mean()), float(after[:, best].mean())
-    cell = middles[best]
-    lit = float(
-        ((parts[:, cell - 1 : cell + 2].mean(axis=0) - low) / (high - low)).clip(0, 1).sum()
-    )
-    range_m = grid.start_m + (cell + 2 - lit) * CELL_M
-    # A matt plane's light falls as the seventh power of range beyond the step.
-    step = (high - low) * (1 + 2.5 * CELL_M / range_m) ** 7
-    return BackWall(range_m, step / (2 * math.pi * range_m * CELL_M))
 
 
 class _Caster(NamedTuple):
