@@ -83,6 +83,20 @@ class Tracker(ABC):
     def restore(self, snapshot: Arrays) -> None:
         """Carry on from a `snapshot` of the same scan. It is called after the first `configure`."""
 
+    def keep_history(self) -> None:
+        """Keep from now on whatever `smoothed` will need.
+
+        It is called before the first `configure`, and only when the tracks are to be smoothed.
+        """
+
+    def smoothed(self) -> Iterator[Sequence[Track]] | None:
+        """Return the tracks as the whole recording shows them, or None for the general smoother.
+
+        It is called once, after the last revolution. The iterator yields the objects, strongest
+        first, for each call of `update` since `keep_history`, in order.
+        """
+        return None
+
     @classmethod
     def warm_up(cls, frame: Frame) -> None:
         """Compile or load whatever would delay the first revolution. `frame` is a made-up one."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 Vector = tuple[float, float, float]
 
+POSTURES = ("standing", "sitting", "lying")
+
 
 @dataclass(frozen=True)
 class Track:
@@ -16,6 +18,7 @@ class Track:
     covariance_m2: tuple[float, ...]  # Of the position: 3 x 3, row by row.
     extent_m: float  # About 0 for a point.
     photons: float  # In this revolution.
+    posture: str | None = None  # One of `POSTURES` for a person, and None for anything else.
 
     @property
     def sigma_m(self) -> Vector:
