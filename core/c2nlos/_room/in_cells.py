@@ -37,6 +37,7 @@ class CellRoom(RoomModel[CellGrid, Unexplained]):
 
     def __init__(self, grid: CellGrid, photons: Floats32 | None = None, revolutions: float = 0):
         self._grid, self.revolutions = grid, revolutions
+        self.age_s = revolutions * grid.period_s  # How long the room has been watched.
         self.photons = np.zeros(grid.shape, np.float32) if photons is None else photons
 
     @property
@@ -70,7 +71,7 @@ class AmbientCells(CellRoom):
         self._tuning, self._sum, self._frames = tuning, np.zeros(grid.shape, np.float32), 0
         self.is_surveying, self.has_own_light = True, False
 
-    def learn(self, frame: Frame, remainder: Unexplained) -> None:
+    def learn(self, frame: Frame | None, remainder: Unexplained) -> None:
         """Add a revolution to the survey, if that is still going on."""
         if not self.is_surveying:
             return
@@ -85,11 +86,14 @@ class AmbientCells(CellRoom):
         level = np.vstack([own for own, _ in found])
         self.has_own_light = any(is_raised for _, is_raised in found)
         self.photons, self.revolutions = level / np.float32(self._frames), math.inf
-        self.is_surveying = self._frames * frame.period_s <= _SURVEY_S
+        self.is_surveying = self._frames * self._grid.period_s <= _SURVEY_S
 
 
 class LearntCells(CellRoom):
-    """A room whose light is a running mean, which forgets over `memory_s`."""
+    """A room whose light is a weighted running mean, which forgets over `memory_s`.
+
+    At first it forgets sooner, since its first revolutions hold people who had not been found.
+    """
 
     is_learning = True
 
@@ -102,23 +106,36 @@ class LearntCells(CellRoom):
     ) -> None:
         super().__init__(grid, photons, revolutions)
         self._memory_s = memory_s
+        self._weights = np.full(grid.shape, revolutions, np.float32)
 
-    def learn(self, frame: Frame, remainder: Unexplained) -> None:
-        """Move the mean towards this revolution's light."""
-        self.revolutions = min(self.revolutions + 1, self._memory_s / frame.period_s)
-        change = remainder.may_learn * (remainder.photons - self.photons)
-        self.photons += change * np.float32(1 / self.revolutions)
+    def learn(self, frame: Frame | None, remainder: Unexplained) -> None:
+        """Move the mean towards this light."""
+        step_s = remainder.revolutions * self._grid.period_s
+        self.age_s += step_s
+        kept = math.exp(-step_s / min(self.age_s * EARLY, self._memory_s))
+        self.revolutions = kept * self.revolutions + remainder.revolutions
+        added = remainder.may_learn * np.float32(remainder.revolutions)
+        self._weights = np.maximum(kept * self._weights + added, LEASTW * self.revolutions * (self._weights > 0) + 1e-9)
+        self.photons += added / self._weights * (remainder.photons - self.photons)
 
     def state(self) -> Arrays:
-        """Return the mean, and the number of revolutions that it is from."""
+        """Return the mean, its weights, and how many revolutions and seconds it is from."""
         if not self.is_ready:
             return {}
-        return {"photons": self.photons, "revolutions": np.array(self.revolutions)}
+        sizes = {"revolutions": np.array(self.revolutions), "age_s": np.array(self.age_s)}
+        return {"photons": self.photons, "weights": self._weights, **sizes}
 
     def restore(self, state: Arrays) -> None:
         """Take the mean, which must be in this grid's cells."""
-        self.photons = np.array(state["photons"], np.float32).reshape(self._grid.shape)
-        self.revolutions = float(state["revolutions"])
+        self.photons, self._weights = (
+            np.array(state[name], np.float32).reshape(self._grid.shape) for name in ("photons", "weights")
+        )
+        self.revolutions, self.age_s = float(state["revolutions"]), float(state["age_s"])
+        if not (self.revolutions > 0 and self.age_s > 0):
+            raise ValueError("the room is from no revolution")
+
+
+EARLY, LEASTW = 1.0, 0.3
 
 
 def room_in_cells(

@@ -118,11 +118,16 @@ class Tuning:
     """The matched filter's threshold. A person of 10 photons a revolution reaches it in 0.25 s."""
     birth_nats: float = field(default=8.0, kw_only=True)
     """The highest score that a tentative track starts with, so that the filter must confirm it."""
+    scouted_nats: float = field(default=2.0, kw_only=True)
+    doubt_nats_per_s: float = field(default=10.0, kw_only=True)
+    fading_nats_per_s: float = field(default=1.5, kw_only=True)
+    person_coast_s: float = field(default=0.2, kw_only=True)
+    pair_nats: float = field(default=15.0, kw_only=True)
     person_trial_s: float = 3.0
     """Time within which a person must be confirmed, which may include walking `walked_m`."""
     least_trial_s: float = field(default=0.1, kw_only=True)
     """Time that the filter needs to settle on a person, before which nobody is confirmed."""
-    person_reject_nats: float = field(default=-3.0, kw_only=True)
+    person_reject_nats: float = field(default=-1.0, kw_only=True)
     """A tentative person ends if the score falls below this."""
     walked_m: float = 0.25
     """While the room is learnt, anything that has not gone this far may be furniture."""
