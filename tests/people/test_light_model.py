@@ -3,8 +3,8 @@ import pytest
 
 from c2nlos._room.cells import CellGrid
 from c2nlos.settings.search import Search
-from c2nlos.tracking._people import body
-from c2nlos.tracking._people.back_wall import find_back_wall
+from c2nlos.tracking._kalman_people import body
+from c2nlos.tracking._people.planes import find_back_wall
 from support.people_scenarios import capture, person, simulated
 
 

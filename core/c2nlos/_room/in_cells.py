@@ -115,7 +115,9 @@ class LearntCells(CellRoom):
         kept = math.exp(-step_s / min(self.age_s * EARLY, self._memory_s))
         self.revolutions = kept * self.revolutions + remainder.revolutions
         added = remainder.may_learn * np.float32(remainder.revolutions)
-        self._weights = np.maximum(kept * self._weights + added, LEASTW * self.revolutions * (self._weights > 0) + 1e-9)
+        self._weights = np.maximum(
+            kept * self._weights + added, LEASTW * self.revolutions * (self._weights > 0) + 1e-9
+        )
         self.photons += added / self._weights * (remainder.photons - self.photons)
 
     def state(self) -> Arrays:
@@ -128,7 +130,8 @@ class LearntCells(CellRoom):
     def restore(self, state: Arrays) -> None:
         """Take the mean, which must be in this grid's cells."""
         self.photons, self._weights = (
-            np.array(state[name], np.float32).reshape(self._grid.shape) for name in ("photons", "weights")
+            np.array(state[name], np.float32).reshape(self._grid.shape)
+            for name in ("photons", "weights")
         )
         self.revolutions, self.age_s = float(state["revolutions"]), float(state["age_s"])
         if not (self.revolutions > 0 and self.age_s > 0):

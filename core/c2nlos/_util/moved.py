@@ -80,14 +80,14 @@ c2nlos.localize.still_light c2nlos._room.still_light
 c2nlos.localize.three_points c2nlos.localize.paper.three_points
 c2nlos.localize.votes c2nlos.localize.search.votes
 c2nlos.pacing c2nlos.rig.picoharp_fifo
-c2nlos.people.back_wall c2nlos.tracking._people.back_wall
-c2nlos.people.body c2nlos.tracking._people.body
+c2nlos.people.back_wall c2nlos.tracking._kalman_people.back_wall c2nlos.tracking._people.planes
+c2nlos.people.body c2nlos.tracking._kalman_people.body c2nlos.tracking._people.indirect
 c2nlos.people.cells c2nlos._room.cells
-c2nlos.people.crowd c2nlos.tracking._released c2nlos.tracking._people.dynamics
-c2nlos.people.first_seconds c2nlos.tracking._people.first_seconds
-c2nlos.people.light_model c2nlos.tracking._people.light_model
-c2nlos.people.room c2nlos._room.in_cells c2nlos.tracking._released
-c2nlos.people.search c2nlos.tracking._people.search
+c2nlos.people.crowd c2nlos.tracking._kalman_people.adapters c2nlos.tracking._kalman_people.dynamics
+c2nlos.people.first_seconds c2nlos.tracking._kalman_people.first_seconds
+c2nlos.people.light_model c2nlos.tracking._kalman_people.light_model
+c2nlos.people.room c2nlos._room.in_cells c2nlos.tracking._kalman_people.adapters
+c2nlos.people.search c2nlos.tracking._kalman_people.search
 c2nlos.pipeline c2nlos.pipeline.words_to_frames
 c2nlos.pipeline.recording_settings c2nlos._sources.settings
 c2nlos.requests c2nlos.protocol.requests
@@ -96,8 +96,8 @@ c2nlos.sinogram c2nlos.model.sinogram
 c2nlos.tracking.faint c2nlos.tracking._points.faint
 c2nlos.tracking.imm c2nlos.tracking._points.imm
 c2nlos.tracking.motion c2nlos.tracking._points.imm
-c2nlos.tracking.people c2nlos.tracking._released
-c2nlos.tracking.person c2nlos.tracking._people.person
+c2nlos.tracking.people c2nlos.tracking._kalman_people.adapters
+c2nlos.tracking.person c2nlos.tracking._kalman_people.person
 c2nlos.tracking.points c2nlos.tracking._points.tracker
 c2nlos.tracking.reference c2nlos.localize.paper.reference
 c2nlos.tracking.target c2nlos.tracking._points.track_state Target=TrackState

@@ -45,6 +45,7 @@ _HEIGHT_SHARES = np.array(
     [[0.04, 0.04, 0.07, 0.09, 0.2, 0.42, 0.14], [0.001, 0.02, 0.06, 0.05, 0.22, 0.5, 0.15]]
 )
 RUN, LEAPV = 6, 3
+_KERNEL = 0.3
 _FLICKER = 0.4  # Limbs and folds make the light of one block differ from the usual by this share.
 _LEAST_EFFECTIVE_SHARE = 0.08
 _LEAP_M, _LEAP_NATS, _LEAP_EVERY = 0.4, 3.0, 16
@@ -90,10 +91,18 @@ def move(particles: Floats32, step_s: float, rng: np.random.Generator) -> None:
 
 @compiled
 def _move(
-    particles: Floats32, step_s: float, walk: Walk, shares: Floats, normal: Floats32, chance: Floats32
+    particles: Floats32,
+    step_s: float,
+    walk: Walk,
+    shares: Floats,
+    normal: Floats32,
+    chance: Floats32,
 ) -> None:
     sway_m, turn_rad = math.sqrt(walk.sway_m2_s * step_s), math.sqrt(walk.turn_rad2_s * step_s)
-    along_m_s, across_m_s = math.sqrt(walk.along_m2_s3 * step_s), math.sqrt(walk.across_m2_s3 * step_s)
+    along_m_s, across_m_s = (
+        math.sqrt(walk.along_m2_s3 * step_s),
+        math.sqrt(walk.across_m2_s3 * step_s),
+    )
     for i in range(particles.shape[1]):
         old_x, old_z = particles[VX, i], particles[VZ, i]
         speed = math.sqrt(old_x * old_x + old_z * old_z)
@@ -101,21 +110,32 @@ def _move(
         ux, uz = (old_x / speed, old_z / speed) if speed > 1e-3 else (0.0, 1.0)
         swerve = walk.swerve_m_s * (chance[0, i] < walk.swerves_per_s * step_s)
         haste = max(speed / walk.brisk_m_s, 1.0)
-        along, across = speed + haste * normal[0, i] * (along_m_s + swerve), haste * normal[1, i] * (across_m_s + swerve)
+        along, across = (
+            speed + haste * normal[0, i] * (along_m_s + swerve),
+            haste * normal[1, i] * (across_m_s + swerve),
+        )
         length = math.sqrt(along * along + across * across) + 1e-9
         ux, uz = (along * ux + across * uz) / length, (along * uz - across * ux) / length
         if is_walking:  # A walker keeps their speed as they turn, and faces the way that they go.
             speed, hx, hz = abs(along), ux, uz
         else:
-            speed, turn = length * (chance[1, i] > walk.stops_per_s * step_s), turn_rad * normal[2, i]
+            speed, turn = (
+                length * (chance[1, i] > walk.stops_per_s * step_s),
+                turn_rad * normal[2, i],
+            )
             hx, hz = particles[HEADING_X, i], particles[HEADING_Z, i]
-            hx, hz = (hx + turn * hz) / math.sqrt(1 + turn**2), (hz - turn * hx) / math.sqrt(1 + turn**2)
+            hx, hz = (
+                (hx + turn * hz) / math.sqrt(1 + turn**2),
+                (hz - turn * hx) / math.sqrt(1 + turn**2),
+            )
         speed -= max(speed - walk.brisk_m_s, 0.0) * min(step_s / walk.slowing_s, 1.0)
         particles[X, i] += (old_x + speed * ux) * step_s / 2 + sway_m * normal[3, i]
         particles[Z, i] += (old_z + speed * uz) * step_s / 2 + sway_m * normal[4, i]
         particles[VX, i], particles[VZ, i] = speed * ux, speed * uz
         particles[HEADING_X, i], particles[HEADING_Z, i] = hx, hz
-        particles[BRIGHTNESS_VARIANCE, i] += particles[BRIGHTNESS, i] ** 2 * walk.brightness_per_s * step_s
+        particles[BRIGHTNESS_VARIANCE, i] += (
+            particles[BRIGHTNESS, i] ** 2 * walk.brightness_per_s * step_s
+        )
 
         # Metropolis steps between neighbouring heights keep each as common as `shares` says.
         gait, old = int(is_walking), int(particles[HEIGHT, i])
@@ -142,20 +162,31 @@ def leap(particles: Floats32, centre_x_m: float, rng: np.random.Generator) -> Fl
     """
     few, nats = particles[:, 1::_LEAP_EVERY], np.zeros(particles.shape[1], np.float32)
     before = few[: Z + 1].copy()
-    swing(few, centre_x_m + rng.uniform(-.5,.5,few.shape[1]), _LEAP_M * rng.standard_normal(few.shape[1], np.float32))
+    swing(
+        few,
+        centre_x_m + rng.uniform(-0.5, 0.5, few.shape[1]),
+        _LEAP_M * rng.standard_normal(few.shape[1], np.float32),
+    )
     few[VX : VZ + 1] += (few[: Z + 1] - before) * (LEAPV * rng.random(few.shape[1], np.float32))
     few[BRIGHTNESS_VARIANCE] += np.square(0.5 * few[BRIGHTNESS])
     nats[1::_LEAP_EVERY] = -_LEAP_NATS
     return nats
 
 
-def amplitude_nats(score: Floats32, information: Floats32, mean: Floats32 | float, variance: Floats32 | float) -> Floats32:
+def amplitude_nats(
+    score: Floats32, information: Floats32, mean: Floats32 | float, variance: Floats32 | float
+) -> Floats32:
     """Return the log-likelihood ratio of a template whose amplitude has a Gaussian prior."""
     excess, spread = score - mean * information, 1 + variance * information
-    return np.asarray(mean * (score + excess) + variance * excess * excess / spread - np.log(spread)) / 2
+    return (
+        np.asarray(mean * (score + excess) + variance * excess * excess / spread - np.log(spread))
+        / 2
+    )
 
 
-def weigh(particles: Floats32, score: Floats32, information: Floats32, least: float) -> tuple[Floats32, Floats32]:
+def weigh(
+    particles: Floats32, score: Floats32, information: Floats32, least: float
+) -> tuple[Floats32, Floats32]:
     """Update each particle's brightness, which is at least `least`.
 
     Returns its log-likelihood ratio, and its brightness in this block alone.
@@ -192,6 +223,17 @@ def resampled(weights: Floats32, count: int, rng: np.random.Generator) -> Ints:
     """Return which particles to keep, by systematic resampling."""
     below = np.cumsum(weights, dtype=float)
     return np.searchsorted(below, (np.arange(count) + rng.random()) * (below[-1] / count))
+
+
+def regularize(particles: Floats32, summary: Moments, rng: np.random.Generator) -> None:
+    """Part the copies that resampling has made, and keep the cloud's mean and covariance.
+
+    This is Liu and West's kernel. Without it, velocities that have yet to show would die out.
+    """
+    motion, mean = particles[: VZ + 1], summary.mean[: VZ + 1, None].astype(np.float32)
+    root = np.linalg.cholesky(summary.covariance[: VZ + 1, : VZ + 1] + 1e-9 * np.eye(VZ + 1))
+    motion += (math.sqrt(1 - _KERNEL**2) - 1) * (motion - mean)
+    motion += (_KERNEL * root).astype(np.float32) @ rng.standard_normal(motion.shape, np.float32)
 
 
 def moments(particles: Floats32) -> Moments:

@@ -31,13 +31,21 @@ _SURPLUS_NATS = 5.0  # A track that waits to be confirmed may save up this much 
 _DARKEST_SHARE, _FADED_SHARE = 0.06, 0.5
 _PAIR_NATS_PER_S = 100.0  # The evidence for a pair grows no faster, so one odd pose cannot split.
 _PAIR_COST_NATS_PER_S = 16.0
-RS = 0
+LIFE = 10
+RS, YOUNG = 0, 0.5
 
 
 class Crowd:
     """The people in one room. Blocks may be given forwards or backwards in time."""
 
-    def __init__(self, grid: CellGrid, search: Search, room: CellRoom, identities: Iterator[int], tuning: Tuning) -> None:
+    def __init__(
+        self,
+        grid: CellGrid,
+        search: Search,
+        room: CellRoom,
+        identities: Iterator[int],
+        tuning: Tuning,
+    ) -> None:
         self._grid, self._search, self._tuning = grid, search, tuning
         self._rng = np.random.default_rng(RS)  # The same blocks must always give the same tracks.
         self.around = Surroundings(grid, room, search.floor_m)
@@ -84,7 +92,9 @@ class Crowd:
         self.roster.age(step_s)
         around.learn(block, left, step_s)
         known = self.roster.alive
-        if self._has_space and (new := self.scout.look(left, known, step_s, self._time_s, self._darkest)):
+        if self._has_space and (
+            new := self.scout.look(left, known, step_s, self._time_s, self._darkest)
+        ):
             known.append(new)
 
     @property
@@ -102,17 +112,27 @@ class Crowd:
     def _predict(self, person: Person, step_s: float) -> tuple[Guesses, Floats32]:
         """Move a cloud on, and set the light to expect of it. Also returns its log priors."""
         particles = person.particles.copy()
+        if person.age_s < YOUNG:
+            cloud.regularize(particles, person.moments, self._rng)
         cloud.move(particles, step_s, self._rng)
         prior_nats = cloud.leap(particles, self._grid.centre_m[0], self._rng)
         guesses = self._likelihood.place(particles, self._others(person))
-        person.light = self._likelihood.light(guesses, np.flatnonzero(prior_nats == 0), particles[BRIGHTNESS])
+        person.light = self._likelihood.light(
+            guesses, np.flatnonzero(prior_nats == 0), particles[BRIGHTNESS]
+        )
         return guesses, prior_nats
 
-    def _update(self, person: Person, guesses: Guesses, prior_nats: Floats32, left: Residual, step_s: float) -> None:
+    def _update(
+        self, person: Person, guesses: Guesses, prior_nats: Floats32, left: Residual, step_s: float
+    ) -> None:
         """Weigh and resample one cloud, and take its light out of `left` again."""
+        if self.around.room.is_learning and not person.confirmed:
+            person.test_for_life(left.photons, left.weights, step_s)
         left.photons += person.light + person.shadow
         least = max(self._darkest, _FADED_SHARE * person.usual_brightness)
-        verdict = self._likelihood.judge(guesses, left.whitened(person), self._others(person), step_s, least)
+        verdict = self._likelihood.judge(
+            guesses, left.whitened(person), self._others(person), step_s, least
+        )
         nats = verdict.nats + prior_nats
         kept = cloud.resampled(cloud.tempered_weights(nats), cloud.PARTICLES, self._rng)
         self._likelihood.draw(person, guesses, kept, verdict)
@@ -123,13 +143,19 @@ class Crowd:
         some = kept[::10]
         axis_cells = guesses.bodies.nodes.take(some, 1).mean(axis=1)
         trust = float(verdict.existence_trust[some].mean())
-        self._test_for_pair(person, axis_cells, left, trust, step_s)
-        left.photons -= outline.limb_light(person.light, axis_cells, left.photons, left.limb_weights(person))
+        self._test_for_pair(
+            person, self._likelihood.sharp_lights(guesses, some), axis_cells, left, trust, step_s
+        )
+        left.photons -= outline.limb_light(
+            person.light, axis_cells, left.photons, left.limb_weights(person)
+        )
         evidence = cloud.log_mean_exp(nats) - cloud.log_mean_exp(prior_nats)
         if evidence > 0:
             evidence *= trust / float(verdict.place_trust[some].mean())
         # Light that the model's errors could explain just as well counts against a person.
-        self._update_existence(person, evidence - self._tuning.doubt_nats_per_s * step_s * (1 - trust) ** 2, step_s)
+        self._update_existence(
+            person, evidence - self._tuning.doubt_nats_per_s * step_s * (1 - trust) ** 2, step_s
+        )
 
     def _update_existence(self, person: Person, evidence: float, step_s: float) -> None:
         tuning, room = self._tuning, self.around.room
@@ -139,21 +165,38 @@ class Crowd:
         if person.confirmed:
             # Somebody can be hidden for a moment, so the score falls no faster than this.
             loss = tuning.sure_nats * step_s / tuning.person_coast_s
-            person.score = min(person.score + max(evidence - tuning.fading_nats_per_s * step_s, -loss), tuning.sure_nats)
-            person.unseen_s = person.unseen_s + step_s if person.score < tuning.sure_nats / 2 else 0.0
+            person.score = min(
+                person.score + max(evidence - tuning.fading_nats_per_s * step_s, -loss),
+                tuning.sure_nats,
+            )
+            person.unseen_s = (
+                person.unseen_s + step_s if person.score < tuning.sure_nats / 2 else 0.0
+            )
             if person.score < 0:
                 self.roster.end(person)
             return
         needed = needed_nats(self._search.false_alarm_rate, tuning)
-        person.score = min(person.score + evidence - tuning.idle_nats_per_s * step_s, needed + _SURPLUS_NATS)
+        person.score = min(
+            person.score + evidence - tuning.idle_nats_per_s * step_s, needed + _SURPLUS_NATS
+        )
         if person.score < tuning.person_reject_nats or person.age_s > tuning.person_trial_s:
             self.roster.end(person)
         elif person.score > needed and person.age_s > tuning.least_trial_s:
-            may_be_furniture = room.is_learning and not person.has_moved
+            may_be_furniture = room.is_learning and not (
+                person.has_moved and person.life_nats > LIFE
+            )
             if not may_be_furniture or self.roster.predecessor_of(person, DEPTH_M):
                 self.roster.confirm(person, DEPTH_M)
 
-    def _test_for_pair(self, person: Person, axis_cells: Floats32, left: Residual, trust: float, step_s: float) -> None:
+    def _test_for_pair(
+        self,
+        person: Person,
+        sharp: Floats32,
+        axis_cells: Floats32,
+        left: Residual,
+        trust: float,
+        step_s: float,
+    ) -> None:
         """Split a cloud in two if it follows two people who walk side by side.
 
         The scout cannot find the second of them, since the one cloud has taken the light of both.
@@ -163,19 +206,25 @@ class Crowd:
         centre_m = self._grid.centre_m[0]
         aside_m = self._grid.table.midpoints_m[:, 0] - centre_m
         cells_per_m = aside_m * z_m / ((x_m - centre_m) ** 2 + z_m**2) / CELL_M
-        fits = outline.pair_nats(person.light, axis_cells, cells_per_m, left.photons, left.weights)
+        fits = outline.pair_nats(
+            sharp, axis_cells, cells_per_m, left.photons + person.light, left.limb_weights(person)
+        )
         most = _PAIR_NATS_PER_S * step_s
-        change = (fits[1:] - fits[0]) * trust - _PAIR_COST_NATS_PER_S * step_s
+        change = fits * trust - _PAIR_COST_NATS_PER_S * step_s
         person.pair_nats = np.maximum(person.pair_nats + np.clip(change, -most, most), 0)
         is_upright = height_m > 0.8  # Somebody who lies across the view is as wide as two people.
         if is_upright and self._has_space and person.pair_nats.max() > self._tuning.pair_nats:
-            half_gap_m = outline.HALF_GAPS_M[1 + person.pair_nats.argmax()]
+            half_gap_m = outline.HALF_GAPS_M[person.pair_nats.argmax()]
             halves = [person.particles, person.particles.copy()]
             for half, side in zip(halves, (-1, 1), strict=True):
                 half[BRIGHTNESS] /= 2
                 half[BRIGHTNESS_VARIANCE] = np.square(0.4 * half[BRIGHTNESS])
-                cloud.swing(half, centre_m, side * self._rng.normal(half_gap_m, 0.08, cloud.PARTICLES))
-            twin = Person(self._tuning.birth_nats, halves[1], self._time_s, self._grid.shape, self._tuning)
+                cloud.swing(
+                    half, centre_m, side * self._rng.normal(half_gap_m, 0.08, cloud.PARTICLES)
+                )
+            twin = Person(
+                self._tuning.birth_nats, halves[1], self._time_s, self._grid.shape, self._tuning
+            )
             person.take(halves[0], self._time_s)
             person.pair_nats[:] = 0
             person.usual_brightness /= 2
@@ -186,16 +235,30 @@ class Crowd:
     def snapshot(self) -> Arrays:
         """Return the people, who would otherwise have to walk again before they were reported."""
         alive = self.roster.alive
-        facts = [[p.id, p.score, p.has_moved, p.age_s, p.stature_m, p.usual_brightness] for p in alive]
-        return {"people": np.array(facts, float), "particles": np.array([p.particles for p in alive])}
+        facts = [
+            [p.id, p.score, p.has_moved, p.age_s, p.stature_m, p.usual_brightness] for p in alive
+        ]
+        return {
+            "people": np.array(facts, float),
+            "particles": np.array([p.particles for p in alive]),
+        }
 
     def restore(self, snapshot: Arrays, time_s: float, age_s: float) -> None:
         """Carry on at `time_s`, from a snapshot that was taken about `age_s` before."""
-        clouds = np.array(snapshot["particles"], np.float32).reshape(-1, cloud.FIELDS, cloud.PARTICLES)
+        clouds = np.array(snapshot["particles"], np.float32).reshape(
+            -1, cloud.FIELDS, cloud.PARTICLES
+        )
         for particles, facts in zip(clouds, snapshot["people"].tolist(), strict=True):
             cloud.check(particles)
             cloud.move(particles, age_s, self._rng)
             person = Person(0.0, particles, time_s, self._grid.shape, self._tuning)
-            identity, person.score, has_moved, person.age_s, person.stature_m, person.usual_brightness = facts
+            (
+                identity,
+                person.score,
+                has_moved,
+                person.age_s,
+                person.stature_m,
+                person.usual_brightness,
+            ) = facts
             person.id, person.has_moved = int(identity), bool(has_moved)
             self.roster.alive.append(person)

@@ -80,7 +80,12 @@ class History:
         if stretch is None:
             return
         crowd = stretch.crowd
-        with stretch.blocks, stretch.times_s, _followed(crowd, reversed(stretch.blocks)) as backward, _followed(crowd, stretch.blocks) as forward:
+        with (
+            stretch.blocks,
+            stretch.times_s,
+            _followed(crowd, reversed(stretch.blocks)) as backward,
+            _followed(crowd, stretch.blocks) as forward,
+        ):
 
             def paired() -> Iterator[tuple[float, list[Pair]]]:
                 for (time_s, ahead), (_, behind) in zip(forward, reversed(backward), strict=True):
@@ -89,7 +94,9 @@ class History:
             ids = _joined_ids((pairs for _, pairs in paired()), self._identities)
             blocks = ((time_s, _combined(pairs, ids)) for time_s, pairs in paired())
             for time_s, estimates in _nearest(stretch.times_s, blocks):
-                self._finished.append(reported(estimates, time_s, crowd.around.floor, stretch.search))
+                self._finished.append(
+                    reported(estimates, time_s, crowd.around.floor, stretch.search)
+                )
 
 
 def _followed(crowd: Crowd, blocks: Iterable[Block]) -> Spool[tuple[float, list[Estimate]]]:
@@ -106,12 +113,18 @@ def _followed(crowd: Crowd, blocks: Iterable[Block]) -> Spool[tuple[float, list[
 def _pairs(forward: list[Estimate], backward: list[Estimate]) -> list[Pair]:
     """Match the two passes' people. One whom only a coasting track vouches for is left out."""
     x, z, other_x, other_z = (
-        np.array([each.moments.mean[axis] for each in found]) for found in (forward, backward) for axis in (0, 1)
+        np.array([each.moments.mean[axis] for each in found])
+        for found in (forward, backward)
+        for axis in (0, 1)
     )
     in_range_m = np.hypot(x, z)[:, None] - np.hypot(other_x, other_z)
     apart_m = np.hypot(x[:, None] - other_x, z[:, None] - other_z)
     distances = np.hypot(in_range_m / _SAME_RANGE_M, apart_m / _SAME_ARC_M)
-    matches = [(i, j) for i, j in zip(*linear_sum_assignment(np.minimum(distances, 1)), strict=True) if distances[i, j] < 1]
+    matches = [
+        (i, j)
+        for i, j in zip(*linear_sum_assignment(np.minimum(distances, 1)), strict=True)
+        if distances[i, j] < 1
+    ]
     firsts, seconds = {i for i, _ in matches}, {j for _, j in matches}
     return [
         *((forward[i], backward[j]) for i, j in matches),
@@ -120,7 +133,9 @@ def _pairs(forward: list[Estimate], backward: list[Estimate]) -> list[Pair]:
     ]
 
 
-def _joined_ids(blocks: Iterable[list[Pair]], identities: Iterator[int]) -> dict[tuple[int, int], int]:
+def _joined_ids(
+    blocks: Iterable[list[Pair]], identities: Iterator[int]
+) -> dict[tuple[int, int], int]:
     """Give one id to tracks that the passes agree on. A track is named by its pass and its id.
 
     The longest agreements are taken first, and two tracks that one pass saw at once are never
@@ -134,9 +149,13 @@ def _joined_ids(blocks: Iterable[list[Pair]], identities: Iterator[int]) -> dict
         shared.update(both for both in names if len(both) == 2)
         for name in itertools.chain(*names):
             groups.setdefault(name, {name})
-        seen_together.update((a, b) for a, b in itertools.permutations(itertools.chain(*names), 2) if a[0] == b[0])
+        seen_together.update(
+            (a, b) for a, b in itertools.permutations(itertools.chain(*names), 2) if a[0] == b[0]
+        )
     for (first, second), count in shared.most_common():
-        if count >= _LEAST_SHARED_BLOCKS and seen_together.isdisjoint(itertools.product(groups[first], groups[second])):
+        if count >= _LEAST_SHARED_BLOCKS and seen_together.isdisjoint(
+            itertools.product(groups[first], groups[second])
+        ):
             joined = groups[first] | groups[second]
             groups.update(dict.fromkeys(joined, joined))
     ids: dict[tuple[int, int], int] = {}
@@ -152,10 +171,15 @@ def _combined(pairs: list[Pair], ids: dict[tuple[int, int], int]) -> list[Estima
     for forward, backward in pairs:
         if backward:
             mean, covariance = backward.moments
-            backward = backward._replace(id=ids[1, backward.id], moments=Moments(mean * _REVERSED, covariance * np.outer(_REVERSED, _REVERSED)))
+            backward = backward._replace(
+                id=ids[1, backward.id],
+                moments=Moments(mean * _REVERSED, covariance * np.outer(_REVERSED, _REVERSED)),
+            )
         if forward:
             moments = multiplied(forward.moments, backward.moments) if backward else forward.moments
-            found.setdefault(ids[0, forward.id], forward._replace(id=ids[0, forward.id], moments=moments))
+            found.setdefault(
+                ids[0, forward.id], forward._replace(id=ids[0, forward.id], moments=moments)
+            )
         elif backward:
             found.setdefault(backward.id, backward)
     return list(found.values())
@@ -173,7 +197,9 @@ def multiplied(first: Moments, second: Moments) -> Moments:
     return Moments(first.mean + gain @ gap, covariance)
 
 
-def _nearest(times_s: Iterable[float], blocks: Iterator[tuple[float, list[Estimate]]]) -> Iterator[tuple[float, list[Estimate]]]:
+def _nearest(
+    times_s: Iterable[float], blocks: Iterator[tuple[float, list[Estimate]]]
+) -> Iterator[tuple[float, list[Estimate]]]:
     """Yield each time with the estimates of the block that is nearest to it."""
     none: tuple[float, list[Estimate]] = (math.inf, [])
     now, following = none, next(blocks, none)

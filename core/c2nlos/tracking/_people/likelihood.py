@@ -15,7 +15,7 @@ from c2nlos.tracking._people.matching import Placed, match, render
 from c2nlos.tracking._people.person import Person
 from c2nlos.tracking._people.sight import Sight
 from c2nlos.tracking._people.surroundings import Surroundings
-from c2nlos.tracking._people.templates import Table
+from c2nlos.tracking._people.templates import FACINGS_RAD, Table
 
 WIDEST_BEARING_DEG = 70.0  # From the wall's normal. Beyond it, too few views see a person.
 _MARGIN_M = 0.5  # People just outside the search volume are followed, so that they mislead nobody.
@@ -66,7 +66,9 @@ class Likelihood:
             box_m[1, 1] = max(min(box_m[1, 1], wall.range_m), box_m[1, 0] + 0.1)
         return box_m
 
-    def place(self, particles: Floats32, others: Sequence[Person], is_rough: bool = False) -> Guesses:
+    def place(
+        self, particles: Floats32, others: Sequence[Person], is_rough: bool = False
+    ) -> Guesses:
         """Look where the particles lie in each view, and how far the others hide them."""
         blockers = np.empty((len(others), 4), np.float32)
         for row, other in zip(blockers, others, strict=True):
@@ -77,11 +79,27 @@ class Likelihood:
             row[:] = x_m, z_m, share, width_m
         around = self._around
         bodies = self._sight.bodies(particles, around.view_gains, blockers, self._rng, is_rough)
-        return Guesses(particles, bodies, self._sight.shadows(particles, bodies) if around.wall else None)
+        return Guesses(
+            particles, bodies, self._sight.shadows(particles, bodies) if around.wall else None
+        )
 
     def light(self, guesses: Guesses, kept: Ints, brightness: Floats32) -> Floats32:
         """Return the mean light of the particles `kept`, by [view, cell]."""
         return render(self._around.templates.bodies, guesses.bodies, _few(kept, _DRAWN), brightness)
+
+    def sharp_lights(self, guesses: Guesses, some: Ints) -> Floats32:
+        """Return [facing, view, cell]: one body amid these particles, front-on and side-on."""
+        shapes, nodes, gains = guesses.bodies
+        front_on = int(np.median(shapes[some])) // len(FACINGS_RAD) * len(FACINGS_RAD)
+        nodes, gains = (
+            values.take(some, 1).mean(axis=1, keepdims=True) for values in (nodes, gains)
+        )
+        table, only = self._around.templates.bodies, np.zeros(1, np.intp)
+        placed = (
+            Placed(only + shape, nodes, gains)
+            for shape in (front_on, front_on + len(FACINGS_RAD) - 1)
+        )
+        return np.array([render(table, each, only, np.ones(1, np.float32)) for each in placed])
 
     def draw(self, person: Person, guesses: Guesses, kept: Ints, verdict: Verdict) -> None:
         """Set a person's light and shadow to the mean of the particles `kept`."""
@@ -106,7 +124,9 @@ class Likelihood:
         A search for newcomers gives `start`, which is shown the score and the information first.
         """
         particles, templates = guesses.particles, self._around.templates
-        place_blocks, existence_blocks = (max(s / step_s, 1) for s in (_PLACE_ERROR_S, _EXISTENCE_ERROR_S))
+        place_blocks, existence_blocks = (
+            max(s / step_s, 1) for s in (_PLACE_ERROR_S, _EXISTENCE_ERROR_S)
+        )
 
         def matched(table: Table, placed: Placed) -> tuple[Floats32, Floats32, Floats32]:
             score, information, leak = match(table, placed, whitened)
@@ -131,22 +151,34 @@ class Likelihood:
             if others and start:
                 shadow_nats = np.minimum(shadow_nats, 0)
             elif others:
-                shadow_nats -= max(cloud.log_mean_exp(nats + shadow_nats) - cloud.log_mean_exp(nats), 0)
+                shadow_nats -= max(
+                    cloud.log_mean_exp(nats + shadow_nats) - cloud.log_mean_exp(nats), 0
+                )
             nats += shadow_nats
         self._add_prior(nats, particles, others)
-        return Verdict(nats, brightness, strength, 1 / (1 + place_blocks * doubt), 1 / (1 + existence_blocks * doubt))
+        return Verdict(
+            nats,
+            brightness,
+            strength,
+            1 / (1 + place_blocks * doubt),
+            1 / (1 + existence_blocks * doubt),
+        )
 
     def _add_prior(self, nats: Floats32, particles: Floats32, others: Sequence[Person]) -> None:
         """Penalize particles that stand inside somebody else, or where nobody can be."""
         x, z = particles[X], particles[Z]
         for other in others:
-            theirs = other.particles[: Z + 1].take(self._rng.integers(other.particles.shape[1], size=len(x)), 1)
+            theirs = other.particles[: Z + 1].take(
+                self._rng.integers(other.particles.shape[1], size=len(x)), 1
+            )
             apart_m2 = np.square(x - theirs[X]) + np.square(z - theirs[Z])
             nats -= _CROWDED_NATS * np.maximum(1 - apart_m2 / _APART_M**2, 0)
         (left_m, right_m), (near_m, far_m) = self.box_m.tolist()
         aside_m = np.abs(x - self._around.grid.centre_m[0])
         is_outside = (x < left_m) | (x > right_m) | (z < near_m) | (z > far_m)
-        nats[is_outside | (aside_m > z * math.tan(math.radians(WIDEST_BEARING_DEG)))] = _IMPOSSIBLE_NATS
+        nats[is_outside | (aside_m > z * math.tan(math.radians(WIDEST_BEARING_DEG)))] = (
+            _IMPOSSIBLE_NATS
+        )
 
 
 def _few(kept: Ints, count: int) -> Ints:

@@ -72,7 +72,11 @@ def _whiten(
             innovation = residual[view, cell] - size * means[view]
             means[view] = kept * (means[view] + gain * innovation)
             variances[view] = kept * kept * (variances[view] * (1 - gain * size) - 1) + 1
-            out[view, at + _SMOOTH], out[view, at + _GAIN], out[view, at + _WEIGHT] = size, gain, weight
+            out[view, at + _SMOOTH], out[view, at + _GAIN], out[view, at + _WEIGHT] = (
+                size,
+                gain,
+                weight,
+            )
             out[view, at + _RESIDUAL] = innovation * weight
             out[view, at + _ERROR] = error[view, cell] * weight
 
@@ -138,7 +142,9 @@ def _match(
             early, j = np.float32(1) - late, np.uint64(node - lows[shape])
             then = j + np.uint64(1)
             out[0, guess] += gain * (early * sums[shape, j] + late * sums[shape, then])
-            information = early * sums[shape, j + _INFORMATION] + late * sums[shape, then + _INFORMATION]
+            information = (
+                early * sums[shape, j + _INFORMATION] + late * sums[shape, then + _INFORMATION]
+            )
             out[1, guess] += gain * gain * information
             out[2, guess] += gain * sums[shape, j + _LEAK]
 

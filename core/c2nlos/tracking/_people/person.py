@@ -44,14 +44,26 @@ class Estimate(NamedTuple):
         ahead_s, covariance = time_s - self.time_s, self.moments.covariance.tolist()
         is_lying = height_m < _LYING_M
         xx, xz, zz = (
-            _WIDENING**2 * (covariance[i][j] + ahead_s * (covariance[i][j + 2] + covariance[i + 2][j] + ahead_s * covariance[i + 2][j + 2]))
+            _WIDENING**2
+            * (
+                covariance[i][j]
+                + ahead_s
+                * (covariance[i][j + 2] + covariance[i + 2][j] + ahead_s * covariance[i + 2][j + 2])
+            )
             for i, j in ((0, 0), (0, 1), (1, 1))
         )
         model_m2 = (_LYING_ERROR_M if is_lying else _AXIS_ERROR_M) ** 2
         # The light shows the top of a body, so only a lying one takes on all the floor's error.
-        yy = 0.5 * covariance[4][4] + _TRUNK_ERROR_M**2 + (floor.sigma_m * (1 if is_lying else 0.6)) ** 2
+        yy = (
+            0.5 * covariance[4][4]
+            + _TRUNK_ERROR_M**2
+            + (floor.sigma_m * (1 if is_lying else 0.6)) ** 2
+        )
         y = floor.y_m + float(np.interp(height_m, _TOPS_M, _TRUNKS_M))
-        is_low = height_m < _SITTING_SHARE * self.stature_m and math.hypot(vx, vz) < cloud.WALK.stroll_m_s
+        is_low = (
+            height_m < _SITTING_SHARE * self.stature_m
+            and math.hypot(vx, vz) < cloud.WALK.stroll_m_s
+        )
         return Track(
             self.id,
             (x + vx * ahead_s, y, z + vz * ahead_s),
@@ -78,15 +90,23 @@ def reported(estimates: list[Estimate], time_s: float, floor: Floor, search: Sea
 class Person(Life):
     """`score` is the logarithm of the odds that they exist."""
 
-    def __init__(self, score: float, particles: Floats32, time_s: float, shape: tuple[int, int], tuning: Tuning) -> None:
+    def __init__(
+        self,
+        score: float,
+        particles: Floats32,
+        time_s: float,
+        shape: tuple[int, int],
+        tuning: Tuning,
+    ) -> None:
         super().__init__(score, tuning)
         self.age_s, self.stature_m = 0.0, _USUAL_STATURE_M
         self.usual_brightness = 0.0
         self._walked_s = 0.0
-        self.pair_nats = np.zeros(len(HALF_GAPS_M) - 1)  # The evidence that they are two people.
+        self.pair_nats = np.zeros(len(HALF_GAPS_M))  # The evidence that they are two people.
         # Their own light, and that which their shadow takes from the back wall, by [view, cell].
         self.light: Floats32 = np.zeros(shape, np.float32)
         self.shadow: Floats32 = np.zeros(shape, np.float32)
+        self._mean_light, self.life_nats = self.light, 0.0
         self.take(particles, time_s)
 
     def take(self, particles: Floats32, time_s: float) -> None:
@@ -97,13 +117,31 @@ class Person(Life):
     def grow_older(self, step_s: float) -> None:
         """Update what is learnt slowly about them."""
         self.age_s += step_s
-        self.usual_brightness += (self.brightness - self.usual_brightness) * min(step_s / min(self.age_s, _MEMORY_S), 1)
+        self.usual_brightness += (self.brightness - self.usual_brightness) * min(
+            step_s / min(self.age_s, _MEMORY_S), 1
+        )
         _, _, vx, vz, height_m = self.moments.mean.tolist()
         if math.hypot(vx, vz) > 1.5 * cloud.WALK.stroll_m_s:
             self._walked_s = min(self._walked_s + step_s, _MEMORY_S)
             self.stature_m += (height_m - self.stature_m) * min(step_s / (self._walked_s + 0.1), 1)
         if self.age_s > _SETTLING_S and not self.has_moved:
-            self.note_place(self.moments.mean[:2], self.moments.covariance[:2, :2], self.tuning.walked_m)
+            self.note_place(
+                self.moments.mean[:2], self.moments.covariance[:2, :2], self.tuning.walked_m
+            )
+
+    def test_for_life(self, residual: Floats32, weights: Floats32, step_s: float) -> None:
+        """Add up the evidence that their light changes as predicted, which furniture's does not.
+
+        `residual` is what the predicted light leaves. Its rival is their own mean light so far.
+        """
+        if self.age_s < _SETTLING_S:
+            self._mean_light = self.light.copy()
+            return
+        change = self.light - self._mean_light
+        self.life_nats = max(
+            self.life_nats + float(np.vdot(change * weights, residual + change / 2)), 0
+        )
+        self._mean_light += change * np.float32(step_s / (self.age_s - _SETTLING_S + 2 * step_s))
 
     @property
     def position_m(self) -> Floats:
@@ -118,4 +156,6 @@ class Person(Life):
     def estimate(self) -> Estimate:
         """Sum up what is known of them now."""
         photons = float(self.light.sum())
-        return Estimate(self.id, self.time_s, self.moments, self.stature_m, photons, not self.unseen_s)
+        return Estimate(
+            self.id, self.time_s, self.moments, self.stature_m, photons, not self.unseen_s
+        )

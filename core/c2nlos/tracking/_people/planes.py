@@ -66,7 +66,9 @@ def find_back_wall(
     return BackWall(range_m, step / (2 * math.pi * range_m * CELL_M))
 
 
-def find_floor_m(grid: CellGrid, room: Floats32, is_open: Floats32, revolutions: float) -> float | None:
+def find_floor_m(
+    grid: CellGrid, room: Floats32, is_open: Floats32, revolutions: float
+) -> float | None:
     """Return the y of the floor, if its kink is clear in the low views, on the left and the right.
 
     The ceiling and the side walls give kinks too, but each crosses the floor's in only a few views.
@@ -86,11 +88,15 @@ def find_floor_m(grid: CellGrid, room: Floats32, is_open: Floats32, revolutions:
     # The kink of a matt floor falls as the fifth power of its range.
     weights = is_seen * ranges_m**-5 / (light.mean(axis=2) + 0.02 * room.mean() + 1e-9)
     x_m, y_m = (grid.table.midpoints_m[:, :2] - grid.centre_m).T
-    groups = np.array_split(np.argsort(np.arctan2(x_m, -y_m))[grid.views // 6 : grid.views - grid.views // 6], 3)
+    groups = np.array_split(
+        np.argsort(np.arctan2(x_m, -y_m))[grid.views // 6 : grid.views - grid.views // 6], 3
+    )
     if not all(map(len, groups)):
         return None
     scores, information = weights * (light @ kink), weights * ranges_m**-5 * (kink @ kink)
-    sigmas = np.array([scores[g].sum(axis=0) / np.sqrt(information[g].sum(axis=0) + 1e-30) for g in groups])
+    sigmas = np.array(
+        [scores[g].sum(axis=0) / np.sqrt(information[g].sum(axis=0) + 1e-30) for g in groups]
+    )
     sigmas *= math.sqrt(min(revolutions, 1e6))
     clear = np.median(sigmas, axis=0)  # A gate may hide one group.
     return float(floors_m[clear.argmax()]) if clear.max() > _FLOOR_SIGMAS else None

@@ -13,7 +13,15 @@ import numpy as np
 from c2nlos._util.arrays import Floats32
 from c2nlos.localize.tuning import Tuning
 from c2nlos.tracking._people import cloud
-from c2nlos.tracking._people.cloud import BRIGHTNESS, BRIGHTNESS_VARIANCE, HEADING_Z, HEIGHT, VX, X, Z
+from c2nlos.tracking._people.cloud import (
+    BRIGHTNESS,
+    BRIGHTNESS_VARIANCE,
+    HEADING_Z,
+    HEIGHT,
+    VX,
+    X,
+    Z,
+)
 from c2nlos.tracking._people.likelihood import Likelihood
 from c2nlos.tracking._people.person import Person
 from c2nlos.tracking._people.surroundings import Residual
@@ -29,15 +37,29 @@ _ARC_SPREAD_M, _SPREAD_M = 0.2, 0.03
 class Scout:
     """`score` is the logarithm of the odds that somebody has been missed."""
 
-    def __init__(self, likelihood: Likelihood, centre_x_m: float, rng: np.random.Generator, tuning: Tuning) -> None:
-        self._likelihood, self._centre_x_m, self._rng, self._tuning = likelihood, centre_x_m, rng, tuning
+    def __init__(
+        self, likelihood: Likelihood, centre_x_m: float, rng: np.random.Generator, tuning: Tuning
+    ) -> None:
+        self._likelihood, self._centre_x_m, self._rng, self._tuning = (
+            likelihood,
+            centre_x_m,
+            rng,
+            tuning,
+        )
         self.forget()
 
     def forget(self) -> None:
         """Start again, since the light that the cloud followed is now explained."""
         self.particles, self.score = np.zeros((cloud.FIELDS, 0), np.float32), -math.inf
 
-    def look(self, left: Residual, known: Sequence[Person], step_s: float, time_s: float, least_brightness: float) -> Person | None:
+    def look(
+        self,
+        left: Residual,
+        known: Sequence[Person],
+        step_s: float,
+        time_s: float,
+        least_brightness: float,
+    ) -> Person | None:
         """Take in what the known people leave of a block. Return a newcomer, if there is one."""
         rng, older = self._rng, self.particles.shape[1]
         cloud.move(self.particles, step_s, rng)
@@ -46,14 +68,20 @@ class Scout:
         def give_brightness(score: Floats32, information: Floats32) -> None:
             # Rigs differ by many powers of ten, so the prior takes its scale from the noise.
             sigma = 1 / np.sqrt(np.maximum(information[older:], 1e-20))
-            faintest = np.maximum(math.sqrt(2 * _FAINTEST_NATS_PER_S * step_s) * sigma, least_brightness)
+            faintest = np.maximum(
+                math.sqrt(2 * _FAINTEST_NATS_PER_S * step_s) * sigma, least_brightness
+            )
             plainly_there = (score[older:] * sigma - 2) * sigma
-            brightness = np.maximum(faintest * np.exp(1.5 * rng.random(_BORN, np.float32)), plainly_there)
+            brightness = np.maximum(
+                faintest * np.exp(1.5 * rng.random(_BORN, np.float32)), plainly_there
+            )
             particles[BRIGHTNESS, older:] = brightness
             particles[BRIGHTNESS_VARIANCE, older:] = np.square(0.4 * brightness)
 
         guesses = self._likelihood.place(particles, known, is_rough=True)
-        verdict = self._likelihood.judge(guesses, left.whitened(), known, step_s, least_brightness, give_brightness)
+        verdict = self._likelihood.judge(
+            guesses, left.whitened(), known, step_s, least_brightness, give_brightness
+        )
         nats = verdict.nats
         nats[:older] += self.score - self._tuning.idle_nats_per_s * step_s
         nats[older:] += math.log(step_s)  # The prior odds are one arrival a second.
@@ -71,7 +99,13 @@ class Scout:
         kept = cloud.resampled(weights, cloud.PARTICLES, rng)
         is_chance = weights.sum() ** 2 < _FEW_PARTICLES * weights.dot(weights)
         score = min(self.score, self._tuning.birth_nats)
-        person = Person(score, self._spread(particles.take(kept, 1), is_chance), time_s, left.photons.shape, self._tuning)
+        person = Person(
+            score,
+            self._spread(particles.take(kept, 1), is_chance),
+            time_s,
+            left.photons.shape,
+            self._tuning,
+        )
         self._likelihood.draw(person, guesses, kept, verdict)
         self.forget()
         return person
@@ -83,7 +117,9 @@ class Scout:
         particles[HEIGHT] = fresh[HEIGHT]
         if is_chance:
             particles[VX : HEADING_Z + 1] = fresh[VX : HEADING_Z + 1]
-        cloud.swing(particles, self._centre_x_m, _ARC_SPREAD_M * rng.standard_normal(count, np.float32))
+        cloud.swing(
+            particles, self._centre_x_m, _ARC_SPREAD_M * rng.standard_normal(count, np.float32)
+        )
         particles[: Z + 1] += rng.normal(0, _SPREAD_M, (2, count))
         particles[BRIGHTNESS_VARIANCE] = np.square(0.7 * particles[BRIGHTNESS])
         return particles

@@ -35,10 +35,17 @@ class Sight:
         self._templates, self._centre_m = templates, grid.centre_m
         self._spots_m = np.hstack(grid.table.spots_m).astype(np.float32)
         # This turns a distance into a node of the tables: its origin, its scale and its last value.
-        self._axis = np.array([templates.bodies.first_m, 1 / CELL_M, grid.shape[1] - 1.01], np.float32)
+        self._axis = np.array(
+            [templates.bodies.first_m, 1 / CELL_M, grid.shape[1] - 1.01], np.float32
+        )
 
     def bodies(
-        self, particles: Floats32, gains: Floats, blockers: Floats32, rng: np.random.Generator, is_rough: bool = False
+        self,
+        particles: Floats32,
+        gains: Floats,
+        blockers: Floats32,
+        rng: np.random.Generator,
+        is_rough: bool = False,
     ) -> Placed:
         """Place the bodies. `gains[view]` is how bright each view is.
 
@@ -51,14 +58,23 @@ class Sight:
         else:
             aside = x - self._centre_m[0]
             bearing = np.arctan2(aside, z) + _TWIST_RAD * rng.standard_normal(len(x), np.float32)
-            side_on = np.abs(particles[HEADING_X] * np.cos(bearing) - particles[HEADING_Z] * np.sin(bearing))
+            side_on = np.abs(
+                particles[HEADING_X] * np.cos(bearing) - particles[HEADING_Z] * np.sin(bearing)
+            )
             facing = sum((side_on > edge for edge in _FACING_EDGES), 0)
             shapes = heights * len(FACINGS_RAD) + facing
             sin, cos = np.sin(bearing), np.cos(bearing)
-            across, along = sin * particles[HEADING_Z] - cos * particles[HEADING_X], cos * particles[HEADING_Z] + sin * particles[HEADING_X]
+            across, along = (
+                sin * particles[HEADING_Z] - cos * particles[HEADING_X],
+                cos * particles[HEADING_Z] + sin * particles[HEADING_X],
+            )
             size = _HEIGHTS_M[heights] * (heights > 0) / 1.75
             aside_m = -4 * H2 * size * across * along
-            nearer_m = size * (2 * H2 * (across * across - np.sin(FACINGS_RAD.astype("f4"))[facing] ** 2) + SIDE * across * across + FRONT)
+            nearer_m = size * (
+                2 * H2 * (across * across - np.sin(FACINGS_RAD.astype("f4"))[facing] ** 2)
+                + SIDE * across * across
+                + FRONT
+            )
             x, z = x + aside_m * cos - nearer_m * sin, z - aside_m * sin - nearer_m * cos
         nodes, seen = np.empty((2, len(gains), len(x)), np.float32)
         _look(x, z, self._spots_m, gains.astype(np.float32), blockers, self._axis, nodes, seen)
@@ -70,14 +86,23 @@ class Sight:
         """Place the shadows of the same particles on the back wall."""
         wall_m, z = self._templates.wall_m, particles[Z]
         spot_m = self._centre_m[1] - self._templates.floor_m
-        magnification, heights_m = wall_m / np.maximum(z, 0.3), float(_HEIGHTS_M[particles[HEIGHT].astype(np.intp)].mean())
+        magnification, heights_m = (
+            wall_m / np.maximum(z, 0.3),
+            float(_HEIGHTS_M[particles[HEIGHT].astype(np.intp)].mean()),
+        )
         shapes = sum((magnification > edge for edge in _SHADOW_EDGES), np.zeros(len(z), np.intp))
         tabulated = MAGNIFICATIONS * shadow_top_m(PERSON_M[1], spot_m, MAGNIFICATIONS)
         size = magnification * shadow_top_m(heights_m, spot_m, magnification)
-        size *= math.sqrt(heights_m / PERSON_M[1]) / tabulated.astype(np.float32)[shapes] * (z < wall_m - 0.1)
+        size *= (
+            math.sqrt(heights_m / PERSON_M[1])
+            / tabulated.astype(np.float32)[shapes]
+            * (z < wall_m - 0.1)
+        )
         nodes, seen = np.empty((2, *bodies.gains.shape), np.float32)
         lengths_m = np.float32(wall_m), np.float32(SHADOW_WIDTH_M)
-        _cast(particles[X], z, size, self._spots_m, *lengths_m, bodies.gains, self._axis, nodes, seen)
+        _cast(
+            particles[X], z, size, self._spots_m, *lengths_m, bodies.gains, self._axis, nodes, seen
+        )
         return Placed(shapes, nodes, seen)
 
 
@@ -113,7 +138,10 @@ def _look(
             per_width = one / (width_m * slant)
             for i in range(len(x)):
                 nearer = other_z / max(z[i], least_m)
-                aside_m = min(abs(x1 + (x[i] - x1) * nearer - other_x), abs(x2 + (x[i] - x2) * nearer - other_x))
+                aside_m = min(
+                    abs(x1 + (x[i] - x1) * nearer - other_x),
+                    abs(x2 + (x[i] - x2) * nearer - other_x),
+                )
                 inside = max(one - aside_m * per_width * aside_m * per_width, zero)
                 behind = min(max((z[i] - other_z) * slant * np.float32(2.5), zero), one)
                 seen[view, i] *= one - stopped * behind * inside * inside

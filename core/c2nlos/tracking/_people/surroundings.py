@@ -13,9 +13,9 @@ from c2nlos._room.cells import CELL_M, CellGrid, neighbours
 from c2nlos._room.in_cells import CellRoom, Unexplained
 from c2nlos._room.model import Arrays
 from c2nlos._util.arrays import Floats32
-from c2nlos.tracking._people.corrections import ShadeDepth
-from c2nlos.tracking._people.indirect import add_indirect, cover_of
+from c2nlos.tracking._people.indirect import ShadeDepth, add_indirect, cover_of
 from c2nlos.tracking._people.matching import whiten
+from c2nlos.tracking._people.outline import within_reach
 from c2nlos.tracking._people.person import Person
 from c2nlos.tracking._people.planes import BackWall, Floor, find_back_wall, find_floor_m
 from c2nlos.tracking._people.templates import Templates
@@ -36,7 +36,7 @@ _LATE_ERROR, _SHADE_ERROR, _ROOM_ERROR = 1.0, 0.5, 0.01
 # Those that may look just like another person: of limbs, of shadows, of shade and of the room.
 _LIMB_LEAK, _SHADOW_LEAK, _SHADE_LEAK, _ROOM_LEAK = 0.1, 0.3, 0.3, 0.004
 _LASTING = 4.0  # The errors of a body's model last for about this many blocks.
-_LIMB_CELLS = (2, 4)  # Limbs reach the sum of these beyond the body's light.
+_BAKED_LEAK, _LEARNT_LEAK = 0.1, 0.0
 
 
 class Block(NamedTuple):
@@ -78,15 +78,6 @@ class Residual:
         """Prepare it for `match`. A person's own limbs are no reason to doubt that person."""
         leak = self.leak - self.leaks[person] if person else self.leak
         return whiten(self.photons, self.variance, self.smooth, leak, self.is_open)
-
-
-def _within_reach(light: Floats32) -> Floats32:
-    reach = light.copy()
-    for shift in _LIMB_CELLS:
-        near = reach.copy()
-        np.maximum(reach[:, shift:], near[:, :-shift], out=reach[:, shift:])
-        np.maximum(reach[:, :-shift], near[:, shift:], out=reach[:, :-shift])
-    return reach
 
 
 class Surroundings:
@@ -131,7 +122,12 @@ class Surroundings:
         """
         room, templates = self.room, self.templates
         if room.is_learning and room.age_s < _FIRST_LOOK_S:
-            room.learn(None, Unexplained(block.counts / np.float32(block.revolutions), block.is_open, block.revolutions))
+            room.learn(
+                None,
+                Unexplained(
+                    block.counts / np.float32(block.revolutions), block.is_open, block.revolutions
+                ),
+            )
             return False
         is_due = (room.is_learning or not self._blocks) and math.isfinite(room.revolutions)
         seen = self.grid, room.photons, block.is_open, room.revolutions
@@ -154,8 +150,10 @@ class Surroundings:
         self._level = float(still.sum() / block.is_open.sum()) + 1e-3
         room = self._scaled(still)
         direct, shadows, late, shade, reach, leak = np.zeros((6, *still.shape), np.float32)
-        reaches = {person: _within_reach(person.light) for person in people}
-        leaks = {person: _LIMB_LEAK * reaches[person] - _SHADOW_LEAK * person.shadow for person in people}
+        reaches = {person: within_reach(person.light) for person in people}
+        leaks = {
+            person: _LIMB_LEAK * reaches[person] - _SHADOW_LEAK * person.shadow for person in people
+        }
         for person in people:
             direct += person.light
             shadows += person.shadow
@@ -174,15 +172,27 @@ class Surroundings:
         lit = np.maximum(self._scaled(nearby), 0)
         noise = np.maximum(lit + added, 0.05 * self._level)
         noise *= 1 / block.revolutions + 1 / self.room.revolutions
-        variance = noise + np.square(_BODY_NOISE * direct + _LIMB_NOISE * reach) + np.square(_SHADOW_NOISE * shadows)
+        variance = (
+            noise
+            + np.square(_BODY_NOISE * direct + _LIMB_NOISE * reach)
+            + np.square(_SHADOW_NOISE * shadows)
+        )
         smooth = _LATE_ERROR * late + _SHADE_ERROR * (shade / 2 + shaded) + _ROOM_ERROR * lit
-        leak += _ROOM_LEAK * lit + _SHADE_LEAK * shaded
+        leak += _ROOM_LEAK * lit + _SHADE_LEAK * (shade / 2 + shaded)
+        if self.room.is_learning and people:
+            # A learnt room holds the shadows of its first seconds, and is too dark where they were.
+            beyond = self.grid.ranges_m > (self.wall.range_m - CELL_M if self.wall else np.inf)
+            leak += lit * (_BAKED_LEAK * beyond + _LEARNT_LEAK / self.room.age_s).astype(np.float32)
 
         photons = block.counts / np.float32(block.revolutions) - added
         # An error that changes slowly is shared by about 20 cells, and so counts that many times.
-        self._follow_power(photons - room, nearby, block.is_open / (variance + 20 * smooth**2), step_s)
+        self._follow_power(
+            photons - room, nearby, block.is_open / (variance + 20 * smooth**2), step_s
+        )
         photons -= self._scaled(still)
-        return Residual(photons, block.is_open, noise, variance, smooth, leak, shade, reaches, leaks)
+        return Residual(
+            photons, block.is_open, noise, variance, smooth, leak, shade, reaches, leaks
+        )
 
     def learn(self, block: Block, left: Residual, step_s: float) -> None:
         """Update the depth of the shade, and the room, from what the people leave unexplained."""
@@ -190,7 +200,9 @@ class Surroundings:
         if self.room.is_learning:
             # Where a person's light is, the errors of its model make the room harder to see.
             errors = left.variance - left.photon_variance
-            clarity = left.is_open * left.photon_variance / (left.photon_variance + _LASTING * errors)
+            clarity = (
+                left.is_open * left.photon_variance / (left.photon_variance + _LASTING * errors)
+            )
             alone = self.room.photons + left.photons / np.float32(self.state[0])
             self.room.learn(None, Unexplained(alone, clarity, block.revolutions))
 
@@ -203,11 +215,15 @@ class Surroundings:
         self.state = np.array(snapshot["state"], float).reshape(2)
         self._shade.restore(snapshot["shade_sums"])
 
-    def _follow_power(self, residual: Floats32, room: Floats32, weights: Floats32, step_s: float) -> None:
+    def _follow_power(
+        self, residual: Floats32, room: Floats32, weights: Floats32, step_s: float
+    ) -> None:
         jacobian = np.stack([room.ravel(), np.full(room.size, self._level, np.float32)])
         weighted = jacobian * weights.ravel()
         predicted = self._covariance + _DRIFT_PER_S * step_s
-        self._covariance = np.linalg.solve(np.eye(2) + predicted @ (weighted @ jacobian.T), predicted)
+        self._covariance = np.linalg.solve(
+            np.eye(2) + predicted @ (weighted @ jacobian.T), predicted
+        )
         self.state = self.state + self._covariance @ (weighted @ residual.ravel())
         self.state[0] = max(self.state[0], 0.02)
 

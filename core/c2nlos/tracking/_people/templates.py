@@ -73,7 +73,9 @@ class Templates:
         blobs[:, _AREA] *= _UNIT / grid.views
         blobs[:, _BLUR] = np.sqrt(blobs[:, _BLUR] ** 2 + _SHAPE_BLUR_M**2 + grid.blur_m**2)
         spots_m = self._spots_y_m - self.floor_m
-        _add_blobs(blobs, spots_m, self.bodies.first_m, grid.delay_m, CELL_M, self.bodies.light[shape])
+        _add_blobs(
+            blobs, spots_m, self.bodies.first_m, grid.delay_m, CELL_M, self.bodies.light[shape]
+        )
 
     def build_shadows(self, wall_m: float) -> None:
         """Work out the shadows on a wall that returns one photon for each square metre."""
@@ -107,9 +109,13 @@ def _blobs(height_m: float, facing_rad: float) -> Floats:
     for part in BODY:
         seen_m = math.hypot(part.width_m * cos, part.depth_m * sin)
         # The light of a matt cylinder comes, on average, from 0.85 of its radius.
-        front_m = 0.85 * math.hypot(part.depth_m * cos, part.width_m * sin) / 2 + part.x_m * sin * ARM
+        front_m = (
+            0.85 * math.hypot(part.depth_m * cos, part.width_m * sin) / 2 + part.x_m * sin * ARM
+        )
         is_leg, is_head = part.y_m < part.height_m, part is BODY[0]
-        shown = (_LEG_SHARE if is_leg else 1.0) * (1 - sin**2 * (part.x_m < 0) * (0.5 if is_leg else 1))
+        shown = (_LEG_SHARE if is_leg else 1.0) * (
+            1 - sin**2 * (part.x_m < 0) * (0.5 if is_leg else 1)
+        )
         slices = math.ceil(part.height_m / _SLICE_M)
         for down in (np.arange(slices) + 0.5) / slices:
             y_m = part.y_m + part.height_m * (0.5 - down)

@@ -159,7 +159,9 @@ class PeopleTracker(Tracker):
 
     def _start_block(self) -> None:
         self._finish_block()
-        block = Block(self._counts, self._is_open, len(self._times_s), sum(self._times_s) / len(self._times_s))
+        block = Block(
+            self._counts, self._is_open, len(self._times_s), sum(self._times_s) / len(self._times_s)
+        )
         self._counts, self._times_s = np.zeros_like(self._counts), []
         if block.is_open.any():
             self._work = self._crowd.take(block)

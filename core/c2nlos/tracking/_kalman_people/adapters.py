@@ -1,20 +1,18 @@
 """The people's tracker and filter as commit 8c0a9b4 called them. Only old paths lead here."""
 
 from collections.abc import Iterator
-from types import SimpleNamespace
-from typing import Any, cast
 
 import numpy as np
 
 from c2nlos._room.background import Background
-from c2nlos._room.in_cells import LearntCells, Unexplained
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.localize.tuning import TUNING
 from c2nlos.model.frame import Frame
 from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
-from c2nlos.tracking._people import crowd, tracker
-from c2nlos.tracking._people.dynamics import EACH, SHARED
+from c2nlos.tracking._kalman_people import crowd
+from c2nlos.tracking._kalman_people.dynamics import EACH, SHARED
+from c2nlos.tracking._people import tracker
 
 
 class PeopleTracker(tracker.PeopleTracker):
@@ -64,14 +62,13 @@ class Crowd(crowd.Crowd):
         return np.array([self._fit.log_likelihood_ratio(key) for key in self.keys])
 
 
-class RoomMean(LearntCells):
-    """It has no grid, and is given the parts of a revolution that it needs."""
+class RoomMean:
+    """A running mean of the room's light."""
 
     def __init__(self, photons: Floats32, revolutions: float) -> None:
-        super().__init__(cast(Any, None), TUNING.room_memory_s, photons, revolutions)
+        self.photons, self.revolutions = photons, revolutions
 
-    def learn(self, alone: Floats32, may_learn: Floats32, period_s: float) -> None:  # type: ignore[override]
-        """As `LearntCells.learn`."""
-        super().learn(
-            cast(Frame, SimpleNamespace(period_s=period_s)), Unexplained(alone, may_learn)
-        )
+    def learn(self, alone: Floats32, may_learn: Floats32, period_s: float) -> None:
+        """Move the mean towards one revolution's light, in the cells where `may_learn` is 1."""
+        self.revolutions = min(self.revolutions + 1, TUNING.room_memory_s / period_s)
+        self.photons += may_learn * (alone - self.photons) * np.float32(1 / self.revolutions)
