@@ -95,6 +95,7 @@ class CaptureSource(Source):
         progress: Progress | None = None,
         background: "Background | File | None" = None,
         search: Mapping[str, object] | None = None,
+        smooth: bool = False,
     ) -> Tracked:
         try:
             with open_container(self.path) as file:
@@ -142,6 +143,7 @@ class SequenceSource(CaptureSource):
         progress: Progress | None = None,
         background: "Background | File | None" = None,
         search: Mapping[str, object] | None = None,
+        smooth: bool = False,
     ) -> Tracked:
         if background or self.options != CaptureOptions(config=self.options.config):
             raise InputError(
@@ -150,7 +152,7 @@ class SequenceSource(CaptureSource):
             )
         span, used, time_s = self.span, 0, 0.0
         for frame, result in track_sequence(
-            self.path, with_search(self.settings, search), progress
+            self.path, with_search(self.settings, search), progress, smooth
         ):
             if (time_s := frame.time_s) > span.end_s:
                 break
@@ -175,13 +177,16 @@ def kind_of_arrays(path: Path, options: CaptureOptions) -> type[Source]:
 
 
 def track_sequence(
-    path: File, settings: Settings | None = None, progress: Progress | None = None
+    path: File,
+    settings: Settings | None = None,
+    progress: Progress | None = None,
+    smooth: bool = False,
 ) -> Tracked:
     """Yield every frame of a sequence with its objects. Of `settings`, `[search]` applies."""
     from c2nlos.pipeline.sequence_to_tracks import track_histograms  # It is slow to load.
 
     sequence = load_sequence(path)
     try:
-        yield from track_histograms(sequence, settings or Settings(), progress)
+        yield from track_histograms(sequence, settings or Settings(), progress, smooth)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error

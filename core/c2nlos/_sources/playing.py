@@ -27,7 +27,7 @@ from c2nlos.settings import Settings
 
 if TYPE_CHECKING:
     from c2nlos._room.background import Background
-    from c2nlos.tracking.localizer import Result
+    from c2nlos.tracking.localizer import Localizer, Result
 
 Watch = Callable[[FrontEnd], None]
 
@@ -91,6 +91,7 @@ def track_in_span(
     start: "Background | None",
     as_recorded: bool,
     notes: Notes,
+    localizer: "Callable[..., Localizer] | None" = None,
 ) -> Iterator[tuple[Job, "Result"]]:
     """Feed the jobs to the localizer, which begins with the background `start`.
 
@@ -98,15 +99,41 @@ def track_in_span(
     Without `as_recorded`, the recording's own captures and learnt room are not used.
     """
     from c2nlos.pipeline.frames_to_tracks import BackEnd  # Frames alone are read sooner without it.
+    from c2nlos.tracking.localizer import Localizer
 
     settings = recording.settings or Settings()
     snapshot = recording.attachments.get(LEARNT_ROOM) if as_recorded else None
-    back = BackEnd(settings.search, start, snapshot=snapshot)
+    back = BackEnd(settings.search, start, snapshot=snapshot, localizer=localizer or Localizer)
     for job in jobs:
         result = back.step(job if as_recorded else replace(job, orders=NO_ORDERS))
         if job.frame.time_s >= recording.span.start_s:
             yield job, result
             notes.warn(*back.warnings())
+
+
+def smooth_in_span(
+    recording: Recording,
+    start: "Background | None",
+    as_recorded: bool,
+    notes: Notes,
+    progress: Progress | None,
+) -> Iterator[tuple[Frame, "Result"]]:
+    """As `track_in_span`, but each row rests on the whole recording, whatever the span."""
+    from c2nlos.tracking._smoothing.passes import smoothed
+
+    whole, span = replace(recording, span=WHOLE), recording.span
+
+    def play_whole(localizer: "Callable[..., Localizer]", progress: Progress) -> Iterable[object]:
+        jobs = jobs_in_span(whole, notes, progress)
+        return track_in_span(jobs, whole, start, as_recorded, notes, localizer)
+
+    usable, time_s = 0, 0.0
+    for frame, result in smoothed(play_whole, progress):
+        if span.start_s <= (time_s := frame.time_s) <= span.end_s:
+            usable += frame.usable
+            yield frame, result
+    if span != WHOLE and not usable:
+        raise span.missed(recording.path, time_s)
 
 
 def summed(frames: Iterable[Frame], stream: StreamInfo, name: str, notes: Notes) -> Sinogram:

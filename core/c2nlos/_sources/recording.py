@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from c2nlos._arguments import File, Progress
-from c2nlos._sources.playing import Watch, jobs_in_span, summed, track_in_span
+from c2nlos._sources.playing import Watch, jobs_in_span, smooth_in_span, summed, track_in_span
 from c2nlos._sources.settings import configured
 from c2nlos._sources.source import Source, Tracked
 from c2nlos._sources.summary import describe_stream, describe_untimed
@@ -101,26 +101,37 @@ class RecordingSource(Source):
 
         A `background` is used throughout, in place of any that the recording holds or learnt.
         """
+        recording = self._to_play(search)
+        start = self._first_background(recording, background)
+        jobs = jobs_in_span(recording, self.notes, progress, watch, with_earlier=True)
+        yield from track_in_span(jobs, recording, start, background is None, self.notes)
+
+    def _first_background(
+        self, recording: Recording, background: "Background | File | None"
+    ) -> "Background | None":
         from c2nlos._room.background import Background
         from c2nlos._sources.opening import open_empty_room
 
-        recording = self._to_play(search)
-        settings, as_recorded = recording.settings or Settings(), background is None
+        settings = recording.settings or Settings()
         start = settings.background if background is None else background
         if isinstance(start, str | os.PathLike):
             start = open_empty_room(self, start).background(like=settings)
         if background is None and "background" in recording.attachments:
             name = f"The background inside {recording.path}"
             start = Background.from_bytes(recording.attachments["background"], name)
-        jobs = jobs_in_span(recording, self.notes, progress, watch, with_earlier=True)
-        yield from track_in_span(jobs, recording, start, as_recorded, self.notes)
+        return start
 
     def tracked(
         self,
         progress: Progress | None = None,
         background: "Background | File | None" = None,
         search: Mapping[str, object] | None = None,
+        smooth: bool = False,
     ) -> Tracked:
+        if smooth:
+            recording = self._to_play(search)
+            start = self._first_background(recording, background)
+            return smooth_in_span(recording, start, background is None, self.notes, progress)
         results = self.tracked_jobs(progress, background, search)
         return ((job.frame, result) for job, result in results)
 

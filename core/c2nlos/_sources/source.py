@@ -83,8 +83,12 @@ class Source(ABC):
         progress: Progress | None = None,
         background: "Background | File | None" = None,
         search: Mapping[str, object] | None = None,
+        smooth: bool = False,
     ) -> Tracked:
-        """Yield every frame in the span with its objects. `search` replaces keys of `[search]`."""
+        """Yield every frame in the span with its objects. `search` replaces keys of `[search]`.
+
+        With `smooth`, the tracks rest on the whole file, and the frames come without photons.
+        """
 
     @abstractmethod
     def sinogram(self, progress: Progress | None = None, of_grid: str = "") -> Sinogram:

@@ -4,10 +4,11 @@ import os
 import pickle
 import struct
 import tempfile
+import weakref
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Generic, Self, TypeVar
+from typing import IO, Generic, Self, TypeVar
 
 from c2nlos.errors import C2nlosError
 
@@ -28,6 +29,8 @@ class Spool(Generic[T]):
     def __init__(self) -> None:
         with _explained():
             self._file = tempfile.TemporaryFile(prefix="c2nlos-")  # noqa: SIM115
+        # A tracker's spool may be dropped unclosed, when the work is interrupted.
+        self._close = weakref.finalize(self, _close, self._file)
         self._unwritten: list[bytes] = []
         self._unwritten_bytes = self._file_bytes = self._count = 0
 
@@ -60,8 +63,7 @@ class Spool(Generic[T]):
 
     def close(self) -> None:
         """Remove the file. Closing twice is harmless."""
-        with suppress(OSError):  # On a full disk, closing tries the failed write again.
-            self._file.close()
+        self._close()
 
     def __enter__(self) -> Self:
         return self
@@ -88,6 +90,11 @@ class Spool(Generic[T]):
         with _explained():
             self._file.seek(start)
             return self._file.read(length)
+
+
+def _close(file: IO[bytes]) -> None:
+    with suppress(OSError):  # On a full disk, closing tries the failed write again.
+        file.close()
 
 
 @contextmanager

@@ -9,7 +9,9 @@ from typing import Any, Literal
 
 from c2nlos._arguments import File, Files, Progress
 from c2nlos._options import Options, option
+from c2nlos._util.wording import named
 from c2nlos.captures.options import CaptureOptions, RecordingOptions
+from c2nlos.errors import InputError
 from c2nlos.files.parts import Span
 from c2nlos.imaging._options import ImageOptions, VolumeOptions
 
@@ -56,6 +58,15 @@ class TrackRequest(RecordingOptions, _MaySave, _InRoom, _Files):
         None, "Learn the room's still light while things move in it."
     )
     tracker: str | None = option(None, "Use this tracker, from a plug-in.", "NAME")
+    smooth: bool = option(False, "Estimate each row from the whole recording, not just its past.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.smooth and self.detections:
+            raise InputError(
+                f"{named('detections', True)} gives each revolution's own estimates, and "
+                f"{named('smooth', True)} gives those from all revolutions. Leave one of them out."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -37,5 +37,5 @@ def objects_by_frame(
     """Yield each frame with its objects, in constant memory."""
     given = {key: value for key, value in vars(asked).items() if value is not None}
     search = {key: value for key, value in given.items() if key in Search.model_fields}
-    for frame, result in source.tracked(progress, asked.background, search):
+    for frame, result in source.tracked(progress, asked.background, search, asked.smooth):
         yield frame, result.detections if asked.detections else result.tracks

@@ -1,5 +1,7 @@
 """The back half of the one path that live and recorded streams share: jobs in, objects out."""
 
+from collections.abc import Callable
+
 from c2nlos._room.background import Background, BackgroundCapture
 from c2nlos.model.frame import Frame
 from c2nlos.pipeline.job import NO_ORDERS, Job, Orders
@@ -38,8 +40,9 @@ class BackEnd:
         first_id: int = 0,
         detections: bool = True,
         snapshot: bytes | None = None,
+        localizer: Callable[..., Localizer] = Localizer,
     ) -> None:
-        self._localizer = Localizer(search, background, first_id, detections, snapshot=snapshot)
+        self._localizer = localizer(search, background, first_id, detections, snapshot=snapshot)
         self._search = search
         self._obeyed = NO_ORDERS["serial"]
         self._capture: BackgroundCapture | None = None

@@ -13,6 +13,7 @@ from c2nlos.model.response import Response
 from c2nlos.pipeline.sequence_frames import SequenceFrames
 from c2nlos.settings import Settings
 from c2nlos.settings.rig import TimeZero
+from c2nlos.tracking._smoothing.passes import smoothed
 from c2nlos.tracking.localizer import Localizer, Result
 
 _log = logging.getLogger(__name__)
@@ -22,6 +23,7 @@ def track_histograms(
     sequence: HistogramSequence,
     settings: Settings,
     progress: Callable[[float], None] | None = None,
+    smooth: bool = False,
 ) -> Iterator[tuple[Frame, Result]]:
     """Yield every frame with its objects. Their `photons` are in the sequence's own unit."""
     if reason := why_no_position(sequence):
@@ -37,15 +39,21 @@ def track_histograms(
             f"Its frames are {frames.period_s:g} s apart, and tracking needs more than "
             f"{1 / TUNING.remember_s:g} a second. Check that `time_s` is in seconds."
         )
-    localizer = Localizer(settings.search, frames.background)
     said: set[str] = set()
-    for frame in frames:
-        result = localizer.step(frame)
+
+    def play(
+        make_localizer: Callable[..., Localizer], progress: Callable[[float], None] | None
+    ) -> Iterator[tuple[Frame, Result]]:
+        localizer = make_localizer(settings.search, frames.background)
+        for frame in frames:
+            yield frame, localizer.step(frame)
+            warn_once(_log, localizer.warnings(), said)
+            if progress:
+                progress((frame.index + 1) / len(sequence.time_s))
+
+    for frame, result in smoothed(play, progress) if smooth else play(Localizer, progress):
         tracks, detections = (
             tuple(replace(each, photons=each.photons * frames.unit) for each in found)
             for found in (result.tracks, result.detections)
         )
         yield frame, replace(result, tracks=tracks, detections=detections)
-        warn_once(_log, localizer.warnings(), said)
-        if progress:
-            progress((frame.index + 1) / len(sequence.time_s))

@@ -177,7 +177,7 @@ class Localizer:
 
     def _reported(self, tracks: Sequence[Track]) -> Sequence[Track]:
         if self._name not in BUILT_IN:
-            tracks = _as_plain_numbers(tracks, self._name)
+            tracks = as_plain_numbers(tracks, self._name)
         return tracks[: self._search.max_objects]
 
     def _configure(self, frame: Frame) -> None:
@@ -223,7 +223,7 @@ class Localizer:
         return misfit or self._background.motion_note
 
 
-def _as_plain_numbers(tracks: Sequence[Track], tracker: str) -> list[Track]:
+def as_plain_numbers(tracks: Sequence[Track], tracker: str) -> list[Track]:
     """Let a plug-in's tracks hold NumPy's numbers and arrays, which messages cannot."""
 
     def numbers(values: Any, count: int) -> Any:

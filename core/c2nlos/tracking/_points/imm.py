@@ -75,14 +75,18 @@ def _blend(means: Floats, covariances: Floats, weights: Floats, mean: Floats, co
 
 
 def _advance(means: Floats, covariances: Floats, probabilities: Floats, step_s: float) -> Models:
+    return advance(Models(means, covariances, probabilities), *_dynamics(step_s))
+
+
+def advance(models: Models, transition: Floats, process_noise: Floats, switching: Floats) -> Models:
     """Do the IMM's mixing step, and then each Kalman filter's prediction."""
-    transition, process_noise, switching = _dynamics(step_s)
+    means, covariances, probabilities = models
     predicted_probabilities = probabilities @ switching
     # Row j holds the probability that the object was in each model, given that it is now in j.
     mixing = switching.T * probabilities / predicted_probabilities[:, None]
     mixed_means = mixing @ means
     apart = means - mixed_means[:, None]
-    mixed = (mixing @ covariances.reshape(_MODELS, -1)).reshape(covariances.shape)
+    mixed = (mixing @ covariances.reshape(len(means), -1)).reshape(covariances.shape)
     mixed += (apart.mT * mixing[:, None]) @ apart
     moved = transition @ mixed @ transition.T
     predicted_covariances = (moved + moved.mT) / 2 + process_noise

@@ -65,6 +65,10 @@ class TrackSet:
     def _alive(self) -> list[TrackState]:
         return self._roster.alive
 
+    def states(self) -> list[TrackState]:
+        """Return every track that is alive, tentative ones included."""
+        return list(self._alive)
+
     def moving_curves(self) -> list[Curve]:
         """Return the curves of the objects that have moved, now or earlier."""
         return [track.curve for track in self._alive if track.has_moved]

@@ -19,6 +19,7 @@ from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
 from c2nlos.trackers import Tracker
 from c2nlos.tracking._points.track_set import Predictions, TrackSet
+from c2nlos.tracking._smoothing.points import PointHistory
 
 
 class PointTracker(Tracker):
@@ -36,6 +37,7 @@ class PointTracker(Tracker):
         self._pattern: ScanPattern | None = None
         self._bands: Bands | None = None
         self._detector: Detector | None = None
+        self._history: PointHistory | None = None
 
     def configure(self, search: Search, frame: Frame, background: Background | None) -> None:
         """Take these from now on, and the scan of `frame`."""
@@ -74,6 +76,8 @@ class PointTracker(Tracker):
         if self._light.room.is_ready:
             self._tracks.explore(*self._fit, frame.period_s)
         self._light.learn(frame, self._fit[0], self._tracks.moving_curves())
+        if self._history:
+            self._history.add(frame.time_s, self._tracks.states(), *self._fit)
 
     def detections(self) -> list[Track]:
         """Return the objects that the last revolution shows by itself."""
@@ -86,13 +90,23 @@ class PointTracker(Tracker):
     def snapshot(self) -> Arrays:
         """Return the learnt room, and which objects are known not to be a part of it."""
         room = self._light.room.state()
-        return room and {**room, "moved": self._tracks.moved_objects()}
+        # When smoothing, it goes back to the start, where the objects were in other places.
+        moved = np.zeros((0, 4)) if self._history else self._tracks.moved_objects()
+        return room and {**room, "moved": moved}
 
     def restore(self, snapshot: Arrays) -> None:
         """Take the room. An object that is found again keeps its id, and need not move again."""
         if self._light.room.is_learning:
             self._light.room.restore(snapshot)
             self._tracks.await_objects(np.reshape(snapshot["moved"], (-1, 4)))
+
+    def keep_history(self) -> None:
+        """Keep every track's fit to each revolution from now on."""
+        self._history = PointHistory(self.tuning)
+
+    def smoothed(self) -> Iterator[list[Track]] | None:
+        """Return each revolution's objects, from the fits before and after it."""
+        return self._history.smoothed() if self._history else None
 
     @classmethod
     def warm_up(cls, frame: Frame) -> None:
