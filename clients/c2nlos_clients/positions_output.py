@@ -3,18 +3,24 @@
 import json
 import threading
 import time
-from dataclasses import asdict
 
 from rich.console import Console
 from rich.live import Live
 from rich.table import Table
 
-from c2nlos.protocol.messages import POSITIONS, PROTOCOL_VERSION, STATUS, Body, Positions
+from c2nlos.protocol.messages import (
+    POSITIONS,
+    PROTOCOL_VERSION,
+    STATUS,
+    Body,
+    Positions,
+    track_body,
+)
 from c2nlos_clients._data_age import STALE_S, DataAges
 from c2nlos_clients.subscriber import Subscriber
 from c2nlos_clients.terminal import say
 
-_HEADINGS = ("frame", "time s", "track", "x m", "y m", "z m", "speed m/s", "photons")
+_HEADINGS = ("frame", "time s", "track", "x m", "y m", "z m", "speed m/s", "photons", "posture")
 _TERMINAL_S, _PIPE_S = 0.1, 0.5
 
 
@@ -27,6 +33,7 @@ def _cells(positions: Positions) -> list[tuple[str, ...]]:
             *(f"{value:.4f}" for value in track.position_m),
             f"{sum(v * v for v in track.velocity_m_s) ** 0.5:.2f}",
             f"{track.photons:.0f}",
+            track.posture or "",
         )
         for track in positions.tracks
     ]
@@ -34,7 +41,7 @@ def _cells(positions: Positions) -> list[tuple[str, ...]]:
 
 
 def _line(cells: tuple[str, ...]) -> str:
-    return " ".join(cell.rjust(9) for cell in cells)
+    return " ".join(cell.rjust(9) for cell in cells).rstrip()
 
 
 TABLE_HEADING = _line(_HEADINGS)
@@ -47,15 +54,17 @@ def table_rows(positions: Positions) -> str:
 
 def json_line(positions: Positions) -> str:
     """Return the message as one line of JSON."""
-    return json.dumps({"v": PROTOCOL_VERSION, **asdict(positions)})
+    tracks = [track_body(track) for track in positions.tracks]
+    return json.dumps({"v": PROTOCOL_VERSION, **vars(positions), "tracks": tracks})
 
 
 def _table(positions: Positions) -> Table:
-    table = Table(*_HEADINGS, caption="Ctrl-C stops")
+    columns = len(_HEADINGS) - (not any(track.posture for track in positions.tracks))
+    table = Table(*_HEADINGS[:columns], caption="Ctrl-C stops")
     for column in table.columns:
         column.justify, column.min_width = "right", 6
     for row in _cells(positions):
-        table.add_row(*row)
+        table.add_row(*row[:columns])
     return table
 
 

@@ -2,7 +2,7 @@ function positions = c2nlos_receive(stream)
 %C2NLOS_RECEIVE Wait for the next revolution on a stream from C2NLOS_SUBSCRIBE.
 %   POSITIONS has the protocol's keys as fields, among them frame, time_s and tracks. TRACKS is a
 %   struct array, empty when nothing is seen, with id, position_m, velocity_m_s, covariance_m2,
-%   extent_m and photons.
+%   extent_m, photons and posture, which is empty for anything but a person.
 %
 %   Messages come in order, so a slow loop falls behind before it misses any.
 
@@ -25,8 +25,13 @@ end
 positions = unpack(frames{2}, 1);
 if isempty(positions.tracks)
     positions.tracks = struct('id', {}, 'position_m', {}, 'velocity_m_s', {}, ...
-        'covariance_m2', {}, 'extent_m', {}, 'photons', {});
+        'covariance_m2', {}, 'extent_m', {}, 'photons', {}, 'posture', {});
 else
+    for k = 1:numel(positions.tracks)  % Structs can be joined only if their fields are the same.
+        if ~isfield(positions.tracks{k}, 'posture')
+            positions.tracks{k}.posture = '';
+        end
+    end
     positions.tracks = [positions.tracks{:}];
 end
 end

@@ -58,6 +58,7 @@ class Positions:
                 tuple(track["covariance_m2"]),
                 track["extent_m"],
                 track["photons"],
+                track.get("posture"),
             )
             for track in body["tracks"]
         )
@@ -74,6 +75,7 @@ def track_body(track: Track) -> Body:
         "covariance_m2": track.covariance_m2,
         "extent_m": track.extent_m,
         "photons": track.photons,
+        **({"posture": track.posture} if track.posture else {}),
     }
 
 

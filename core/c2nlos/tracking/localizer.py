@@ -17,7 +17,7 @@ from c2nlos.model.response import Response
 from c2nlos.model.rig_errors import RigShare, with_rig_errors
 from c2nlos.model.room_light import RoomLight
 from c2nlos.model.scan_pattern import ScanPattern
-from c2nlos.model.track import Track
+from c2nlos.model.track import POSTURES, Track
 from c2nlos.settings.search import Search
 from c2nlos.tracking._choice import BUILT_IN, tracker_class, tracker_name
 from c2nlos.tracking._snapshot import MAX_BYTES, Snapshot
@@ -232,6 +232,11 @@ def as_plain_numbers(tracks: Sequence[Track], tracker: str) -> list[Track]:
             raise ValueError("a value is not a finite number")
         return tuple(plain.tolist())
 
+    def posture(value: object) -> str | None:
+        if value is not None and value not in POSTURES:
+            raise ValueError(f"the posture {value!r} is not None or one of {', '.join(POSTURES)}")
+        return None if value is None else str(value)
+
     try:
         return [
             Track(
@@ -240,6 +245,7 @@ def as_plain_numbers(tracks: Sequence[Track], tracker: str) -> list[Track]:
                 numbers(track.velocity_m_s, 3),
                 numbers(track.covariance_m2, 9),
                 *numbers((track.extent_m, track.photons), 2),
+                posture(track.posture),
             )
             for track in tracks
         ]

@@ -11,6 +11,7 @@ from c2nlos.model.scan_pattern import ScanPattern, or_radius
 from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
 from c2nlos_clients.viewer import room, theme
+from c2nlos_clients.viewer._stick_figure import stick_figure_m
 from c2nlos_clients.viewer.marks import BOLD, Dot, Label, Line, Mark
 from c2nlos_clients.viewer.panels.base import Panel
 from c2nlos_clients.viewer.plot import Plot
@@ -19,6 +20,7 @@ from c2nlos_clients.viewer.store import Snapshot
 _MARGIN = 0.07
 _DOT_PX = 4.5
 _PERSON_RADIUS_M = 0.2
+_FIGURE_HALF_WIDTH_M = 0.3
 _MOST_NUMBERED = 8  # With more detectors than this, their numbers would cover one another.
 _FADE = (0.2, 0.4, 0.6, 0.8)
 _THICK = ((0, 0), (0, -1), (0, -2))
@@ -39,6 +41,7 @@ class _Plan(Panel):
         self.setToolTip(
             f"Dot: the track, trailing {room.TRAIL_S:g} s. Arrow: the next {room.ARROW_S:g} s.\n"
             "Outline: the uncertainty, in standard deviations. Disc: the object's extent.\n"
+            "Figure: a person's posture and height. The way that it faces is not measured.\n"
             "White ring: the simulator's truth. Click a track to select it."
         )
         self._sigmas = self.add_slider("Outline", (1, 3, 10, 30, 100), 3, "{:g} SD".format)
@@ -101,9 +104,12 @@ class _Plan(Panel):
         if track.id == self.selected:
             marks.append(Dot(at_m, colour, 11, hollow=True, track=track.id))
             clear_px = 13
-        if track.extent_m > 0.01:
+        if self.viewpoint is FRONT and (figure_m := stick_figure_m(track, search.floor_m)):
+            marks += [Line(each[:, self._axes], colour, BOLD, track=track.id) for each in figure_m]
+            clear_px = max(clear_px, _FIGURE_HALF_WIDTH_M * px_per_m)
+        elif track.extent_m > 0.01:
             body_m = track.extent_m * room.UNIT_CIRCLE + at_m
-            if search.target == "person":  # Their extent is their height, and they stand upright.
+            if track.posture or search.target == "person":  # Their extent comes from their height.
                 half_m = _PERSON_RADIUS_M, 3**0.5 * track.extent_m if up == 1 else _PERSON_RADIUS_M
                 body_m = half_m * room.UNIT_CIRCLE + at_m
                 clear_px = max(clear_px, _PERSON_RADIUS_M * px_per_m)

@@ -10,6 +10,7 @@ from c2nlos._util.arrays import Floats
 from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.settings.search import Search
 from c2nlos_clients.viewer import room, theme
+from c2nlos_clients.viewer._stick_figure import stick_figure_m
 from c2nlos_clients.viewer.display import opengl_works
 from c2nlos_clients.viewer.panels.base import Panel
 from c2nlos_clients.viewer.store import Snapshot
@@ -140,6 +141,8 @@ class Room3dPanel(Panel):
             colour, at_m = snapshot.colours[track.id], np.array(track.position_m)
             floor_m = (at_m[0], min(snapshot.search.y_m[0], -snapshot.radius_m), at_m[2])
             ahead_m = at_m + room.ARROW_S * np.array(track.velocity_m_s)
+            for ends_m in map(_segments, stick_figure_m(track, snapshot.search.floor_m)):
+                lines.append((ends_m, _rgba(colour, len(ends_m))))
             lines.append((np.array([at_m, floor_m]), _rgba(theme.faded(colour, 0.25), 2)))
             lines.append((np.array([at_m, ahead_m]), _rgba(colour, 2)))
             dots.append((at_m[None], _rgba(colour, 1)))
