@@ -33,12 +33,27 @@ def shuttling(start_m=(-0.3, 0.1, 2.0), end_m=(0.3, 0.0, 2.4), move_s=0.8, rest_
     return path
 
 
+def wandering(centre_m=(0.0, 0.0, 2.2), seed=0):
+    """Return the path of something held in a hand, which moves in bursts at 0.2 to 3 Hz."""
+    random = np.random.default_rng(seed)
+    rates_hz = np.geomspace(0.2, 3, 8) * random.uniform(0.9, 1.1, (3, 8))
+    phases = random.uniform(0, 2 * np.pi, (3, 8))
+
+    def path(time_s):
+        waves = np.sin(2 * np.pi * rates_hz * time_s[:, None, None] + phases)
+        liveliness = np.sin(0.9 * time_s[:, None]).clip(0) ** 2
+        return centre_m + liveliness * (0.02 * waves / rates_hz**1.5).sum(axis=2)
+
+    return path
+
+
 PATHS = {
     "still": (0.3, -0.2, 2.4),
     "0.5 m/s on a curve": orbit((0.0, 0.1, 2.4), 0.6, 0.5),
     "3 m/s on a curve": orbit((0.1, -0.1, 2.5), 0.6, 3.0),
     "a bouncing ball": bouncing(),
     "a stage that starts and stops": shuttling(),
+    "a hand that moves and rests": wandering(),
 }
 
 

@@ -19,7 +19,8 @@ from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
 from c2nlos.trackers import Tracker
 from c2nlos.tracking._points.track_set import Predictions, TrackSet
-from c2nlos.tracking._smoothing.points import PointHistory
+from c2nlos.tracking._smoothing.point_history import PointHistory
+from c2nlos.tracking._smoothing.point_room import PointRoom
 
 
 class PointTracker(Tracker):
@@ -50,6 +51,7 @@ class PointTracker(Tracker):
             frame.pattern,
             FrameModel(search, frame, background, self.tuning),
         )
+        self._smoothing_room = PointRoom(self._light.room)
 
     def predict(self, step_s: float) -> Predictions:
         """Return the motion of each track, predicted for the next revolution."""
@@ -75,9 +77,11 @@ class PointTracker(Tracker):
         self._tracks.review()
         if self._light.room.is_ready:
             self._tracks.explore(*self._fit, frame.period_s)
-        self._light.learn(frame, self._fit[0], self._tracks.moving_curves())
+        moving = self._tracks.moving_curves()
         if self._history:
             self._history.add(frame.time_s, self._tracks.states(), *self._fit)
+            moving = self._smoothing_room.curves_not_to_learn(frame, self._tracks.states())
+        self._light.learn(frame, self._fit[0], moving)
 
     def detections(self) -> list[Track]:
         """Return the objects that the last revolution shows by itself."""
@@ -89,20 +93,21 @@ class PointTracker(Tracker):
 
     def snapshot(self) -> Arrays:
         """Return the learnt room, and which objects are known not to be a part of it."""
+        if self._history:
+            return self._smoothing_room.snapshot()
         room = self._light.room.state()
-        # When smoothing, it goes back to the start, where the objects were in other places.
-        moved = np.zeros((0, 4)) if self._history else self._tracks.moved_objects()
-        return room and {**room, "moved": moved}
+        return room and {**room, "moved": self._tracks.moved_objects()}
 
     def restore(self, snapshot: Arrays) -> None:
         """Take the room. An object that is found again keeps its id, and need not move again."""
         if self._light.room.is_learning:
             self._light.room.restore(snapshot)
+            self._smoothing_room.is_restored = True
             self._tracks.await_objects(np.reshape(snapshot["moved"], (-1, 4)))
 
     def keep_history(self) -> None:
         """Keep every track's fit to each revolution from now on."""
-        self._history = PointHistory(self.tuning)
+        self._history = PointHistory()
 
     def smoothed(self) -> Iterator[list[Track]] | None:
         """Return each revolution's objects, from the fits before and after it."""

@@ -15,14 +15,12 @@ import numpy as np
 from c2nlos._util.one_thread import ONE_THREAD
 from c2nlos._util.spool import Spool
 from c2nlos.model.track import Track
+from c2nlos.tracking._smoothing.joining import Joiner
 from c2nlos.tracking._smoothing.sightings import Revolution, Sighting
 from c2nlos.tracking._smoothing.two_filters import Belief, combined, moments
 
-LONGEST_GAP_S = 2.0  # Nothing is assumed about an object that goes unseen for longer.
+_LONGEST_GAP_S = 2.0  # Nothing is assumed about an object that goes unseen for longer.
 _BLOCK_REVOLUTIONS = 128
-# A new object may appear anywhere in a room of about this size. A new track continues a broken one
-# if that one's prediction makes its first position likelier than that.
-_ROOM_M3 = 30.0
 
 
 class _Filter(NamedTuple):
@@ -50,14 +48,36 @@ def smooth(history: Spool[Revolution], only: Set[int] | None = None) -> Iterator
         yield from reversed(last_to_first)
 
 
+def _joined_blocks(
+    history: Spool[Revolution], only: Set[int] | None
+) -> Iterator[tuple[_Filters, list[Revolution]]]:
+    """Yield blocks in which joined tracks share an id, each with the forward filters before it."""
+    joiner = Joiner(history)
+    filters: _Filters = {}
+    revolutions = iter(history)
+    while block := list(itertools.islice(revolutions, _BLOCK_REVOLUTIONS)):
+        first_filters = filters
+        for index, (time_s, sightings) in enumerate(block):
+            sightings = {key: sightings[key] for key in sightings if only is None or key in only}
+            beliefs = {key: each.belief for key, each in _in_reach(filters, time_s).items()}
+            block[index] = joiner.joined(Revolution(time_s, sightings), beliefs)
+            filters = _advanced(filters, block[index])
+        yield first_filters, block
+
+
+def _in_reach(filters: _Filters, time_s: float) -> _Filters:
+    """Return the filters whose sighting is near enough in time to say something about this one."""
+    return {
+        identity: each
+        for identity, each in filters.items()
+        if abs(time_s - each.belief.time_s) <= _LONGEST_GAP_S
+    }
+
+
 def _advanced(filters: _Filters, revolution: Revolution) -> _Filters:
     """Return the filters after one more revolution, in either direction of time."""
     time_s = revolution.time_s
-    filters = {
-        identity: each
-        for identity, each in filters.items()
-        if abs(time_s - each.belief.time_s) <= LONGEST_GAP_S
-    }
+    filters = _in_reach(filters, time_s)
     for identity, sighting in revolution.sightings.items():
         if identity in filters:
             prior = filters[identity].belief.at(time_s)
@@ -67,50 +87,12 @@ def _advanced(filters: _Filters, revolution: Revolution) -> _Filters:
     return filters
 
 
-def _joined_blocks(
-    history: Spool[Revolution], only: Set[int] | None
-) -> Iterator[tuple[_Filters, list[Revolution]]]:
-    """Yield blocks in which joined tracks share an id, each with the forward filters before it."""
-    last_seen_s = {identity: each.time_s for each in history for identity in each.sightings}
-    joined_to: dict[int, int] = {}
-    filters: _Filters = {}
-    revolutions = iter(history)
-    while block := list(itertools.islice(revolutions, _BLOCK_REVOLUTIONS)):
-        first_filters = filters
-        for index, (time_s, sightings) in enumerate(block):
-            sightings = {key: sightings[key] for key in sightings if only is None or key in only}
-            if new := {key: each for key, each in sightings.items() if key not in joined_to}:
-                ended = {key: each for key, each in filters.items() if last_seen_s[key] < time_s}
-                for identity, earlier in _predecessors(Revolution(time_s, new), ended).items():
-                    joined_to[identity], last_seen_s[earlier] = earlier, last_seen_s[identity]
-            block[index] = Revolution(time_s, {joined_to[key]: sightings[key] for key in sightings})
-            filters = _advanced(filters, block[index])
-        yield first_filters, block
-
-
-def _predecessors(new: Revolution, ended: _Filters) -> dict[int, int]:
-    """Return, for each new track, the id of the ended track that it continues, or else its own."""
-    pairs = []
-    for earlier, (_, belief) in ended.items():
-        if new.time_s - belief.time_s <= LONGEST_GAP_S:
-            prediction = belief.at(new.time_s)
-            for identity, sighting in new.sightings.items():
-                first = Belief.unknown(new.time_s, sighting.track.position_m)
-                mean, covariance = moments(first.given(sighting.measured).models)
-                pairs.append((prediction.density(mean[:3], covariance[:3, :3]), identity, earlier))
-    found: dict[int, int] = {}
-    for density, identity, earlier in sorted(pairs, reverse=True):
-        if density > 1 / _ROOM_M3 and identity not in found and earlier not in found.values():
-            found[identity] = earlier
-    return {identity: found.get(identity, identity) for identity in new.sightings}
-
-
 def _tracks(revolution: Revolution, forward: _Filters, backward: _Filters) -> list[Track]:
     """Combine the filters that include this revolution with those of all later revolutions."""
     time_s, tracks = revolution.time_s, []
     for identity, (sighting, belief) in forward.items():
         later = backward.get(identity)
-        if later and later.belief.time_s - belief.time_s > LONGEST_GAP_S:
+        if later and later.belief.time_s - belief.time_s > _LONGEST_GAP_S:
             later = None
         is_seen = identity in revolution.sightings
         if not (sighting.is_shown and (is_seen or later)):

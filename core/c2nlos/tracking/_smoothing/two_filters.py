@@ -19,12 +19,12 @@ from c2nlos.tracking.life import rounded_step_s
 
 # The state is position, velocity and acceleration. The models differ in the spectral density of
 # the acceleration's change. In the last one, a collision also changes the velocity at once.
-_JERK_M2_S5 = np.array([1e-4, 1e-2, 0.3, 10, 300, 1e4, 1e4])
+_JERK_M2_S5 = np.array([1e-5, 3e-3, 0.1, 1, 10, 100, 3000, 3000])
 _COLLISION_M_S = 3.0
 _MODELS = len(_JERK_M2_S5)
-_NEXT_MODEL_HZ = 0.1  # The rate of changes to the next calmer or livelier model.
-_ANY_MODEL_HZ = 0.01  # The rate of changes to each of the others.
-_COLLISIONS_HZ = 0.1
+_NEXT_MODEL_HZ = 0.04  # The rate of changes to the next calmer or livelier model.
+_ANY_MODEL_HZ = 0.0005  # The rate of changes to each of the others.
+_COLLISIONS_HZ = 0.02
 # Before its first sighting, an object's position, velocity and acceleration are this uncertain.
 _UNKNOWN = np.diag(np.repeat([1.0, 3.0, 5.0], 3) ** 2)
 
@@ -84,9 +84,13 @@ class Belief(NamedTuple):
         probabilities = _normalised(np.array(fits), self.models.probabilities)
         return self._replace(models=Models(means, covariances, probabilities))
 
-    def density(self, position_m: Floats, covariance_m2: Floats) -> float:
-        """Return the probability, per cubic metre, of a sighting there with that covariance."""
+    def density_after_break(self, position_m: Floats, covariance_m2: Floats) -> float:
+        """Return the probability, per cubic metre, that a lost object is found again there.
+
+        A collision is as likely a reason for losing it as any other, however rare collisions are.
+        """
         means, covariances, probabilities = self.models
+        probabilities = (probabilities + np.eye(_MODELS)[-1]) / 2
         apart_m = position_m - means[:, :3]
         log_densities, _ = _gaussian(apart_m, covariances[:, :3, :3] + covariance_m2)
         return float(probabilities @ np.exp(log_densities)) / (2 * np.pi) ** 1.5

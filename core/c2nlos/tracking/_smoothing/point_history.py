@@ -4,9 +4,10 @@ The tracker's own fits make better sightings than its detections: an object of t
 in nearly every revolution, and a detection in hardly any.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,6 @@ from c2nlos.localize.detect import Detector
 from c2nlos.localize.extent import describe
 from c2nlos.localize.fit import EVIDENCE, LOG_WIDTH, SURPRISE
 from c2nlos.localize.mixture import Curve, Mixture, Prior
-from c2nlos.localize.tuning import Tuning
 from c2nlos.model.track import Track
 from c2nlos.tracking._points.track_state import TrackState
 from c2nlos.tracking._smoothing.sightings import Revolution, Sighting
@@ -53,15 +53,37 @@ class _Recent(NamedTuple):
         return curve
 
 
+@dataclass
+class _Ends:
+    """What is known of where a track begins and ends.
+
+    The track of a dim object that has gone fits noise for a while. Those fits are left out, as
+    they come after the highest sum of the track's log-likelihood ratios.
+    """
+
+    is_followed_back: bool = False
+    proven_s: float = -math.inf  # When that sum was last at its highest.
+    score: float = 0.0  # What it has gained since.
+
+    def weigh(self, time_s: float, state: TrackState) -> None:
+        """Add the log-likelihood ratio of the track's newest fit."""
+        evidence, tuning = float(state.curve.report[EVIDENCE]), state.tuning
+        if not state.seen:  # A fit can be good and yet refused, for being of another object.
+            evidence = min(evidence, tuning.seen_nats)
+        # The floor lets an object that was hidden for a while prove itself again quickly.
+        self.score = max(self.score + evidence, -tuning.sure_nats)
+        if self.score > 0:
+            self.proven_s, self.score = time_s, 0.0
+
+
 class PointHistory:
     """Collects the sightings of every track, including those from before it was confirmed."""
 
-    def __init__(self, tuning: Tuning) -> None:
-        self._tuning = tuning
+    def __init__(self) -> None:
         self._spool: Spool[Revolution] = Spool()
         self._recent: deque[_Recent] = deque()
         self._recent_photons = 0
-        self._is_followed_back: dict[TrackState, bool] = {}  # It lists the tracks that are alive.
+        self._ends: dict[TrackState, _Ends] = {}  # Of the tracks that are alive.
         self._reported: set[int] = set()
 
     def add(
@@ -73,14 +95,14 @@ class PointHistory:
         self._recent_photons += len(mixture.photons)
         must_move = detector.search.learn_background
         self._reported.update(each.id for each in alive if each.has_moved or not must_move)
-        self._follow_back_when_due(alive)
+        self._review(time_s, alive)
         while len(self._recent) > _MOST_REVOLUTIONS or self._recent_photons > _MOST_PHOTONS:
             self._spool_oldest()
 
     def smoothed(self) -> Iterator[list[Track]]:
         """Yield each revolution's objects. In a learnt room, those are all that ever moved."""
         with self._spool:
-            self._follow_back_when_due(())
+            self._review(math.inf, ())
             while self._recent:
                 self._spool_oldest()
             yield from smooth(self._spool, self._reported)
@@ -92,15 +114,21 @@ class PointHistory:
         sightings = {key: oldest.sighting(key, curve) for key, curve in curves.items()}
         self._spool.append(Revolution(oldest.time_s, sightings))
 
-    def _follow_back_when_due(self, alive: Sequence[TrackState]) -> None:
-        """Follow each confirmed track back once, when its motion is known well or when it ends."""
-        done = self._is_followed_back
-        for state in done:
-            is_due = state.hits >= self._tuning.young_hits or state not in alive
-            if state.confirmed and is_due and not done[state]:
+    def _review(self, time_s: float, alive: Sequence[TrackState]) -> None:
+        """Find the beginning of each track once its motion is known well, and then its end."""
+        for state in alive:
+            self._ends.setdefault(state, _Ends()).weigh(time_s, state)
+        for state, ends in list(self._ends.items()):
+            has_ended = state not in alive
+            if has_ended:
+                del self._ends[state]
+                for each in self._recent:
+                    if each.time_s > ends.proven_s:
+                        each.curves.pop(state, None)
+            is_due = has_ended or state.hits >= state.tuning.young_hits
+            if state.confirmed and is_due and not ends.is_followed_back:
                 _follow_back(state, list(self._recent))
-                done[state] = True
-        self._is_followed_back = {state: done.get(state, False) for state in alive}
+                ends.is_followed_back = True
 
 
 def _follow_back(state: TrackState, recent: list[_Recent]) -> None:
