@@ -1,13 +1,16 @@
 """The tracker's targets: dim, fast and many objects, uncertainty, empty rooms and time per frame.
 
 With the folder of sample data, also the rendered and real captures and the recordings.
+With --smooth, it compares smoothed tracks with causal ones instead.
 """
 
 import argparse
+import itertools
 import logging
 import sys
 import tempfile
 import time
+import tomllib
 from collections import Counter
 from pathlib import Path
 
@@ -15,6 +18,10 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
+import c2nlos
+from c2nlos._sources.opening import open_source
+from c2nlos.api._requests import TrackRequest
+from c2nlos.api.tracking import objects_by_frame
 from c2nlos.captures.load import load_sinogram
 from c2nlos.localize.locate import locate
 from c2nlos.offline import track_recording
@@ -22,11 +29,12 @@ from c2nlos.settings import Settings
 from c2nlos.settings.search import Search
 from c2nlos.tracking.localizer import Localizer, warm_up
 from c2nlos_sim.record import simulate
-from support import scenarios
+from support import scenarios, smoothing
 from support.truth.synthetic import LETTER_T, TORSO, Rig, Thing, body, orbit
 
 clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 
+SCENES = Path(__file__).parents[1] / "config" / "scenes"
 SCENE_OBJECTS = {"orbit": 1, "walker": 1, "letter": 1, "dim": 1, "crossing": 3, "clutter": 3}
 
 
@@ -145,15 +153,73 @@ def samples(data):
     row("`exit_sign.ptu`", "one steady track within 100 mm", measured)
 
 
+def compare_row(name, runs):
+    """Print how smoothed tracks compare with causal ones. Each run has the `Errors` of both."""
+    causal, smooth = (smoothing.Errors(*np.hstack(each)) for each in zip(*runs, strict=True))
+    before_m, after_m = smoothing.rms(causal, smooth)
+    before_m_s, after_m_s = smoothing.rms(causal, smooth, "velocity_m_s")
+    row(
+        name,
+        mm([before_m, after_m]),
+        f"{after_m / before_m:.2f}",
+        f"{after_m_s / before_m_s:.2f}",
+        f"{causal.coverage:.1%}, {smooth.coverage:.1%}",
+        f"{causal.is_held.mean():.1%}, {smooth.is_held.mean():.1%}",
+    )
+
+
+def synthetic_errors(thing, seed, search=None, furniture=()):
+    """Return the errors of the causal and of the smoothed track of an object, over 5 s."""
+    frames, truth = list(Rig(seed).frames([thing, *furniture], 650)), smoothing.truth_of([thing])
+    return [smoothing.Errors.of(smoothing.tracked(frames, search, s), truth) for s in (False, True)]
+
+
+def recorded_errors(path):
+    """Return the errors of the causal and of the smoothed tracks of a recording with its truth."""
+    rows = np.loadtxt(path.with_suffix(".truth.csv"), delimiter=",", skiprows=1, usecols=range(6))
+    states = np.pad(rows[:, 3:], ((0, 0), (0, 3)))
+    for own in (rows[:, 2] == number for number in np.unique(rows[:, 2])):
+        states[own, 3:] = np.gradient(rows[own, 3:], rows[own, 1], axis=0)
+    for asked in (TrackRequest([path]), TrackRequest([path], smooth=True)):
+        results = objects_by_frame(open_source([path], asked), asked, None)
+        run = [(frame.index, tracks) for frame, tracks in results]
+        yield smoothing.Errors.of(run, lambda index: states[rows[:, 0] == index])
+
+
+def smoothed_tracks(data):
+    """Compare `track --smooth` with `track`. Each simulated row is of three seeds."""
+    table("Case", "RMSE: causal, smooth", "Ratio", "Of velocity", "In the 95 % ellipsoid", "Held")
+    for (name, path), photons in itertools.product(smoothing.PATHS.items(), (10, 30, 200, 2000)):
+        runs = [synthetic_errors(Thing(path, photons), seed) for seed in range(3)]
+        compare_row(f"{name}, {photons} photons", runs)
+    thing, learning = scenarios.MOTIONS["0.5 m/s"], Search(learn_background=True)
+    runs = [synthetic_errors(thing, seed, learning, scenarios.FURNITURE) for seed in range(3)]
+    compare_row("0.5 m/s, in a cluttered room that is learnt", runs)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, photons in itertools.product(("still", "orbit", "crossing"), (12, 40, 400)):
+            scene = tomllib.loads((SCENES / f"{name}.toml").read_text("utf-8"))
+            scene["object"] = [each | {"photons": photons} for each in scene["object"]]
+            paths = [Path(folder) / f"{name}-{photons}-{seed}.ptu" for seed in range(3)]
+            for seed, path in enumerate(paths):
+                c2nlos.simulate(path, scene=scene, duration_s=5, seed=seed)
+            compare_row(f"the simulator's `{name}`, {photons} photons", map(recorded_errors, paths))
+    for name in ("one_still.ptu", "two_moving.ptu") if data else ():
+        compare_row(f"`{name}`", [recorded_errors(data / "streams" / name)])
+
+
 def main():
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, help="the folder of sample data")
     parser.add_argument("--minutes", type=float, default=0.5, help="in each room with no object")
     parser.add_argument("--times", action="store_true", help="print only the time per frame")
+    parser.add_argument("--smooth", action="store_true", help="measure only `track --smooth`")
     arguments = parser.parse_args()
     logging.disable()
     warm_up()
+    if arguments.smooth:
+        smoothed_tracks(arguments.data)
+        return
     step_times()
     if not arguments.times:
         targets(arguments.minutes)

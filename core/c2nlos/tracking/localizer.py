@@ -244,7 +244,8 @@ def as_plain_numbers(tracks: Sequence[Track], tracker: str) -> list[Track]:
                 numbers(track.position_m, 3),
                 numbers(track.velocity_m_s, 3),
                 numbers(track.covariance_m2, 9),
-                *numbers((track.extent_m, track.photons), 2),
+                numbers(track.extent_m, 1)[0],
+                numbers(track.photons, 1)[0],
                 posture(track.posture),
             )
             for track in tracks

@@ -29,7 +29,7 @@ _NEVER_FORGETS = replace(TUNING, room_memory_s=math.inf)
 class _Step(NamedTuple):
     """What a frame's rows need besides the tracks."""
 
-    index: int
+    number: int
     time_s: float
     is_updated: bool  # Whether the tracker was given this frame.
     max_objects: int
@@ -129,7 +129,7 @@ class SmoothingLocalizer(Localizer):
             with ONE_THREAD:
                 tracks = next(updates)[: step.max_objects] if step.is_updated else ()
                 tracks = with_rig_errors(tracks, scan.pattern, step.rig_errors)
-            frame = replace(scan, index=step.index, time_s=step.time_s, usable=step.is_updated)
+            frame = replace(scan, index=step.number, time_s=step.time_s, usable=step.is_updated)
             yield frame, tracks
         next(updates, None)  # This lets the last tracker's count be checked.
 

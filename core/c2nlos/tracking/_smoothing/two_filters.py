@@ -93,7 +93,7 @@ class Belief(NamedTuple):
         probabilities = (probabilities + np.eye(_MODELS)[-1]) / 2
         apart_m = position_m - means[:, :3]
         log_densities, _ = _gaussian(apart_m, covariances[:, :3, :3] + covariance_m2)
-        return float(probabilities @ np.exp(log_densities)) / (2 * np.pi) ** 1.5
+        return float(probabilities @ np.exp(log_densities) / (2 * np.pi) ** 1.5)
 
 
 def moments(models: Models) -> tuple[Floats, Floats]:
@@ -131,7 +131,7 @@ def combined(forward: Belief, backward: Belief) -> Models:
 
 def _gaussian(apart: Floats, covariances: Floats) -> tuple[Floats, Floats]:
     """Return each zero-mean Gaussian's log density but for its factors of 2 pi, and its inverse."""
-    inverses = np.linalg.inv(covariances)
+    inverses = np.asarray(np.linalg.inv(covariances), float)
     squared_sigmas = np.einsum("mi,mij,mj->m", apart, inverses, apart)
     return -(squared_sigmas + np.linalg.slogdet(covariances)[1]) / 2, inverses
 
