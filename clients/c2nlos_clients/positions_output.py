@@ -59,7 +59,8 @@ def json_line(positions: Positions) -> str:
 
 
 def _table(positions: Positions) -> Table:
-    columns = len(_HEADINGS) - (not any(track.posture for track in positions.tracks))
+    has_people = any(track.posture for track in positions.tracks)
+    columns = len(_HEADINGS) if has_people else _HEADINGS.index("posture")
     table = Table(*_HEADINGS[:columns], caption="Ctrl-C stops")
     for column in table.columns:
         column.justify, column.min_width = "right", 6

@@ -106,10 +106,8 @@ class SmoothingLocalizer(Localizer):
             self.has_learnt = self._is_learning = True
         new_scan = None
         if frame.pattern != self._scan:
-            self._scan, new_scan = (
-                frame.pattern,
-                frame.with_photons(np.zeros_like(frame.turn, bool)),
-            )
+            self._scan = frame.pattern
+            new_scan = frame.with_photons(np.zeros_like(frame.turn, bool))
         limit, is_updated = self._search.max_objects, tracks is not None
         self._steps.append(
             _Step(frame.index, frame.time_s, is_updated, limit, frame.rig_errors, new_scan)

@@ -38,10 +38,14 @@ def smoothed(play: Play, progress: Progress | None) -> Iterator[tuple[Frame, Res
         passes.append(SmoothingLocalizer(files, earlier, *arguments, **keywords))
         return passes[-1]
 
+    def run_pass() -> None:
+        for _ in play(make_localizer, report_pass):
+            pass  # The localizer keeps what is needed of each result.
+
     with ExitStack() as files:
-        while not passes or (len(passes) == 1 and passes[0].has_learnt):
-            for _ in play(make_localizer, report_pass):
-                pass
+        run_pass()
+        if passes[0].has_learnt:
+            run_pass()
         for count, (frame, tracks) in enumerate(passes[-1].smoothed(), 1):
             yield frame, Result(tracks)
             report(1 - (1 - _TRACKING_SHARE) * (1 - count / passes[-1].frames))
