@@ -9,6 +9,7 @@ from c2nlos._arguments import File, Progress
 from c2nlos._sources.settings import with_search
 from c2nlos._sources.source import Kind, Source, Tracked
 from c2nlos._util.wording import all_named, named
+from c2nlos.captures._own_arrays import holds_still
 from c2nlos.captures._reading import OpenedCapture, open_capture
 from c2nlos.captures.containers import open_container
 from c2nlos.captures.options import CaptureOptions
@@ -30,7 +31,7 @@ _SUFFIXES = (".mat", ".npz", ".npy", ".h5", ".hdf5")
 
 
 class CaptureSource(Source):
-    """Histograms of a still scene, on a circle, a loop or a grid."""
+    """Histograms of a still scene, from a circle, a loop, a grid or any other wall points."""
 
     kind: ClassVar[Kind] = "capture"
 
@@ -81,9 +82,14 @@ class CaptureSource(Source):
     def grid(self) -> Grid:
         with self._opened() as opened:
             if not opened.capture.is_grid:
+                held = (
+                    "Its wall points form no flat, regular grid that is confocal or has one fixed spot"
+                    if opened.capture.scan == "table"
+                    else "It holds one circle or loop"
+                )
                 raise InputError(
-                    "It holds one circle or loop, and this method needs a full grid. "
-                    f"Use {named('method', 'admm')}."
+                    f"{held}, and this method needs a full grid. Leave out {named('method')}, "
+                    "and one that suits the capture is chosen."
                 )
             return self._sampler(opened).grid(opened.is_counts)
 
@@ -169,7 +175,7 @@ def kind_of_arrays(path: Path, options: CaptureOptions) -> type[Source]:
     with suppress(InputError), open_container(path) as file:
         if file.has("c2nlos_background"):
             return BackgroundSource
-        if holds_sequence(file) and options.variable is None:
+        if holds_sequence(file) and not holds_still(file) and options.variable is None:
             return SequenceSource
     return CaptureSource
 

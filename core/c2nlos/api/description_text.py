@@ -79,6 +79,7 @@ def _capture_lines(facts: Facts) -> Lines:
         ("Variable", facts["variable"]),
         ("Scan", f"{facts['scan']} of {' x '.join(map(str, facts['points']))} points{doubt}"),
         ("Fixed spot", spot_m and "x {:z.3f}, y {:z.3f} m; not confocal".format(*spot_m)),
+        *(_table_lines(facts) if facts["scan"] == "table" else []),
         ("Size", size_m and f"{size_m[0]:.4g} x {size_m[1]:.4g} m"),
         ("Radius", facts["radius_m"] and f"{facts['radius_m']:.4g} m"),
         ("Window", f"{facts['bins']:,} bins{width}"),
@@ -89,6 +90,16 @@ def _capture_lines(facts: Facts) -> Lines:
         *_block("Assumed", facts["assumed"]),
         *_block("Needs", facts["needs"]),
         ("Also holds", ", ".join(f"{name} = {value:g}" for name, value in numbers.items())),
+    ]
+
+
+def _table_lines(facts: Facts) -> Lines:
+    apart = "the laser's and the detector's are {:.3f} to {:.3f} m apart"
+    dead = len(facts["dead_points_m"])
+    return [
+        ("Spots", "confocal" if facts["is_confocal"] else apart.format(*facts["baseline_m"])),
+        ("Wall", "z from {:z.3f} to {:z.3f} m".format(*facts["wall_z_m"])),
+        ("Dead points", f"{dead}, which are left out" if dead else None),
     ]
 
 

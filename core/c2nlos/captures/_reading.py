@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from c2nlos._util.wording import named
+from c2nlos._util.wording import all_named, named
 from c2nlos.captures import bare, surveyed
+from c2nlos.captures._limits import MAX_BINS
+from c2nlos.captures._own_arrays import holds_still, read_still
 from c2nlos.captures.bare import M_PER_PS
 from c2nlos.captures.capture import Capture
 from c2nlos.captures.containers import Container, shape_text
@@ -15,14 +18,15 @@ from c2nlos.captures.options import (
     CaptureOptions,
 )
 from c2nlos.captures.preview import Preview
-from c2nlos.captures.sampling import Sampler
+from c2nlos.captures.sampling import Sampler, dead_points
 from c2nlos.captures.sequence import holds_sequence
 from c2nlos.errors import InputError
+from c2nlos.model._view_table import ViewTable
 from c2nlos.model.response import Response
+from c2nlos.model.scan_pattern import LEAST_BREADTH_M, ScanPattern, breadth_m
 from c2nlos.settings import Settings
 
-MAX_BINS = 2**16
-MAX_CIRCLE_VALUES = 2**26
+_WITHOUT_SPOTS = ("plain array", "O'Toole 2018", "Lindell 2019", "Liu 2020")
 _MOST_COUNTS = 2.0**32  # Large floats are all whole, without being counts.
 _LARGEST_VALUE = 1e30  # Sums of these must stay finite in single precision.
 
@@ -34,6 +38,19 @@ def _loose_numbers(file: Container) -> dict[str, float]:
         with suppress(InputError):
             numbers[variable.name] = variable.number()
     return numbers
+
+
+def _table_facts(views: ViewTable, dead: NDArray[np.bool_]) -> dict[str, Any]:
+    fixed_m = [spots_m[0, :2].tolist() for spots_m in views.spots_m if not np.ptp(spots_m, 0).any()]
+    baselines_m = 2 * np.linalg.norm(views.half_baselines_m, axis=1)
+    heights_m = np.vstack(views.spots_m)[:, 2]
+    return {
+        "fixed_spot_m": fixed_m[0] if fixed_m else None,
+        "is_confocal": views.is_confocal,
+        "baseline_m": [float(baselines_m.min()), float(baselines_m.max())],
+        "wall_z_m": [float(heights_m.min()), float(heights_m.max())],
+        "dead_points_m": views.midpoints_m[dead].round(4).tolist(),
+    }
 
 
 @dataclass(frozen=True)
@@ -48,7 +65,7 @@ class OpenedCapture:
     def facts(self, radius_m: float | None) -> dict[str, Any]:
         """Describe it in plain values. `radius_m` is the radius that the user gave."""
         capture, span_m, bin_m = self.capture, self.capture.span_m, self.capture.bin_m
-        range_m = None
+        range_m, table = None, capture.pattern.array
         if span_m and bin_m:
             sampler = Sampler(capture, span_m, bin_m)
             range_m = [sampler.start_m, sampler.start_m + (sampler.bins - 1) * bin_m]
@@ -56,13 +73,13 @@ class OpenedCapture:
             "format": self.file.kind,
             "layout": capture.layout,
             "variable": capture.variable,
-            "scan": "grid" if capture.is_grid else "loop" if capture.pattern.points_m else "circle",
+            "scan": capture.scan,
             "points": list(capture.values.shape[:-1]),
             "bins": capture.values.shape[-1],
             "resolution_s": bin_m / M_PER_PS * 1e-12 if bin_m else None,
             "range_m": range_m,
-            "size_m": list(span_m) if span_m and capture.is_grid else None,
-            "radius_m": radius_m or (min(span_m) / 2 if span_m else None),
+            "size_m": list(span_m) if span_m and capture.scan in ("grid", "table") else None,
+            "radius_m": radius_m or (min(span_m) / 2 if span_m and table is None else None),
             "is_counts": self.is_counts,
             "total": self.total,
             "assumed": self.assumptions(),
@@ -70,7 +87,7 @@ class OpenedCapture:
             "fixed_spot_m": list(capture.pattern.at_m) if capture.pattern.aim == "fixed" else None,
             "numbers": _loose_numbers(self.file) if self.needs() else {},
             "warnings": self.warnings(),
-        }
+        } | ({} if table is None else _table_facts(table, dead_points(capture.values)))
 
     def needs(self) -> list[str]:
         """Name the options without which it cannot be used."""
@@ -92,7 +109,14 @@ class OpenedCapture:
 
     def warnings(self) -> list[str]:
         """Say what looks wrong."""
-        return list(filter(None, [Preview.of(self.capture).misplaced_wall()]))
+        warnings = [*self.capture.notes, Preview.of(self.capture).misplaced_wall()]
+        table = self.capture.pattern.array
+        if table is not None and breadth_m(np.vstack(table.spots_m)[:, :2]) < LEAST_BREADTH_M:
+            warnings.append(
+                "Its wall points lie on one line, which cannot fix a position: an object could be "
+                "anywhere on a ring around that line. Add points off the line."
+            )
+        return list(filter(None, warnings))
 
     def sampler(self) -> Sampler:
         """Return its reader, or refuse if its scale is not known."""
@@ -111,18 +135,14 @@ def open_capture(
     file: Container, options: CaptureOptions, settings: Settings | None
 ) -> OpenedCapture:
     """Read a still capture. The rig's `settings` give the scan to a circle that lacks it."""
-    if holds_sequence(file) and options.variable is None:
+    if holds_sequence(file) and not holds_still(file) and options.variable is None:
         raise InputError(
             "It is a histogram sequence, of things that move, and this command needs a still "
-            "capture on a circle, a loop or a grid. Use `c2nlos track`."
+            "capture. Use `c2nlos track`, or save one frame as `counts[point, bin]` without "
+            "`time_s`."
         )
     capture = _read_layout(file, options)
-    if settings and not capture.is_grid and not capture.pattern.points_m:
-        # A bare array says nothing of the spots that its rows were measured at.
-        is_bare = capture.layout == "plain array"
-        capture.pattern = settings.pattern if is_bare else capture.pattern
-        if is_bare:
-            capture.assumed.pop("config", None)
+    _apply_aim(capture, options, settings)
     is_counts, total = _inspect(capture)
     _apply_size(capture, options, settings.pattern.radius_m if settings else None)
     _apply_timing(capture, options)
@@ -137,7 +157,9 @@ def _read_layout(file: Container, options: CaptureOptions) -> Capture:
 
     capture = None
     # Naming the axes sets aside the positions that a file gives for its points.
-    if options.axes is None and holds("H", "H_format"):
+    if options.axes is None and holds("counts") and holds_still(file):
+        capture = read_still(file)
+    elif options.axes is None and holds("H", "H_format"):
         capture = surveyed.read_ytal(file)
     elif options.axes is None and holds("data", "deltaT", "isConfocal"):
         capture = surveyed.read_znlos(file)
@@ -156,20 +178,36 @@ def _read_layout(file: Container, options: CaptureOptions) -> Capture:
     return capture
 
 
+def _apply_aim(capture: Capture, options: CaptureOptions, settings: Settings | None) -> None:
+    """Decide where the detector looked, for a file that does not list its spots."""
+    if capture.layout not in _WITHOUT_SPOTS:
+        if options.fixed_spot_m:
+            raise InputError(
+                f"It states its own laser and detector spots. Leave out {named('fixed_spot_m')}."
+            )
+        return
+    if settings and not capture.is_grid:
+        capture.pattern = settings.pattern
+        capture.assumed.pop("config", None)
+    if options.fixed_spot_m:
+        capture.pattern = ScanPattern(
+            points_m=capture.pattern.points_m, aim="fixed", at_m=options.fixed_spot_m
+        )
+        capture.assumed.pop("fixed_spot_m", None)
+    elif capture.layout == "plain array" and capture.pattern.is_confocal:
+        capture.assumed["fixed_spot_m"] = "a confocal scan, in which the detector follows the laser"
+
+
 def _inspect(capture: Capture) -> tuple[bool, float]:
     """Refuse unusable values. Return whether they are whole counts, and their sum."""
     values, name = capture.values, capture.variable
     *spots, bins = values.shape
-    if min(spots) < (3 if capture.is_grid else 8) or not 8 <= bins <= MAX_BINS:
+    least = {"grid": 3, "table": 1}.get(capture.scan, 8)
+    if min(spots) < least or not 8 <= bins <= MAX_BINS:
         raise InputError(
             f"`{name}` has {shape_text(tuple(spots))} wall points and {bins} time bins. It needs "
-            f"8 angles or 3 x 3 points, and 8 to {MAX_BINS:,} bins. Check {named('axes')}, or "
-            "crop it."
-        )
-    if not capture.is_grid and values.size > MAX_CIRCLE_VALUES:
-        raise InputError(
-            f"`{name}` is too large: {shape_text(values.shape)}, and the limit for a circle is "
-            f"{MAX_CIRCLE_VALUES:,} values. Crop it or sum neighbouring bins."
+            f"8 to {MAX_BINS:,} bins, and a circle needs 8 angles and a grid 3 x 3 points. Check "
+            f"{named('axes')}, or crop it."
         )
     whole, total, bad = True, 0.0, 0
     for slab in np.moveaxis(values, int(np.argmax(np.abs(values.strides))), 0):
@@ -188,6 +226,13 @@ def _inspect(capture: Capture) -> tuple[bool, float]:
 
 def _apply_size(capture: Capture, options: CaptureOptions, rig_radius_m: float | None) -> None:
     stated, side_m = capture.span_m, options.size_m
+    if capture.scan == "table":
+        if side_m or options.radius_m:
+            raise InputError(
+                "It lists its own wall points, which form no circle or grid. Leave out "
+                f"{all_named('radius_m', 'size_m')}."
+            )
+        return
     if options.radius_m and (not capture.is_grid or (stated is None and side_m is None)):
         side_m = 2 * options.radius_m
     elif stated is None and side_m is None and rig_radius_m and not capture.is_grid:

@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 from c2nlos._util.arrays import Floats
 from c2nlos._util.units import M_PER_PS as M_PER_PS, RANGE_M_PER_S
 from c2nlos._util.wording import named
+from c2nlos.captures._limits import require_size
 from c2nlos.captures.capture import Capture
 from c2nlos.captures.containers import Container, Variable, open_container, shape_text
-from c2nlos.captures.export import SINOGRAM_VERSION, stored_pattern, stored_response
+from c2nlos.captures.export import SINOGRAM_VERSION, read_extras, stored_pattern
 from c2nlos.captures.options import CaptureOptions
 from c2nlos.errors import InputError, require_version
 from c2nlos.model.response import Response
+from c2nlos.model.scan_pattern import ScanPattern
 
 _MIN_CAPTURE_VALUES = 64
 
@@ -28,6 +30,14 @@ def lindell_hint() -> str:
         f"none lies beside it. Give that file with {named('tof')}, or {named('zero_bin', 0)} if "
         "bin 0 is at the wall."
     )
+
+
+def _read(variable: Variable, pick: dict[int, int] | None = None) -> NDArray[Any]:
+    """Read histograms unless they are too large. For that, the longest axis is taken for time."""
+    lengths = [length for length in variable.shape[len(pick or ()) :] if length != 1]
+    if len(lengths) > 1:
+        require_size(variable.name, tuple(sorted(lengths)))
+    return variable.read(pick)
 
 
 def _ordered(values: NDArray[Any], name: str, order: list[tuple[str, int]]) -> NDArray[Any]:
@@ -47,7 +57,7 @@ def _ordered(values: NDArray[Any], name: str, order: list[tuple[str, int]]) -> N
 def read_otoole(file: Container, options: CaptureOptions) -> Capture:
     """Read a grid of O'Toole, Lindell and Wetzstein (2018)."""
     order = options.axis_order() or [("x", 1), ("y", 1), ("t", 1)]
-    values = _ordered(file["rect_data"].read(), "rect_data", order)
+    values = _ordered(_read(file["rect_data"]), "rect_data", order)
     side_m = 2 * file["width"].number()
     capture = Capture("O'Toole 2018", "rect_data", values, (side_m, side_m), bin_m=4 * M_PER_PS)
     capture.zero_bin = 0.0
@@ -101,7 +111,9 @@ def read_lindell(file: Container, options: CaptureOptions) -> Capture | None:
         )
     if pick and options.frame is None:
         assumed["frame"] = f"frame 0 of {meas.shape[0]}"
-    capture = Capture("Lindell 2019", "meas", _ordered(meas.read(pick), "meas", order), (2.0, 2.0))
+    capture = Capture(
+        "Lindell 2019", "meas", _ordered(_read(meas, pick), "meas", order), (2.0, 2.0)
+    )
     capture.bin_m, capture.assumed, capture.wraps = 32 * M_PER_PS, assumed, True
     if options.zero_bin is not None:
         return capture
@@ -149,18 +161,15 @@ def read_own(file: Container, options: CaptureOptions) -> Capture:
             f"`{variable.name}` is {shape_text(variable.shape)}, and a capture is (angle, t) or "
             f"(x, y, t) in any order. Choose with {named('variable')} from {file.listing()}."
         )
-    values = variable.read().squeeze()
+    values = _read(variable).squeeze()
     capture = Capture("plain array", variable.name, values)
     order = options.axis_order()
     if file.has("c2nlos_version"):
         require_version("The sinogram", int(file["c2nlos_version"].number()), SINOGRAM_VERSION)
         capture.layout, order = "c2nlos sinogram", order or [("angle", 1), ("t", 1)]
-        capture.is_counts = bool(file["is_counts"].number())
+        read_extras(file, capture)
         if file.has("scan_radius_m"):
             capture.pattern = stored_pattern(lambda name: file[name].numbers(), values)
-        if file.has("response"):
-            axis_m = file["response_start_m"].number(), file["response_bin_m"].number()
-            capture.response = stored_response(file["response"].numbers().ravel(), *axis_m)
     if order is None:
         order = _likely_order(values, variable.name)
         capture.assumed["axes"] = "the axes " + ",".join(name for name, _ in order)
@@ -178,6 +187,8 @@ def read_own(file: Container, options: CaptureOptions) -> Capture:
     capture.bin_m = stated(bin_m=1, bin_ps=M_PER_PS, bin_s=RANGE_M_PER_S)
     if capture.bin_m is None:
         _read_customary(file, capture)
+    if capture.is_grid and file.has("sampling_spacing", "ts", "SPAD_index"):
+        _read_liu(file, capture, order)
     if not capture.is_grid and capture.span_m is None:
         capture.assumed["config"] = (
             f"a circle: nothing in the file shows that its {len(capture.values)} rows are evenly "
@@ -186,6 +197,29 @@ def read_own(file: Container, options: CaptureOptions) -> Capture:
     if (start_m := stated(start_m=1)) is not None and capture.bin_m:
         capture.edge_m = start_m - capture.bin_m / 2
     return capture
+
+
+def _read_liu(file: Container, capture: Capture, order: list[tuple[str, int]]) -> None:
+    """Read the scale and the detector's spot of a grid of Liu, Bauer and Velten (2020)."""
+    pitch_m, index = file["sampling_spacing"].number(), file["SPAD_index"].numbers().ravel()
+    if len(index) != 2:
+        raise InputError(
+            f"`SPAD_index` is {shape_text(file['SPAD_index'].shape)}, and should be two numbers: "
+            "the row and the column of the grid at which the detector looks."
+        )
+    last = dict(zip("xy", np.subtract(capture.values.shape[:2], 1).tolist(), strict=True))
+    across = [(name, direction) for name, direction in order if name != "t"]
+    spot_m = {
+        name: direction * (place - last[name] / 2) * pitch_m
+        for (name, direction), place in zip(across, index.tolist(), strict=True)
+    }
+    capture.layout, capture.bin_m = "Liu 2020", file["ts"].number() * RANGE_M_PER_S
+    capture.span_m = (last["x"] * pitch_m, last["y"] * pitch_m)
+    capture.pattern = ScanPattern(aim="fixed", at_m=(spot_m["x"], spot_m["y"]))
+    capture.assumed["fixed_spot_m"] = (
+        f"a detector fixed at x {spot_m['x']:z.3f}, y {spot_m['y']:z.3f} m, from `SPAD_index` "
+        "counted from 0"
+    )
 
 
 def _long_axes(variable: Variable) -> list[int]:

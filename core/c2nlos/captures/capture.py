@@ -1,7 +1,7 @@
 """A capture as its file holds it."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import NDArray
 
@@ -15,7 +15,8 @@ from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
 class Capture:
     """Light against wall point and time, before options are applied. None is for not stated.
 
-    `values` is [angle, time] for a circle and [x, y, time] for a grid, in the file's own type.
+    `values` is [angle, time] for a circle, [x, y, time] for a grid and [view, time] for a table of
+    any other views, in the file's own type.
     """
 
     layout: str
@@ -31,8 +32,19 @@ class Capture:
     is_counts: bool | None = None
     assumed: dict[str, str] = field(default_factory=dict)  # By the keyword that would override it.
     pattern: ScanPattern = CIRCLE  # Of the rows; of a grid, only the aim.
+    centre_m: tuple[float, float] = (0.0, 0.0)  # Of a grid.
+    notes: tuple[str, ...] = ()  # What else the user should know about how it was read.
 
     @property
     def is_grid(self) -> bool:
         """Whether the points fill a rectangle."""
         return self.values.ndim == 3
+
+    @property
+    def scan(self) -> Literal["circle", "loop", "grid", "table"]:
+        """How its points are arranged. Those of a table are the array of its `pattern`."""
+        if self.is_grid:
+            return "grid"
+        if self.pattern.array is not None:
+            return "table"
+        return "loop" if self.pattern.points_m else "circle"

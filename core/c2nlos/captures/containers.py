@@ -104,6 +104,17 @@ class Container:
         """Read a single number, if it is present."""
         return self[name].number() if self.has(name) else None
 
+    def positions(self, name: str) -> NDArray[np.float64]:
+        """Read points as [..., 3], whichever end the file keeps the coordinates at."""
+        points = np.atleast_1d(self[name].numbers().squeeze())
+        if points.shape[-1] != 3:
+            points = np.moveaxis(points, 0, -1)
+        if points.shape[-1] != 3:
+            raise InputError(
+                f"`{name}` is {shape_text(self[name].shape)}, and should hold x, y and z."
+            )
+        return points
+
     def listing(self) -> str:
         """Name the largest arrays, for a message."""
         largest = sorted(self.variables.values(), key=lambda v: -v.size)[:12]

@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 
 from c2nlos._arguments import checks_arguments
 from c2nlos._util.arrays import Floats
+from c2nlos._util.units import RANGE_M_PER_S
+from c2nlos.captures.capture import Capture
+from c2nlos.captures.containers import Container
 from c2nlos.errors import InputError
 from c2nlos.files.kinds import Layout
 from c2nlos.files.output import (
@@ -26,6 +29,8 @@ from c2nlos.model.sinogram import Sinogram
 # A confocal circle is written as version 1, which has no pattern, and one detector as version 2.
 # In version 3, `detector_at_m` has a row for each detector.
 SINOGRAM_VERSION = 3
+# A table of views is written in the arrays that users save, which have a version of their own.
+TABLE_VERSION, TABLE_VERSION_KEY = 1, "c2nlos_capture_version"
 _AIMS = ("confocal", "offset", "fixed")
 SINOGRAM_SUFFIXES = (".hdf5", ".h5", ".mat", ".npz")
 
@@ -38,7 +43,10 @@ _YTAL_ARRAYS = """H H_format volume_format delta_t t_start t_accounts_first_and_
 scene_info sensor_xyz sensor_grid_xyz sensor_grid_normals sensor_grid_format laser_xyz
 laser_grid_xyz laser_grid_normals laser_grid_format"""
 _LAYOUT = Layout("sinogram", ["c2nlos_version"], _ARRAYS.split())
-LAYOUTS = (_LAYOUT, Layout("sinogram", ["scene_info.c2nlos"], _YTAL_ARRAYS.split()))
+_TABLE_ARRAYS = """counts laser_m detector_m bin_s start_s is_counts response response_start_m
+response_bin_m"""
+_TABLE_LAYOUT = Layout("sinogram", [TABLE_VERSION_KEY], _TABLE_ARRAYS.split())
+LAYOUTS = (_LAYOUT, _TABLE_LAYOUT, Layout("sinogram", ["scene_info.c2nlos"], _YTAL_ARRAYS.split()))
 
 
 def stored_response(shares: Floats, start_m: float, bin_m: float) -> Response:
@@ -47,6 +55,15 @@ def stored_response(shares: Floats, start_m: float, bin_m: float) -> Response:
     if not (usable and abs(start_m) < 1 and 0 < bin_m * len(shares) < 10):
         raise InputError("Its stored response is damaged. Export the sinogram again.")
     return Response(shares / shares.sum(), start_m, bin_m)
+
+
+def read_extras(file: Container, capture: Capture) -> None:
+    """Give a capture what an export in .mat or .npz says about its values and its response."""
+    if file.has("is_counts"):
+        capture.is_counts = bool(file["is_counts"].number())
+    if file.has("response", "response_start_m", "response_bin_m"):
+        axis_m = file["response_start_m"].number(), file["response_bin_m"].number()
+        capture.response = stored_response(file["response"].numbers().ravel(), *axis_m)
 
 
 def stored_pattern(read: Callable[[str], Any], values: NDArray[Any] | None = None) -> ScanPattern:
@@ -85,7 +102,7 @@ def save_sinogram(
         extras["response_start_m"] = float(response.start_m)
         extras["response_bin_m"] = float(response.bin_m)
     pattern, version = sinogram.pattern, 1
-    if not pattern.is_confocal_circle:
+    if pattern.array is None and not pattern.is_confocal_circle:
         version = 2
         extras["scan_radius_m"], extras["scan_points_m"] = (
             pattern.radius_m,
@@ -100,6 +117,16 @@ def save_sinogram(
     with replacing(path, source=source, kind="sinogram", force=force) as scratch:
         if suffix in (".hdf5", ".h5"):
             _write_ytal(sinogram, scratch, {"version": version, **extras})
+        elif pattern.array is not None:
+            table = {
+                TABLE_VERSION_KEY: TABLE_VERSION,
+                "counts": sinogram.values,
+                "laser_m": pattern.array.laser_m,
+                "detector_m": pattern.array.detector_m,
+                "bin_s": sinogram.bin_m / RANGE_M_PER_S,
+                "start_s": (sinogram.start_m - sinogram.bin_m / 2) / RANGE_M_PER_S,
+            }
+            write_arrays(scratch, _TABLE_LAYOUT.checked(table | extras))
         else:
             arrays = {
                 "c2nlos_version": version,

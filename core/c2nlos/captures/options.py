@@ -67,6 +67,18 @@ class _OfBareWords(Options):
 
 
 @dataclass(frozen=True)
+class _OfPlainArrays(Options):
+    fixed_spot_m: tuple[float, float] | None = option(
+        None,
+        "Where the detector or the laser stays, from the scan's middle. Unset, it is confocal.",
+        "X,Y",
+        (-10, 10),
+        "metres",
+        _LACKS,
+    )
+
+
+@dataclass(frozen=True)
 class RecordingOptions(_OfBareWords, _OfAnyFile):
     """Those of the `CaptureOptions` that a recording can have."""
 
@@ -78,7 +90,7 @@ class RecordingOptions(_OfBareWords, _OfAnyFile):
 
 @checks_arguments
 @dataclass(frozen=True)
-class CaptureOptions(_OfBareWords, _OfArrays, _OfAnyFile):
+class CaptureOptions(_OfPlainArrays, _OfBareWords, _OfArrays, _OfAnyFile):
     """Facts that supply or override a capture's own. Each is a command-line option too."""
 
     def __post_init__(self) -> None:

@@ -36,21 +36,20 @@ def wall_axes(points_m: Floats, towards_scene: Floats) -> Floats:
 
 def find_pattern(points_m: Floats, towards_scene: Floats) -> Pattern:
     """Recognise points [N, 3] on a flat wall, in any order, as a circle or a regular grid."""
+    if pattern := regular_pattern(points_m, towards_scene):
+        return pattern
+    raise InputError(
+        "Its wall points form neither a whole circle nor a regular grid along x and y, on a wall "
+        f"that is flat to {FLAT_M} m."
+    )
+
+
+def regular_pattern(points_m: Floats, towards_scene: Floats) -> Pattern | None:
+    """As `find_pattern`, but return None for any other points."""
     if len(points_m) < 8:
-        raise InputError(f"It has {len(points_m)} wall point(s), too few for a circle or a grid.")
+        return None
     x, y, z = wall_axes(points_m, towards_scene) @ (points_m - points_m.mean(axis=0)).T
-    if (bulge_m := np.abs(z).max()) > FLAT_M:
-        raise InputError(
-            f"Its wall is not flat: points lie up to {bulge_m:.3f} m off a plane, and the limit "
-            f"is {FLAT_M} m."
-        )
-    pattern = _as_circle(x, y) or _as_grid(x, y)
-    if pattern is None:
-        raise InputError(
-            "Its wall points form neither a whole circle nor a regular grid along x and y. "
-            "Resample it on to one of them."
-        )
-    return pattern
+    return None if np.abs(z).max() > FLAT_M else _as_circle(x, y) or _as_grid(x, y)
 
 
 def _as_circle(x: Floats, y: Floats) -> Pattern | None:

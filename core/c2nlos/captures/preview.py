@@ -20,7 +20,7 @@ _MOST_POINTS = 32  # Along each side of a grid, for the summed histogram.
 class Preview:
     """A summed histogram and a slice. Whatever is None is not known.
 
-    The slice is a circle or a loop, or the middle row of a grid.
+    The slice is a circle, a loop or all the views of a table, or the middle row of a grid.
     """
 
     histogram: Floats
@@ -30,6 +30,7 @@ class Preview:
     spots_m: tuple[Floats, Floats] | None = None  # Of the laser and the detector, for each row.
     is_grid: bool = False
     in_file_bins: bool = True  # Whether the bins are numbered as in the file.
+    is_table: bool = False
 
     @classmethod
     def of_sinogram(cls, sinogram: Sinogram) -> "Preview":
@@ -61,8 +62,8 @@ class Preview:
             rows = np.sum([read(slice(None), line) for line in lines], axis=0)
             sums = [read(i, slice(None)).sum(axis=0, dtype=float) for i in range(0, shape[0], step)]
             histogram = np.sum(sums, axis=0) * shape[0] / len(sums)
-        spots_m = _spots_m(capture)
-        return cls(histogram, bin_m, start_m, rows, spots_m, capture.is_grid, sampler is None)
+        kinds = capture.is_grid, sampler is None, capture.scan == "table"
+        return cls(histogram, bin_m, start_m, rows, _spots_m(capture), *kinds)
 
     def misplaced_wall(self) -> str | None:
         """Say so if the brightest bin looks like the wall's return, and is not at time zero."""
@@ -94,6 +95,7 @@ def _spots_m(capture: Capture) -> tuple[Floats, Floats] | None:
     if not capture.is_grid:
         return pattern.with_radius(capture.span_m[0] / 2).sampled(count)
     spots_m = np.outer(np.linspace(-0.5, 0.5, count), (capture.span_m[0], 0, 0))
+    spots_m[:, :2] += capture.centre_m
     return spots_m, _other_end_m(pattern, spots_m)
 
 

@@ -1,6 +1,7 @@
 """Bring a capture's histograms to one range axis, and take a circle or a coarser grid from them."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,17 @@ from numpy.typing import NDArray
 from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos._util.units import FWHM_PER_SIGMA
 from c2nlos._util.wording import named
+from c2nlos.captures._limits import MAX_GRID_SIDE
 from c2nlos.captures.capture import Capture, Grid
 from c2nlos.errors import InputError
 from c2nlos.model.response import Response
+from c2nlos.model.scan_pattern import ScanPattern, as_points
 from c2nlos.model.sinogram import Sinogram
 
 ANGLES_FROM_GRID = 360
-MAX_GRID_SIDE = 128  # Finer grids are summed down to this.
 _BEFORE_WALL_M = 0.05  # Enough for the rising edge of the wall's return.
 _RESPONSE_M = 0.25
+_SURELY_LIT = 15  # Where a usual point has light in so many bins, chance leaves none without.
 
 
 class Sampler:
@@ -55,13 +58,19 @@ class Sampler:
         return out
 
     def sinogram(self, radius_m: float, is_counts: bool) -> Sinogram:
-        """Return the circle, interpolated between neighbouring points where need be."""
-        capture = self.capture
-        values = self._ring(radius_m) if capture.is_grid else self._evenly_spaced()
+        """Return the live views of a table, or the circle, interpolated where need be."""
+        capture, pattern = self.capture, self.capture.pattern
+        if pattern.array is not None:
+            live = np.flatnonzero(~dead_points(capture.values))
+            values, pattern = self.histograms(live), ScanPattern(array=pattern.array.take(live))
+            radius_m = pattern.radius_m
+        else:
+            values = self._ring(radius_m) if capture.is_grid else self._evenly_spaced()
+        if any(capture.centre_m):  # A pattern's circle is round the origin, so this is a loop.
+            circle_m = ScanPattern(radius_m).sampled(len(values))[0][:, :2]
+            pattern = replace(pattern, points_m=as_points(circle_m + capture.centre_m))
         response = capture.response or wall_response(values, self.start_m, self.bin_m)
-        return Sinogram(
-            values, radius_m, self.bin_m, self.start_m, response, is_counts, capture.pattern
-        )
+        return Sinogram(values, radius_m, self.bin_m, self.start_m, response, is_counts, pattern)
 
     def _evenly_spaced(self) -> Floats32:
         values, angles = self.histograms(slice(None)), self.capture.angles_rad
@@ -102,7 +111,15 @@ class Sampler:
             values[::4, ::4].reshape(-1, self.bins), self.start_m, self.bin_m
         )
         fixed_m = pattern.at_m if pattern.aim == "fixed" else None
+        x_m, y_m = x_m + self.capture.centre_m[0], y_m + self.capture.centre_m[1]
         return Grid(values, x_m, y_m, self.bin_m, self.start_m, is_counts, response, fixed_m)
+
+
+def dead_points(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """Say which rows of `values[point, bin]` measured nothing: they hold one value throughout."""
+    is_flat = values.min(axis=1) == values.max(axis=1)
+    lit_bins = np.count_nonzero(values, axis=1)[~is_flat]
+    return np.asarray(is_flat & (len(lit_bins) > 0 and np.median(lit_bins) >= _SURELY_LIT))
 
 
 def _blocks(span_m: float, count: int) -> tuple[Floats, Ints]:

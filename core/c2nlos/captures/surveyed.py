@@ -9,70 +9,36 @@ import yaml
 from numpy.typing import NDArray
 
 from c2nlos._util.arrays import Floats
+from c2nlos.captures._arranging import PLUS_Z, Arrangement
+from c2nlos.captures._limits import require_size
 from c2nlos.captures.capture import Capture
 from c2nlos.captures.containers import MAX_VALUES, Container, shape_text
 from c2nlos.captures.export import SINOGRAM_VERSION, stored_pattern, stored_response
-from c2nlos.captures.points import FLAT_M, find_pattern, wall_axes
 from c2nlos.errors import InputError, require_version
-from c2nlos.model.scan_pattern import ScanPattern
+from c2nlos.model._view_table import ViewTable
 
-_PLUS_Z = np.array([0.0, 0.0, 1.0])
 _MINUS_Y = np.array([0.0, -1.0, 0.0])
-_CONFOCAL_M = 0.005
 _MAX_SUMMED = 24  # Colours times bounces.
 
 
-def _not_confocal(evidence: str) -> InputError:
-    return InputError(
-        f"It is not confocal: {evidence}. c2nlos needs the laser and the detector aimed at the "
-        "same wall point or, in y-tal's layout, one of them at one spot and the other on a grid."
-    )
-
-
-def _require_confocal(sensor_m: Floats, laser_m: Floats) -> None:
-    if sensor_m.size != laser_m.size:
-        raise _not_confocal(
-            f"it has {laser_m.size // 3} laser point(s) and {sensor_m.size // 3} detector points"
-        )
-    apart_m = np.abs(sensor_m.ravel() - laser_m.ravel()).max(initial=0)
-    if apart_m > _CONFOCAL_M:
-        raise _not_confocal(f"its laser and detector points are up to {apart_m:.3f} m apart")
-
-
-def _positions(file: Container, name: str) -> Floats:
-    """Read points as [..., 3], whichever end the file keeps the coordinates at."""
-    points = np.atleast_1d(file[name].numbers().squeeze())
-    if points.shape[-1] != 3:
-        points = np.moveaxis(points, 0, -1)
-    if points.shape[-1] != 3:
-        raise InputError(f"`{name}` is {shape_text(file[name].shape)}, and should hold x, y and z.")
-    return points
-
-
-def _legs_m(file: Container, points_m: Floats, *sources: str) -> Floats:
-    """Path from the laser to each wall point and from there to the detector."""
-    ends = [_positions(file, name).reshape(-1, 3)[0] for name in sources]
-    return np.asarray(sum(np.linalg.norm(points_m - end, axis=-1) for end in ends))
-
-
-def _arranged(
-    capture: Capture, points_m: Floats, towards_scene: Floats, path_edge_m: Floats | float | None
-) -> Capture:
-    """Order `capture.values[..., time]`, whose leading axes match those of `points_m`."""
-    spots = capture.values.shape[:-1]
-    if math.prod(spots) * 3 != points_m.size:
+def _views(file: Container, laser: str, detector: str, every_pair: bool = False) -> ViewTable:
+    """Pair the spots of two arrays one by one or, with `every_pair`, each with all the others."""
+    laser_m, detector_m = (file.positions(name).reshape(-1, 3) for name in (laser, detector))
+    if every_pair or 1 in (len(laser_m), len(detector_m)):
+        pairs_m = np.broadcast_arrays(laser_m[:, None], detector_m)
+        return ViewTable(*(spots_m.reshape(-1, 3) for spots_m in pairs_m))
+    if len(laser_m) != len(detector_m):
         raise InputError(
-            f"`{capture.variable}` has {shape_text(spots)} wall points, and the file gives "
-            f"positions for {points_m.size // 3}."
+            f"`{laser}` has {len(laser_m)} spots and `{detector}` {len(detector_m)}. Give one of "
+            "each for every histogram, or a single spot that they all share."
         )
-    pattern = find_pattern(points_m.reshape(-1, 3), towards_scene)
-    capture.values = capture.values[np.unravel_index(pattern.order, spots)]
-    capture.span_m, capture.angles_rad = pattern.span_m, pattern.angles_rad
-    if isinstance(path_edge_m, np.ndarray):
-        capture.edge_m = path_edge_m.ravel()[pattern.order] / 2
-    elif path_edge_m is not None:
-        capture.edge_m = path_edge_m / 2
-    return capture
+    return ViewTable(laser_m, detector_m)
+
+
+def _legs_m(file: Container, views: ViewTable, laser: str, detector: str) -> Floats:
+    """Return each view's path from the laser to the wall, plus that back to the detector."""
+    ends_m = [file.positions(name).reshape(-1, 1, 3)[0] for name in (laser, detector)]
+    return np.asarray(np.linalg.norm(np.subtract(views.spots_m, ends_m), axis=-1).sum(axis=0))
 
 
 def _half(path_m: float | None) -> float | None:
@@ -81,77 +47,67 @@ def _half(path_m: float | None) -> float | None:
 
 def read_ytal(file: Container) -> Capture:
     """Read y-tal's HDF5, which is also what c2nlos exports."""
-    form = file["H_format"].number()
-    ends = ("sensor_grid_xyz", "laser_grid_xyz")
-    sizes = [file[name].size for name in ends] if file.has(*ends) else []
-    has_fixed_spot = sizes.count(3) == 1
-    if form in (2, 4) and not has_fixed_spot:
-        raise _not_confocal(f"`H_format` {form:g} has an axis of laser points")
-    if (form, file["H"].ndim) not in ((1, 3), (2, 5), (3, 2), (4, 3)):
+    form, stored = file["H_format"].number(), file["H"]
+    if (form, stored.ndim) not in ((1, 3), (2, 5), (3, 2), (4, 3)):
         raise InputError(
-            f"`H` is {shape_text(file['H'].shape)} with `H_format` {form:g}. It should be "
-            "(t, x, y) with format 1, or (t, point) with format 3."
+            f"`H` is {shape_text(stored.shape)} with `H_format` {form:g}. Formats 1 to 4 are "
+            "(t, x, y), (t, laser x, laser y, x, y), (t, point) and (t, laser point, point)."
         )
-    values = np.moveaxis(file["H"].read(), 0, -1)
-    capture = Capture("y-tal", "H", values, bin_m=_half(file.number("delta_t")))
-    _restore_extras(capture, file.texts.get("scene_info", ""))
-    edge_m: Floats | float | None = file.number("t_start")
-    if not capture.pattern.is_confocal_circle:  # Our own export, whose rows are in order.
-        capture.span_m = (2 * capture.pattern.radius_m,) * 2
-        capture.edge_m = _half(file.number("t_start"))
-        return capture
-    if has_fixed_spot:
-        return _with_fixed_spot(
-            file, capture, *(("laser", "sensor")[:: 1 if sizes[0] == 3 else -1])
-        )
-    points_m = _positions(file, "sensor_grid_xyz")
-    _require_confocal(points_m, _positions(file, "laser_grid_xyz"))
-    if file.number("t_accounts_first_and_last_bounces"):
-        edge_m = (edge_m or 0.0) - _legs_m(file, points_m, "laser_xyz", "sensor_xyz")
-    return _arranged(capture, points_m, _facing(file, "sensor"), edge_m)
+    shape = (*stored.shape[1:], stored.shape[0])
 
+    def read() -> NDArray[Any]:
+        return np.moveaxis(stored.read(), 0, -1)
 
-def _facing(file: Container, end: str) -> Floats:
-    if not file.has(f"{end}_grid_normals"):
-        return _PLUS_Z
-    normals = _positions(file, f"{end}_grid_normals").reshape(-1, 3)
-    return np.asarray(normals.mean(axis=0) + 1e-6 * _PLUS_Z)
-
-
-def _with_fixed_spot(file: Container, capture: Capture, scanned: str, fixed: str) -> Capture:
-    """Arrange y-tal's grid of laser or of sensor points. Which end is which changes no path."""
-    points_m, spot_m = (
-        _positions(file, f"{scanned}_grid_xyz"),
-        _positions(file, f"{fixed}_grid_xyz"),
-    )
-    edge_m: Floats | float | None = file.number("t_start")
-    if file.number("t_accounts_first_and_last_bounces"):
-        legs_m = _legs_m(file, points_m, f"{scanned}_xyz") + _legs_m(file, spot_m, f"{fixed}_xyz")
-        edge_m = (edge_m or 0.0) - legs_m
-    facing, listed_m = _facing(file, scanned), points_m.reshape(-1, 3)
-    capture = _arranged(capture, points_m, facing, edge_m)
-    if not capture.is_grid:
-        raise _not_confocal(f"it has one {fixed} point, and its {scanned} points are no grid")
-    x_m, y_m, z_m = (wall_axes(listed_m, facing) @ (spot_m - listed_m.mean(axis=0))).tolist()
-    if abs(z_m) > FLAT_M:
-        raise InputError(
-            f"Its {fixed} point lies {abs(z_m):.3f} m off the wall's plane, and the limit is "
-            f"{FLAT_M} m. Check `{fixed}_grid_xyz`."
-        )
-    capture.pattern = ScanPattern(aim="fixed", at_m=(x_m, y_m))
+    # Other writers put YAML here that only an unsafe loader reads, and it is of no use to us.
+    scene_info = file.texts.get("scene_info", "")
+    is_ours = scene_info.startswith("c2nlos:")
+    edge_m: Floats | float | None = _half(file.number("t_start"))
+    if is_ours and "scan_radius_m" in scene_info:  # It holds its scan, and its rows are in order.
+        require_size("H", shape)
+        capture = Capture("y-tal", "H", read(), edge_m=edge_m)
+    else:
+        every_pair = form in (2, 4)
+        if every_pair:  # Too many pairs would fill the memory before their histograms did.
+            _require_pairs(file, shape)
+        views = _views(file, "laser_grid_xyz", "sensor_grid_xyz", every_pair)
+        if file.number("t_accounts_first_and_last_bounces"):
+            edge_m = (edge_m or 0.0) - _legs_m(file, views, "laser_xyz", "sensor_xyz") / 2
+        arrangement = Arrangement(views, _facing(file), in_our_frame=is_ours)
+        capture = arrangement.capture("y-tal", "H", shape, read, edge_m)
+    capture.bin_m = _half(file.number("delta_t"))
+    if is_ours:
+        _restore_extras(capture, scene_info)
     return capture
 
 
+def _require_pairs(file: Container, shape: tuple[int, ...]) -> None:
+    lasers, sensors = (file[f"{end}_grid_xyz"].size // 3 for end in ("laser", "sensor"))
+    if lasers * sensors != math.prod(shape[:-1]):
+        raise InputError(
+            f"`H_format` calls for a histogram from each of {lasers} laser spots to each of "
+            f"{sensors} sensor spots, and `H` has {math.prod(shape[:-1])}."
+        )
+    if min(lasers, sensors) > 1:
+        require_size("H", (lasers * sensors, shape[-1]))
+
+
+def _facing(file: Container) -> Floats:
+    """Return the mean of the wall's normals, at whichever end of the path has more of them."""
+    names = [name for name in ("sensor_grid_normals", "laser_grid_normals") if file.has(name)]
+    if not names:
+        return PLUS_Z
+    normals = file.positions(max(names, key=lambda name: file[name].size)).reshape(-1, 3)
+    return np.asarray(normals.mean(axis=0) + 1e-6 * PLUS_Z)
+
+
 def _restore_extras(capture: Capture, scene_info: str) -> None:
-    # Other writers put YAML here that only an unsafe loader reads, and it is of no use to us.
-    if not scene_info.startswith("c2nlos:"):
-        return
     try:
         extras = yaml.safe_load(scene_info)["c2nlos"]
         require_version("The sinogram", extras["version"], SINOGRAM_VERSION)
         capture.is_counts = bool(extras["is_counts"])
         if "scan_radius_m" in extras:
             capture.pattern = stored_pattern(extras.__getitem__, capture.values)
+            capture.span_m = (2 * capture.pattern.radius_m,) * 2
         if "response" in extras:
             shares = np.array([float(share) for share in extras["response"]])
             start_m, bin_m = float(extras["response_start_m"]), float(extras["response_bin_m"])
@@ -164,10 +120,13 @@ def read_znlos(file: Container) -> Capture:
     """Read the Zaragoza synthetic data set, summing colours and bounces."""
     data = file["data"]
     if not file["isConfocal"].number():
-        raise _not_confocal("`isConfocal` is 0")
-    points_m = _positions(file, "cameraGridPositions")
-    if file.has("laserGridPositions"):
-        _require_confocal(points_m, _positions(file, "laserGridPositions"))
+        raise InputError(
+            "It is not confocal (`isConfocal` is 0), and only confocal files are read in the "
+            "Z-NLOS layout. Convert it with y-tal, whose layout is read with any spots."
+        )
+    points_m = file.positions("cameraGridPositions")
+    lasers = "laserGridPositions" if file.has("laserGridPositions") else "cameraGridPositions"
+    views = _views(file, lasers, "cameraGridPositions")
     # MATLAB drops the colour's axis where its length is 1.
     spots = points_m.shape[:-1]
     if data.ndim in (4, 5) and data.shape[:2] == spots:
@@ -185,26 +144,30 @@ def read_znlos(file: Container) -> Capture:
             f"`data` is too large or empty: {shape_text(data.shape)}, and the limit is "
             f"{_MAX_SUMMED} colours times bounces of {MAX_VALUES:,} values each."
         )
-    picks = itertools.product(*(range(data.shape[axis]) for axis in summed))
-    layers = (data.read(dict(zip(summed, pick, strict=True))) for pick in picks)
-    total: NDArray[Any] = next(layers).astype(np.float32)
-    for layer in layers:
-        total += layer
-    capture = Capture("Z-NLOS", "data", np.moveaxis(total, 0, -1) if reverse else total)
+
+    def read() -> NDArray[Any]:
+        picks = itertools.product(*(range(data.shape[axis]) for axis in summed))
+        layers = (data.read(dict(zip(summed, pick, strict=True))) for pick in picks)
+        total: NDArray[Any] = next(layers).astype(np.float32)
+        for layer in layers:
+            total += layer
+        return np.moveaxis(total, 0, -1) if reverse else total
+
+    shape = (*spots, data.size // parts // math.prod(spots))
+    legs_m = _legs_m(file, views, "laserPosition", "cameraPosition")
+    edge_m = ((file.number("t0") or 0.0) - legs_m) / 2
+    capture = Arrangement(views, _MINUS_Y).capture("Z-NLOS", "data", shape, read, edge_m)
     capture.bin_m = file["deltaT"].number() / 2
-    legs_m = _legs_m(file, points_m, "laserPosition", "cameraPosition")
-    return _arranged(capture, points_m, _MINUS_Y, (file.number("t0") or 0.0) - legs_m)
+    return capture
 
 
 def read_ahn(file: Container) -> Capture:
     """Read the struct of Ahn et al. (2019). Its x and y are kept, and depth is from the wall."""
-    if file.number("NLOSDATA.is_confocal") == 0:
-        raise _not_confocal("`is_confocal` is 0")
-    points_m = _positions(file, "NLOSDATA.s")
-    _require_confocal(points_m, _positions(file, "NLOSDATA.l"))
-    values = np.atleast_2d(file["NLOSDATA.transient"].read())
-    delta_m = file["NLOSDATA.delta"].number()
+    views, stored = _views(file, "NLOSDATA.l", "NLOSDATA.s"), file["NLOSDATA.transient"]
+    arrangement = Arrangement(views.shifted((0, 0, -views.centre_m[2])))
+    bin_m = file["NLOSDATA.delta"].number() / 2
     times_m = file["NLOSDATA.times"].numbers().ravel()
-    capture = Capture("Ahn 2019", "NLOSDATA.transient", values, bin_m=delta_m / 2)
-    edge_m = float(times_m[0]) - delta_m / 2 if len(times_m) else None
-    return _arranged(capture, points_m, _PLUS_Z, edge_m)
+    edge_m = (float(times_m[0]) - bin_m) / 2 if len(times_m) else None
+    capture = arrangement.capture("Ahn 2019", stored.name, stored.shape, stored.read, edge_m)
+    capture.bin_m = bin_m
+    return capture

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32
+from c2nlos.model._view_table import ViewTable
 from c2nlos.model.response import Response
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A scan of a rectangle centred on the origin, with the wall at range 0.
+    """A scan of a rectangle, with the wall at range 0.
 
     `values` is [y, x, range], and `x_m` and `y_m` ascend evenly. Bin `j` is centred on the
     one-way range `start_m + j * bin_m`. The wall's own return may be present.
@@ -27,6 +28,14 @@ class Grid:
     is_counts: bool = True
     response: Response | None = None
     fixed_m: tuple[float, float] | None = None
+
+    @property
+    def views(self) -> ViewTable:
+        """The spots of each histogram, row by row. The laser is taken to be the end that scans."""
+        spots_m = np.stack(np.meshgrid(self.x_m, self.y_m, [0.0]), axis=-1).reshape(-1, 3)
+        if self.fixed_m is None:
+            return ViewTable(spots_m, spots_m)
+        return ViewTable(spots_m, np.tile((*self.fixed_m, 0.0), (len(spots_m), 1)))
 
     @property
     def ranges_m(self) -> Floats:

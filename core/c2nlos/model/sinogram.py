@@ -22,6 +22,7 @@ class Sinogram:
     unit. The wall's own return may be present. `response` is None where the data shows none.
 
     With several detectors, the rows of each one's whole revolution follow those of the one before.
+    If the pattern is an array of views, row `i` is view `i`, and its angle only numbers it.
     """
 
     values: Floats32
