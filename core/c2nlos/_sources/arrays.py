@@ -1,6 +1,6 @@
 """A MATLAB, HDF5 or NumPy file as an input: a still capture, a sequence or a background."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
@@ -66,30 +66,38 @@ class CaptureSource(Source):
         with self._opened() as opened:
             return Preview.of(opened.capture)
 
+    def _sinogram(self, opened: OpenedCapture) -> Sinogram:
+        sampler, radius_m = self._sampler(opened), self.options.radius_m
+        widest_m = min(sampler.span_m) / 2
+        if radius_m and radius_m > widest_m * 1.001:
+            raise InputError(
+                f"{named('radius_m')} is {radius_m:g} m, and the largest circle in its grid "
+                f"has {widest_m:g} m. To correct the grid's own size, give {named('size_m')}."
+            )
+        return sampler.sinogram(radius_m or widest_m, opened.is_counts)
+
     def sinogram(self, progress: Progress | None = None, of_grid: str = "") -> Sinogram:
         with self._opened() as opened:
             if of_grid and opened.capture.is_grid:
                 self.notes.tell(of_grid)
-            sampler, radius_m = self._sampler(opened), self.options.radius_m
-            widest_m = min(sampler.span_m) / 2
-            if radius_m and radius_m > widest_m * 1.001:
-                raise InputError(
-                    f"{named('radius_m')} is {radius_m:g} m, and the largest circle in its grid "
-                    f"has {widest_m:g} m. To correct the grid's own size, give {named('size_m')}."
-                )
-            return sampler.sinogram(radius_m or widest_m, opened.is_counts)
+            return self._sinogram(opened)
+
+    def sinogram_or_grid(
+        self, circle_will_do: Callable[[Sinogram], bool], progress: Progress | None = None
+    ) -> Sinogram | Grid:
+        with self._opened() as opened:
+            sinogram = self._sinogram(opened)
+            if not opened.capture.is_grid or circle_will_do(sinogram):
+                return sinogram
+            return opened.sampler().grid(opened.is_counts)
 
     def grid(self) -> Grid:
         with self._opened() as opened:
             if not opened.capture.is_grid:
-                held = (
-                    "Its wall points form no flat, regular grid that is confocal or has one fixed spot"
-                    if opened.capture.scan == "table"
-                    else "It holds one circle or loop"
-                )
                 raise InputError(
-                    f"{held}, and this method needs a full grid. Leave out {named('method')}, "
-                    "and one that suits the capture is chosen."
+                    f"Its wall points form a {opened.capture.scan}, and this method needs a full "
+                    "grid that is flat, regular and confocal. Leave out "
+                    f"{named('method')}, and one that suits the capture is chosen."
                 )
             return self._sampler(opened).grid(opened.is_counts)
 

@@ -1,7 +1,7 @@
 """What can be asked of any input file."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
@@ -88,7 +88,16 @@ class Source(ABC):
 
     @abstractmethod
     def sinogram(self, progress: Progress | None = None, of_grid: str = "") -> Sinogram:
-        """Return its light on one circle or loop. `of_grid` is noted if it holds a full grid."""
+        """Return its light on one circle or loop, or in every view of a table.
+
+        `of_grid` is noted if it holds a full grid, of which this is only one circle.
+        """
+
+    def sinogram_or_grid(
+        self, circle_will_do: Callable[[Sinogram], bool], progress: Progress | None = None
+    ) -> "Sinogram | Grid":
+        """As `sinogram`, but return a full grid whole unless the circle inside it will do."""
+        return self.sinogram(progress)
 
     @abstractmethod
     def grid(self) -> "Grid":

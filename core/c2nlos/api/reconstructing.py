@@ -10,8 +10,11 @@ from c2nlos._sources.opening import open_empty_room, open_source
 from c2nlos._sources.source import Source
 from c2nlos.api._requests import ImageRequest, VolumeRequest
 from c2nlos.errors import InputError
+from c2nlos.imaging._choice import circle_will_do, with_method
+from c2nlos.imaging._options import ImageOptions, VolumeOptions
+from c2nlos.imaging._planes.following import Followed
 from c2nlos.imaging.image import make_image
-from c2nlos.imaging.recording import ONLY_THE_CIRCLE, light_to_image
+from c2nlos.imaging.recording import light_to_image
 from c2nlos.imaging.results import Image, Volume
 from c2nlos.imaging.volume import make_volume
 from c2nlos.model._grid import Grid
@@ -23,33 +26,48 @@ _READ = 0.3  # The share of the progress that reading is given.
 @takes(ImageRequest)
 @printing_notes()
 def image(asked: ImageRequest) -> Image:
-    """Make a 2D image of the strongest object from one circle, focused automatically."""
+    """Make a 2D image of the strongest object, focused automatically."""
     source = open_source(asked.files, asked)
     inputs = source.inputs(asked.background)
     paths = Image.outputs(asked.out, inputs, asked.force)
-    room = _empty_room(source, source.sinogram(), asked.background) if asked.background else None
-    light = light_to_image(source, asked.moving, _share(asked.progress, 0, _READ), room)
-    made = make_image(light, asked, _share(asked.progress, _READ, 1))
-    return made.kept(f"{source.title} ({asked.method})", inputs, paths, asked.force)
+    reading = _share(asked.progress, 0, _READ)
+    light: Sinogram | Grid | Followed
+    if asked.moving or (source.kind == "recording" and asked.method != "phasor"):
+        file = asked.background
+        room = _empty_room(source, source.sinogram(), file) if file else None
+        light = light_to_image(source, asked.moving, reading, room)
+    else:
+        light = _still_light(source, asked, reading)
+    options = with_method(asked.part(ImageOptions), light)
+    made = make_image(light, options, _share(asked.progress, _READ, 1))
+    return made.kept(f"{source.title} ({options.method})", inputs, paths, asked.force)
 
 
 @takes(VolumeRequest)
 @printing_notes()
 def volume(asked: VolumeRequest) -> Volume:
-    """Recover the hidden scene in 3D, from one circle or from a full grid."""
+    """Recover the hidden scene in 3D, from one circle, a full grid or any other wall points."""
     source = open_source(asked.files, asked)
     inputs = source.inputs(asked.background)
     paths = Volume.outputs(asked.out, inputs, asked.force)
+    light = _still_light(source, asked, _share(asked.progress, 0, _READ))
+    options = with_method(asked.part(VolumeOptions), light)
+    made = make_volume(light, options, _share(asked.progress, _READ, 1))
+    return made.kept(f"{source.title} ({options.method})", inputs, paths, asked.force)
+
+
+def _still_light(
+    source: Source, asked: ImageRequest | VolumeRequest, progress: Progress
+) -> Sinogram | Grid:
+    """Read the wall points that the method calls for, and take out any background."""
     light: Sinogram | Grid
-    if asked.method == "admm":
-        light = source.sinogram(_share(asked.progress, 0, _READ), ONLY_THE_CIRCLE)
-    else:
+    if asked.method in ("lct", "fk"):
         light = source.grid()
-    if asked.background:
-        room = _empty_room(source, light, asked.background)
-        light = replace(light, values=room.thinned(light.values))
-    made = make_volume(light, asked, _share(asked.progress, _READ, 1))
-    return made.kept(f"{source.title} ({asked.method})", inputs, paths, asked.force)
+    else:
+        light = source.sinogram_or_grid(lambda circle: circle_will_do(circle, asked), progress)
+    if not asked.background:
+        return light
+    return replace(light, values=_empty_room(source, light, asked.background).thinned(light.values))
 
 
 def _empty_room(source: Source, light: Sinogram | Grid, file: File) -> EmptyRoom:

@@ -64,7 +64,7 @@ class Arrangement:
         return Capture(layout, variable, values, edge_m=edge_m, **self._scan)
 
     def _as_regular(self, views: ViewTable, towards_scene: Floats, in_our_frame: bool) -> bool:
-        """Take the views for a confocal circle or grid, or a grid with a fixed spot, if they are."""
+        """Try the views as a confocal circle or grid, or as a grid with a fixed spot."""
         # Which end is the laser and which the detector changes no path.
         other_m, scanned_m = sorted(views.spots_m, key=lambda spots_m: _extent_m(spots_m) > 0)
         found = regular_pattern(scanned_m, towards_scene)

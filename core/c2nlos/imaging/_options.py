@@ -1,7 +1,7 @@
 """The options of `image` and `volume`, apart from the methods, which are slow to import."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 from c2nlos._arguments import checks_arguments
 from c2nlos._options import Options, option, options_of, require_within
@@ -11,18 +11,21 @@ from c2nlos.errors import InputError
 MAX_PIXELS = 1024
 SHALLOWEST_M = 0.05
 
-ImageMethod = Literal["poisson", "radon", "linear"]
-VolumeMethod = Literal["admm", "lct", "fk", "phasor"]
+ImageMethod = Literal["auto", "poisson", "radon", "linear", "phasor"]
+VolumeMethod = Literal["auto", "admm", "lct", "fk", "phasor"]
 
 _VIEW = "Focus and frame"
 _RADON = "Radon only"
 _ADMM = "ADMM only"
+_FRAMED = "ADMM and phasor"
 _DEPTHS_M = (SHALLOWEST_M, 20)
-_ADMM_ONLY = ("sparsity", "iterations", "width_m", "pixels", "plain")
+_ADMM_ONLY = ("sparsity", "iterations", "plain")
+_FRAME = ("width_m", "pixels")
 _UNUSED = {
+    "auto": (),
     "admm": ("wavelength_m",),
-    "lct": ("wavelength_m", *_ADMM_ONLY),
-    "fk": ("wavelength_m", *_ADMM_ONLY),
+    "lct": ("wavelength_m", *_ADMM_ONLY, *_FRAME),
+    "fk": ("wavelength_m", *_ADMM_ONLY, *_FRAME),
     "phasor": _ADMM_ONLY,
 }
 
@@ -32,7 +35,11 @@ _UNUSED = {
 class ImageOptions(Options):
     """How to make an image. Whatever is None is found from the data."""
 
-    method: ImageMethod = option("poisson", "poisson, radon or linear.", "NAME")
+    FOR_ONE_CIRCLE: ClassVar[ImageMethod] = "poisson"
+
+    method: ImageMethod = option(
+        "auto", "poisson, radon, linear or phasor. auto chooses one that suits the capture.", "NAME"
+    )
     depth_m: float | None = option(
         None,
         "Focus the middle of the image here. The plane is then level, unless a tilt is given.",
@@ -68,6 +75,18 @@ class ImageOptions(Options):
             raise InputError(
                 f"{all_named('sphere_m', 'depth_m')} both set the focus. Give one of them."
             )
+        if self.method == "phasor" and self._needs_autofocus():
+            raise InputError(
+                f"{named('method', 'phasor')} shows every object at once. To see one plane, give "
+                f"{named('depth_m')}, with or without {named('tilt')}, and no {named('object')}."
+            )
+
+    def implied_method(self) -> ImageMethod:
+        """Return the method named, or the only one that the other options suit, or `auto`."""
+        return "poisson" if self.method == "auto" and self._needs_autofocus() else self.method
+
+    def _needs_autofocus(self) -> bool:
+        return self.object is not None or (self.tilt is not None and self.depth_m is None)
 
 
 @checks_arguments
@@ -75,7 +94,12 @@ class ImageOptions(Options):
 class VolumeOptions(Options):
     """How to make a volume. Whatever is None is left to the method."""
 
-    method: VolumeMethod = option("admm", "admm takes one circle; the others a full grid.")
+    FOR_ONE_CIRCLE: ClassVar[VolumeMethod] = "admm"
+
+    method: VolumeMethod = option(
+        "auto",
+        "admm takes one circle, lct and fk a full grid, and phasor any wall points. auto chooses.",
+    )
     far_m: float | None = option(
         None, "Greatest depth. Unset, it is just behind the last light.", "M", (0.15, 20), "metres"
     )
@@ -90,9 +114,11 @@ class VolumeOptions(Options):
         None, "Steps of the solver: 100.", "N", (1, 10_000), panel=_ADMM
     )
     width_m: float | None = option(
-        None, "Side of the volume, about the origin.", "M", (0.05, 20), "metres", _ADMM
+        None, "Side of the volume, about the origin.", "M", (0.05, 20), "metres", _FRAMED
     )
-    pixels: int | None = option(None, "Voxels along x and y: 64.", "N", (8, 192), panel=_ADMM)
+    pixels: int | None = option(
+        None, "Voxels along x and y: 64, or up to 128 for phasor.", "N", (8, 192), panel=_FRAMED
+    )
     plain: bool = option(
         False, "As in the paper: do not start from the plane in focus.", panel=_ADMM
     )
@@ -111,11 +137,20 @@ class VolumeOptions(Options):
             raise InputError(
                 f"{all_named('wavelength_m', 'smoothing')} both set the blur. Give one of them."
             )
-        for name in _UNUSED[self.method]:
+        method = self.implied_method()
+        for name in _UNUSED[method]:
             if name in self.given():
                 raise InputError(
-                    f"{named('method', self.method)} has no use for {named(name)}. Leave it out."
+                    f"{named('method', method)} has no use for {named(name)}. Leave it out."
                 )
+
+    def implied_method(self) -> VolumeMethod:
+        """Return the method named, or the only one that the other options suit, or `auto`."""
+        if self.method != "auto":
+            return self.method
+        if self.given().keys() & _ADMM_ONLY:
+            return "admm"
+        return "phasor" if self.wavelength_m else "auto"
 
     def given(self) -> dict[str, object]:
         """Return the options that are not left to the method."""

@@ -10,7 +10,10 @@ import numpy as np
 from c2nlos._arguments import checks_arguments
 from c2nlos._util.arrays import Floats32
 from c2nlos._util.wording import named
+from c2nlos.errors import InputError
 from c2nlos.imaging import trust
+from c2nlos.imaging._choice import with_method
+from c2nlos.imaging._front_view import front_view
 from c2nlos.imaging._options import MAX_PIXELS as MAX_PIXELS, ImageOptions as ImageOptions
 from c2nlos.imaging._planes import focus, motion_compensation, radon
 from c2nlos.imaging._planes.following import Followed
@@ -28,6 +31,7 @@ from c2nlos.imaging._planes.subject import Subject, choose_subject, row_gains
 from c2nlos.imaging.noise import half_difference
 from c2nlos.imaging.results import Image
 from c2nlos.imaging.views import Views
+from c2nlos.model._grid import Grid
 from c2nlos.model.sinogram import Sinogram
 
 _LINEAR_WEIGHT = 3e-3
@@ -42,12 +46,23 @@ _DEFAULTS = ImageOptions()
 
 @checks_arguments
 def make_image(
-    source: Sinogram | Followed,
+    source: Sinogram | Grid | Followed,
     options: ImageOptions = _DEFAULTS,
     progress: Callable[[float], None] | None = None,
 ) -> Image:
-    """Image the strongest object, or the one nearest to the depth given."""
-    report = progress or (lambda _: None)
+    """Image the strongest object, or the one nearest to the depth given. Phasor shows them all."""
+    report, options = progress or (lambda _: None), with_method(options, source)
+    if options.method == "phasor":
+        if isinstance(source, Followed):
+            raise InputError(
+                f"{named('method', 'phasor')} needs a still scene. Use "
+                f"{named('method', 'poisson')}, or {named('moving', False)}."
+            )
+        return front_view(source, options, progress)
+    if isinstance(source, Grid):
+        raise InputError(
+            f"Only phasor takes a grid. {options.method} takes what load_sinogram gives."
+        )
     if options.method == "radon":
         source.pattern.require_confocal_circle(named("method", "radon"), named("method", "poisson"))
     views = Views.of(source) if isinstance(source, Sinogram) else source.views

@@ -12,13 +12,9 @@ from c2nlos._sources.source import Source
 from c2nlos._util.wording import named
 from c2nlos.captures.options import CaptureOptions
 from c2nlos.errors import InputError
+from c2nlos.imaging._choice import ONLY_THE_CIRCLE
 from c2nlos.imaging._planes.following import LONGEST_S, Followed, follow, strongest_path
 from c2nlos.model.sinogram import Sinogram
-
-ONLY_THE_CIRCLE = (
-    "This file holds a full grid, and only the circle inside it is used here. "
-    "`c2nlos volume --method phasor` uses every point, and shows more."
-)
 
 _log = logging.getLogger(__name__)
 

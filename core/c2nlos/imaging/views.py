@@ -31,6 +31,7 @@ class Views:
     response: Response | None
     half_baselines_m: Floats | None = None  # [rows, 3] None if confocal.
     detectors: int = 1  # Each revolution's rows are those of this many detectors in turn.
+    is_table: bool = False  # If so, neighbouring rows need not see alike.
 
     @classmethod
     def of(cls, sinogram: Sinogram) -> "Views":
@@ -42,9 +43,8 @@ class Views:
         detectors = sinogram.pattern.detectors
         spots_m, baselines_m = midpoints_m(sinogram.pattern, len(counts) // detectors)
         axis = sinogram.start_m + first * sinogram.bin_m, sinogram.bin_m
-        return cls(
-            counts, spots_m, np.ones(len(counts)), *axis, sinogram.response, baselines_m, detectors
-        )
+        layout = baselines_m, detectors, sinogram.pattern.array is not None
+        return cls(counts, spots_m, np.ones(len(counts)), *axis, sinogram.response, *layout)
 
     @property
     def ends_m(self) -> tuple[Floats, Floats]:

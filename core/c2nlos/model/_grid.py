@@ -7,6 +7,8 @@ import numpy as np
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.model._view_table import ViewTable
 from c2nlos.model.response import Response
+from c2nlos.model.scan_pattern import ScanPattern
+from c2nlos.model.sinogram import Sinogram
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,12 @@ class Grid:
         if self.fixed_m is None:
             return ViewTable(spots_m, spots_m)
         return ViewTable(spots_m, np.tile((*self.fixed_m, 0.0), (len(spots_m), 1)))
+
+    def as_table(self) -> Sinogram:
+        """Return the same light as a sinogram with a row for each of its `views`."""
+        pattern, values = ScanPattern(array=self.views), self.values.reshape(-1, len(self.ranges_m))
+        axis_m = self.bin_m, self.start_m
+        return Sinogram(values, pattern.radius_m, *axis_m, self.response, self.is_counts, pattern)
 
     @property
     def ranges_m(self) -> Floats:

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from c2nlos._room.broad_light import CLUTTER_WARNING, is_cluttered
 from c2nlos._room.sinogram_ambient import AmbientLight, find_ambient, find_cluttered_ambient
@@ -21,6 +21,11 @@ from c2nlos.model.sinogram import Sinogram
 _FINEST_BIN_M = 0.0013
 _MARGIN_M = 0.03
 _SHALLOWEST_M = 0.1
+_CUT_SHARE = 0.1  # Of a band's brightest light. With more at the last range, the band is cut off.
+_CUT_WARNING = (
+    "The measured ranges end while light is still arriving, so the object cannot be told from a "
+    "pedestal of other light beneath it."
+)
 
 _log = logging.getLogger(__name__)
 
@@ -46,6 +51,16 @@ class Subject:
     def sprawls(self) -> bool:
         """Whether the light is spread more like a room's than like one object's."""
         return self.spread_m > max(0.4 * self.centre_m[2], 0.35)
+
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether the measured ranges end while much of this band's light is still arriving."""
+        if self.columns.stop < self.views.counts.shape[1]:
+            return False
+        excess = self.views.counts[:, self.columns] - self.ambient.counts(self.columns)
+        width = math.ceil(_MARGIN_M / self.views.bin_m)
+        profile = uniform_filter1d(excess.sum(axis=0, dtype=np.float64), width)
+        return bool(profile[-1] > _CUT_SHARE * profile.max())
 
     def sinogram(self, radius_m: float) -> Sinogram:
         """Return the light of a still scene, all of it, without the ambient."""
@@ -164,19 +179,28 @@ def no_light(views: Views, far_m: float | None = None) -> InputError:
 def clear_subjects(views: Views) -> list[Subject]:
     """As `find_subjects`, but where light comes from all over, return what stands out from it."""
     subjects = find_subjects(views)
-    if not subjects or not (subjects[0].sprawls or _in_clutter(views)):
+    if not subjects:
         return subjects
-    compact = [subject for subject in find_subjects(views, cluttered=True) if not subject.sprawls]
+    if subjects[0].sprawls or _in_clutter(views):
+        cause = CLUTTER_WARNING
+    elif subjects[0].is_cut_off:
+        cause = _CUT_WARNING
+    else:
+        return subjects
+    # Clutter is told apart by smoothing across rows, which takes a scan.
+    narrow = [] if views.is_table else find_subjects(views, cluttered=True)
+    compact = [subject for subject in narrow if not subject.sprawls]
     outcome = (
         "Showing only what stands out from the clutter." if compact else "Distrust the result."
     )
-    warnings = (f"{CLUTTER_WARNING} {outcome}",)
+    warnings = (f"{cause} {outcome}",)
     return [replace(subject, warnings=warnings) for subject in compact or subjects]
 
 
 def _in_clutter(views: Views) -> bool:
-    # The rows of a moving object are not in order round a scan, nor equally long.
-    return np.ptp(views.exposure) == 0 and is_cluttered(views.counts, views.bin_m)
+    # The rows of a table or a moving object are not in order round a scan.
+    is_scan = not views.is_table and np.ptp(views.exposure) == 0
+    return is_scan and is_cluttered(views.counts, views.bin_m)
 
 
 def find_subjects(views: Views, cluttered: bool = False) -> list[Subject]:

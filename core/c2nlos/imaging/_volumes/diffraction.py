@@ -12,7 +12,7 @@ from c2nlos._util.jit import compiled
 Waves = NDArray[np.complex64]
 
 ENVELOPE = 0.65  # Standard deviation of the pulse's Gaussian envelope, in wavelengths.
-_TAILS = 2.8  # The pulse and its spectrum are cut at so many standard deviations.
+TAILS = 2.8  # The pulse and its spectrum are cut at so many standard deviations.
 
 
 def diffract(
@@ -68,14 +68,14 @@ def _at_the_wall(
 ) -> tuple[Waves, float, float]:
     """Return the pulse's phasors [n, frequency, y, x], the first wavenumber and their step."""
     sigma_m = ENVELOPE * wavelength_m
-    reach_m = _TAILS * sigma_m
+    reach_m = TAILS * sigma_m
     start, stop = np.searchsorted(paths_m, (needed_m[0] - reach_m, needed_m[1] + reach_m))
     used = slice(min(start, len(paths_m) - 1), stop + 1)
     paths_m = paths_m[used]
     # A sum of frequencies repeats along the path, and no repeat may fall on a path that is read.
     period_m = max(needed_m[1] - paths_m[0], paths_m[-1] - needed_m[0]) + reach_m
     step = 2 * np.pi / period_m
-    half = math.ceil(_TAILS / sigma_m / step)
+    half = math.ceil(TAILS / sigma_m / step)
     offsets = step * np.arange(-half, half + 1)
     wavenumbers = 2 * np.pi / wavelength_m + offsets
     weights = np.exp(-0.5 * (offsets * sigma_m) ** 2)

@@ -1,4 +1,4 @@
-"""What the methods for a full grid share: smoothing to suit the noise, and checks of the result.
+"""What LCT, f-k and phasor fields share: smoothing to suit the noise, and checks of the result.
 
 They are linear, so the difference between two halves of the photons, put through the same method,
 shows the noise of the volume.
@@ -19,6 +19,7 @@ from c2nlos.imaging import trust
 from c2nlos.imaging._volumes.transient import Transient, prepare
 from c2nlos.imaging.results import Volume
 from c2nlos.model._grid import Grid
+from c2nlos.model.response import Response
 
 Field = NDArray[Any]  # [z, y, x], real or complex.
 Solver = Callable[[Floats32, Floats, Grid, Callable[[float], None]], Field]
@@ -46,20 +47,26 @@ class Estimate:
 
     def volume(self, grid: Grid, blur_m: float) -> Volume:
         """Return the volume with its warnings. `blur_m` is the width of the smoothing applied."""
+        scan_m = float(max(np.ptp(grid.x_m), np.ptp(grid.y_m)))
+        return self.volume_on((grid.x_m, grid.y_m), grid.response, scan_m, blur_m)
+
+    def volume_on(
+        self, axes_m: tuple[Floats, Floats], response: Response | None, scan_m: float, blur_m: float
+    ) -> Volume:
+        """As `volume`, given the voxels' x and y, and the capture's response and width."""
         # Making up for the falloff raises far noise, which must not outshine the object.
         gains = np.minimum(self._most_noise / self._levels, 1).astype(np.float32)[:, None, None]
-        volume = Volume(self.values * gains, grid.x_m, grid.y_m, self.z_m)
+        volume = Volume(self.values * gains, *axes_m, self.z_m)
         halves = (
             (_brightness(half(self.field, self.noise)) * gains).max(axis=0)
             for half in (np.add, np.subtract)
         )
-        scan_m = float(max(np.ptp(grid.x_m), np.ptp(grid.y_m)))
         warnings = (
             trust.check_peak(self.peak_over_noise)
             or trust.check_halves(trust.agreement(*halves))
             or trust.check_blur(blur_m, scan_m)
         )
-        warnings += trust.check_response(grid.response, volume.brightest_m[2], scan_m)
+        warnings += trust.check_response(response, volume.brightest_m[2], scan_m)
         return trust.warned(volume, warnings + trust.check_edges(volume, self.transient.window_m))
 
 
