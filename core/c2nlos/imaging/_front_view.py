@@ -7,6 +7,7 @@ from scipy.ndimage import label, map_coordinates
 
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.imaging._options import SHALLOWEST_M, ImageOptions
+from c2nlos.imaging._volumes import table_field
 from c2nlos.imaging._volumes.phasor import phasor
 from c2nlos.imaging.results import Image, Volume
 from c2nlos.model._grid import Grid
@@ -24,7 +25,7 @@ def front_view(
     Without `depth_m`, the image's depth is the mean depth of its brightest object.
     """
     depth_m, tilt = options.depth_m, options.tilt or (0.0, 0.0)
-    scan_m = float(np.ptp(light.views.spots_m, axis=1).max())
+    scan_m = table_field.width_m(light.views)
     slab_m = _SLAB_M + float(np.abs(tilt).sum()) * (options.width_m or 2 * scan_m) / 2
     volume = phasor(
         light,

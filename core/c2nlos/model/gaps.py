@@ -11,7 +11,8 @@ from scipy.ndimage import distance_transform_edt, find_objects, label
 
 from c2nlos._util.arrays import Floats, Floats32, Ints
 
-_SHORTEST_GATE_M = 0.3
+_SHORTEST_GATE_M = 0.1
+_LEAST_STEP = 0.01  # Of the brightest range. The tails of a render fade out far below this.
 _EDGE_M = 0.03  # The light beside a gap is averaged over this range.
 _PARTS = 10
 _UNLIKELY = 7.0  # Chance leaves a run empty once in 1,000 if so many photons were due in it.
@@ -82,7 +83,7 @@ def _gate(rows: Floats32, lit: NDArray[np.bool_], bin_m: float) -> tuple[Ints, I
     usual = float(np.median(levels))
     # Two parts may be blanked, but ambient light fills the rest and lasts to the end.
     floor = float(min(np.sort(levels)[2], levels[-1]))
-    if not floor > 0.15 * usual > 0:
+    if not (floor > 0.15 * usual > 0 or _has_square_ends(rows[sample])):
         return None
     # A gate closes at one range, or stays open for one time. An object's light does neither.
     slack = _UNLIKELY / shares[[0, -1]].clip(1e-9)
@@ -98,6 +99,16 @@ def _gate(rows: Floats32, lit: NDArray[np.bool_], bin_m: float) -> tuple[Ints, I
         np.where(is_late & (is_late.mean() > 0.05), opens, first),
         np.where(is_early & (is_early.mean() > 0.05), closes, stop),
     )
+
+
+def _has_square_ends(rows: Floats32) -> bool:
+    """Whether most rows step up from zero in one bin, and back down in another.
+
+    That shows a gate even where an object's light fills most of it.
+    """
+    profile = np.median(np.abs(rows), axis=0)
+    ends = np.flatnonzero(rows.any(axis=0))[[0, -1]]
+    return bool(profile[ends].min() > _LEAST_STEP * profile.max())
 
 
 def _by_part(rows: NDArray[np.generic], opens: Ints, closes: Ints) -> Floats:

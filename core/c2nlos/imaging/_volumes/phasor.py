@@ -103,11 +103,11 @@ def shortest_wavelength_m(grid: Grid | Sinogram) -> float:
     """Return the shortest wavelength, along the path, that the capture can carry without noise."""
     if isinstance(grid, Grid):
         pitch_m = float(max(grid.x_m[1] - grid.x_m[0], grid.y_m[1] - grid.y_m[0]))
+        # Both legs of a confocal path change from point to point, so its phase turns faster.
+        spacing_m = (2.5 if grid.fixed_m is None else 2.0) * pitch_m
     else:
-        pitch_m = table_field.spacing_m(grid.views)
-    # Unless one spot is fixed, both legs change from point to point, so the phase turns faster.
-    has_fixed_spot = not all(np.ptp(spots_m, axis=0).any() for spots_m in grid.views.spots_m)
-    spacing_m = (2.0 if has_fixed_spot else 2.5) * pitch_m
+        # A few spots leave side lobes at any wavelength, and a long one would only add blur.
+        spacing_m = min(2 * table_field.spacing_m(grid.views), table_field.width_m(grid.views) / 6)
     return max(spacing_m, 6 * grid.bin_m, 2.5 * grid.response.fwhm_m if grid.response else 0.0)
 
 
@@ -162,10 +162,11 @@ class _OnTable:
         pixels: int | None,
     ) -> None:
         self._views, self._response, self._pixels = table.views, table.response, pixels
-        self.scan_m = float(np.ptp(self._views.spots_m, axis=1)[:, :2].max())
+        self.scan_m = table_field.width_m(self._views)
         wall_z_m = float(self._views.centre_m[2])
         near_m, far_m = (z_m and max(z_m - wall_z_m, table.bin_m) for z_m in depths_m)
         transient = _prepared(table, shortest_m, near_m, far_m)
+        transient.light[:] *= table_field.area_weights(self._views)[:, None]
         self._transient = transient = table_field.on_wall_at(transient, wall_z_m)
         (middle_m, side_m), front_m = table_field.scene_bounds(table)
         self._square = (centre_m or middle_m, width_m or side_m)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from c2nlos._util.arrays import Floats
+from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.imaging._planes.subject import find_subjects
 from c2nlos.imaging._volumes.backprojection import backproject
 from c2nlos.imaging._volumes.diffraction import Waves
@@ -22,17 +22,35 @@ Square = tuple[tuple[float, float], float]  # The x and y of its middle, and its
 _PIXELS = (64, 128)  # The fewest and the most along a side, unless the user chooses.
 _HALF_WIDTH = 1.75  # Of an even patch, in standard deviations.
 _MARGIN = 0.1  # Of an object's depth, for the error of its moments and for its blur.
+_KERNEL, _NEIGHBOURS = 2.0, 48  # Its deviation in spacings, and how many views it covers.
 _FAINTEST = 0.02  # Of the strongest object's light. Fainter ones do not enlarge the volume.
 
 
 def spacing_m(views: ViewTable) -> float:
-    """Return the usual distance between neighbouring spots, at whichever end they are sparser.
+    """Return the usual distance from a view to its two nearest, over both of their spots.
 
-    It is the mean distance to the two nearest, which on a grid or a circle is the pitch.
+    On a grid that is the pitch if one spot is fixed, and the pitch times root 2 if both move.
     """
-    ends_m = (np.unique(spots_m.round(3), axis=0) for spots_m in views.spots_m)
-    each_m = [np.median(KDTree(m).query(m, [2, 3])[0].mean(axis=1)) for m in ends_m if len(m) > 2]
-    return float(max(each_m, default=0.0))
+    pairs_m = np.unique(np.hstack(views.spots_m).round(3), axis=0)
+    apart_m = KDTree(pairs_m).query(pairs_m, [2, 3])[0]
+    return float(np.median(apart_m.mean(axis=1)))
+
+
+def width_m(views: ViewTable) -> float:
+    """Return the longest side of the area that either end scans."""
+    return float(np.ptp(views.spots_m, axis=1)[:, :2].max())
+
+
+def area_weights(views: ViewTable) -> Floats32:
+    """Return how much of the wall each view stands for, with a mean of 1.
+
+    The field is an integral over the wall, so a cluster of spots must not outweigh a lone one. The
+    weight is the inverse of a Gaussian kernel's estimate of the views' density.
+    """
+    pairs_m = np.hstack(views.spots_m)
+    apart_m = KDTree(pairs_m).query(pairs_m, min(_NEIGHBOURS, len(views)))[0]
+    weights = 1 / np.exp(-0.5 * (apart_m / (_KERNEL * spacing_m(views))) ** 2).sum(axis=1)
+    return np.asarray(weights / weights.mean(), np.float32)
 
 
 def scene_bounds(sinogram: Sinogram) -> tuple[Square, float]:
@@ -54,9 +72,9 @@ def scene_bounds(sinogram: Sinogram) -> tuple[Square, float]:
 
 def axes_across(square: Square, wavelength_m: float, pixels: int | None) -> tuple[Floats, Floats]:
     """Return the voxels' centres in x and y. Unless counted, they are half a wavelength apart."""
-    (x_m, y_m), width_m = square
-    pixels = pixels or int(np.clip(math.ceil(2 * width_m / wavelength_m), *_PIXELS))
-    offsets_m = np.linspace(-width_m / 2, width_m / 2, pixels)
+    (x_m, y_m), side_m = square
+    pixels = pixels or int(np.clip(math.ceil(2 * side_m / wavelength_m), *_PIXELS))
+    offsets_m = np.linspace(-side_m / 2, side_m / 2, pixels)
     return x_m + offsets_m, y_m + offsets_m
 
 
