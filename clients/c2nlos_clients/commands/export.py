@@ -27,4 +27,7 @@ def export(
     with progress_bar("Reading") as progress:
         sinogram = c2nlos.export(file, out=out, progress=progress, **keywords)
     angles, bins = sinogram.of_detector(0).values.shape
-    say(f"Wrote {out}: {angles} angles by {bins} bins, on {sinogram.pattern}.")
+    if sinogram.pattern.array is None:
+        say(f"Wrote {out}: {angles} angles by {bins} bins, on {sinogram.pattern}.")
+    else:
+        say(f"Wrote {out}: {angles} wall points by {bins} bins, with the spots of each.")

@@ -20,7 +20,7 @@ Method = choices_of(ImageMethod)  # A name of commit 771675b.
 @app.command(rich_help_panel=FILES)
 @with_flags(ImageRequest)
 def image(file: Captures, out: Outputs, **keywords: Any) -> None:
-    """Make a 2D image of the strongest object from one circle, focused automatically."""
+    """Make a 2D image of the strongest object, focused automatically."""
     with progress_bar("Imaging") as progress:
         result = c2nlos.image(file, out=out, progress=progress, **keywords)
     say_wrote(out, result.summary())

@@ -20,7 +20,7 @@ Method = choices_of(VolumeMethod)  # A name of commit 771675b.
 @app.command(rich_help_panel=FILES)
 @with_flags(VolumeRequest)
 def volume(file: Captures, out: Outputs, **keywords: Any) -> None:
-    """Recover the hidden scene in 3D, from one circle or from a full grid."""
+    """Recover the hidden scene in 3D, from one circle, a full grid or any other wall points."""
     with progress_bar("Reconstructing") as progress:
         result = c2nlos.volume(file, out=out, progress=progress, **keywords)
     say_wrote(out, result.summary())

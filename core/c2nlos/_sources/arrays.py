@@ -120,7 +120,8 @@ class CaptureSource(Source):
         raise InputError(
             f"{self} is a still capture or another array file: it holds {listing}. `c2nlos track` "
             "needs a recording, or a histogram sequence with `counts`, `laser_m`, `detector_m` and "
-            "`time_s`. For a still capture, use `c2nlos locate`, `image` or `volume`."
+            "`time_s`. For a still capture, use `c2nlos locate`, which gives its objects' "
+            "positions, or `image` or `volume`."
         )
 
     def background(

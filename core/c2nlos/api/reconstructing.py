@@ -1,6 +1,10 @@
 """`c2nlos.image` and `c2nlos.volume`."""
 
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.spatial import KDTree
 
 from c2nlos._arguments import File, Progress
 from c2nlos._options import takes
@@ -18,6 +22,7 @@ from c2nlos.imaging.recording import light_to_image
 from c2nlos.imaging.results import Image, Volume
 from c2nlos.imaging.volume import make_volume
 from c2nlos.model._grid import Grid
+from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.sinogram import Sinogram
 
 _READ = 0.3  # The share of the progress that reading is given.
@@ -64,7 +69,9 @@ def _still_light(
     if asked.method in ("lct", "fk"):
         light = source.grid()
     else:
-        light = source.sinogram_or_grid(lambda circle: circle_will_do(circle, asked), progress)
+        light = source.sinogram_or_grid(
+            partial(circle_will_do, options=asked, has_background=bool(asked.background)), progress
+        )
     if not asked.background:
         return light
     return replace(light, values=_empty_room(source, light, asked.background).thinned(light.values))
@@ -74,7 +81,7 @@ def _empty_room(source: Source, light: Sinogram | Grid, file: File) -> EmptyRoom
     """Read a background file, a recording of the empty room, or a capture of it."""
     room = open_empty_room(source, file)
     if room.kind == "capture" and room.path.is_file():
-        empty = room.grid() if isinstance(light, Grid) else room.sinogram()
+        empty = room.grid() if isinstance(light, Grid) else _in_same_views(room.sinogram(), light)
         return EmptyRoom.of_capture(light, empty)
     if isinstance(light, Grid):
         raise InputError(f"The background of a grid is a capture of that grid, and {file} is not.")
@@ -84,6 +91,15 @@ def _empty_room(source: Source, light: Sinogram | Grid, file: File) -> EmptyRoom
     if background.uncaptured:
         raise InputError(background.uncaptured_note)
     return EmptyRoom.of_background(light, background)
+
+
+def _in_same_views(empty: Sinogram, light: Sinogram) -> Sinogram:
+    """Give a table the rows of another, as dead points may be missing from only one of the two."""
+    if empty.pattern.array is None or light.pattern.array is None:
+        return empty
+    rows = KDTree(np.hstack(empty.views.spots_m)).query(np.hstack(light.views.spots_m))[1]
+    pattern = ScanPattern(array=empty.views.take(rows))
+    return replace(empty, values=empty.values[rows], pattern=pattern)
 
 
 def _share(progress: Progress | None, first: float, last: float) -> Progress:

@@ -17,7 +17,6 @@ from c2nlos.model.scan_pattern import LEAST_BREADTH_M, ScanPattern
 
 PLUS_Z = np.array([0.0, 0.0, 1.0])
 _SAME_SPOT_M = 0.005
-_LEAST_POINTS = 3
 _WIDEST_M = 10.0
 # A wall is taken to be given in our coordinates if it is this near to z = 0, and turned no more.
 _NEAR_WALL_M, _MOST_TURN_RAD = 0.5, math.radians(45)
@@ -33,7 +32,8 @@ class Arrangement:
     def __init__(
         self, views: ViewTable, towards_scene: Floats = PLUS_Z, in_our_frame: bool = False
     ) -> None:
-        _require_usable(views)
+        if not len(views):
+            raise InputError("It lists no wall points. Save the spots of each histogram with it.")
         self._order: Ints
         self._scan: dict[str, Any]  # Fields of a `Capture`.
         if not self._as_regular(views, towards_scene, in_our_frame):
@@ -100,16 +100,6 @@ def _extent_m(spots_m: Floats) -> float:
     return float(np.ptp(spots_m, axis=0).max())
 
 
-def _require_usable(views: ViewTable) -> None:
-    extent_m = max(map(_extent_m, views.spots_m)) if len(views) else 0.0
-    if len(views) < _LEAST_POINTS or extent_m == 0:
-        count = f"{len(views)} wall points" if extent_m else "one wall point"
-        raise InputError(
-            f"It has {count}, too few to place anything. A still capture needs {_LEAST_POINTS} or "
-            "more that are not on one line."
-        )
-
-
 def _needs_no_move(found: Pattern, spots_m: Floats) -> bool:
     """Whether the spots lie closely on a grid in the plane z = 0, or a circle round its origin."""
     if found.angles_rad is None:
@@ -133,7 +123,7 @@ def _in_wall_frame(views: ViewTable, towards_scene: Floats) -> tuple[ViewTable, 
         )
     middle_m = scanned_m.mean(axis=0)
     # Spots on one line do not show which way their wall faces.
-    is_line = np.linalg.eigvalsh(np.cov(scanned_m.T))[1] < LEAST_BREADTH_M**2
+    is_line = np.linalg.eigvalsh(np.cov(scanned_m.T, bias=True))[1] < LEAST_BREADTH_M**2
     axes = np.eye(3) if is_line else wall_axes(scanned_m, towards_scene)
     if abs(middle_m[2]) <= _NEAR_WALL_M and axes[2, 2] >= math.cos(_MOST_TURN_RAD):
         return views, ()

@@ -53,7 +53,7 @@ def read_still(file: Container) -> Capture:
     if not _fits(file["counts"].shape, shape):
         raise InputError(
             f"`counts` is {shape_text(file['counts'].shape)}, and should be {points} points x "
-            f"bins, as the file gives {points} spots."
+            f"bins, as the file gives {points} spot(s). If its rows are frames, add `time_s`."
         )
     read = partial(_histograms, file, shape)
     capture = arrangement.capture("c2nlos arrays", "counts", shape, read, _edge_m(file, points))
@@ -86,9 +86,9 @@ def _edge_m(file: Container, points: int) -> Floats | float | None:
 
 def _fits(stored: tuple[int, ...], shape: tuple[int, int]) -> bool:
     """Whether an array is [point, bin], its transpose, or a raster [row, column, bin]."""
-    stored = _long_axes(stored)
+    stored, wanted = _long_axes(stored), _long_axes(shape)
     is_raster = len(stored) == 3 and math.prod(stored[:2]) == shape[0]
-    return math.prod(stored) == math.prod(shape) and (is_raster or stored in (shape, shape[::-1]))
+    return math.prod(stored) == math.prod(shape) and (is_raster or stored in (wanted, wanted[::-1]))
 
 
 def _histograms(file: Container, shape: tuple[int, int]) -> NDArray[Any]:

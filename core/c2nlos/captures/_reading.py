@@ -113,8 +113,8 @@ class OpenedCapture:
         table = self.capture.pattern.array
         if table is not None and breadth_m(np.vstack(table.spots_m)[:, :2]) < LEAST_BREADTH_M:
             warnings.append(
-                "Its wall points lie on one line, which cannot fix a position: an object could be "
-                "anywhere on a ring around that line. Add points off the line."
+                "Its wall points lie on one line or at one place, which cannot fix a position: an "
+                "object could be anywhere on a ring around them. Add points off that line."
             )
         return list(filter(None, warnings))
 

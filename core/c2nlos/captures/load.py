@@ -30,6 +30,7 @@ def load_sinogram(
 ) -> Sinogram:
     """Read a circle, a whole recording, or 360 angles on a grid's inscribed circle.
 
+    Any other wall points give a sinogram with a row for each of its `views`.
     What had to be assumed is logged. Counts taken from a grid are interpolated, so not whole.
     `of_grid` is logged too, if the file holds a grid.
     """

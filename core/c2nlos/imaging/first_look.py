@@ -15,18 +15,27 @@ from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos._util.wording import named
 from c2nlos.captures.preview import Preview
 from c2nlos.files.figures import titled_figure
+from c2nlos.imaging._planes.subject import find_subjects
 from c2nlos.imaging.noise import as_counts
-from c2nlos.imaging.views import sum_columns
+from c2nlos.imaging.views import Views, sum_columns
+from c2nlos.model._view_table import ViewTable
 from c2nlos.model.gaps import fill_gaps
 from c2nlos.model.paths import half_path_m
+from c2nlos.model.scan_pattern import ScanPattern
+from c2nlos.model.sinogram import Sinogram
 
 _MOST_COLUMNS = 600
 
 
 def look_figure(preview: Preview, title: str) -> Figure:
     """Draw the summed histogram above a slice, on one axis of range."""
-    figure, preview = titled_figure((10, 8), title), _without_empty_end(preview)
-    top, bottom, notes = figure.subplots(3, 1, height_ratios=(3, 4, 1.6))
+    preview = _without_empty_end(preview)
+    widths = (10, 3.5) if preview.is_table else (10,)
+    figure = titled_figure((sum(widths), 8), title)
+    cells = figure.add_gridspec(3, len(widths), height_ratios=(3, 4, 1.6), width_ratios=widths)
+    if preview.is_table and preview.spots_m is not None:
+        _draw_spots(figure.add_subplot(cells[:2, 1]), preview.spots_m)
+    top, bottom, notes = (figure.add_subplot(cells[row, 0]) for row in range(3))
     has_scale = preview.bin_m is not None and preview.start_m is not None
     step, start = (preview.bin_m or 1.0, preview.start_m or 0.0) if has_scale else (1.0, 0.0)
     places = start + step * np.arange(len(preview.histogram), dtype=np.float64)
@@ -37,9 +46,11 @@ def look_figure(preview: Preview, title: str) -> Figure:
         lines = [f"Give {named('bin_ps')} to see ranges and the window."]
         bottom.sharex(top)
         object_m = _mark_window(top, preview, places) if has_scale else None
+        if preview.is_table:
+            preview = _sorted_by_range(bottom, preview)
         _draw_slice(bottom, preview, places, places > (NEAREST_M if has_scale else 0), object_m)
     if has_scale:
-        lines = _guide(preview.is_grid)
+        lines = _guide(preview)
         top.axvline(0, color="red", linewidth=1, label="Time zero")
         top.legend(loc="upper right", fontsize="small")
     if has_scale and preview.in_file_bins:
@@ -90,6 +101,30 @@ def _mark_window(axes: Axes, preview: Preview, ranges_m: Floats) -> tuple[float,
     return bands_m[0] if bands_m else None
 
 
+def _draw_spots(axes: Axes, spots_m: tuple[Floats, Floats]) -> None:
+    size = float(np.clip(2000 / len(spots_m[0]), 0.5, 20))
+    for own_m, name, marker in zip(spots_m, ("Laser", "Detector"), "ox", strict=True):
+        is_fixed = not np.ptp(own_m, axis=0).any()
+        axes.scatter(*own_m.T[:2], s=60 if is_fixed else size, marker=marker, label=name)
+    axes.set(xlabel="x (m)", ylabel="y (m)", title="Spots on the wall", aspect="equal")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.25), ncols=2, fontsize="small")
+
+
+def _sorted_by_range(axes: Axes, preview: Preview) -> Preview:
+    """Sort a table's rows by the range of its strongest object, and draw that range."""
+    if preview.rows is None or preview.spots_m is None or preview.bin_m is None:
+        return preview
+    pattern = ScanPattern(array=ViewTable(*preview.spots_m))
+    axis_m = preview.bin_m, preview.start_m or 0.0
+    table = Sinogram(preview.rows, pattern.radius_m, *axis_m, is_counts=False, pattern=pattern)
+    if len(table.values) < 3 or not (subjects := find_subjects(Views.of(table))):
+        return preview
+    ranges_m = table.views.ranges_m(subjects[0].centre_m)
+    order = np.argsort(ranges_m)
+    axes.plot(ranges_m[order], np.arange(len(order)), "--", color="cyan", linewidth=1, scalex=False)
+    return replace(preview, rows=preview.rows[order], spots_m=table.views.take(order).spots_m)
+
+
 def _draw_slice(
     axes: Axes,
     preview: Preview,
@@ -108,7 +143,10 @@ def _draw_slice(
         else beyond[::size][: len(centres)]
     )
     seen = rows[:, shown] if shown.any() else rows
-    up, name = np.arange(len(rows), dtype=np.float64), "Point of the scan"
+    up, name = (
+        np.arange(len(rows), dtype=np.float64),
+        "Wall point" if preview.is_table else "Point of the scan",
+    )
     if preview.is_grid and preview.spots_m is not None:
         up, name = preview.spots_m[0][:, 0], "x (m), along the middle of the grid"
     half = (up[1] - up[0]) / 2
@@ -134,7 +172,7 @@ def _draw_slice(
         axes.plot(half_path_m(point_m, *spots_m), up, "--", color="cyan", linewidth=1, scalex=False)
 
 
-def _guide(is_grid: bool) -> list[str]:
+def _guide(preview: Preview) -> list[str]:
     """Say what to check in the picture, and which option corrects each thing."""
     of_grid = (
         "Scan size: the dashed curve is that of a point. A small object's light follows it, and "
@@ -146,10 +184,15 @@ def _guide(is_grid: bool) -> list[str]:
         "puts it nearer the axis. Any other shape means that the rows are no circle "
         f"({named('axes')}, {named('config')})."
     )
+    of_table = (
+        "Wall points: the rows are sorted by the dashed curve, which is the range of the place "
+        "that fits the strongest light best. A small object's light follows it. Light that is "
+        "strewn far from it means that the spots are not in the order of the histograms."
+    )
     return [
         "Time zero: the wall's own return, if it was recorded, should peak on the red line "
         f"({named('zero_bin')}).",
         "Bin width: the object's light should begin at about its distance from the wall "
         f"({named('bin_ps')}).",
-        of_grid if is_grid else of_circle,
+        of_grid if preview.is_grid else of_table if preview.is_table else of_circle,
     ]

@@ -79,6 +79,16 @@ def check_peak(peak_over_noise: float) -> list[str]:
     ]
 
 
+def check_points(count: int) -> list[str]:
+    """Check that so many wall points can raise an object well above their own side lobes."""
+    if math.sqrt(count) >= _LEAST_PEAK:
+        return []
+    return [
+        f"With only {count} wall points, side lobes are strong and count as noise. Trust the "
+        "place, and not the shape. `c2nlos locate` gives the place with its error."
+    ]
+
+
 def fits(explained: float) -> bool:
     """Tell whether a model that explains this share of the histograms' detail is the right one."""
     return explained >= _LEAST_EXPLAINED

@@ -47,6 +47,11 @@ class Views:
         return cls(counts, spots_m, np.ones(len(counts)), *axis, sinogram.response, *layout)
 
     @property
+    def is_still(self) -> bool:
+        """Whether every row was watched equally long, unlike those of a moving object."""
+        return bool(np.ptp(self.exposure) == 0)
+
+    @property
     def ends_m(self) -> tuple[Floats, Floats]:
         """The laser's spots and the detector's."""
         half_m = 0.0 if self.half_baselines_m is None else self.half_baselines_m

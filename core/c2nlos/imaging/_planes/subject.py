@@ -183,7 +183,7 @@ def clear_subjects(views: Views) -> list[Subject]:
         return subjects
     if subjects[0].sprawls or _in_clutter(views):
         cause = CLUTTER_WARNING
-    elif subjects[0].is_cut_off:
+    elif views.is_still and subjects[0].is_cut_off:
         cause = _CUT_WARNING
     else:
         return subjects
@@ -199,8 +199,7 @@ def clear_subjects(views: Views) -> list[Subject]:
 
 def _in_clutter(views: Views) -> bool:
     # The rows of a table or a moving object are not in order round a scan.
-    is_scan = not views.is_table and np.ptp(views.exposure) == 0
-    return is_scan and is_cluttered(views.counts, views.bin_m)
+    return views.is_still and not views.is_table and is_cluttered(views.counts, views.bin_m)
 
 
 def find_subjects(views: Views, cluttered: bool = False) -> list[Subject]:

@@ -15,6 +15,7 @@ from scipy.interpolate import CubicSpline
 from c2nlos._util.arrays import Floats
 from c2nlos._util.wording import named
 from c2nlos.errors import InputError
+from c2nlos.imaging import trust
 from c2nlos.imaging._options import SHALLOWEST_M
 from c2nlos.imaging._volumes import table_field
 from c2nlos.imaging._volumes.diffraction import diffract
@@ -191,7 +192,8 @@ class _OnTable:
         estimate = self._estimate(
             axes_m, wavelength_m, lambda part: report(done + (1 - done) * part)
         )
-        return estimate.volume_on(axes_m[:2], self._response, self.scan_m, blur_m)
+        volume = estimate.volume_on(axes_m[:2], self._response, self.scan_m, blur_m)
+        return trust.warned(volume, trust.check_points(len(self._views)))
 
     def _axes_m(self, wavelength_m: float) -> tuple[Floats, Floats, Floats]:
         across_m = table_field.axes_across(self._square, wavelength_m, self._pixels)
