@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from support import capture_files as files
-from support.truth import hidden_scenes
+from support.truth import hidden_scenes, tables
 
 CIRCLE = hidden_scenes.circle(0.5, 90)
+SPOTS = tables.scattered(20)
 SCALE = ("--bin-ps", 32, "--radius", 0.45)
 
 
@@ -43,6 +44,14 @@ def ytal(spots=None, **changes):
     return lambda path: files.ytal(path, spots, **changes)
 
 
+def table(**changes):
+    def write(path):
+        arrays = tables.arrays(files.POINT_M, SPOTS, SPOTS) | changes
+        return files.npz(path, **{key: each for key, each in arrays.items() if each is not None})
+
+    return write
+
+
 BAD = {
     "missing": (lambda p: p, (), "Cannot open"),
     "folder": (lambda p: p.parent, (), "folder"),
@@ -70,19 +79,23 @@ BAD = {
     "zero bin a word": (own, (*SCALE, "--zero-bin", "wall"), "a number or `peak`"),
     "zero bin past the end": (own, (*SCALE, "--zero-bin", 9000), "before the wall"),
     "frame of a still": (own, (*SCALE, "--frame", 2), "Lindell"),
-    "laser axis": (ytal(H_format=[2]), (), "not confocal"),
-    "one laser point": (ytal(laser_grid_xyz=CIRCLE[:1]), (), "not confocal"),
-    "laser elsewhere": (ytal(laser_grid_xyz=CIRCLE + 0.1), (), "not confocal"),
-    "laser off the wall": (
-        lambda p: files.ytal_with_fixed_spot(p, spot_m=(0, 0, 0.3)),
-        (),
-        "off the wall",
-    ),
-    "ahn not confocal": (lambda p: files.ahn(p, l=np.zeros((576, 3))), (), "not confocal"),
+    "laser axis": (ytal(H_format=[2]), (), "`H_format` 2"),
+    "too few laser spots": (ytal(laser_grid_xyz=CIRCLE[:2]), (), "has 2 spots"),
+    "too few spots": (ytal(laser_grid_xyz=CIRCLE[:9], sensor_grid_xyz=CIRCLE[:9]), (), "for 9"),
+    "spot of a list": (ytal(), ("--fixed-spot", "0,0"), "states its own"),
     "znlos not confocal": (lambda p: files.znlos(p, isConfocal=0), (), "not confocal"),
     "no delta_t": (ytal(delta_t=h5py.Empty(float)), (), "--bin-ps"),
-    "half a circle": (ytal(CIRCLE[:45]), (), "neither a whole circle"),
-    "curved wall": (ytal(CIRCLE + np.outer(CIRCLE[:, 0] ** 2, [0, 0, 1])), (), "not flat"),
+    "radius of a table": (ytal(CIRCLE[:45]), ("--radius", 0.5), "Leave out --radius"),
+    "no detector": (table(detector_m=None), (), "needs `detector_m` too"),
+    "no bin_s": (table(bin_s=None), (), "--bin-ps"),
+    "spots in mm": (table(laser_m=1000 * SPOTS, detector_m=1000 * SPOTS), (), "in metres"),
+    "spots in 2D": (table(laser_m=SPOTS[:, :2]), (), "x, y and z"),
+    "start in ns": (table(start_s=2.0), (), "Give seconds"),
+    "two starts": (table(start_s=[0, 0]), (), "one for each"),
+    "fewer histograms": (table(counts=np.ones((19, 40))), (), "should be 20 points"),
+    "another background": (table(background=np.ones((20, 9))), (), "`background` is 20 x 9"),
+    "nothing valid": (table(valid=np.zeros((20, 256))), (), "false everywhere"),
+    "one wall point": (table(laser_m=SPOTS[[0] * 20], detector_m=SPOTS[0]), (), "at least 3"),
     "no tofgrid": (lambda p: files.lindell(p, tof_name="other.mat"), (), "--tof"),
     "circle outside the grid": (files.ahn, ("--radius", 0.7), "largest circle"),
     "newer": (lambda p: files.npz(p, sinogram=np.eye(20), c2nlos_version=4), (), "Upgrade"),

@@ -25,6 +25,15 @@ def test_a_gate_is_cut_out_exactly(first, length, level, seed):
     assert np.array_equal(measured, values[..., first : first + length])
 
 
+@pytest.mark.parametrize("length", [30, 55, 120])
+def test_a_gate_that_an_object_fills_is_cut_out_too(length):
+    bins = np.arange(400) - 150
+    band = 2000 * np.exp(-0.5 * ((bins - length / 2) / (length / 6)) ** 2)
+    values = ambient((30 + band) * ((bins >= 0) & (bins < length)))
+    measured, start = fill_gaps(values, BIN_M)
+    assert (start, measured.shape[2]) == (150, length)
+
+
 def test_a_moving_gate_blanked_bins_and_dead_points_leave_no_step():
     values, bins = ambient(8.0), np.arange(400)
     opens = 50 + 4 * np.arange(20)[:, None]

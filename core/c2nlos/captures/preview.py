@@ -77,6 +77,10 @@ class Preview:
             return None
         if self.rows is None or self.spots_m is None:
             return None
+        # Light that goes straight from one spot to the other arrives at half their distance.
+        direct_m = np.linalg.norm(np.subtract(*self.spots_m), axis=1) / 2
+        if np.abs(direct_m - peak_m).max() < _AT_WALL_M + self.bin_m:
+            return None
         # The wall is at one range from every point. So is an object, from a circle round it.
         is_level = np.mean(np.abs(self.rows.argmax(axis=1) - peak) * self.bin_m < _AT_WALL_M) > 0.9
         could_be_object = not self.is_grid and peak_m > np.ptp(self.spots_m[0][:, 0]) / 2

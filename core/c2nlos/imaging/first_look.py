@@ -149,7 +149,7 @@ def _draw_slice(
     )
     if preview.is_grid and preview.spots_m is not None:
         up, name = preview.spots_m[0][:, 0], "x (m), along the middle of the grid"
-    half = (up[1] - up[0]) / 2
+    half = (up[1] - up[0]) / 2 if len(up) > 1 else 0.5
     extent = (places[0] - step / 2, centres[-1] + size * step / 2, up[0] - half, up[-1] + half)
     low, high = np.percentile(seen, (1, 99.7))
     axes.imshow(
@@ -186,8 +186,8 @@ def _guide(preview: Preview) -> list[str]:
     )
     of_table = (
         "Wall points: the rows are sorted by the dashed curve, which is the range of the place "
-        "that fits the strongest light best. A small object's light follows it. Light that is "
-        "strewn far from it means that the spots are not in the order of the histograms."
+        "that fits the strongest light best. A small object's light follows it, and a wide one's "
+        "is flatter. If the rows show no curve, the spots are not in the order of the histograms."
     )
     return [
         "Time zero: the wall's own return, if it was recorded, should peak on the red line "

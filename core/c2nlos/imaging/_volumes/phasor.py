@@ -167,7 +167,7 @@ class _OnTable:
         wall_z_m = float(self._views.centre_m[2])
         near_m, far_m = (z_m and max(z_m - wall_z_m, table.bin_m) for z_m in depths_m)
         transient = _prepared(table, shortest_m, near_m, far_m)
-        transient.light[:] *= table_field.area_weights(self._views)[:, None]
+        transient.light[:] *= table_field.view_weights(self._views, transient.light)[:, None]
         self._transient = transient = table_field.on_wall_at(transient, wall_z_m)
         (middle_m, side_m), front_m = table_field.scene_bounds(table)
         self._square = (centre_m or middle_m, width_m or side_m)

@@ -23,6 +23,7 @@ _PIXELS = (64, 128)  # The fewest and the most along a side, unless the user cho
 _HALF_WIDTH = 1.75  # Of an even patch, in standard deviations.
 _MARGIN = 0.1  # Of an object's depth, for the error of its moments and for its blur.
 _KERNEL, _NEIGHBOURS = 2.0, 48  # Its deviation in spacings, and how many views it covers.
+_HOT_RATIO = 4.0  # Of a view's light to that of its brighter neighbours.
 _FAINTEST = 0.02  # Of the strongest object's light. Fainter ones do not enlarge the volume.
 
 
@@ -41,16 +42,21 @@ def width_m(views: ViewTable) -> float:
     return float(np.ptp(views.spots_m, axis=1)[:, :2].max())
 
 
-def area_weights(views: ViewTable) -> Floats32:
-    """Return how much of the wall each view stands for, with a mean of 1.
+def view_weights(views: ViewTable, light: Floats32) -> Floats32:
+    """Return a weight for each of `light[view, range]`, with a mean of about 1.
 
     The field is an integral over the wall, so a cluster of spots must not outweigh a lone one. The
-    weight is the inverse of a Gaussian kernel's estimate of the views' density.
+    weight is therefore the inverse of a Gaussian kernel's estimate of the views' density. A view
+    with far stronger light than those round it is a hot pixel, and is scaled down to theirs.
     """
     pairs_m = np.hstack(views.spots_m)
-    apart_m = KDTree(pairs_m).query(pairs_m, min(_NEIGHBOURS, len(views)))[0]
-    weights = 1 / np.exp(-0.5 * (apart_m / (_KERNEL * spacing_m(views))) ** 2).sum(axis=1)
-    return np.asarray(weights / weights.mean(), np.float32)
+    apart_m, near = KDTree(pairs_m).query(pairs_m, min(_NEIGHBOURS, len(views)))
+    areas = 1 / np.exp(-0.5 * (apart_m / (_KERNEL * spacing_m(views))) ** 2).sum(axis=1)
+    strength = np.sqrt(np.einsum("ij,ij->i", light, light, dtype=np.float64))
+    usual = np.quantile(strength[near], 0.9, axis=1, method="lower")
+    is_hot = (strength > _HOT_RATIO * usual) & (usual > 0)
+    damping = np.divide(usual, strength, out=np.ones_like(usual), where=is_hot)
+    return np.asarray(damping * areas / areas.mean(), np.float32)
 
 
 def scene_bounds(sinogram: Sinogram) -> tuple[Square, float]:
