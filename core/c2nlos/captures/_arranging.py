@@ -25,8 +25,8 @@ _NEAR_WALL_M, _MOST_TURN_RAD = 0.5, math.radians(45)
 class Arrangement:
     """The order and the scan of the views that a file lists.
 
-    A circle or a grid is moved to the origin. With `in_our_frame` nothing is moved, and spots
-    count as a circle or a grid only if they lie on it closely.
+    A circle or a grid is moved to the origin. With `in_our_frame` it stays where it is, and spots
+    count as a circle or a grid only if they are confocal and lie on it closely.
     """
 
     def __init__(
@@ -67,23 +67,20 @@ class Arrangement:
         """Try the views as a confocal circle or grid, or as a grid with a fixed spot."""
         # Which end is the laser and which the detector changes no path.
         other_m, scanned_m = sorted(views.spots_m, key=lambda spots_m: _extent_m(spots_m) > 0)
-        found = regular_pattern(scanned_m, towards_scene)
-        if found is None or (in_our_frame and not _needs_no_move(found, scanned_m)):
+        if (found := regular_pattern(scanned_m, towards_scene)) is None:
             return False
-        middle_m = scanned_m.mean(axis=0)
-        origin_m = np.zeros(3) if in_our_frame else middle_m
-        x_m, y_m, z_m = (wall_axes(scanned_m, towards_scene) @ (other_m[0] - origin_m)).tolist()
-        if np.abs(scanned_m - other_m).max() <= _SAME_SPOT_M:
-            pattern = ScanPattern()
-        elif _extent_m(other_m) == 0 and found.angles_rad is None and abs(z_m) <= FLAT_M:
-            pattern = ScanPattern(aim="fixed", at_m=(x_m, y_m))
-        else:
-            return False
+        middle_m, is_grid = scanned_m.mean(axis=0), found.angles_rad is None
+        is_confocal = np.abs(scanned_m - other_m).max() <= _SAME_SPOT_M
         self._order = found.order
-        self._scan = {"span_m": found.span_m, "angles_rad": found.angles_rad, "pattern": pattern}
-        if found.angles_rad is None:
-            self._scan["centre_m"] = tuple((middle_m - origin_m)[:2].round(5).tolist())
-        return True
+        self._scan = {"span_m": found.span_m, "angles_rad": found.angles_rad}
+        if in_our_frame:
+            self._scan["centre_m"] = tuple(middle_m[:2].round(5).tolist()) if is_grid else (0, 0)
+            return is_confocal and _needs_no_move(found, scanned_m)
+        if is_confocal:
+            return True
+        x_m, y_m, z_m = (wall_axes(scanned_m, towards_scene) @ (other_m[0] - middle_m)).tolist()
+        self._scan["pattern"] = ScanPattern(aim="fixed", at_m=(x_m, y_m))
+        return is_grid and _extent_m(other_m) == 0 and abs(z_m) <= FLAT_M
 
     def _as_table(self, views: ViewTable, towards_scene: Floats) -> None:
         # Sorting first makes the result independent of the order in the file.

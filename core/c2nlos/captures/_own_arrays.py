@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from c2nlos._util.arrays import Floats
+from c2nlos._util.arrays import Floats, Floats32
 from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.captures._arranging import Arrangement
 from c2nlos.captures.capture import Capture
@@ -19,7 +19,7 @@ from c2nlos.model._view_table import ViewTable
 
 _SPOTS = ("laser_m", "detector_m")
 _LATEST_START_S = 1e-6
-_BRIDGE_BINS = 5  # The light on each side of a run of invalid bins is averaged over so many.
+_SMOOTH_BINS = 3  # A level of light is the mean of so many bins, since one alone is noisy.
 
 
 def holds_still(file: Container) -> bool:
@@ -103,15 +103,30 @@ def _histograms(file: Container, shape: tuple[int, int]) -> NDArray[Any]:
         values = file[name].read().squeeze()
         return values.T if values.shape == shape[::-1] != shape else values.reshape(shape)
 
-    values = read("counts")
-    if file.has("background"):
-        with np.errstate(invalid="ignore"):  # Bins that are not valid may hold anything.
-            values = values.astype(np.float32) - read("background").astype(np.float32)
-    if not file.has("valid") or (valid := read("valid") > 0).all():
-        return values
-    if not valid.any():
+    valid = read("valid") > 0 if file.has("valid") else None
+    if valid is not None and not valid.any():
         raise InputError("`valid` is false everywhere. It should be true where light was measured.")
-    return _bridged(values, valid)
+
+    def measured(name: str) -> NDArray[Any]:
+        return read(name) if valid is None else _bridged(read(name), valid)
+
+    if not file.has("background"):
+        return measured("counts")
+    room = measured("background").astype(np.float32)
+    if not np.isfinite(room).all():
+        raise InputError("`background` holds NaN or infinity. Mark those bins false in `valid`.")
+    return _less_room(measured("counts").astype(np.float32), room)
+
+
+def _less_room(values: Floats32, room: Floats32) -> Floats32:
+    """Subtract the empty room, and dim the bins where it is bright.
+
+    Its light goes, but its noise stays, and would pass for an object. The dimming brings that noise
+    down to the usual bin's, as it grows with the root of the light.
+    """
+    level = uniform_filter1d(room, _SMOOTH_BINS)
+    usual = np.median(level[level > 0]) if (level > 0).any() else np.float32(1)
+    return np.asarray((values - room) * np.sqrt(usual / np.maximum(level, usual)))
 
 
 def _bridged(values: NDArray[Any], valid: NDArray[np.bool_]) -> NDArray[Any]:
@@ -122,7 +137,7 @@ def _bridged(values: NDArray[Any], valid: NDArray[np.bool_]) -> NDArray[Any]:
     values = np.where(valid, values, 0)
     for row in np.flatnonzero(valid.any(axis=1) & ~valid.all(axis=1)):
         known, missing = np.flatnonzero(valid[row]), np.flatnonzero(~valid[row])
-        level = uniform_filter1d(values[row, known].astype(np.float64), _BRIDGE_BINS)
+        level = uniform_filter1d(values[row, known].astype(np.float64), _SMOOTH_BINS)
         filled = np.interp(missing, known, level)
         if (values[row] == np.rint(values[row].astype(np.float64))).all():
             # Rounding the running sum keeps counts whole, and keeps a level of under one count.

@@ -45,7 +45,7 @@ def _table_facts(views: ViewTable, dead: NDArray[np.bool_]) -> dict[str, Any]:
     baselines_m = 2 * np.linalg.norm(views.half_baselines_m, axis=1)
     heights_m = np.vstack(views.spots_m)[:, 2]
     return {
-        "fixed_spot_m": fixed_m[0] if fixed_m else None,
+        "fixed_spot_m": fixed_m[0] if fixed_m and not views.is_confocal else None,
         "is_confocal": views.is_confocal,
         "baseline_m": [float(baselines_m.min()), float(baselines_m.max())],
         "wall_z_m": [float(heights_m.min()), float(heights_m.max())],

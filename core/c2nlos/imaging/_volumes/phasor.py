@@ -167,7 +167,6 @@ class _OnTable:
         wall_z_m = float(self._views.centre_m[2])
         near_m, far_m = (z_m and max(z_m - wall_z_m, table.bin_m) for z_m in depths_m)
         transient = _prepared(table, shortest_m, near_m, far_m)
-        transient.light[:] *= table_field.view_weights(self._views, transient.light)[:, None]
         self._transient = transient = table_field.on_wall_at(transient, wall_z_m)
         (middle_m, side_m), front_m = table_field.scene_bounds(table)
         self._square = (centre_m or middle_m, width_m or side_m)
@@ -175,6 +174,8 @@ class _OnTable:
         if near_m is None:  # Every voxel costs time, so the empty depths in front are left out.
             front_m = min(front_m, transient.nearest_object_m, 0.9 * transient.span_m[1])
             self._span_m = (max(front_m, wall_z_m + SHALLOWEST_M), transient.span_m[1])
+        shown = transient.light[:, transient.ranges_m >= self._span_m[0] - wall_z_m]
+        transient.light[:] *= table_field.view_weights(self._views, shown)[:, None]
 
     def wanted(self, peak_over_noise: float) -> float:
         # Side lobes count as noise here. They keep the ratio near the root of the number of views,

@@ -58,7 +58,8 @@ def prepare(
     if (near_m or 0) >= closes_m or (far_m or math.inf) <= opens_m / 2:
         raise InputError(
             f"The capture's light is from {opens_m:.2f} to {closes_m:.2f} m. Give "
-            f"{named('near_m')} and {named('far_m')} so that they include some of that."
+            f"{named('near_m')} and {named('far_m')}, or an image's {named('depth_m')}, so that "
+            "they include some of that."
         )
     end_m = closes_m
     if far_m is not None and isinstance(grid, Grid):
