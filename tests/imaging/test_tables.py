@@ -96,11 +96,15 @@ def test_the_volume_reaches_an_object_beside_a_small_array(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("count", "photons", "warning"), [(200, 0, "may be no object"), (12, 2e3, "only 12 wall")]
+    ("spots", "options", "warning"),
+    [
+        (tables.scattered(200), {"photons": 0}, "may be no object"),
+        (tables.scattered(12), {}, "only 12 wall points"),
+        (tables.scattered(100, side_m=0.25), {"bin_m": 0.06, "bins": 30}, "too little to focus"),
+    ],
 )
-def test_noise_alone_and_few_points_are_warned_of(count, photons, warning, tmp_path):
-    spots = tables.scattered(count)
-    file = files.npz(tmp_path / "a", **tables.arrays(POINT_M, spots, spots, photons=photons))
+def test_a_capture_that_cannot_give_a_picture_is_warned_of(spots, options, warning, tmp_path):
+    file = files.npz(tmp_path / "a", **tables.arrays(POINT_M, spots, spots, **options))
     assert warning in " ".join(c2nlos.volume(file).warnings)
 
 

@@ -89,6 +89,17 @@ def check_points(count: int) -> list[str]:
     ]
 
 
+def check_wavelength(wavelength_m: float, scan_m: float) -> list[str]:
+    """Check that the scan is wide enough to focus a wave of this length."""
+    if wavelength_m <= scan_m / 2:
+        return []
+    return [
+        f"The wavelength is {wavelength_m:.2f} m and the wall points span only {scan_m:.2f} m, "
+        "which is too little to focus it. Distrust the result, and use finer time bins or a wider "
+        "scan."
+    ]
+
+
 def fits(explained: float) -> bool:
     """Tell whether a model that explains this share of the histograms' detail is the right one."""
     return explained >= _LEAST_EXPLAINED

@@ -194,7 +194,8 @@ class _OnTable:
             axes_m, wavelength_m, lambda part: report(done + (1 - done) * part)
         )
         volume = estimate.volume_on(axes_m[:2], self._response, self.scan_m, blur_m)
-        return trust.warned(volume, trust.check_points(len(self._views)))
+        warnings = trust.check_wavelength(wavelength_m, self.scan_m)
+        return trust.warned(volume, warnings or trust.check_points(len(self._views)))
 
     def _axes_m(self, wavelength_m: float) -> tuple[Floats, Floats, Floats]:
         across_m = table_field.axes_across(self._square, wavelength_m, self._pixels)
