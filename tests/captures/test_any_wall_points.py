@@ -65,6 +65,12 @@ def test_our_arrays_read_alike_however_they_were_saved(how, tmp_path):
     assert table.values.sum() == arrays["counts"].sum()
 
 
+def test_short_windows_that_follow_the_object_are_all_kept(tmp_path):
+    start_m = np.linalg.norm(SPOTS - POINT_M, axis=1) - 0.05
+    arrays = own(SPOTS, SPOTS, bins=16, start_m=start_m)
+    assert_shows_the_point(load_sinogram(files.npz(tmp_path / "a", **arrays)))
+
+
 @pytest.mark.parametrize("name", tables.SPOTS)
 def test_any_spots_keep_their_coordinates_in_both_layouts(name, tmp_path):
     arrays = own(*tables.SPOTS[name])

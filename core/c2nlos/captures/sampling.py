@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos._util.units import FWHM_PER_SIGMA
 from c2nlos._util.wording import named
-from c2nlos.captures._limits import MAX_GRID_SIDE
+from c2nlos.captures._limits import MAX_GRID_SIDE, MAX_OTHER_VALUES
 from c2nlos.captures.capture import Capture, Grid
 from c2nlos.errors import InputError
 from c2nlos.model.response import Response
@@ -36,7 +36,9 @@ class Sampler:
         first = max(int(offsets.min()), math.ceil((-_BEFORE_WALL_M - phase_m) / bin_m))
         if capture.wraps:
             first = math.ceil((-_BEFORE_WALL_M - phase_m) / bin_m)
-        self.bins = bins if capture.wraps else min(int(offsets.max()) + bins - first, 2 * bins)
+        # The short windows of a table's points may follow the object, and so lie far apart.
+        most = max(2 * bins, MAX_OTHER_VALUES // spots[0] if capture.scan == "table" else 0)
+        self.bins = bins if capture.wraps else min(int(offsets.max()) + bins - first, most)
         self.start_m = phase_m + first * bin_m
         self._skip = first - offsets
         if self.start_m + self.bins * bin_m <= 2 * bin_m or self.bins < 4:

@@ -55,7 +55,8 @@ def look_figure(preview: Preview, title: str) -> Figure:
         top.legend(loc="upper right", fontsize="small")
     if has_scale and preview.in_file_bins:
         bins = top.secondary_xaxis(
-            "top", (lambda r: (r - start) / step, lambda n: start + n * step)
+            "top",
+            (lambda r: (np.asarray(r) - start) / step, lambda n: start + np.asarray(n) * step),
         )
         bins.set_xlabel(f"Bin in the file, each {step / RANGE_M_PER_S * 1e12:.4g} ps")
     left = min(places[0], 0.0)
@@ -105,7 +106,9 @@ def _draw_spots(axes: Axes, spots_m: tuple[Floats, Floats]) -> None:
     size = float(np.clip(2000 / len(spots_m[0]), 0.5, 20))
     for own_m, name, marker in zip(spots_m, ("Laser", "Detector"), "ox", strict=True):
         is_fixed = not np.ptp(own_m, axis=0).any()
-        axes.scatter(*own_m.T[:2], s=60 if is_fixed else size, marker=marker, label=name)
+        axes.scatter(
+            own_m[:, 0], own_m[:, 1], s=60 if is_fixed else size, marker=marker, label=name
+        )
     axes.set(xlabel="x (m)", ylabel="y (m)", title="Spots on the wall", aspect="equal")
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.25), ncols=2, fontsize="small")
 

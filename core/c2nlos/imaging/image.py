@@ -60,9 +60,7 @@ def make_image(
             )
         return front_view(source, options, progress)
     if isinstance(source, Grid):
-        raise InputError(
-            f"Only phasor takes a grid. {options.method} takes what load_sinogram gives."
-        )
+        raise InputError(f"Only phasor takes a grid. For {options.method}, use load_sinogram.")
     if options.method == "radon":
         source.pattern.require_confocal_circle(named("method", "radon"), named("method", "poisson"))
     views = Views.of(source) if isinstance(source, Sinogram) else source.views

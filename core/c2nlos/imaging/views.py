@@ -43,8 +43,10 @@ class Views:
         detectors = sinogram.pattern.detectors
         spots_m, baselines_m = midpoints_m(sinogram.pattern, len(counts) // detectors)
         axis = sinogram.start_m + first * sinogram.bin_m, sinogram.bin_m
-        layout = baselines_m, detectors, sinogram.pattern.array is not None
-        return cls(counts, spots_m, np.ones(len(counts)), *axis, sinogram.response, *layout)
+        views = cls(
+            counts, spots_m, np.ones(len(counts)), *axis, sinogram.response, baselines_m, detectors
+        )
+        return replace(views, is_table=sinogram.pattern.array is not None)
 
     @property
     def is_still(self) -> bool:
