@@ -17,7 +17,7 @@ def out_option(formats: str) -> Any:
     return typer.Option("--out", metavar="X", help=f"Ends in {formats}. May be given again.")
 
 
-Outputs = Annotated[list[Path], out_option(".png, .npz, .mat or .h5")]
+Outputs = Annotated[list[Path], out_option(".png, .pdf, .svg, .npz, .mat or .h5")]
 
 
 def say_wrote(paths: Sequence[Path] | Path | None, summary: str = "") -> None:

@@ -23,7 +23,7 @@ def info(
     file: Captures,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     out: Annotated[
-        list[Path] | None, out_option(".png, for the summed histogram and a slice, or .json")
+        list[Path] | None, out_option(".png, .pdf or .svg for a first look, or .json")
     ] = None,
     **keywords: Any,
 ) -> None:

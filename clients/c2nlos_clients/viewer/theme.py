@@ -1,30 +1,25 @@
-"""Colours and styling. The track colours are Okabe and Ito's, lightened for a dark ground."""
+"""Colours and styling."""
 
 import html
 import math
-from collections.abc import Container
 
 from PyQt5.QtCore import QPointF, Qt
 from PyQt5.QtGui import QColor, QFont, QIcon, QPainter, QPalette, QPen, QPixmap, QPolygonF
 from PyQt5.QtWidgets import QApplication, QLabel, QSizePolicy
 
+from c2nlos._util.palette import LASER as LASER, MUTED as MUTED, PANEL as PANEL, RULE as RULE, TEXT as TEXT, track_colour as track_colour
+
 WINDOW = "#0b0e13"
-PANEL = "#141920"
 RAISED = "#222a35"
 GRID = "#1e252f"
-RULE = "#3a4555"
-MUTED = "#8d99a9"
-TEXT = "#dfe5ec"
 ACCENT = "#56b4e9"
 GOOD = "#3ccf9f"
 CAUTION = "#f0b43c"
 ALARM = "#ff6f59"
 CHOSEN = "#1f4a66"
-LASER = "#e5566d"
 
 EXPANDING = QSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
 COLOUR_MAPS = ("magma", "viridis", "cividis", "grey")
-_TRACKS = ("#56b4e9", "#f0a930", "#3ccf9f", "#e792c4", "#f0e442", "#8f9bff", "#ff8352")
 
 _STYLE = f"""
 QMainWindow::separator {{ background: {WINDOW}; width: 5px; height: 5px; }}
@@ -88,12 +83,6 @@ QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
 QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
 QToolTip {{ background: {RAISED}; color: {TEXT}; border: 1px solid {RULE}; padding: 3px; }}
 """
-
-
-def track_colour(track_id: int, in_use: Container[str | None] = ()) -> str:
-    """Return the colour that goes with an id, or the next one that is free."""
-    colours = [_TRACKS[(track_id + step) % len(_TRACKS)] for step in range(len(_TRACKS))]
-    return next((colour for colour in colours if colour not in in_use), colours[0])
 
 
 def faded(colour: str, opacity: float) -> str:

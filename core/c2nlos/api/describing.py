@@ -11,7 +11,7 @@ from c2nlos._sources.opening import open_source
 from c2nlos._sources.source import Source
 from c2nlos.api._requests import InfoRequest
 from c2nlos.api.description_text import as_text
-from c2nlos.files.kinds import INFO_KEY
+from c2nlos.files.kinds import FIGURE_SUFFIXES, INFO_KEY
 from c2nlos.files.result import Result
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class Info(Result, dict[str, Any]):
     """The keys of `c2nlos info --json`. It prints as that command does."""
 
     kind = "info"
-    suffixes = (".png", ".json")
+    suffixes = (*FIGURE_SUFFIXES, ".json")
 
     def __init__(self, facts: Mapping[str, Any], source: Source) -> None:
         self.update(facts)

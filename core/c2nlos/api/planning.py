@@ -23,7 +23,7 @@ from c2nlos._sources.notes import Notes, printing_notes
 from c2nlos._util.wording import named
 from c2nlos.api._requests import PlanRequest
 from c2nlos.errors import InputError
-from c2nlos.files.kinds import PLAN_KEY
+from c2nlos.files.kinds import FIGURE_SUFFIXES, PLAN_KEY
 from c2nlos.files.result import Result
 from c2nlos.settings import Settings
 from c2nlos.settings.loading import config_folder, simulated_rig
@@ -39,7 +39,7 @@ class Plan(Result, dict[str, Any]):
     """The keys of `c2nlos plan --json`. It prints as that command does."""
 
     kind = "plan"
-    suffixes = (".png", ".json")
+    suffixes = (*FIGURE_SUFFIXES, ".json")
 
     def __init__(self, settings: Settings, subject: Subject, at_m: Point) -> None:
         self.update(make_plan(settings, subject, at_m))

@@ -2,13 +2,16 @@
 
 import textwrap
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from c2nlos.files.kinds import PNG_KEY, Kind
+from c2nlos.files.kinds import PNG_KEY, Kind, picture_mark
 from c2nlos.model._viewpoints import Viewpoint
 
 _LONGEST_TITLE = 60
@@ -32,8 +35,23 @@ def look_from(axes: Axes, viewpoint: Viewpoint) -> None:
     axes.yaxis.set_inverted(viewpoint.grows_downwards)
 
 
-def write_png(figure: Figure, file: Path | BinaryIO, kind: Kind) -> None:
-    """Write a picture that `kind_of` will recognise."""
+@contextmanager
+def ignoring_missing_letters() -> Iterator[None]:
+    """Draw without a warning for each letter of a user's text that the font lacks."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure.savefig(file, format="png", metadata={PNG_KEY: f"{kind}."})
+        yield
+
+
+def write_figure(figure: Figure, file: Path | BinaryIO, kind: Kind, suffix: str = ".png") -> None:
+    """Write a picture that `kind_of` will recognise. In a PDF or an SVG, text stays text."""
+    metadata = {PNG_KEY: f"{kind}."} if suffix == ".png" else {"Creator": picture_mark(kind)}
+    # Journals refuse the Type 3 fonts that Matplotlib would use, and 42 stands for TrueType.
+    as_text = matplotlib.rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"})
+    with as_text, ignoring_missing_letters():
+        figure.savefig(file, format=suffix[1:], metadata=metadata)
+
+
+def write_png(figure: Figure, file: Path | BinaryIO, kind: Kind) -> None:
+    """Write a PNG, as `write_figure` does."""
+    write_figure(figure, file, kind)

@@ -1,6 +1,7 @@
 """Recognise the results that c2nlos writes, so that a command replaces only its own."""
 
 import importlib
+import mmap
 import re
 import warnings
 import zipfile
@@ -13,7 +14,8 @@ Kind = Literal[
     "tracks", "objects", "truth", "image", "volume", "sinogram", "background", "info", "plan"
 ]
 
-PNG_KEY = "c2nlos result"
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
+PNG_KEY = "c2nlos result"  # Other pictures say "c2nlos result: KIND." in their metadata.
 INFO_KEY = "c2nlos_info_version"
 PLAN_KEY = "c2nlos_plan_version"
 
@@ -64,6 +66,8 @@ def kind_of(path: Path, expected: Kind | None = None) -> str | None:
     if head.startswith(b"\x89PNG"):
         found = re.search(b"tEXt" + PNG_KEY.encode() + rb"\0([a-z]+)\.", head)
         return found[1].decode() if found else None
+    if head.startswith((b"%PDF", b"<?xml", b"GIF8")) or head[4:8] == b"ftyp":
+        return _kind_of_picture(path)
     for kind, key in (("info", INFO_KEY), ("plan", PLAN_KEY)):
         if head.startswith(b'{"' + key.encode()):
             return kind
@@ -79,6 +83,21 @@ def kind_of(path: Path, expected: Kind | None = None) -> str | None:
     writers = (module for kind, module in _WRITERS.items() if names and expected in (None, kind))
     layouts = (layout for module in writers for layout in importlib.import_module(module).LAYOUTS)
     return next((layout.kind for layout in layouts if layout.fits(names)), None)
+
+
+def picture_mark(kind: Kind) -> str:
+    """Return the metadata by which a PDF, an SVG or an animation is known to be a result."""
+    return f"{PNG_KEY}: {kind}."
+
+
+def _kind_of_picture(path: Path) -> str | None:
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        # A paper that includes one of our figures holds its mark too, and so does a figure that
+        # somebody has edited. These programs name themselves or their own kind of object.
+        if re.search(rb"/PTEX\.|inkscape:|Adobe Illustrator", content):
+            return None
+        found = re.search(PNG_KEY.encode() + rb": ([a-z]+)\.", content)
+        return found[1].decode() if found else None
 
 
 def _array_names(path: Path, head: bytes) -> set[str]:

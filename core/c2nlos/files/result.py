@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from c2nlos._arguments import checks_arguments
 from c2nlos.errors import MissingLibraryError
-from c2nlos.files.kinds import Kind
+from c2nlos.files.kinds import FIGURE_SUFFIXES, Kind
 from c2nlos.files.output import File, replacing, require_replaceable, require_suffix
 
 if TYPE_CHECKING:
@@ -57,10 +57,10 @@ class Result(ABC):
         path = Path(path)
         suffix = require_suffix(path, self.suffixes, self.usual_suffix)
         with replacing(path, source=self.inputs, kind=self.kind, force=force) as scratch:
-            if suffix == ".png":
-                from c2nlos.files.figures import write_png
+            if suffix in FIGURE_SUFFIXES:
+                from c2nlos.files.figures import write_figure
 
-                write_png(self._figure(), scratch, self.kind)
+                write_figure(self._figure(), scratch, self.kind, suffix)
             else:
                 self._write(scratch, suffix)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from c2nlos.files.kinds import Kind, Layout
+from c2nlos.files.kinds import FIGURE_SUFFIXES, Kind, Layout
 from c2nlos.files.output import HDF5_SUFFIXES, write_arrays
 from c2nlos.files.result import Result
 
@@ -38,7 +38,7 @@ def cells(names: Iterable[str], row: Iterable[float]) -> list[str]:
 class Table(Result, dict[str, NDArray[Any]]):
     """A dictionary of columns, each a NumPy array with `rows` values."""
 
-    suffixes = (".csv", ".mat", ".npz", *HDF5_SUFFIXES, ".png")
+    suffixes = (".csv", ".mat", ".npz", *HDF5_SUFFIXES, *FIGURE_SUFFIXES)
     usual_suffix = ".csv"
 
     def __init__(self, values: ArrayLike) -> None:

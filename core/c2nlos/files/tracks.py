@@ -67,7 +67,7 @@ def writing_tracks(
 
 
 def write_tracks(path: File, rows: Iterable[Row], force: bool = False) -> None:
-    """Write (frame, time_s, tracks) as .csv, .mat, .npz, .h5 or .png, by the suffix.
+    """Write (frame, time_s, tracks) as .csv, .mat, .npz, .h5 or a figure, by the suffix.
 
     Earlier tracks at `path` are replaced. Any other file needs `force`, and a recording is kept.
     """

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from c2nlos._util.arrays import Floats, Floats32
-from c2nlos.files.kinds import Layout
+from c2nlos.files.kinds import FIGURE_SUFFIXES, Layout
 from c2nlos.files.output import HDF5_SUFFIXES, File, write_arrays
 from c2nlos.files.result import Result
 
@@ -30,7 +30,7 @@ LAYOUTS = (
 class _Reconstruction(Result):
     """Indexing gives the arrays of its file, as in `image["x_m"]`."""
 
-    suffixes = (".npz", ".mat", *HDF5_SUFFIXES, ".png")
+    suffixes = (".npz", ".mat", *HDF5_SUFFIXES, *FIGURE_SUFFIXES)
 
     values: Floats32
     warnings: tuple[str, ...]

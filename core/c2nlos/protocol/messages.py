@@ -165,6 +165,8 @@ class Status(TypedDict):
     pattern: dict[str, Any]
     power_mw: float | None  # The laser's average power as [light] states it. It is not measured.
     search: dict[str, Any]  # The keys of [search].
+    wall: NotRequired[dict[str, float]]  # The keys of [wall], which say where the rig stands.
+    corner: NotRequired[dict[str, Any]]  # The keys of [corner].
     rates_hz: dict[str, float]  # sync, counts, records, frames
     latency_ms: dict[str, float]  # p50, p99, max; empty until positions flow.
     drops: dict[str, int]  # Every process's, summed since the daemon started.

@@ -12,7 +12,7 @@ from c2nlos.settings.base import Section
 from c2nlos.settings.detectors import MAX_DETECTORS, RigDetector
 from c2nlos.settings.devices import Daq, Devices, PicoHarp
 from c2nlos.settings.light import Light
-from c2nlos.settings.rig import Detector, Mirrors, Scan, TimeZero, Uncertainty, Wall
+from c2nlos.settings.rig import Corner, Detector, Mirrors, Scan, TimeZero, Uncertainty, Wall
 from c2nlos.settings.search import Search
 from c2nlos.settings.service import Network, Storage, Supervision
 from c2nlos.settings.simulator import Simulator
@@ -41,6 +41,7 @@ class Settings(Section):
     detector: Detector = Detector()
     time_zero: TimeZero = TimeZero()
     wall: Wall = Wall()
+    corner: Corner = Corner()
     mirrors: Mirrors = Mirrors()
     uncertainty: Uncertainty = Uncertainty()
     search: Search = Search()

@@ -12,6 +12,7 @@ from c2nlos.settings.detectors import Channel, OnWall as OnWall, require_distinc
 Lag = Annotated[float, Field(ge=0, le=2000)]
 Gain = Annotated[float, Field(ge=0.3, le=1.5)]
 Ratio = Annotated[float, Field(ge=0.3, le=3)]
+_OnFloor = Annotated[float, Field(ge=-50, le=50)]
 _HarmonicGain = Annotated[float, Field(ge=0.01, le=10)]
 Harmonics = Annotated[
     tuple[tuple[_HarmonicGain, _HarmonicGain, float, float], ...], Field(max_length=8)
@@ -112,6 +113,20 @@ class Wall(Section):
     """Slant of the beam; positive when the mirrors stand towards +x."""
     pitch_deg: float = Field(default=0.0, ge=-70, le=70)
     """Slant of the beam; positive when the mirrors stand above the origin."""
+
+
+class Corner(Section):
+    """What hides the scene from the rig. It is only drawn, and changes no result."""
+
+    points_m: tuple[tuple[_OnFloor, _OnFloor], ...] = Field(default=(), max_length=64)
+    """[x, z] of each end and bend of the partition, as seen from above. Unset, it is sketched."""
+
+    @field_validator("points_m")
+    @classmethod
+    def _has_two_ends(cls, points_m: tuple[Point, ...]) -> tuple[Point, ...]:
+        if len(points_m) == 1:
+            raise ValueError("it needs two points or more, such as [[1.6, 1.3], [1.6, 4.0]]")
+        return points_m
 
 
 class Mirrors(Section):

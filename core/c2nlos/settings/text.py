@@ -45,6 +45,11 @@ def load_toml(path: Path, model: type[Model], newest_version: int) -> Model:
     return validate(model, data, str(path), text)
 
 
+def plain_toml(path: Path) -> str:
+    """Return a file's text as standard TOML, however it was saved or typed."""
+    return _without_lookalikes(_protect_paths(_read_text(path)))
+
+
 def local_path(typed: str, base: Path) -> Path:
     """Resolve a path from a file in the folder `base`, whichever slashes it was typed with."""
     return (base / Path(typed.strip().replace("\\", "/")).expanduser()).absolute()
@@ -88,11 +93,15 @@ def _protect_paths(text: str) -> str:
     return _PATH_LINE.sub(protect, text)
 
 
-def _parse(text: str, path: Path) -> dict[str, Any]:
+def _without_lookalikes(text: str) -> str:
     # Word processors and web pages slip these in, and outside quotes each has one meaning.
     plain = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None, "\u2212": "-"})
     parts = re.split(r"""("[^"\n]*"|'[^'\n]*')""", text)
-    text = "".join(part if i % 2 else part.translate(plain) for i, part in enumerate(parts))
+    return "".join(part if i % 2 else part.translate(plain) for i, part in enumerate(parts))
+
+
+def _parse(text: str, path: Path) -> dict[str, Any]:
+    text = _without_lookalikes(text)
     try:
         return tomllib.loads(text)
     except RecursionError:
