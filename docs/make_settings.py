@@ -7,6 +7,7 @@ from typing import Literal, get_args, get_origin
 from pydantic import BaseModel
 
 from c2nlos.settings import Settings
+from c2nlos.settings._zones import Zone
 from c2nlos.settings.detectors import Channel
 from c2nlos.settings.light import Light
 from c2nlos.settings.simulator import Fault, TrueChannel
@@ -54,6 +55,8 @@ def page():
     for name, field in Settings.model_fields.items():
         if section := section_of(field):
             tables.append(table(f"`[{name}]`", section))
+        elif name == "zones":
+            tables.append(table("`[[zones]]`", Zone))
         for key, model in LISTS.get(name, {}).items():
             tables.append(table(f"`[[{name}.{key}]]`", model))
     return PAGE.read_text("utf-8").partition(MARK)[0] + "\n".join([MARK, *tables])

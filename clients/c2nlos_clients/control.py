@@ -60,6 +60,14 @@ class Control:
         return str(self._ask("record", stop=True)["path"])
 
     @checks_arguments
+    def note(self, text: str) -> str | None:
+        """Mark this moment with a text, which is published as an event.
+
+        Returns the recording's path once the note is on disk, or None if nothing is being recorded.
+        """
+        return cast(str | None, self._ask("note", text=text)["path"])
+
+    @checks_arguments
     def background(self, duration_s: float = 2.0, name: str | None = None) -> str:
         """Capture the still scene and ignore it from now on. Return the saved file's path."""
         reply = self._ask("background", _WORK_S + duration_s, duration_s=duration_s, name=name)
@@ -71,8 +79,13 @@ class Control:
 
     @checks_arguments
     def set(self, changes: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> None:
-        """Change `scan.radius_m` or any `search` key, all together or not at all."""
+        """Change `scan.radius_m`, `zones` or any `search` key, all together or not at all."""
         self._ask("set", changes=dict(changes))
+
+    @checks_arguments
+    def set_zones(self, zones: Iterable[Mapping[str, Any]]) -> None:
+        """Replace all the zones. Each has the keys of `[[zones]]`, as in `status()["zones"]`."""
+        self.set({"zones": [dict(zone) for zone in zones]})
 
     def stop(self) -> None:
         """Stop the daemon. On return the mirrors are parked and the recording is closed."""

@@ -55,7 +55,9 @@ def table_rows(positions: Positions) -> str:
 def json_line(positions: Positions) -> str:
     """Return the message as one line of JSON."""
     tracks = [track_body(track) for track in positions.tracks]
-    return json.dumps({"v": PROTOCOL_VERSION, **vars(positions), "tracks": tracks})
+    body = {"v": PROTOCOL_VERSION, **vars(positions), "tracks": tracks}
+    zones = [zone.as_body() for zone in body.pop("zones")]
+    return json.dumps(body | ({"zones": zones} if zones else {}))
 
 
 def _table(positions: Positions) -> Table:

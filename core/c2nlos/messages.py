@@ -2,6 +2,7 @@
 
 from c2nlos.protocol.messages import (
     ALIGNMENT,
+    EVENTS,
     PHOTONS,
     POSITIONS,
     PROTOCOL_VERSION,
@@ -13,8 +14,10 @@ from c2nlos.protocol.messages import (
     Positions,
     ProcessStatus,
     RecordingStatus,
+    RunEvent,
     State,
     Status,
+    ZoneState,
     decode,
     encode,
     frame_body,
@@ -24,6 +27,7 @@ from c2nlos.protocol.messages import (
 
 __all__ = [
     "ALIGNMENT",
+    "EVENTS",
     "PHOTONS",
     "POSITIONS",
     "PROTOCOL_VERSION",
@@ -35,8 +39,10 @@ __all__ = [
     "Positions",
     "ProcessStatus",
     "RecordingStatus",
+    "RunEvent",
     "State",
     "Status",
+    "ZoneState",
     "decode",
     "encode",
     "frame_body",

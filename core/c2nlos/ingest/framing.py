@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from c2nlos._util.arrays import Floats32, Ints, Words
 from c2nlos._util.jit import compiled
 from c2nlos._util.units import RANGE_M_PER_S
+from c2nlos.ingest._pulses import Pulses
 from c2nlos.ingest.markers import MarkerClock, Revolution
 from c2nlos.ingest.t3 import INVALID, MARKER, Decoder
 from c2nlos.ingest.window import bins_within, open_bins
@@ -60,6 +61,7 @@ class Framer:
         self.records = 0
         self.markers = 0  # Records, on any input.
         self.markers_by_input = [0, 0, 0, 0]
+        self.pulses = Pulses()  # On the other inputs.
         self.last_marker = 0  # On the scan's input.
         self.photons_by_channel = np.zeros(CHANNELS, np.int64)
         self.histograms = np.zeros((len(detectors) or 1, self._decoder.layout.bins), np.int64)
@@ -164,7 +166,9 @@ class Framer:
         self.markers += 1
         for bit in range(4):
             self.markers_by_input[bit] += mask >> bit & 1
-        if not mask >> (self.scan.marker - 1) & 1:
+        if others := mask & ~(1 << self.scan.marker - 1):
+            self.pulses.add(time / self._stream.sync_rate_hz, others)
+        if mask == others:
             return
         if not self.clock.is_due(time):
             # A marker written on the wrong side of an overflow reads a whole wrap off.

@@ -35,6 +35,7 @@ class Ingest:
         self.stream = stream
         self.window = DelayWindow.of(stream)
         self._framer = Framer(stream, settings.scan, settings.detectors)
+        self.pulses = self._framer.pulses
         self._detectors = Detectors(settings, stream)
         self._warned: Counter[str] = Counter()
         self._worst: Contradiction | None = None

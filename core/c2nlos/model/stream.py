@@ -38,7 +38,7 @@ class Event:
       and no outcome.
     - `capture_ended`, the outcome of a request: its `id`, whether the background was `used`, and
       otherwise the `reason`. It is `repeated` at the start of a part that follows a crash.
-    - `note`, which changes nothing: `text`.
+    - `note`, which changes nothing: `text`. It is `automatic` if the daemon wrote it by itself.
     """
 
     kind: EventKind
@@ -49,6 +49,12 @@ class Event:
     def capture_id(self) -> str | None:
         """The name that joins the request for a background to its outcome."""
         return self.data.get("id") if self.kind in ("capture_background", "capture_ended") else None
+
+    @property
+    def user_note(self) -> str | None:
+        """The text of a note that a user made, or None for any other event."""
+        is_users = self.kind == "note" and not self.data.get("automatic")
+        return str(self.data.get("text", "")) if is_users else None
 
 
 def as_it_happened(events: Sequence[Event]) -> list[Event]:

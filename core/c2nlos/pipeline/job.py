@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, NotRequired, TypedDict
 
 from c2nlos.model.frame import Frame
+from c2nlos.settings._zones import Zone
 from c2nlos.settings.search import Search
 
 
@@ -26,3 +27,4 @@ class Job:
     frame: Frame
     search: Search
     orders: Orders
+    zones: tuple[Zone, ...] = ()

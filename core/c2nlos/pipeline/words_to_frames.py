@@ -5,6 +5,7 @@ from typing import Literal
 
 from c2nlos._util.arrays import Words
 from c2nlos.ingest.stage import Ingest
+from c2nlos.model._events import RunEvent
 from c2nlos.model.frame import Frame
 from c2nlos.model.stream import Event, StreamInfo
 from c2nlos.pipeline.job import NO_ORDERS as NO_ORDERS, Job as Job, Orders
@@ -18,6 +19,7 @@ class FrontEnd:
         self.ingest = Ingest(settings, stream)
         self._orders = NO_ORDERS
         self._capture_frames = 0
+        self._notes: list[RunEvent] = []
 
     @property
     def settings(self) -> Settings:
@@ -50,6 +52,15 @@ class FrontEnd:
             self._order("capture", self._capture_frames, event.capture_id)
         elif event.kind == "clear_background":
             self._order("clear", 0)
+        elif event.user_note is not None:
+            self._notes.append(RunEvent(self.ingest.time_s, "note", event.user_note))
+
+    def take_events(self) -> list[RunEvent]:
+        """Return the notes and the marker pulses that have come since the last call."""
+        pulses = self.ingest.pulses.events
+        events, self._notes = [*self._notes, *pulses], []
+        pulses.clear()
+        return events
 
     def _order(
         self, kind: Literal["capture", "clear"], frames: int, capture_id: str | None = None
@@ -63,4 +74,4 @@ class FrontEnd:
         if frame.usable and orders["frames_left"]:
             self._orders = orders.copy()
             self._orders["frames_left"] -= 1
-        return Job(frame, self.settings.search, orders)
+        return Job(frame, self.settings.search, orders, self.settings.zones)

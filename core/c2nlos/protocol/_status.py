@@ -51,6 +51,7 @@ def build_status(
         "pattern": settings.pattern.as_keys(),
         "power_mw": settings.light.power_mw if settings.light else None,
         "search": settings.search.model_dump(mode="json"),
+        "zones": [zone.model_dump(mode="json") for zone in settings.zones],
         "rates_hz": {name: rates_hz.get(name, 0.0) for name in _RATES},
         "latency_ms": dict(latency_ms or {}),
         "drops": dict(drops),

@@ -7,6 +7,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
+from c2nlos.model._events import RunEvent as RunEvent, ZoneState as ZoneState
 from c2nlos.model.frame import Frame
 from c2nlos.model.room_light import RoomLight
 from c2nlos.model.sinogram import bin_detectors
@@ -14,6 +15,7 @@ from c2nlos.model.track import Track
 from c2nlos.protocol._frames import FrameReader as FrameReader, frame_body as frame_body
 from c2nlos.protocol.wire import (
     ALIGNMENT as ALIGNMENT,
+    EVENTS as EVENTS,
     PHOTONS as PHOTONS,
     POSITIONS as POSITIONS,
     PROTOCOL_VERSION as PROTOCOL_VERSION,
@@ -46,6 +48,7 @@ class Positions:
     end_unix_ns: int
     sent_unix_ns: int
     tracks: tuple[Track, ...]
+    zones: tuple[ZoneState, ...] = ()
 
     @classmethod
     def from_body(cls, body: Mapping[str, Any]) -> "Positions":
@@ -63,7 +66,10 @@ class Positions:
             for track in body["tracks"]
         )
         run, seq, frame, time_s = (body[key] for key in ("run", "seq", "frame", "time_s"))
-        return cls(run, seq, frame, time_s, body["end_unix_ns"], body["sent_unix_ns"], tracks)
+        zones = tuple(map(ZoneState.from_body, body.get("zones", ())))
+        return cls(
+            run, seq, frame, time_s, body["end_unix_ns"], body["sent_unix_ns"], tracks, zones
+        )
 
 
 def track_body(track: Track) -> Body:
@@ -165,6 +171,7 @@ class Status(TypedDict):
     pattern: dict[str, Any]
     power_mw: float | None  # The laser's average power as [light] states it. It is not measured.
     search: dict[str, Any]  # The keys of [search].
+    zones: list[dict[str, Any]]  # The keys of each of the [[zones]].
     rates_hz: dict[str, float]  # sync, counts, records, frames
     latency_ms: dict[str, float]  # p50, p99, max; empty until positions flow.
     drops: dict[str, int]  # Every process's, summed since the daemon started.

@@ -51,6 +51,18 @@ class Record(Request):
     stop: bool = False
 
 
+def _not_blank(text: str) -> str:
+    if not text.strip():
+        raise ValueError("a note needs some words")
+    return text
+
+
+class Note(Request):
+    """Mark this moment with a text, in the recording and on the stream."""
+
+    text: Annotated[str, Field(max_length=MAX_NOTES), AfterValidator(_not_blank)]
+
+
 class CaptureBackground(Request):
     """Capture a background, or drop the one in use."""
 
@@ -70,6 +82,7 @@ VERBS: dict[str, type[Request]] = {
     "pause": Request,
     "resume": Request,
     "record": Record,
+    "note": Note,
     "background": CaptureBackground,
     "set": Change,
     "stop": Request,

@@ -20,6 +20,7 @@ PHOTONS = "photons"
 ALIGNMENT = "alignment"
 TRUTH = "truth"
 ROOM = "room"
+EVENTS = "events"
 
 Body = dict[str, Any]
 

@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from c2nlos._arguments import checks_arguments
 from c2nlos.model.scan_pattern import ScanPattern
+from c2nlos.settings._zones import Zones
 from c2nlos.settings.base import Section
 from c2nlos.settings.detectors import MAX_DETECTORS, RigDetector
 from c2nlos.settings.devices import Daq, Devices, PicoHarp
@@ -44,6 +45,8 @@ class Settings(Section):
     mirrors: Mirrors = Mirrors()
     uncertainty: Uncertainty = Uncertainty()
     search: Search = Search()
+    zones: Zones = ()
+    """Boxes whose entering and leaving are reported, each under its own `[[zones]]`."""
     light: Light | None = None
     devices: Devices = Devices()
     picoharp: PicoHarp = PicoHarp()
