@@ -15,6 +15,7 @@ class SceneTruth:
 
     def __init__(self, scene: Scene) -> None:
         self._objects = []
+        self._furniture = scene.furniture()
         for name, thing in scene.named_objects():
             surface = surface_of(thing, scene.room is not None)
             front_m = front_of(surface)
@@ -36,6 +37,7 @@ class SceneTruth:
                         "position_m": (place_m + front_m).tolist(),
                         "velocity_m_s": velocity_m_s.tolist(),
                         "extent_m": extent_m,
+                        "is_furniture": i in self._furniture,
                     }
                 )
         return found

@@ -134,6 +134,16 @@ class Scene(Section):
             raise ValueError("begin each object with [[object]], in double brackets")
         return objects
 
+    def furniture(self) -> dict[int, str]:
+        """Name, by their numbers, the objects that stand still in a scene which has people."""
+        if not any(thing.shape == "person" for thing in self.objects):
+            return {}
+        return {
+            number: name
+            for number, (name, thing) in enumerate(self.named_objects())
+            if thing.shape != "person" and not (thing.ellipse or thing.route)
+        }
+
     def named_objects(self) -> list[tuple[str, SceneObject]]:
         """Return each object with its name, or else its number."""
         return [(thing.name or str(i), thing) for i, thing in enumerate(self.objects)]

@@ -21,7 +21,9 @@ app = typer.Typer()
 def locate(
     file: Captures,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    out: Annotated[list[Path] | None, out_option(".csv, .mat, .npz, .h5, .png, .pdf or .svg")] = None,
+    out: Annotated[
+        list[Path] | None, out_option(".csv, .mat, .npz, .h5, .png, .pdf or .svg")
+    ] = None,
     **keywords: Any,
 ) -> None:
     """Find the still objects in a recording, a sinogram or the circle of a grid."""

@@ -24,7 +24,9 @@ def plan(
         Path | None, typer.Argument(metavar="RIG.toml", help="The rig's settings.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    out: Annotated[list[Path] | None, out_option(".png, .pdf or .svg for a map of the floor, or .json")] = None,
+    out: Annotated[
+        list[Path] | None, out_option(".png, .pdf or .svg for a map of the floor, or .json")
+    ] = None,
     **keywords: Any,
 ) -> None:
     """Say how much light a rig will get from an object, and how well it will track it."""

@@ -16,6 +16,10 @@ from c2nlos_clients.terminal import progress_bar, say
 
 app = typer.Typer()
 
+_FORMATS = (
+    ".csv, .mat, .npz or .h5 for a table, .png, .pdf or .svg for a figure, or .gif (up to 30 s) or "
+    ".mp4 (up to 10 minutes) for an animation; - prints the rows"
+)
 _RELEASED_ORDER = (
     "detections background config radius target learn_background start duration force "
     "record_type bin_ps laser_mhz"
@@ -32,17 +36,19 @@ def track(
             help="A PicoQuant recording, its parts, or a histogram sequence.",
         ),
     ],
-    out: Annotated[list[Path], out_option(".csv, .mat, .npz, .h5 or .png; - prints the rows")],
+    out: Annotated[list[Path], out_option(_FORMATS)],
     **keywords: Any,
 ) -> None:
     """Follow the hidden objects through a recording, as the daemon would."""
     from c2nlos._sources.opening import open_source
+    from c2nlos.api._animating import animated, split_animations
     from c2nlos.api.tracking import objects_by_frame
     from c2nlos.files.tracks import TrackWriter, writing_tracks
 
     asked = TrackRequest(file, **keywords)
     source = open_source(file, asked)
     inputs = source.inputs(asked.background)
+    movies, out = split_animations(out)
     began_s = time.perf_counter()
     frames = seen = most = 0
     is_scanned = True
@@ -52,10 +58,11 @@ def track(
             TrackWriter(sys.stdout).write
             if str(path) == "-"
             else stack.enter_context(writing_tracks(path, asked.force, inputs, source.title))
-            for path in (out if isinstance(out, list) else [out])
+            for path in out
         ]
         progress = stack.enter_context(progress_bar("Tracking"))
-        for frame, objects in objects_by_frame(source, asked, progress):
+        tracked = objects_by_frame(source, asked, progress)
+        for frame, objects in animated(tracked, movies, source, asked):
             for write in writers:
                 write(frame.index, frame.time_s, objects)
             is_scanned = not frame.pattern.detector_points_m

@@ -26,6 +26,7 @@ from c2nlos_clients.viewer.text_box import show_text
 from c2nlos_clients.viewer.transport import clock
 
 _NEWS_S = 8.0
+_LATENCIES = {"p50": "Median", "p99": "99th percentile", "max": "longest"}
 _SOURCES = {
     "sim": ("Simulated", theme.ACCENT, "Photons from the simulator"),
     "replay": ("Replayed", theme.ACCENT, "Photons from a recording"),
@@ -51,13 +52,22 @@ class Banner(QToolBar):
         self.more.setText("Show all")
         self.more.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.more.clicked.connect(lambda: show_text(self, "Warnings", "\n\n".join(self.lines)))
+        self._warnings: Sequence[str] = ()
+        self._dismissed: set[str] = set()
+        self.dismiss = QToolButton()
+        self.dismiss.setText("Dismiss")
+        self.dismiss.setToolTip(
+            "Hide these warnings until they occur again. Health still lists them."
+        )
+        self.dismiss.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.dismiss.clicked.connect(lambda: self._dismissed.update(self._warnings))
         whole = QWidget()
         whole.setSizePolicy(theme.EXPANDING)
         whole.setFixedHeight(2 * self.text.fontMetrics().lineSpacing() + 2)
         row = QHBoxLayout(whole)
         row.setContentsMargins(0, 0, 0, 0)
         row.setSpacing(4)
-        for widget in (*self.facts.values(), self.text, self.more):
+        for widget in (*self.facts.values(), self.text, self.more, self.dismiss):
             row.addWidget(widget, widget is self.text)
         self.addWidget(whole)
 
@@ -71,7 +81,10 @@ class Banner(QToolBar):
 
     def report(self, condition: Condition, warnings: Sequence[str]) -> None:
         """Show as much of the condition's headline and the daemon's warnings as fits."""
-        self.lines = list(dict.fromkeys(filter(None, [condition.headline, *warnings])))
+        self._dismissed.intersection_update(warnings)
+        self._warnings = [text for text in warnings if text not in self._dismissed]
+        self.dismiss.setVisible(bool(self._warnings))
+        self.lines = list(dict.fromkeys(filter(None, [condition.headline, *self._warnings])))
         colour = condition.colour if condition.headline else theme.CAUTION
         if colour == theme.ALARM:
             look = f"background: {colour}; color: {theme.WINDOW}; font-weight: bold;"
@@ -104,12 +117,12 @@ def _rig_facts(status: Status | None) -> dict[str, tuple[str, str, str]]:
         "calibration": (
             calibration_text(status).capitalize(),
             theme.GOOD if calibrated else doubt,
-            "" if calibrated else "c2nlos calibrate measures the wall and the mirrors.",
+            "" if calibrated else "Run `c2nlos calibrate` to measure the wall and the mirrors.",
         ),
         "shutter": (
             shutter_text(status).capitalize(),
             theme.GOOD if shutter == "closed" else beam if shutter == "open" else doubt,
-            "As last commanded. No sensor checks it.",
+            "This is what the shutter was last told to do. No sensor checks it.",
         ),
     }
 
@@ -215,7 +228,9 @@ def _summarize(status: Status) -> dict[str, tuple[str, str, str]]:
         ),
     }
     if "p50" in latency_ms:
-        tip = ", ".join(f"{name} {value:.1f} ms" for name, value in latency_ms.items())
+        tip = "The time from the end of a revolution until its positions are sent. " + ", ".join(
+            f"{_LATENCIES.get(name, name)} {value:.1f} ms" for name, value in latency_ms.items()
+        )
         shown["latency"] = (f"Latency {latency_ms['p50']:.1f} ms", theme.MUTED, tip)
     if status["capturing_background"]:
         shown["background"] = ("Capturing background…", theme.CAUTION, "")

@@ -86,3 +86,30 @@ class RecordForm(Form):
     def _send(self) -> None:
         self.button.setEnabled(False)
         self._record(self.name.text().strip() or None, self.notes.toPlainText())
+
+
+class TextForm(Form):
+    """Asks for one line of text, hands it to `send`, and closes once that has been accepted."""
+
+    def __init__(
+        self,
+        parent: QWidget,
+        title: str,
+        label: str,
+        hint: str,
+        send: Callable[[str], None],
+        text: str = "",
+    ) -> None:
+        super().__init__(parent, title)
+        self.text = QLineEdit(text)
+        self.text.selectAll()
+        self.rows.addRow(label, self.text)
+        self.add_buttons("OK", hint, lambda: send(self.text.text().strip()))
+        self.setMinimumWidth(380)
+
+    def conclude(self, refusal: str | None) -> None:
+        """Close, unless there is a refusal to show."""
+        if refusal:
+            super().conclude(refusal)
+        else:
+            self.accept()

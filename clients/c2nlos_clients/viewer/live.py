@@ -31,7 +31,11 @@ _REDIAL_S = 2.0
 _STATES = {
     "starting": ("STARTING", theme.ACCENT, "The daemon is starting."),
     "paused": ("PAUSED", theme.CAUTION, "The scan is paused and the mirrors are parked."),
-    "fault": ("FAULT", theme.ALARM, "The scan has stopped on a fault. Cure it, then resume."),
+    "fault": (
+        "FAULT",
+        theme.ALARM,
+        "A fault has stopped the scan. Fix it, then press Resume.",
+    ),
     "stopping": ("STOPPING", theme.CAUTION, "The daemon is stopping."),
 }
 
@@ -52,7 +56,12 @@ def judge(
         headline = f"Disconnected: nothing from {address} for {silent_s:.0f} s. Reconnecting."
         return Condition("DISCONNECTED", theme.ALARM, headline, _EVERYTHING)
     if silent_s > STALE_S:
-        return Condition("STALE", theme.ALARM, "Stale: the daemon has gone quiet.", _EVERYTHING)
+        return Condition(
+            "STALE",
+            theme.ALARM,
+            "Stale: nothing has come from the daemon for over a second.",
+            _EVERYTHING,
+        )
     if least_s > STALE_S:
         headline = (
             f"Stale: this viewer is {least_s:.0f} s behind the daemon, as this computer or the "

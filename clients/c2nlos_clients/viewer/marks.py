@@ -43,12 +43,13 @@ class Line(_Mark):
 
 @dataclass(frozen=True)
 class Dot(_Mark):
-    """A disc or ring whose size does not change with zoom."""
+    """A disc, a ring or a square whose size does not change with zoom."""
 
     at: Point
     colour: str
     radius_px: float = 4.0
     hollow: bool = False
+    square: bool = False
 
 
 @dataclass(frozen=True)
@@ -179,7 +180,7 @@ def _paint_dot(painter: QPainter, dot: Dot, centre: QPointF) -> QRectF:
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     painter.setPen(_pen(dot.colour, 1.5) if dot.hollow else _pen(theme.PANEL, 1.0))
     painter.setBrush(QColor("transparent" if dot.hollow else dot.colour))
-    painter.drawEllipse(box)
+    (painter.drawRect if dot.square else painter.drawEllipse)(box)
     return box
 
 

@@ -8,15 +8,16 @@ from PyQt5.QtGui import QKeySequence
 from PyQt5.QtWidgets import QAction, QMainWindow, QMenu, QToolBar, QToolButton
 
 from c2nlos._util.renamed import renamed
+from c2nlos.errors import InputError
 from c2nlos.protocol.messages import Status
 from c2nlos_clients.control import Control
+from c2nlos_clients.viewer._playback_menu import PlaybackMenu as PlaybackMenu
 from c2nlos_clients.viewer.background_tasks import BackgroundTasks, Conclude
-from c2nlos_clients.viewer.forms import RecordForm
-from c2nlos_clients.viewer.playback import Playback
+from c2nlos_clients.viewer.forms import RecordForm, TextForm
 from c2nlos_clients.viewer.remote import Remote
 from c2nlos_clients.viewer.settings_form import SettingsForm
 from c2nlos_clients.viewer.store import Snapshot
-from c2nlos_clients.viewer.transport import Transport
+from c2nlos_clients.viewer.transport import clock
 
 LEAVE_S = 10
 
@@ -73,6 +74,7 @@ class DaemonMenu:
     ) -> None:
         self.form: SettingsForm | None = None
         self.record_form: RecordForm | None = None
+        self.note_form: TextForm | None = None
         self._menus, self._remote, self._tasks, self._now = menus, remote, tasks, now
         self._halted = self._recording = False
         self._seconds_left, self._countdown = 0, QTimer(menus.window)
@@ -85,9 +87,11 @@ class DaemonMenu:
                 ("record", "Record", "Ctrl+R", self._record, "Start or stop recording"),
                 ("record as", "Record as…", "Ctrl+Shift+R", self._open_record_form,
                  "Record with a name and notes"),
+                ("note", "Add a note…", "N", self._open_note_form,
+                 "Mark a moment of the recording with a few words"),
                 ("background", "Capture background", "Ctrl+B", self._capture,
-                 f"Wait {LEAVE_S} s for you to leave, watch the room for 2 s, then ignore it. "
-                 "Press again to start at once"),
+                 f"Measure the empty room for 2 s, so that its light is not taken for objects. You "
+                 f"have {LEAVE_S} s to leave it first. Press again to start at once"),
                 ("clear", "Clear background", "Ctrl+Shift+B", self._clear,
                  "Stop using the background, or cancel the countdown"),
                 ("settings", "Settings…", "Ctrl+,", self._open_form, "Change the live settings"),
@@ -95,7 +99,7 @@ class DaemonMenu:
         }  # fmt: skip
         self._verbs["background"].setIconText("Background")
         self._verbs["settings"].setIconText("Settings")
-        self._verbs["record"].setIconText("Record")
+        self._verbs["note"].setIconText("Note")
         self._verbs["record as"].setIconText("Record as…")
         self._verbs["record"].setCheckable(True)
         self._verbs["record"].setProperty("role", "record")
@@ -122,6 +126,7 @@ class DaemonMenu:
         self._recording = bool(status and status["recording"])
         self._verbs["pause"].setText("Resume" if self._halted else "Pause")
         self._verbs["record"].setText("Stop recording" if self._recording else "Record")
+        self._verbs["record"].setIconText(_record_button_text(status))
         self._verbs["record"].setChecked(self._recording)
         for name, action in self._verbs.items():
             # Parking the mirrors must not depend on the stream.
@@ -131,7 +136,13 @@ class DaemonMenu:
                 possible = has_one or self._countdown.isActive()
             elif name == "record as":
                 possible = possible and not self._recording
+            elif name == "note":
+                possible = possible and self._recording
             action.setEnabled(possible and name not in self._tasks.running)
+
+    def change(self, changes: dict[str, Any], then: Conclude) -> None:
+        """Have the daemon change settings, by dotted key. `then` gets its refusal, or None."""
+        self._order(f"settings {changes}", lambda c: c.set(changes), "Settings changed", then)
 
     def _ask(self, name: str, job: Callable[[Control], str], then: Conclude | None = None) -> None:
         if control := self._remote.control:
@@ -158,6 +169,19 @@ class DaemonMenu:
         # One form is kept, as the notes of a series of measurements change little.
         form = self.record_form = self.record_form or RecordForm(self._menus.window, record)
         form.open_again()
+
+    def _open_note_form(self) -> None:
+        def add(control: Control, text: str) -> str:
+            if path := control.note(text):
+                return f"Noted in {path}"
+            raise InputError("The recording has stopped, so the note is not in any file.")
+
+        def send(text: str) -> None:
+            self._ask("note", lambda control: add(control, text), form.conclude)
+
+        hint = "The note marks the moment at which you press Enter."
+        form = self.note_form = TextForm(self._menus.window, "Add a note", "Note", hint, send)
+        form.show()
 
     def _capture(self) -> None:
         """Give the user time to leave the room. A second press starts the capture at once."""
@@ -194,7 +218,7 @@ class DaemonMenu:
 
     def _open_form(self) -> None:
         def apply(changes: dict[str, Any]) -> None:
-            self._order("settings", lambda c: c.set(changes), "Settings changed", form.conclude)
+            self.change(changes, form.conclude)
 
         if self.form:
             self.form.deleteLater()
@@ -202,30 +226,6 @@ class DaemonMenu:
         form.show()
 
 
-class PlaybackMenu:
-    """Playing, stepping and speed."""
-
-    def __init__(self, menus: Menus, playback: Playback) -> None:
-        self._playback = playback
-        self._play = menus.add("Playback", "Play", "Space", playback.toggle, "Play or pause")
-        self._loop = menus.add("Playback", "Loop", "L", self._set_looping)
-        self._loop.setCheckable(True)
-        self.transport = Transport(playback, self._play, self._loop)
-        for text, keys, do in (
-            ("Next revolution", "Right", lambda: playback.step(1)),
-            ("Previous revolution", "Left", lambda: playback.step(-1)),
-            ("Forward a second", "Shift+Right", lambda: playback.seek(playback.time_s + 1)),
-            ("Back a second", "Shift+Left", lambda: playback.seek(playback.time_s - 1)),
-            ("To the start", "Home", lambda: playback.seek(0)),
-            ("Faster", "Up", lambda: self.transport.change_speed(1)),
-            ("Slower", "Down", lambda: self.transport.change_speed(-1)),
-        ):
-            menus.add("Playback", text, keys, do).setAutoRepeat(True)
-
-    def refresh(self) -> None:
-        """Follow the playback."""
-        self._play.setText("Pause" if self._playback.playing else "Play")
-        self.transport.refresh()
-
-    def _set_looping(self) -> None:
-        self._playback.looping = self._loop.isChecked()
+def _record_button_text(status: Status | None) -> str:
+    recording = status["recording"] if status else None
+    return f"● Recording {clock(recording['duration_s'])}" if recording else "Record"

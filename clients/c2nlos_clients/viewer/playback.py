@@ -9,13 +9,16 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 import msgpack
 
 from c2nlos.errors import InputError
 from c2nlos.protocol import messages
+from c2nlos.protocol.messages import Body
+from c2nlos.settings import Settings
 from c2nlos_clients.viewer import theme
 from c2nlos_clients.viewer.feed import Condition, export_tracks
 from c2nlos_clients.viewer.message_cache import PROGRESS, MessageCache
@@ -38,16 +41,28 @@ class Playback:
         self.playing, self.looping, self.speed = True, False, 1.0
         self.time_s = 0.0  # Where the playhead is asked to be.
         self.shown_s = -1.0  # How far the store has been filled.
+        self.stretch_s: tuple[float, float] | None = None  # The stretch that the user has chosen.
+        self._config, self._radius_m = config, radius_m
+        self._changes: dict[str, Any] = {}  # The user's settings, by dotted key.
+        self._background: str | tuple[float, float] | None = None
+        self._topics = _ALWAYS
+        self._moving = threading.Lock()
+        self._start()
+
+    def _start(self) -> None:
+        """Begin to read the file from its start."""
         self.read_s = 0.0
         self.read_fraction = 0.0
         self.finished = False
         self.error: str | None = None
-        self._topics = _ALWAYS
+        self.marks: list[Body] = []  # Notes, events and warnings, each as an `events` map.
         self._filled: frozenset[str] = frozenset()
         self._cache = MessageCache()
-        self._moving = threading.Lock()
         self._closed = threading.Event()
-        request = json.dumps([str(path), config and str(config), radius_m])
+        config = self._config and str(self._config)
+        request = json.dumps(
+            [str(self.path), config, self._radius_m, self._changes, self._background]
+        )
         self._child = subprocess.Popen(
             [sys.executable, "-P", "-m", f"{__package__}.analysis", request],
             stdin=subprocess.DEVNULL,
@@ -86,6 +101,42 @@ class Playback:
             self.seek(0)
         self.playing = not self.playing
 
+    def go_to_mark(self, direction: int) -> None:
+        """Move to the next mark if `direction` is 1, or to the previous one if it is -1."""
+        ahead_s = [direction * (mark["time_s"] - self.time_s) for mark in self.marks]
+        # While playing, the playhead has moved on a little from a mark that it was just put at.
+        least_s = 0.5 * self.speed if self.playing and direction < 0 else 1e-6
+        self.seek(self.time_s + direction * min((s for s in ahead_s if s > least_s), default=0))
+
+    def choose(self, start_s: float | None = None, end_s: float | None = None) -> None:
+        """Move either end of the chosen stretch. An end that is then out of order is let go."""
+        old_start_s, old_end_s = self.stretch_s or (0.0, 0.0)
+        if start_s is None:
+            start_s = old_start_s if end_s and old_start_s < end_s else 0.0
+        if end_s is None:
+            end_s = old_end_s if old_end_s > start_s else self.duration_s
+        self.stretch_s = (start_s, end_s) if start_s < end_s else None
+
+    def save_stretch(self, stretch_s: tuple[float, float], path: Path) -> str:
+        """Copy a stretch into a new recording, and say what was written. Blocks."""
+        from c2nlos_clients.viewer.analysis import open_stretch  # The window opens without it.
+
+        source = open_stretch(self.path, self._config, self._radius_m, stretch_s)
+        return f"Saved {source.save_stretch(path):.1f} s as {path}"
+
+    def change(self, changes: Mapping[str, Any]) -> None:
+        """Track the file again with these settings, by dotted key, or raise `InputError`."""
+        Settings(search=self.store.snapshot().search).changed(changes, "The change")
+        self.close()
+        self._changes |= changes
+        self._radius_m = self._changes.pop("scan.radius_m", self._radius_m)
+        self._start()
+
+    def use_background(self, background: Path | tuple[float, float] | None) -> None:
+        """Track the file again against another file, a stretch of itself, or what it holds."""
+        self._background = str(background) if isinstance(background, Path) else background
+        self.change({})
+
     def want(self, topics: frozenset[str]) -> None:
         """Read these picture topics from the cache and no others."""
         self._topics = _ALWAYS | topics
@@ -123,6 +174,8 @@ class Playback:
                         report = messages.decode(parts)[1]
                         self.read_s, self.read_fraction = time_s, report["fraction"]
                         self.error = report["error"]
+                    elif parts[0] == messages.EVENTS.encode():
+                        self.marks.append(messages.decode(parts)[1])
                     else:
                         self._cache.add(time_s, parts)
             except OSError as error:
@@ -145,7 +198,7 @@ class Playback:
 
     def _advance(self, by_s: float) -> None:
         with self._moving:
-            if self.finished:
+            if self.finished and not self._closed.is_set():
                 self.time_s = min(self.time_s, self.read_s)
             if not self.playing:
                 return

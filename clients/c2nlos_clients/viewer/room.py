@@ -14,7 +14,7 @@ from c2nlos_clients.viewer.store import FRAME, ID, XYZ, Snapshot
 
 TRAIL_S = 3.0
 ARROW_S = 0.5  # A velocity arrow ends where the object would be after this long.
-FIT_TIP = "Show only the ranges where there have been tracks, not the whole search volume"
+FIT_TIP = "Zoom in on the ranges at which there have been tracks in the last 30 s"
 
 _TURN = np.linspace(0, 2 * np.pi, 41)
 UNIT_CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])

@@ -1,33 +1,45 @@
-"""Ask for a file's name: a recording to open, or a picture or tracks to save."""
+"""Ask for a file's name: one to open, or one to save a picture, tracks or settings under."""
 
 import re
+import shutil
 import time
 from collections.abc import Callable
 from pathlib import Path
 
-from PyQt5.QtCore import Qt
-from PyQt5.QtGui import QImage
+from PyQt5.QtCore import QBuffer, QMarginsF, QSizeF, Qt
+from PyQt5.QtGui import QImage, QPageSize, QPaintDevice, QPainter, QPdfWriter
+from PyQt5.QtSvg import QSvgGenerator
 from PyQt5.QtWidgets import QFileDialog, QWidget
 
 from c2nlos._util.renamed import renamed
 from c2nlos.errors import InputError
-from c2nlos.files.output import replacing
+from c2nlos.files.naming import unused
+from c2nlos.files.output import replacing, require_suffix
 from c2nlos_clients.viewer.background_tasks import BackgroundTasks
 from c2nlos_clients.viewer.feed import Feed
 
 EXPORT = "export"
-_TRACK_FORMATS = {"csv": "CSV", "mat": "MATLAB", "npz": "NumPy", "h5": "HDF5", "png": "Plot"}
+_TRACK_FORMATS = {
+    "csv": "CSV",
+    "mat": "MATLAB",
+    "npz": "NumPy",
+    "h5": "HDF5",
+    "png": "PNG figure",
+    "pdf": "PDF figure",
+    "svg": "SVG figure",
+}
+_PICTURE_FORMATS = {"png": "PNG", "jpg": "JPEG", "pdf": "PDF", "svg": "SVG"}
 
 
 @renamed(errands="tasks")
 def save_picture(window: QWidget, tasks: BackgroundTasks) -> None:
     """Save the window as it is now, not as it is once a name has been chosen."""
-    image = window.grab().toImage()
+    image, drawings = window.grab().toImage(), {".pdf": _as_pdf(window), ".svg": _as_svg(window)}
 
     def save(path: Path) -> None:
-        tasks.start(f"picture {path}", lambda: _write_picture(image, path))
+        tasks.start(f"picture {path}", lambda: _write_picture(image, drawings, path))
 
-    _ask_name(window, "Save picture", {"png": "PNG", "jpg": "JPEG"}, save)
+    ask_name(window, "Save picture", _PICTURE_FORMATS, save)
 
 
 @renamed(errands="tasks")
@@ -43,7 +55,7 @@ def export_tracks(window: QWidget, tasks: BackgroundTasks, feed: Feed) -> None:
     def save(path: Path) -> None:
         tasks.start(f"{EXPORT} {path}", lambda: write(path))
 
-    _ask_name(window, "Export tracks", _TRACK_FORMATS, save)
+    ask_name(window, "Export tracks", _TRACK_FORMATS, save)
 
 
 def ask_recording(window: QWidget, then: Callable[[Path], None]) -> None:
@@ -54,22 +66,95 @@ def ask_recording(window: QWidget, then: Callable[[Path], None]) -> None:
     dialog.open()
 
 
-def _write_picture(image: QImage, path: Path) -> str:
-    if path.suffix.lower() not in (".png", ".jpg", ".jpeg"):
-        raise InputError(f"{path.name} is not a picture's name. End it with .png or .jpg.")
+def ask_background(window: QWidget, then: Callable[[Path], None]) -> None:
+    """Let the user choose a background file, or a recording of the empty room."""
+    kinds = "Backgrounds and recordings (*.npz *.ptu *.pt3 *.ht3);;All files (*)"
+    dialog = _dialog(window, "Choose a background", kinds, then)
+    dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+    dialog.open()
+
+
+def save_settings(window: QWidget, tasks: BackgroundTasks, feed: Feed) -> None:
+    """Put the settings that the viewer can change into a rig's settings file, or a new file."""
+    now = feed.store.snapshot()
+    if not now.status:
+        tasks.fail("There are no settings to save, as no data has arrived yet.")
+        return
+    changes: dict[str, object] = {f"search.{key}": value for key, value in now.search}
+    changes["zones"] = [dict(zone) for zone in now.zones]
+    if not now.pattern.points_m:
+        changes["scan.radius_m"] = now.radius_m
+
+    def write(path: Path) -> str:
+        from c2nlos.settings._saving import with_changes
+
+        require_suffix(path, (".toml",))
+        text, news = with_changes(path, changes), f"Saved the settings in {path}"
+        with replacing(path) as scratch:
+            scratch.write_text(text, "utf-8")
+            if path.exists():
+                kept = shutil.copy2(path, unused(path.with_stem(f"{path.stem}-before")))
+                news += f". The earlier file is kept as {kept}"
+        return news
+
+    def save(path: Path) -> None:
+        tasks.start(f"{EXPORT} {path}", lambda: write(path))
+
+    title = "Save settings: choose the rig's own file to update it"
+    ask_name(window, title, {"toml": "Settings"}, save, replaces=False)
+
+
+def _as_pdf(window: QWidget) -> bytes:
+    buffer = QBuffer()
+    buffer.open(QBuffer.OpenModeFlag.WriteOnly)
+    pdf = QPdfWriter(buffer)
+    pdf.setResolution(window.logicalDpiX())
+    pdf.setPageSize(QPageSize(QSizeF(window.size()) / window.logicalDpiX(), QPageSize.Unit.Inch))
+    pdf.setPageMargins(QMarginsF())
+    return _rendered(window, pdf, buffer)
+
+
+def _as_svg(window: QWidget) -> bytes:
+    buffer, svg = QBuffer(), QSvgGenerator()
+    svg.setOutputDevice(buffer)
+    svg.setResolution(window.logicalDpiX())
+    svg.setSize(window.size())
+    svg.setViewBox(window.rect())
+    svg.setTitle("c2nlos")
+    return _rendered(window, svg, buffer)
+
+
+def _rendered(window: QWidget, device: QPaintDevice, buffer: QBuffer) -> bytes:
+    with QPainter(device) as painter:
+        window.render(painter)
+    return buffer.data().data()
+
+
+def _write_picture(image: QImage, drawings: dict[str, bytes], path: Path) -> str:
+    suffix = require_suffix(path, (".png", ".jpg", ".jpeg", *drawings))
     with replacing(path) as scratch:
-        if not image.save(str(scratch)):
+        if suffix in drawings:
+            scratch.write_bytes(drawings[suffix])
+        elif not image.save(str(scratch)):
             raise InputError(f"Cannot write {path}. Check that the disk has room.")
     return f"Saved {path}"
 
 
-def _ask_name(
-    window: QWidget, title: str, formats: dict[str, str], then: Callable[[Path], None]
+def ask_name(
+    window: QWidget,
+    title: str,
+    formats: dict[str, str],
+    then: Callable[[Path], None],
+    replaces: bool = True,
 ) -> None:
-    """Ask where to save. `formats` names each suffix, and the first is the default."""
+    """Ask where to save. `formats` names each suffix, and the first is the default.
+
+    The user is asked before an existing file is chosen only if saving `replaces` it.
+    """
     suffixes = {f"{name} (*.{suffix})": suffix for suffix, name in formats.items()}
     dialog = _dialog(window, title, ";;".join(suffixes), then)
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    dialog.setOption(QFileDialog.Option.DontConfirmOverwrite, not replaces)
     dialog.setDefaultSuffix(next(iter(formats)))
     dialog.filterSelected.connect(lambda kind: dialog.setDefaultSuffix(suffixes[kind]))
     dialog.selectFile(time.strftime("c2nlos-%Y%m%d-%H%M%S"))

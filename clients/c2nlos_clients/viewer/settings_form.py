@@ -1,4 +1,4 @@
-"""The settings that can change while the daemon runs."""
+"""The settings that can change while the daemon runs or a recording plays."""
 
 from collections.abc import Callable
 from typing import Any
@@ -24,12 +24,12 @@ class _NumberBox(QDoubleSpinBox):
 
 
 class SettingsForm(Form):
-    """Starts from the daemon's values, and hands `apply` only those that the user changed."""
+    """Starts from the values in force, and hands `apply` only those that the user changed."""
 
     def __init__(
         self, parent: QWidget, snapshot: Snapshot, apply: Callable[[dict[str, Any]], None]
     ) -> None:
-        super().__init__(parent, "Live settings")
+        super().__init__(parent, "Settings")
         self._apply, search = apply, snapshot.search
         self.target = QComboBox()
         self.target.addItem("Any object", "any")
@@ -37,7 +37,7 @@ class SettingsForm(Form):
         self.target.setCurrentIndex(self.target.findData(search.target))
         self.rows.addRow("Target", self.target)
         self.learn = QCheckBox("Learn the room's light while tracking")
-        self.learn.setToolTip("Only what has moved is then reported.")
+        self.learn.setToolTip("Objects that have never moved then count as part of the room.")
         self.learn.setChecked(search.learn_background)
         self.rows.addRow("Background", self.learn)
         self.boxes: dict[str, list[QDoubleSpinBox]] = {}
@@ -49,14 +49,18 @@ class SettingsForm(Form):
         self.most = QComboBox()
         self.most.addItems(map(str, range(1, MAX_OBJECTS + 1)))
         self.most.setCurrentText(str(search.max_objects))
-        self.rows.addRow("Most objects", self.most)
+        self.rows.addRow("Most objects at once", self.most)
         self.alarms = QComboBox()
         for rate in sorted({*_ALARM_RATES, search.false_alarm_rate}, reverse=True):
             self.alarms.addItem(f"1 in {1 / rate:,.0f} revolutions", rate)
             if rate == search.false_alarm_rate:
                 self.alarms.setCurrentIndex(self.alarms.count() - 1)
-        self.rows.addRow("False alarms", self.alarms)
-        self.add_buttons("Apply", "Changes last until the daemon stops.", self._send)
+        self.rows.addRow("False alarms allowed", self.alarms)
+        self.add_buttons(
+            "Apply",
+            "To keep the changes for another day, choose File, then Save settings.",
+            self._send,
+        )
         self._in_force = self._sent = self._values()
 
     def conclude(self, refusal: str | None) -> None:

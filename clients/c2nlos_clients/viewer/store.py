@@ -5,8 +5,8 @@ import time
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import cast
+from dataclasses import dataclass, field
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -15,8 +15,13 @@ from c2nlos.model.frame import Frame
 from c2nlos.model.scan_pattern import CIRCLE, ScanPattern, or_radius
 from c2nlos.protocol import messages
 from c2nlos.protocol.messages import Body, FrameReader, Positions, Status
+from c2nlos.settings._zones import Zone
+from c2nlos.settings.base import Section
+from c2nlos.settings.rig import Corner, Wall
 from c2nlos.settings.search import Search
 from c2nlos_clients.viewer import theme
+
+_Section = TypeVar("_Section", bound=Section)
 
 HISTORY_S = 30.0
 MAX_EXPOSURE_S = 4.0
@@ -52,6 +57,10 @@ class Snapshot:
     search: Search
     colours: Mapping[int, str]  # Of every track in `history`.
     room: Body | None = None
+    zones: tuple[Zone, ...] = ()
+    wall: Wall = field(default_factory=Wall)
+    corner: Corner = field(default_factory=Corner)
+    furniture: Mapping[int, str] = field(default_factory=dict)  # Names, by their ids in `truth`.
 
     @property
     def radius_m(self) -> float:
@@ -95,11 +104,15 @@ class Snapshot:
 
     def true_positions_m(self, frame: int) -> Floats:
         """Return [objects, 3]: where the simulator's objects were in a frame, or just before."""
+        return self.true_rows(frame)[:, XYZ]
+
+    def true_rows(self, frame: int) -> Floats:
+        """Return the rows of `truth` for a frame, or for one just before it."""
         frames = self.truth[:, FRAME]
         last = int(np.searchsorted(frames, frame + 1))
         if not last or frames[last - 1] < frame - _TRUTH_LATE_FRAMES:
-            return np.empty((0, 3))
-        return self.truth[np.searchsorted(frames, frames[last - 1]) : last, XYZ]
+            return self.truth[:0]
+        return self.truth[np.searchsorted(frames, frames[last - 1]) : last]
 
 
 class _Rows:
@@ -133,7 +146,9 @@ class Store:
         self._read_frame = FrameReader()
         self._status: Status | None = None
         self._pattern = CIRCLE
-        self._search = Search()
+        self._search, self._wall, self._corner = Search(), Wall(), Corner()
+        self._zones: tuple[Zone, ...] = ()
+        self._furniture: dict[int, str] = {}
         self._snapshot: Snapshot | None = None
         self._begin_run()
 
@@ -160,7 +175,10 @@ class Store:
             elif topic == messages.ROOM:
                 self._room = body
             elif topic == messages.STATUS:
-                self._search = _known_search(body["search"])
+                self._search = _known(Search, body["search"])
+                self._wall = _known(Wall, body.get("wall", {}))
+                self._corner = _known(Corner, body.get("corner", {}))
+                self._zones = tuple(_known(Zone, keys) for keys in body.get("zones", ()))
                 pattern = ScanPattern.from_keys(body.get("pattern", body))
                 self._pattern = self._pattern if pattern == self._pattern else pattern
                 self._status = cast(Status, body)
@@ -196,6 +214,10 @@ class Store:
                     self._search,
                     self._colours,
                     self._room,
+                    self._zones,
+                    self._wall,
+                    self._corner,
+                    self._furniture,
                 )
             return self._snapshot
 
@@ -222,7 +244,9 @@ class Store:
         rows = self._truth.rows
         if len(rows) and body["frame"] < rows[-1, FRAME]:
             self._truth = _Rows()
-        objects = [(i, *each["position_m"]) for i, each in enumerate(body["objects"])]
+        by_id = {each.get("id", i): each for i, each in enumerate(body["objects"])}
+        self._furniture = {i: each["name"] for i, each in by_id.items() if each.get("is_furniture")}
+        objects = [(i, *each["position_m"]) for i, each in by_id.items()]
         self._truth.add(body["frame"], body["time_s"], objects)
 
     def _take_frame(self, frame: Frame) -> None:
@@ -244,6 +268,6 @@ def of_detector(body: Body, key: str, detector: int) -> Floats:
     return np.asarray(rows[detector] if detector < len(rows) else np.zeros_like(rows[0]))
 
 
-def _known_search(keys: Mapping[str, object]) -> Search:
-    """Read a daemon's search settings, ignoring those added by later releases."""
-    return Search.model_validate({key: keys[key] for key in keys if key in Search.model_fields})
+def _known(section: type[_Section], keys: Mapping[str, object]) -> _Section:
+    """Read a section of a daemon's settings, ignoring keys added by later releases."""
+    return section.model_validate({key: keys[key] for key in keys if key in section.model_fields})

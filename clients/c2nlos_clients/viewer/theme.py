@@ -7,7 +7,14 @@ from PyQt5.QtCore import QPointF, Qt
 from PyQt5.QtGui import QColor, QFont, QIcon, QPainter, QPalette, QPen, QPixmap, QPolygonF
 from PyQt5.QtWidgets import QApplication, QLabel, QSizePolicy
 
-from c2nlos._util.palette import LASER as LASER, MUTED as MUTED, PANEL as PANEL, RULE as RULE, TEXT as TEXT, track_colour as track_colour
+from c2nlos._util.palette import (
+    LASER as LASER,
+    MUTED as MUTED,
+    PANEL as PANEL,
+    RULE as RULE,
+    TEXT as TEXT,
+    track_colour as track_colour,
+)
 
 WINDOW = "#0b0e13"
 RAISED = "#222a35"
@@ -109,7 +116,7 @@ def label(text: str = "", colour: str = TEXT) -> QLabel:
 
 def plain_tip(text: str) -> str:
     """Make outside text safe for a tooltip, which Qt reads as HTML if it looks like it."""
-    return f"<qt>{html.escape(text)}</qt>" if text else ""
+    return f"<qt>{'<br>'.join(map(html.escape, text.splitlines()))}</qt>" if text else ""
 
 
 def tint(target: QLabel, colour: str) -> None:
@@ -133,6 +140,7 @@ def apply_theme(app: QApplication) -> None:
         ((role.WindowText, role.Text, role.ButtonText, role.HighlightedText), TEXT),
         ((role.Base, role.AlternateBase), PANEL),
         ((role.Highlight,), CHOSEN),
+        ((role.Link,), ACCENT),
         ((role.PlaceholderText,), MUTED),
     ):
         for each in roles:

@@ -16,11 +16,14 @@ from c2nlos.files.recording import open_recording
 from c2nlos.protocol import messages
 from c2nlos_clients.viewer import saving, theme
 from c2nlos_clients.viewer._detector_chooser import DetectorChooser
+from c2nlos_clients.viewer._manual import Manual
+from c2nlos_clients.viewer._zone_editor import HINT as ZONES_HINT
 from c2nlos_clients.viewer.background_tasks import BackgroundTasks
 from c2nlos_clients.viewer.bars import Banner, HealthStrip
 from c2nlos_clients.viewer.docks import LAYOUTS, PANELS, Dock, arrange, bring_up, restore
 from c2nlos_clients.viewer.feed import Condition, Feed
 from c2nlos_clients.viewer.menus import DaemonMenu, Menus, PlaybackMenu, add_buttons
+from c2nlos_clients.viewer.panels.plans import AbovePanel
 from c2nlos_clients.viewer.playback import Playback
 from c2nlos_clients.viewer.preferences import VERSION, LayoutName, recall, remember
 from c2nlos_clients.viewer.remote import Remote
@@ -44,6 +47,7 @@ class Window(QMainWindow):
         self.family = [self]  # This window and those opened from it share this list.
         self.frozen: Snapshot | None = None
         self.preferences = recall(preferences_file)
+        self.manual: Manual | None = None
         self._complaint = ("", 0.0)
         self._health_due_s = 0.0
         self.setWindowTitle(f"{feed.name} - c2nlos".replace("[*]", "[*][*]"))
@@ -69,9 +73,13 @@ class Window(QMainWindow):
         self.menus = Menus(self)
         self._add_file_menu()
         self.daemon = remote and DaemonMenu(self.menus, remote, self.tasks, self._newest)
-        self.player = PlaybackMenu(self.menus, feed) if isinstance(feed, Playback) else None
+        self.player = (
+            PlaybackMenu(self.menus, feed, self.tasks) if isinstance(feed, Playback) else None
+        )
+        self._connect_zones()
         self._add_view_menu()
-        self.menus.add("Help", "About", "F1", partial(show_text, self, "About c2nlos", ABOUT))
+        self.menus.add("Help", "Manual", "F1", self._open_manual)
+        self.menus.add("Help", "About", "", partial(show_text, self, "About c2nlos", ABOUT))
         self._add_bars()
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
@@ -135,6 +143,20 @@ class Window(QMainWindow):
             self._remote.close()
         self.feed.close()
 
+    def _open_manual(self) -> None:
+        self.manual = self.manual or Manual(self)
+        self.manual.show()
+        self.manual.activateWindow()
+
+    def _connect_zones(self) -> None:
+        editor = cast(AbovePanel, self.docks["above"].panel).editor
+        editor.refused.connect(self.complain)
+        editor.button.toggled.connect(
+            lambda is_on: self.strip.announce(ZONES_HINT if is_on else "")
+        )
+        if owner := self.daemon or self.player:
+            editor.edited.connect(lambda zones: owner.change({"zones": zones}, editor.undo))
+
     def _newest(self) -> Snapshot:
         return self.feed.store.snapshot()
 
@@ -167,7 +189,9 @@ class Window(QMainWindow):
         for dock in self.docks.values():
             dock.panel.set_stale(not self.frozen and dock.panel.topic in condition.stale)
         if self.frozen and not condition.headline:
-            headline = "The display is frozen; the daemon carries on. Press Space to follow it."
+            headline = (
+                "The display is frozen, but the daemon carries on. Press Space to unfreeze it."
+            )
             condition = Condition("FROZEN", theme.ACCENT, headline)
         warnings = list(status["warnings"]) if status else []
         read_only = None
@@ -216,10 +240,12 @@ class Window(QMainWindow):
     def _add_file_menu(self) -> None:
         picture = partial(saving.save_picture, self, self.tasks)
         tracks = partial(saving.export_tracks, self, self.tasks, self.feed)
+        settings = partial(saving.save_settings, self, self.tasks, self.feed)
         ask = partial(saving.ask_recording, self, self.open_recording)
         self.menus.add("File", "Open…", "Ctrl+O", ask, "Play a recording")
         self.menus.add("File", "Save picture…", "Ctrl+S", picture, "Save the window as a picture")
         self.menus.add("File", "Export tracks…", "Ctrl+E", tracks, "Save the tracks")
+        self.menus.add("File", "Save settings…", "", settings)
         self.menus.menu("File").addSeparator()
         self.menus.add("File", "Quit", "Ctrl+Q", self.close)
 
@@ -251,7 +277,13 @@ class Window(QMainWindow):
                 chosen = action
         chosen.trigger()
         if not self.player:
-            add("View", "Freeze", "Space", self._freeze, "Hold the display").setCheckable(True)
+            add(
+                "View",
+                "Freeze",
+                "Space",
+                self._freeze,
+                "Hold the picture still while the daemon carries on",
+            ).setCheckable(True)
         full = Qt.WindowState.WindowFullScreen
         add("View", "Full screen", "F11", lambda: self.setWindowState(self.windowState() ^ full))
 
@@ -261,8 +293,8 @@ class Window(QMainWindow):
         self.chooser.reveal_if_several(tools.addWidget(self.chooser))
         gap.setSizePolicy(theme.EXPANDING)
         tools.addWidget(gap)
-        if self.daemon:
-            add_buttons(tools, self.daemon.buttons)
+        if owner := self.daemon or self.player:
+            add_buttons(tools, owner.buttons)
             tools.addSeparator()
         names = ("Freeze", "Save picture", "Export tracks")
         for name in names[1:]:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -134,6 +135,13 @@ class RecordingSource(Source):
             return smooth_in_span(recording, start, background is None, self.notes, progress)
         results = self.tracked_jobs(progress, background, search)
         return ((job.frame, result) for job, result in results)
+
+    def save_stretch(self, path: Path) -> float:
+        """Copy the span into a new recording, and return its duration."""
+        from c2nlos._sources._stretch import save_stretch
+
+        recording = self._to_play()
+        return save_stretch(recording, self._first_background(recording, None), path)
 
     def sinogram(self, progress: Progress | None = None, of_grid: str = "") -> Sinogram:
         return summed(self.frames(progress), self._stored.stream, str(self), self.notes)

@@ -10,10 +10,10 @@ LASER = "#e5566d"
 ZONE = "#7fe08a"
 
 # These are Okabe and Ito's colours, lightened.
-_TRACKS = ("#56b4e9", "#f0a930", "#3ccf9f", "#e792c4", "#f0e442", "#8f9bff", "#ff8352")
+TRACKS = ("#56b4e9", "#f0a930", "#3ccf9f", "#e792c4", "#f0e442", "#8f9bff", "#ff8352")
 
 
 def track_colour(track_id: int, in_use: Container[str | None] = ()) -> str:
     """Return the colour that goes with an id, or the next one that is free."""
-    colours = [_TRACKS[(track_id + step) % len(_TRACKS)] for step in range(len(_TRACKS))]
+    colours = [TRACKS[(track_id + step) % len(TRACKS)] for step in range(len(TRACKS))]
     return next((colour for colour in colours if colour not in in_use), colours[0])

@@ -8,6 +8,7 @@ from c2nlos._options import takes
 from c2nlos._sources.notes import printing_notes
 from c2nlos._sources.opening import open_source
 from c2nlos._sources.source import Source
+from c2nlos.api._animating import animated, split_animations
 from c2nlos.api._requests import TrackRequest
 from c2nlos.files.tracks import Tracks, numbers
 from c2nlos.model.frame import Frame
@@ -20,13 +21,16 @@ from c2nlos.settings.search import Search
 def track(asked: TrackRequest) -> Tracks:
     """Follow the hidden objects through a recording, its parts, or a histogram sequence.
 
-    Returns the columns of the tracks CSV, as in `track("run.ptu")["z_m"]`.
+    Returns the columns of the tracks CSV, as in `track("run.ptu")["z_m"]`. An `out` that ends
+    in .gif or .mp4 gets an animation of the sinogram beside the plan of the room.
     """
     source = open_source(asked.files, asked)
     inputs = source.inputs(asked.background)
-    paths = Tracks.outputs(asked.out, inputs, asked.force)
+    movies, out = split_animations(asked.out)
+    paths = Tracks.outputs(out, inputs, asked.force)
     held = array("d")
-    for frame, found in objects_by_frame(source, asked, asked.progress):
+    frames = objects_by_frame(source, asked, asked.progress)
+    for frame, found in animated(frames, movies, source, asked):
         held.extend(value for each in found for value in numbers(frame.index, frame.time_s, each))
     return Tracks(held).kept(source.title, inputs, paths, asked.force)
 

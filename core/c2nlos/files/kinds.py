@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 Kind = Literal[
-    "tracks", "objects", "truth", "image", "volume", "sinogram", "background", "info", "plan"
-]
+    "tracks", "objects", "truth", "image", "volume", "sinogram", "background", "info", "plan",
+    "animation",
+]  # fmt: skip
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 PNG_KEY = "c2nlos result"  # Other pictures say "c2nlos result: KIND." in their metadata.

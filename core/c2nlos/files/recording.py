@@ -172,7 +172,7 @@ def _require_alike(before: Recording, part: Recording) -> None:
 
 
 def _rig_keys(settings: Settings) -> dict[str, Any]:
-    sections = (name for name in MEASUREMENT_SECTIONS if name != "search")
+    sections = (name for name in MEASUREMENT_SECTIONS if name not in ("search", "corner"))
     return {f"{name}.{key}": value for name in sections for key, value in getattr(settings, name)}
 
 

@@ -51,12 +51,9 @@ def build_status(
         "pattern": settings.pattern.as_keys(),
         "power_mw": settings.light.power_mw if settings.light else None,
         "search": settings.search.model_dump(mode="json"),
-<<<<<<< HEAD
         "wall": settings.wall.model_dump(mode="json"),
         "corner": settings.corner.model_dump(mode="json"),
-=======
         "zones": [zone.model_dump(mode="json") for zone in settings.zones],
->>>>>>> events
         "rates_hz": {name: rates_hz.get(name, 0.0) for name in _RATES},
         "latency_ms": dict(latency_ms or {}),
         "drops": dict(drops),

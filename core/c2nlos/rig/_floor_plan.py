@@ -3,7 +3,7 @@
 Every point is (x, z) in metres. The wall lies along z = 0, at the top of the picture.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -12,15 +12,17 @@ from numpy.typing import ArrayLike
 
 from c2nlos._util import palette
 from c2nlos._util.arrays import Floats
+from c2nlos.model._events import ZoneState
 from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.rig.geometry import scanner_position
+from c2nlos.settings._zones import Zone
 from c2nlos.settings.rig import Corner, Wall
 from c2nlos.settings.search import Search
 
 PERSON_RADIUS_M = 0.2
 PERSON_FRONT_M = 0.12  # From a person's axis to the side that reflects the light.
 
-_SHADOW = "#6f86d6"
+SHADOW, SHADOW_OPACITY = "#8fa2e8", 0.12
 _CLEARANCE_M = 0.1  # A sketched corner keeps this far from the beam and from the search volume.
 _RIG_M = 0.11  # Half the side of the square that stands for the rig.
 
@@ -95,7 +97,7 @@ class FloorPlan:
         box = np.array([(left, near), (right, near), (right, far), (left, far), (left, near)])
         rig = complex(*self.rig_m)
         walls, corner = (points @ (1, 1j) - rig for points in (box, self.corner_m))
-        angles = np.angle(np.concatenate([walls, corner]))[:, None] + (-1e-6, 1e-6)
+        angles = np.angle(np.concatenate([walls, corner]))[:, None] + np.array([-1e-6, 1e-6])
         rays = np.exp(1j * np.sort(angles.ravel()))
         rays = np.append(rays, rays[0])
         to_walls = _reach(rays, walls)
@@ -113,16 +115,16 @@ class FloorPlan:
         corner = "corner" if self.corner.points_m else "corner (sketch)"
         far_side_m = left if rig_x > 0 else right
         return [
-            Shape(self.hidden_m(), _SHADOW, opacity=0.16),
-            Shape([self.rig_m, *self.scan_m], palette.LASER, opacity=0.22),
+            Shape(self.hidden_m(), SHADOW, opacity=SHADOW_OPACITY),
+            Shape([self.rig_m, *self.scan_m], palette.LASER, opacity=0.25),
             Shape([(left, 0), (right, 0)], palette.MUTED, 3),
             Shape(self.scan_m, palette.LASER, 3),
             Shape(corner_m, palette.TEXT, 3, 1.0 if self.corner.points_m else 0.45),
             Shape(self._about_rig([(-1, -1), (-1, 1), (1, 1), (1, -1)]), palette.LASER),
             Caption((left, 0), "wall", palette.MUTED, (2, -10)),
-            Caption((rig_x, rig_z + 2 * _RIG_M), rig, palette.LASER, (-6, 9)),
+            Caption((rig_x, rig_z + 2 * _RIG_M), rig, palette.LASER, (0, 9)),
             Caption((end_x, end_z), corner, palette.MUTED, (6 * inwards, -9)),
-            Caption((far_side_m, far), "hidden from the rig", _SHADOW, (-5 * inwards, 10)),
+            Caption((far_side_m, far), "hidden from the rig", SHADOW, (-5 * inwards, -9)),
         ]
 
     def _about_rig(self, steps: Iterable[tuple[int, int]]) -> Floats:
@@ -130,6 +132,18 @@ class FloorPlan:
         ahead = self.scan_m.mean(axis=0) - self.rig_m
         ahead *= _RIG_M / np.hypot(*ahead)
         return np.asarray(self.rig_m + np.array(steps) @ [(-ahead[1], ahead[0]), ahead])
+
+
+def zone_drawing(zones: Iterable[Zone], states: Iterable[ZoneState]) -> Iterator[Shape | Caption]:
+    """Outline and name each zone, and light up those that have somebody in them."""
+    occupied = {state.name for state in states if state.inside}
+    for zone in zones:
+        (left, right), (near, far), is_lit = zone.x_m, zone.z_m, zone.name in occupied
+        outline_m = [(left, near), (right, near), (right, far), (left, far), (left, near)]
+        yield Shape(outline_m, palette.ZONE, opacity=0.45 if is_lit else 0.08)
+        yield Shape(outline_m, palette.ZONE, 2 if is_lit else 1)
+        name = "".join(letter if letter.isprintable() else " " for letter in zone.name)
+        yield Caption((left, near), name, palette.ZONE, (1, -9))
 
 
 def _reach(rays: np.ndarray, polyline: np.ndarray) -> Floats:

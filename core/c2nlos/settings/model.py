@@ -23,7 +23,16 @@ from c2nlos.settings.validation import validate
 
 SETTINGS_VERSION = 1
 # A recording says how it was measured. It has no say in sockets, drivers or where files go.
-MEASUREMENT_SECTIONS = ("scan", "detector", "time_zero", "wall", "mirrors", "uncertainty", "search")
+MEASUREMENT_SECTIONS = (
+    "scan",
+    "detector",
+    "time_zero",
+    "wall",
+    "corner",
+    "mirrors",
+    "uncertainty",
+    "search",
+)
 
 # A pattern keeps the tables that it has made.
 _pattern = lru_cache(maxsize=2 * MAX_DETECTORS)(ScanPattern)

@@ -143,7 +143,9 @@ class RatesPanel(_AlignmentPanel):
         self.figures: dict[str, float] = {}
         self._best: dict[str, float] = {}
         self.setMinimumSize(200, _FIGURES_PX)
-        self.setToolTip("Each bar is against the best so far. Click to forget the best.")
+        self.setToolTip(
+            "Each bar compares a rate with its highest value so far. Click to start afresh."
+        )
         self.tiles = DetectorTiles()
         self.tiles.picked.connect(self.detector_picked)
         self.body.addStretch(1)

@@ -66,7 +66,7 @@ class HoughPanel(Panel):
 
     def __init__(self) -> None:
         super().__init__()
-        self.controls.addWidget(theme.label("Each peak is labelled with its offset", theme.MUTED))
+        self.controls.addWidget(theme.label("A peak's label is its mean range²", theme.MUTED))
         self.plot = self.add_plot(Plot("Phase (°)", "Amplitude (m²)"))
         self.plot.show_degrees(_SEAM_DEG)
         self._worker: Latest[tuple[Picture | None, list[Mark]]] = Latest(share=0.12)

@@ -1,5 +1,6 @@
 """The room from above and from the front."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import ClassVar
 
@@ -9,21 +10,23 @@ from c2nlos._util.arrays import Floats
 from c2nlos.model._viewpoints import ABOVE, FRONT, Viewpoint
 from c2nlos.model.scan_pattern import ScanPattern, or_radius
 from c2nlos.model.track import Track
+from c2nlos.rig._floor_plan import PERSON_RADIUS_M, Caption, FloorPlan, Shape, zone_drawing
+from c2nlos.settings.rig import Corner, Wall
 from c2nlos.settings.search import Search
 from c2nlos_clients.viewer import room, theme
 from c2nlos_clients.viewer._stick_figure import stick_figure_m
-from c2nlos_clients.viewer.marks import BOLD, Dot, Label, Line, Mark
+from c2nlos_clients.viewer._zone_editor import ZoneEditor
+from c2nlos_clients.viewer.marks import BOLD, HAIRLINE, Dot, Label, Line, Mark
 from c2nlos_clients.viewer.panels.base import Panel
 from c2nlos_clients.viewer.plot import Plot
-from c2nlos_clients.viewer.store import Snapshot
+from c2nlos_clients.viewer.store import ID, XYZ, Snapshot
 
 _MARGIN = 0.07
 _DOT_PX = 4.5
-_PERSON_RADIUS_M = 0.2
 _FIGURE_HALF_WIDTH_M = 0.3
 _MOST_NUMBERED = 8  # With more detectors than this, their numbers would cover one another.
 _FADE = (0.2, 0.4, 0.6, 0.8)
-_THICK = ((0, 0), (0, -1), (0, -2))
+_STROKES_PX = {1: HAIRLINE, 2: BOLD, 3: ((0, 0), (-1, 0), (1, 0), (0, -1), (0, 1))}  # By width.
 
 
 class _Plan(Panel):
@@ -39,19 +42,24 @@ class _Plan(Panel):
         self.plot.box.setLimits(minXRange=0.01, maxXRange=200)
         self.plot.box.sigRangeChanged.connect(self.invalidate)
         self.setToolTip(
-            f"Dot: the track, trailing {room.TRAIL_S:g} s. Arrow: the next {room.ARROW_S:g} s.\n"
-            "Outline: the uncertainty, in standard deviations. Disc: the object's extent.\n"
-            "Figure: a person's posture and height. The way that it faces is not measured.\n"
-            "White ring: the simulator's truth. Click a track to select it."
+            f"A dot is a track. Its trail shows the last {room.TRAIL_S:g} s.\n"
+            f"Its arrow ends where it would be in {room.ARROW_S:g} s. Its disc shows its size.\n"
+            "The outline is the uncertainty, at the chosen number of standard deviations (SD).\n"
+            "A stick figure shows a person's posture and height, but not the way that they face.\n"
+            "In a simulation, a white ring is a true position and a grey square is furniture."
         )
         self._sigmas = self.add_slider("Outline", (1, 3, 10, 30, 100), 3, "{:g} SD".format)
         self._axes = [self.viewpoint.across, self.upright]
-        self._rig: tuple[Search, ScanPattern] | None = None
+        self._rig: FloorPlan | None = None
         self._fixed: list[Mark] = []
 
     def wall(self, bounds_m: Floats, pattern: ScanPattern) -> list[Mark]:
         """Draw the wall and the scan."""
         raise NotImplementedError
+
+    def zone_marks(self, snapshot: Snapshot) -> list[Mark]:
+        """Draw the zones, which only the view from above does."""
+        return []
 
     def detector_marks(self, snapshot: Snapshot) -> list[Mark]:
         """Ring the spot of each of several detectors, and fill that of the chosen one."""
@@ -69,21 +77,32 @@ class _Plan(Panel):
 
     def draw(self, snapshot: Snapshot) -> None:
         """Draw the rig, then trails, truth and tracks."""
-        if self._rig != (snapshot.search, snapshot.pattern):
-            self._rig = (snapshot.search, snapshot.pattern)
-            self._draw_rig(*self._rig)
-        marks = self._fixed + self.detector_marks(snapshot)
+        plan = FloorPlan(snapshot.search, snapshot.pattern, snapshot.wall, snapshot.corner)
+        if plan != self._rig:
+            self._rig = plan
+            self._draw_rig(plan)
+        marks = self._fixed + self.zone_marks(snapshot) + self.detector_marks(snapshot)
         for track_id, trail_m in room.trails_m(snapshot).items():
             marks += _trail(trail_m[:, self._axes], snapshot.colours[track_id], track_id)
         if positions := snapshot.positions:
-            for true_m in snapshot.true_positions_m(positions.frame):
-                marks.append(Dot((true_m[0], true_m[self.upright]), theme.TEXT, 7.5, hollow=True))
+            for row in snapshot.true_rows(positions.frame):
+                at_m = tuple(row[XYZ][self._axes])
+                if name := snapshot.furniture.get(int(row[ID])):
+                    marks += [
+                        Dot(at_m, theme.MUTED, 5, hollow=True, square=True),
+                        Label(at_m, name),
+                    ]
+                else:
+                    marks.append(Dot(at_m, theme.TEXT, 7.5, hollow=True))
             for track in positions.tracks:
                 marks += self._track(track, snapshot.colours[track.id], snapshot.search)
         self.plot.canvas.show_marks(marks)
 
-    def _draw_rig(self, search: Search, pattern: ScanPattern) -> None:
+    def _draw_rig(self, plan: FloorPlan) -> None:
+        search, pattern = plan.search, plan.pattern
         bounds_m = room.bounds_m(search, pattern)[self._axes]
+        if self.viewpoint is ABOVE:
+            bounds_m = plan.bounds_m
         across, along = np.array([search.x_m, search.y_m, search.z_m])[self._axes]
         outline = room.volume_edges_m(search)[:, self._axes]
         self._fixed = [
@@ -110,9 +129,9 @@ class _Plan(Panel):
         elif track.extent_m > 0.01:
             body_m = track.extent_m * room.UNIT_CIRCLE + at_m
             if track.posture or search.target == "person":  # Their extent comes from their height.
-                half_m = _PERSON_RADIUS_M, 3**0.5 * track.extent_m if up == 1 else _PERSON_RADIUS_M
+                half_m = PERSON_RADIUS_M, 3**0.5 * track.extent_m if up == 1 else PERSON_RADIUS_M
                 body_m = half_m * room.UNIT_CIRCLE + at_m
-                clear_px = max(clear_px, _PERSON_RADIUS_M * px_per_m)
+                clear_px = max(clear_px, PERSON_RADIUS_M * px_per_m)
             marks.append(
                 Line(body_m, "transparent", fill=theme.faded(colour, 0.25), track=track.id)
             )
@@ -134,6 +153,20 @@ class _Plan(Panel):
         ]
 
 
+def _as_marks(parts: Iterable[Shape | Caption]) -> list[Mark]:
+    marks: list[Mark] = []
+    for part in parts:
+        if isinstance(part, Caption):
+            marks.append(Label(part.at_m, part.text, part.colour, part.offset_px))
+        elif part.width_px:
+            colour = theme.faded(part.colour, part.opacity)
+            marks.append(Line(part.points_m, colour, _STROKES_PX[part.width_px]))
+        else:
+            fill = theme.faded(part.colour, part.opacity)
+            marks.append(Line(part.points_m, "transparent", fill=fill))
+    return marks
+
+
 def _trail(points: Floats, colour: str, track_id: int) -> list[Mark]:
     cuts = [(len(points) - 1) * part // len(_FADE) for part in range(len(_FADE) + 1)]
     return [
@@ -148,16 +181,22 @@ class AbovePanel(_Plan):
     viewpoint = ABOVE
     title = ABOVE.title
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.editor = ZoneEditor(self.plot)
+        self.editor.moved.connect(self.invalidate)
+        self.controls.insertWidget(1, self.editor.button)
+
+    def zone_marks(self, snapshot: Snapshot) -> list[Mark]:
+        """Draw the zones, with any edit that is under way."""
+        self.editor.follow(snapshot.zones)
+        states = snapshot.positions.zones if snapshot.positions else ()
+        return _as_marks(zone_drawing(self.editor.zones, states))
+
     @or_radius
     def wall(self, bounds_m: Floats, pattern: ScanPattern) -> list[Mark]:
-        """Draw the wall edge on."""
-        (left, right), across_m = bounds_m[0], room.scan_m(pattern)[0][:, 0]
-        scan = [(across_m.min(), 0), (across_m.max(), 0)]
-        return [
-            Line([(left, 0), (right, 0)], theme.MUTED, _THICK, pairs=True),
-            Line(scan, theme.LASER, _THICK, pairs=True),
-            Label((left, 0), "wall", offset_px=(-6, -1)),
-        ]
+        """Draw the wall edge on, with the rig and the corner."""
+        return _as_marks((self._rig or FloorPlan(Search(), pattern, Wall(), Corner())).drawing())
 
 
 class FrontPanel(_Plan):

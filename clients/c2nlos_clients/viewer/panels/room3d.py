@@ -13,7 +13,7 @@ from c2nlos_clients.viewer import room, theme
 from c2nlos_clients.viewer._stick_figure import stick_figure_m
 from c2nlos_clients.viewer.display import opengl_works
 from c2nlos_clients.viewer.panels.base import Panel
-from c2nlos_clients.viewer.store import Snapshot
+from c2nlos_clients.viewer.store import ID, XYZ, Snapshot
 from c2nlos_clients.viewer.worker import Latest
 
 _SPOT_RADIUS_M = 0.03  # Of the ring round the spot of each of several detectors.
@@ -148,8 +148,11 @@ class Room3dPanel(Panel):
             dots.append((at_m[None], _rgba(colour, 1)))
             if track.id == self.selected:
                 selected.append((at_m[None], _rgba(theme.faded(colour, 0.4), 1)))
-        true_m = snapshot.true_positions_m(snapshot.positions.frame if snapshot.positions else -1)
-        self._fill("truth", [(true_m, _rgba(theme.TEXT, len(true_m)))], size=14)
+        truth = [
+            (row[None, XYZ], _rgba(theme.RULE if row[ID] in snapshot.furniture else theme.TEXT, 1))
+            for row in snapshot.true_rows(snapshot.positions.frame if snapshot.positions else -1)
+        ]
+        self._fill("truth", truth, size=14)
         self._fill("trails", lines)
         self._fill("dots", dots, size=10)
         self._fill("selected", selected, size=24)

@@ -11,6 +11,7 @@ from c2nlos.model.paths import half_path_m
 from c2nlos.model.scan_pattern import ScanPattern, or_radius
 from c2nlos.model.track import Track
 from c2nlos.protocol import messages
+from c2nlos.rig._floor_plan import PERSON_FRONT_M
 from c2nlos_clients.viewer import room
 from c2nlos_clients.viewer.colour_bar import Scale
 from c2nlos_clients.viewer.exposure import Bins, RunningSum, describe_exposure, newest
@@ -25,8 +26,11 @@ _FINEST_M = 0.0025
 _EXPOSURES_S = (0.0, 0.015, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0, 2.0, MAX_EXPOSURE_S)
 _GAINS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
 _POWER = 0.75
-_BODY_M = 0.12  # From a person's axis to the side that reflects the light.
 _GAMMA = shade(np.linspace(0, 1, 256) ** _POWER)
+_CURVES_TIP = (
+    "Draw two lines for each track, either side of the curve that a point there would make.\n"
+    "A large object or a person makes a broad band, much of which lies outside the lines."
+)
 _CURVE_DEG = np.linspace(0, 360, 91)
 
 
@@ -51,9 +55,10 @@ class SinogramPanel(Panel):
     def __init__(self) -> None:
         super().__init__()
         self._squared = self.add_switch(
-            "Resampled", "Plot against range², where a point draws a true sinusoid"
+            "Resampled",
+            "Plot the square of the range, in which a point's curve is exactly a sinusoid",
         )
-        self._curves = self.add_switch("Curves", "Draw each track's curve", on=True)
+        self._curves = self.add_switch("Curves", _CURVES_TIP, on=True)
         self._fitted = self.add_switch("Fit", room.FIT_TIP, on=True)
         self._exposure_s = self.add_slider("Exposure", _EXPOSURES_S, 0.06, describe_exposure)
         self._gain = self.add_slider("Gain", _GAINS, 1.0, lambda _: "")
@@ -110,7 +115,7 @@ class SinogramPanel(Panel):
         since_s = min(max(middle_s - snapshot.time_s, -0.15), 0.15)
         marks: list[Mark] = []
         pattern = snapshot.pattern.each[self.detector]
-        nearer_m = _BODY_M if snapshot.search.target == "person" else 0.0
+        nearer_m = PERSON_FRONT_M if snapshot.search.target == "person" else 0.0
         rail_px = min(max(self.plot.box.height() / 60, 3), 8)
         for place, track in enumerate(sorted(tracks, key=lambda each: each.id)):
             position_m = np.add(track.position_m, since_s * np.array(track.velocity_m_s))
@@ -119,7 +124,7 @@ class SinogramPanel(Panel):
             points = np.column_stack([_CURVE_DEG, heights])
             x_deg, y = points[(2 + 4 * place) % len(points)]
             marks += [
-                # Two lines, so that the photons that a curve fits can be seen between them.
+                # Two lines, since one would cover the photons of a small object.
                 Line(points, colour, ((0, -rail_px), (0, rail_px)), track=track.id),
                 Label(
                     (x_deg, y),

@@ -105,17 +105,18 @@ class TracksPanel(_Table):
     def __init__(self) -> None:
         super().__init__(
             {
-                "Track": "Its id, in its colour",
+                "Track": "The track's number, in the colour that it has in every plot",
                 "x (m)": "Along the wall",
                 "y (m)": "Up",
                 "z (m)": "Out from the wall",
-                "Speed (m/s)": "Length of the velocity",
-                "SD x, y, z (mm)": "Standard deviations of the position",
-                "Extent (cm)": "RMS radius; about 0 for a point, and 0.29 of a person's height",
-                "Photons": "In one revolution",
+                "Speed (m/s)": "How fast it is moving",
+                "SD x, y, z (mm)": "The uncertainty of the position, as standard deviations",
+                "Extent (cm)": "Its size, as the RMS distance of its surface from its position. "
+                "That is about 0 for a point, and 0.29 times the height of a person",
+                "Photons": "How many photons it returns in one revolution",
                 "Posture": "Whether a person is standing, sitting or lying",
-                "Error (mm)": f"Mean distance to the simulator's truth over {_ERROR_SPAN_S:g} s; "
-                "for people, as seen from above",
+                "Error (mm)": "Its distance from the simulator's true position, averaged over "
+                f"{_ERROR_SPAN_S:g} s. For people, differences in height are left out",
             }
         )
         self._ids: list[int] = []
@@ -174,9 +175,10 @@ class HealthPanel(_Table):
                 "Process": "",
                 "Health": "",
                 "Restarts": "",
-                "CPU (%)": "Of one core",
+                "CPU (%)": "The share of one processor core that it uses",
                 "RAM (MB)": "",
-                "Latency (ms)": "Median and 99th percentile, from the end of a revolution",
+                "Latency (ms)": "The median and the 99th percentile of the time from the end of a "
+                "revolution until this process has passed it on",
             }
         )
         self.details = QPlainTextEdit()
