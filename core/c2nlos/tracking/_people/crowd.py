@@ -31,7 +31,7 @@ _SURPLUS_NATS = 5.0  # A track that waits to be confirmed may save up this much 
 _DARKEST_SHARE, _FADED_SHARE = 0.06, 0.5
 _PAIR_NATS_PER_S = 100.0  # The evidence for a pair grows no faster, so one odd pose cannot split.
 _PAIR_COST_NATS_PER_S = 16.0
-LIFE = 10
+LIFE, ABSORB = 10, 0.8
 RS, YOUNG = 0, 0.5
 
 
@@ -90,8 +90,9 @@ class Crowd:
             self._update(person, guesses, prior_nats, left, step_s)
         yield
         self.roster.age(step_s)
-        around.learn(block, left, step_s)
         known = self.roster.alive
+        lifeless = [p for p in people if p in known and not p.confirmed and p.age_s > ABSORB and p.life_nats < LIFE / 2]
+        around.learn(block, left, step_s, lifeless)
         if self._has_space and (
             new := self.scout.look(left, known, step_s, self._time_s, self._darkest)
         ):
@@ -185,7 +186,8 @@ class Crowd:
             may_be_furniture = room.is_learning and not (
                 person.has_moved and person.life_nats > LIFE
             )
-            if not may_be_furniture or self.roster.predecessor_of(person, DEPTH_M):
+            old = self.roster.predecessor_of(person, DEPTH_M)
+            if not may_be_furniture or (old and old.distance_m(person) < 3 * DEPTH_M):
                 self.roster.confirm(person, DEPTH_M)
 
     def _test_for_pair(
@@ -232,9 +234,9 @@ class Crowd:
             self.roster.alive.append(twin)
             self.scout.forget()
 
-    def snapshot(self) -> Arrays:
+    def snapshot(self, with_people: bool) -> Arrays:
         """Return the people, who would otherwise have to walk again before they were reported."""
-        alive = self.roster.alive
+        alive = self.roster.alive if with_people else []
         facts = [
             [p.id, p.score, p.has_moved, p.age_s, p.stature_m, p.usual_brightness] for p in alive
         ]

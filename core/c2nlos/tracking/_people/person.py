@@ -137,10 +137,14 @@ class Person(Life):
         if self.age_s < _SETTLING_S:
             self._mean_light = self.light.copy()
             return
-        change = self.light - self._mean_light
-        self.life_nats = max(
-            self.life_nats + float(np.vdot(change * weights, residual + change / 2)), 0
+        # Each is fitted at any brightness, as furniture dims and brightens under passing shadows.
+        light = residual + self.light
+        moving, still = (
+            max(float(np.vdot(shape * weights, light)), 0) ** 2 / (2 * float(np.vdot(shape * weights, shape)) + 1e-30)
+            for shape in (self.light, self._mean_light)
         )
+        self.life_nats = max(self.life_nats + moving - still, 0)
+        change = self.light - self._mean_light
         self._mean_light += change * np.float32(step_s / (self.age_s - _SETTLING_S + 2 * step_s))
 
     @property

@@ -14,7 +14,7 @@ from c2nlos._room.cells import CELL_M, CellGrid
 from c2nlos._util.arrays import Floats32
 
 _STEP_CELLS = 3
-_LEAST_SIGMAS = 8.0
+_LEAST_SIGMAS = 5.0
 _NEAREST_M = 1.5
 _FLOOR_DEPTHS_M = np.arange(0.6, 2.0, 0.02)  # Below the scan's centre.
 _KINK_CELLS = 5

@@ -30,12 +30,13 @@ _DRIFT_PER_S = np.diag([0.1, 0.02]) ** 2
 
 # No model fits a body or a room exactly. Each error below is a share of the light that it is in.
 # Those that differ from cell to cell: of a body, of its limbs, and of a shadow on the back wall.
-_BODY_NOISE, _LIMB_NOISE, _SHADOW_NOISE = 0.2, 0.4, 1.5
+_BODY_NOISE, _LIMB_NOISE, _SHADOW_NOISE = 0.6, 0.4, 1.2
 # Those that change slowly with range: of further bounces, of the room's shade, and of the room.
 _LATE_ERROR, _SHADE_ERROR, _ROOM_ERROR = 1.0, 0.5, 0.01
 # Those that may look just like another person: of limbs, of shadows, of shade and of the room.
 _LIMB_LEAK, _SHADOW_LEAK, _SHADE_LEAK, _ROOM_LEAK = 0.1, 0.3, 0.3, 0.004
 _LASTING = 4.0  # The errors of a body's model last for about this many blocks.
+GONE = 0
 _BAKED_LEAK, _LEARNT_LEAK = 0.1, 0.0
 
 
@@ -97,6 +98,7 @@ class Surroundings:
         self._shade = ShadeDepth(grid.shape[1])
         self.view_gains = grid.gains
         self._level, self._blocks = 0.0, 0
+        self._lately = np.zeros(grid.shape, np.float32)
         self._stale_shapes: list[int] = []
 
     @property
@@ -133,7 +135,7 @@ class Surroundings:
         seen = self.grid, room.photons, block.is_open, room.revolutions
         if is_due and self._blocks % _REVIEW_BLOCKS == 0:
             self.set_wall(find_back_wall(*seen))
-            if not self._is_floor_stated and (floor_m := find_floor_m(*seen)) is not None:
+            if not self._is_floor_stated and (room.age_s > 2 or not room.is_learning) and (floor_m := find_floor_m(*seen)) is not None:
                 self.floor = Floor(floor_m, _FOUND_FLOOR_SIGMA_M)
                 if abs(floor_m - templates.floor_m) > _FOUND_FLOOR_SIGMA_M:
                     templates.floor_m, templates.wall_m = floor_m, math.inf
@@ -194,7 +196,7 @@ class Surroundings:
             photons, block.is_open, noise, variance, smooth, leak, shade, reaches, leaks
         )
 
-    def learn(self, block: Block, left: Residual, step_s: float) -> None:
+    def learn(self, block: Block, left: Residual, step_s: float, furniture: Sequence[Person]) -> None:
         """Update the depth of the shade, and the room, from what the people leave unexplained."""
         self._shade.learn(left.shade, left.photons, left.weights, step_s)
         if self.room.is_learning:
@@ -203,7 +205,12 @@ class Surroundings:
             clarity = (
                 left.is_open * left.photon_variance / (left.photon_variance + _LASTING * errors)
             )
-            alone = self.room.photons + left.photons / np.float32(self.state[0])
+            alone = self.room.photons + sum((each.light for each in furniture), left.photons) / np.float32(self.state[0])
+            if GONE:
+                self._lately += (left.photons - self._lately) * min(step_s / 0.1, 1)
+                near = self._lately + 2 * neighbours(self._lately)
+                gone = near < -3 * GONE * self.room.photons - 4 * np.sqrt(left.photon_variance / 2)
+                self.room._weights[gone] = np.minimum(self.room._weights[gone], 3 * block.revolutions)
             self.room.learn(None, Unexplained(alone, clarity, block.revolutions))
 
     def snapshot(self) -> Arrays:

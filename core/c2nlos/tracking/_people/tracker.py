@@ -105,7 +105,9 @@ class PeopleTracker(Tracker):
         if not (room := self._room.state()):
             return {}
         cells = {"is_open": self._within_gate, "start_m": np.array(self._grid.start_m)}
-        return {**room, **self._crowd.around.snapshot(), **self._crowd.snapshot(), **cells}
+        # Smoothing restores the room at the recording's start, where the people were elsewhere.
+        people = self._crowd.snapshot(with_people=not self._history)
+        return {**room, **self._crowd.around.snapshot(), **people, **cells}
 
     def restore(self, snapshot: Arrays) -> None:
         """Carry on from a snapshot, unless the room has been captured and is not to be learnt."""
