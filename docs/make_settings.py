@@ -10,12 +10,15 @@ from c2nlos.settings import Settings
 from c2nlos.settings._zones import Zone
 from c2nlos.settings.detectors import Channel
 from c2nlos.settings.light import Light
-from c2nlos.settings.simulator import Fault, TrueChannel
+from c2nlos.settings.simulator import Fault, PulseTrain, TrueChannel
 
 PAGE = Path(__file__).with_name("settings.md")
 MARK = "<!-- The rest is written by docs/make_settings.py. -->\n"
 BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "under"}
-LISTS = {"detector": {"channels": Channel}, "simulator": {"channels": TrueChannel, "faults": Fault}}
+LISTS = {
+    "detector": {"channels": Channel},
+    "simulator": {"channels": TrueChannel, "faults": Fault, "pulses": PulseTrain},
+}
 
 
 def allowed(field):

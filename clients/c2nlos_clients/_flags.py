@@ -55,7 +55,7 @@ def with_flags(model: type[Options], first: Sequence[str] = ()) -> Callable[[Com
                 if word := words[keyword]:
                     keywords[keyword] = number_or(word, flag_of(keyword), typed)
                 elif "," in (form := declared[keyword].metavar or "") and isinstance(typed, str):
-                    keywords[keyword] = _numbers(flag_of(keyword), form, typed)
+                    keywords[keyword] = numbers_in(flag_of(keyword), form, typed)
             command(**given, **keywords)
 
         # Typer builds the options from the signature and the annotations.
@@ -84,7 +84,7 @@ def number_or(word: _Word, option: str, typed: str | None) -> float | _Word | No
         raise InputError(f"{option} should be a number or `{word}`. {error.message}") from None
 
 
-def _numbers(option: str, form: str, typed: str) -> tuple[float, ...]:
+def numbers_in(option: str, form: str, typed: str) -> tuple[float, ...]:
     """Read an option whose numbers have commas between them, as its `form` X,Y,Z shows."""
     # PowerShell passes 0,0,2 on with spaces in place of the commas.
     parts = typed.strip("[]() ").replace(",", " ").split()

@@ -7,7 +7,7 @@ from typing import Self
 import zmq
 
 from c2nlos._arguments import checks_arguments
-from c2nlos.protocol.messages import POSITIONS, Body, Positions, decode
+from c2nlos.protocol.messages import EVENTS, POSITIONS, Body, Positions, RunEvent, decode
 from c2nlos.settings.addresses import DEFAULT_PUBLISH
 from c2nlos_clients.connection import Keys, connect
 from c2nlos_daemon.net.sockets import received
@@ -21,7 +21,8 @@ class Subscriber:
     """A connection to the stream, which outlasts restarts of the daemon. Use it from one thread.
 
     `missed` counts the revolutions, within a run, for which no positions arrived: because this
-    reader was slow, the daemon skipped them, or the scan was paused.
+    reader was slow, the daemon skipped them, or the scan was paused. `missed_events` counts the
+    events that were lost because this reader was slow.
     """
 
     def __init__(
@@ -30,7 +31,8 @@ class Subscriber:
         topics: str | Iterable[str] = (POSITIONS,),
         keys: Keys = None,
     ) -> None:
-        self.missed = 0
+        self.missed = self.missed_events = 0
+        self._event_seq: int | None = None
         self._last = ("", 0)
         self._topics: set[str] = set()
         self._socket = connect(zmq.SUB, address, keys)
@@ -70,7 +72,17 @@ class Subscriber:
             if body["run"] == run:
                 self.missed += max(body["frame"] - frame - 1, 0)
             self._last = (body["run"], body["frame"])
+        elif topic == EVENTS:
+            if self._event_seq is not None:
+                self.missed_events += max(body["seq"] - self._event_seq - 1, 0)
+            self._event_seq = body["seq"]
         return topic, body
+
+    def events(self) -> Iterator[RunEvent]:
+        """Yield every event from now on, for ever, and pass over the other topics."""
+        self.subscribe(EVENTS)
+        messages = iter(self.receive, None)
+        return (RunEvent.from_body(body) for topic, body in messages if topic == EVENTS)
 
     def __iter__(self) -> Iterator[Positions]:
         """Yield the positions of every revolution, for ever."""

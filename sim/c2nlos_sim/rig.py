@@ -12,7 +12,7 @@ from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.calibration.truth import pin_truth
 from c2nlos.errors import DeviceError, InputError
 from c2nlos.ingest.t3 import Decoder
-from c2nlos.model.stream import StreamInfo
+from c2nlos.model.stream import PICOHARP_T3, StreamInfo
 from c2nlos.protocol.messages import Body
 from c2nlos.rig.geometry import wall_volts
 from c2nlos.rig.waveform import Waveform, scan_waveform
@@ -22,6 +22,7 @@ from c2nlos.settings.tagger import TimeTagger
 from c2nlos_sim import photons
 from c2nlos_sim._detector import SimulatedDetector
 from c2nlos_sim._light import direct_cps
+from c2nlos_sim._pulses import with_pulses
 from c2nlos_sim.galvos import Galvos
 from c2nlos_sim.revolutions import Revolutions
 from c2nlos_sim.room import Room
@@ -171,16 +172,30 @@ class SimulatedRig:
         """Let time pass, in whole slices and no further than `to_s`, and return the new words."""
         end = max(self._slice, math.floor(to_s / self.slice_s + 1e-6))
         blocks = []
-        markers = np.empty(0, np.int64)
+        masks: dict[int, int] = {}
         if self._rng is not None and end > self._slice:
-            markers = np.array(self._revolutions.markers_before(end * self._slice_syncs), np.int64)
+            scans = self._revolutions.markers_before(end * self._slice_syncs)
+            masks = with_pulses(scans, self._settings, self._now, end * self._slice_syncs)
+        markers = np.fromiter(masks, np.int64)
         while self._slice < end:
             until = min(end, self._strike_faults())
             if self._rng is not None:
                 blocks.append(self._render(self._rng, markers, until, self._states))
                 until = int(self._states["slice"][0])
             self._slice = until
-        return blocks[0] if len(blocks) == 1 else np.concatenate([self._words[:0], *blocks])
+        words = blocks[0] if len(blocks) == 1 else np.concatenate([self._words[:0], *blocks])
+        if self._truth.pulses:
+            self._put_on_inputs(words, list(masks.values()))
+        return words
+
+    def _put_on_inputs(self, words: Words, masks: list[int]) -> None:
+        """Give each marker record its own mask, since all were rendered on the scan's input."""
+        shift = 16 if self._stream.record_type == PICOHARP_T3 else 25
+        scans_word, nsync_bits = (
+            int(self._states[key][0]) for key in ("marker_word", "nsync_bits")
+        )
+        changes = np.array(masks, np.uint32) ^ (1 << self._settings.scan.marker - 1)
+        words[words >> nsync_bits == scans_word >> nsync_bits] ^= changes << shift
 
     def take_truth(self) -> list[Body]:
         """Describe each revolution of this stream that has ended since the last call.

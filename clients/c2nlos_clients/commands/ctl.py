@@ -9,6 +9,7 @@ import typer
 from c2nlos.errors import InputError
 from c2nlos.settings.addresses import DEFAULT_CONTROL
 from c2nlos_clients import options
+from c2nlos_clients._flags import numbers_in
 from c2nlos_clients.terminal import printable, say
 
 if TYPE_CHECKING:
@@ -82,6 +83,48 @@ def record(
         print(printable(_daemon(context).record(None if word == "start" else name, notes)))
 
 
+@verbs.command(context_settings={"ignore_unknown_options": True})  # A note may begin with a dash.
+def note(
+    context: typer.Context,
+    words: Annotated[list[str], typer.Argument(metavar="TEXT", help="Up to 4000 characters.")],
+) -> None:
+    """Mark this moment with a text, in the recording and on the stream."""
+    if path := _daemon(context).note(" ".join(words)):
+        say(f"Noted in {path}")
+    else:
+        say(
+            "Warning: nothing is being recorded, so the note is only on the stream and in the log.",
+            "yellow",
+        )
+
+
+@verbs.command()
+def zone(
+    context: typer.Context,
+    name: Annotated[str, typer.Argument(help="What the events call it.")],
+    x: Annotated[str, typer.Option("--x", metavar="FROM,TO", help="Metres along the wall.")] = "",
+    z: Annotated[str, typer.Option("--z", metavar="FROM,TO", help="Metres from the wall.")] = "",
+    y: Annotated[
+        str, typer.Option("--y", metavar="FROM,TO", help="Metres up. Unset, every height.")
+    ] = "",
+    remove: Annotated[bool, typer.Option("--remove", help="Remove the zone.")] = False,
+) -> None:
+    """Add a zone, or change or remove the one of that name."""
+    daemon = _daemon(context)
+    zones = {each["name"]: each for each in daemon.status().get("zones", ())}
+    if remove:
+        if zones.pop(name, None) is None:
+            raise InputError(f"There is no zone {name!r}. `c2nlos ctl status` lists the zones.")
+    else:
+        typed = {"x": x, "y": y, "z": z}
+        sides = {f"{k}_m": numbers_in(f"--{k}", "FROM,TO", v) for k, v in typed.items() if v}
+        if not (sides if name in zones else x and z):
+            raise InputError("Give the zone's sides, as in --x -0.5,0.5 --z 1,2")
+        zones[name] = zones.get(name, {"name": name}) | sides
+    daemon.set_zones(zones.values())
+    say("Changed.")
+
+
 @verbs.command()
 def background(
     context: typer.Context,
@@ -105,7 +148,7 @@ def change(
         typer.Argument(metavar="KEY=VALUE...", help="As in scan.radius_m=0.4 search.z_m=1,3"),
     ],
 ) -> None:
-    """Change the radius, search volume or sensitivity: all together or not at all."""
+    """Change the radius, search volume, sensitivity or zones: all together or not at all."""
     _daemon(context).set(dict(map(_assignment, changes)))
     say("Changed.")
 

@@ -40,7 +40,7 @@ def track(
     from c2nlos.api.tracking import objects_by_frame
     from c2nlos.files.tracks import TrackWriter, writing_tracks
 
-    asked = TrackRequest(file, **keywords)
+    asked = TrackRequest(file, out=out, **keywords)
     source = open_source(file, asked)
     inputs = source.inputs(asked.background)
     began_s = time.perf_counter()

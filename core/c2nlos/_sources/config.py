@@ -39,4 +39,6 @@ class Config:
             keys = values if rig.calibration and name in _CALIBRATED else section.model_fields_set
             replaced = [key for key in values if values[key] != getattr(section, key)]
             stated |= {f"{name}.{key}": values[key] for key in (*keys, *replaced)}
+        if "zones" in typed.model_fields_set:
+            stated["zones"] = rig.zones
         return stated

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from c2nlos._arguments import File, Progress
+from c2nlos._sources._timeline import Timeline, read_timeline
 from c2nlos._sources.playing import Watch, jobs_in_span, smooth_in_span, summed, track_in_span
 from c2nlos._sources.settings import configured
 from c2nlos._sources.source import Source, Tracked
@@ -89,6 +90,9 @@ class RecordingSource(Source):
 
     def frames(self, progress: Progress | None = None) -> Iterator[Frame]:
         return (job.frame for job in self.jobs(progress))
+
+    def timeline(self, progress: Progress | None = None) -> Timeline:
+        return read_timeline(self._configured(), progress)
 
     def tracked_jobs(
         self,

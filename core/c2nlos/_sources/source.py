@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from c2nlos._arguments import File, Progress
+from c2nlos._sources._timeline import Timeline
 from c2nlos._sources.config import Config
 from c2nlos._sources.notes import Notes
 from c2nlos.captures.options import CaptureOptions
@@ -112,6 +113,11 @@ class Source(ABC):
         self, progress: Progress | None = None, like: Settings | None = None
     ) -> "Background":
         """Return it as an empty room's light. If it names no rig, it is from the rig `like`."""
+
+    def timeline(self, progress: Progress | None = None) -> Timeline:
+        """Return its notes, its marker pulses and its zones. Only a recording has the first two."""
+        zones = self.config.settings.zones
+        return Timeline(zones={0: zones} if zones else {})
 
     def rig_on(self, pattern: ScanPattern) -> Settings:
         """Return the settings of the rig that measured it, given the pattern of its sinogram."""

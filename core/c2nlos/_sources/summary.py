@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from c2nlos._arguments import Progress
+from c2nlos._sources._timeline import read_timeline
 from c2nlos._sources.playing import play
 from c2nlos._util.arrays import Words
 from c2nlos._util.units import RANGE_M_PER_S
@@ -35,7 +36,9 @@ def describe_stream(
 ) -> dict[str, Any]:
     """Read a whole recording. `recording` is `stored` with the settings to read it by."""
     duration_s, events = None, recording.events
+    timed = None
     if recording.span != WHOLE:
+        timed = read_timeline(recording).events  # The clock of a cut stretch starts again at 0.
         recording, duration_s, events = _cut(recording)
     settings, stream = recording.settings or Settings(), recording.stream
     front = FrontEnd(settings, stream)
@@ -44,6 +47,8 @@ def describe_stream(
     for job in play(recording, front, progress):
         scanned_s += job.frame.period_s
         last = job.frame if job.frame.usable else last
+    if timed is None:
+        timed = front.take_events()
     counts, seen = ingest.counts(), ingest.alignment()
     if duration_s is None:
         counts["records"] = stored.records  # A T2 file has more than the words made from it.
@@ -76,6 +81,7 @@ def describe_stream(
         "histogram_bin_s": merged * stream.resolution_s,
         "drops": ingest.drops(),
         "events": [asdict(Event(event.kind, event.data, event.record)) for event in stored.events],
+        "notes": [{"time_s": e.time_s, "text": e.name} for e in timed if e.kind == "note"],
         "warnings": stored.all_warnings() + ([reason] if reason else faults(ingest, events)),
     }
 

@@ -46,3 +46,8 @@ def naming_flags() -> Iterator[None]:
     finally:
         if is_outermost:
             del os.environ[_ON_COMMAND_LINE]
+
+
+def one_line(text: str) -> str:
+    """Spell out line breaks and control codes, so that a user's text cannot steer a terminal."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

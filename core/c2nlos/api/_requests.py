@@ -59,6 +59,12 @@ class TrackRequest(RecordingOptions, _MaySave, _InRoom, _Files):
     )
     tracker: str | None = option(None, "Use this tracker, from a plug-in.", "NAME")
     smooth: bool = option(False, "Estimate each row from the whole recording, not just its past.")
+    events: File | None = option(
+        None,
+        "Also write the notes, marker pulses and visits to zones to this file. The times to "
+        "arrival go beside it, in X.arrivals.csv.",
+        "X.csv",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

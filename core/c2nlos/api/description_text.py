@@ -4,6 +4,8 @@ import json
 import math
 from typing import Any
 
+from c2nlos._util.wording import one_line
+
 _HISTOGRAM_ROWS = 6
 _MOST_EVENTS = 20
 
@@ -49,7 +51,9 @@ def _scan_lines(facts: Facts) -> Lines:
     events = [
         f"{event['kind']} at record {event['record']:,} {json.dumps(event['data'])}"
         for event in facts["events"]
+        if event["kind"] != "note" or event["data"].get("automatic")
     ]
+    notes = [f"at {note['time_s']:.3f} s: {one_line(note['text'])}" for note in facts["notes"]]
     if len(events) > _MOST_EVENTS:
         more = len(events) - _MOST_EVENTS
         events[_MOST_EVENTS:] = [f"and {more} more; `c2nlos info --json` has them all"]
@@ -64,6 +68,7 @@ def _scan_lines(facts: Facts) -> Lines:
         ("Response", fwhm_s and f"{fwhm_s * 1e12:.0f} ps wide at half maximum"),
         ("Reach", fwhm_s and f"{facts['reach_m']:.2f} m from the wall"),
         ("Also holds", ", ".join(held)),
+        *_block("Notes", notes),
         *_block("Events", events),
         *_block("Delays (log)", [*_bars(facts["histogram"]), axis] if facts["photons"] else []),
     ]

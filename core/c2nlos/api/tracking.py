@@ -2,12 +2,14 @@
 
 from array import array
 from collections.abc import Iterator
+from pathlib import Path
 
 from c2nlos._arguments import Progress
 from c2nlos._options import takes
 from c2nlos._sources.notes import printing_notes
 from c2nlos._sources.opening import open_source
 from c2nlos._sources.source import Source
+from c2nlos.api._events import writing_events
 from c2nlos.api._requests import TrackRequest
 from c2nlos.files.tracks import Tracks, numbers
 from c2nlos.model.frame import Frame
@@ -37,5 +39,8 @@ def objects_by_frame(
     """Yield each frame with its objects, in constant memory."""
     given = {key: value for key, value in vars(asked).items() if value is not None}
     search = {key: value for key, value in given.items() if key in Search.model_fields}
-    for frame, result in source.tracked(progress, asked.background, search, asked.smooth):
+    tracked = source.tracked(progress, asked.background, search, asked.smooth)
+    if asked.events is not None:
+        tracked = writing_events(tracked, source, asked, Path(asked.events))
+    for frame, result in tracked:
         yield frame, result.detections if asked.detections else result.tracks

@@ -10,7 +10,17 @@ from pathlib import Path
 from typing import Any, Literal
 
 Kind = Literal[
-    "tracks", "objects", "truth", "image", "volume", "sinogram", "background", "info", "plan"
+    "tracks",
+    "objects",
+    "truth",
+    "image",
+    "volume",
+    "sinogram",
+    "background",
+    "info",
+    "plan",
+    "events",
+    "arrivals",
 ]
 
 PNG_KEY = "c2nlos result"
@@ -57,7 +67,8 @@ def kind_of(path: Path, expected: Kind | None = None) -> str | None:
 
     If a kind is `expected`, other kinds of array file are not looked for, which is quicker.
     """
-    from c2nlos.files.tables import TABLE_COLUMNS  # That module imports this one.
+    from c2nlos.files._event_tables import HEADINGS  # These two modules import this one.
+    from c2nlos.files.tables import TABLE_COLUMNS
 
     with path.open("rb") as file:
         head = file.read(1024)
@@ -71,6 +82,8 @@ def kind_of(path: Path, expected: Kind | None = None) -> str | None:
     for kind, columns in TABLE_COLUMNS.items():
         if heading == columns:
             return kind
+    if expected and ",".join(heading) == HEADINGS.get(expected):
+        return expected
     try:
         with warnings.catch_warnings(action="ignore"):
             names = _array_names(path, head)

@@ -28,6 +28,7 @@ MAX_HELD = 1 << 22  # Photons waiting for a marker: 46 MB.
 CHANNELS = 64
 
 _MISPLACED_S = 200e-6
+_BRIGHT_PHOTONS = 32  # Between two overflows.
 _TIDY_S = 0.02
 _MAX_SHUFFLE = 32
 _HELD, _NOW, _INVALID = range(3)
@@ -167,7 +168,7 @@ class Framer:
         for bit in range(4):
             self.markers_by_input[bit] += mask >> bit & 1
         if others := mask & ~(1 << self.scan.marker - 1):
-            self.pulses.add(time / self._stream.sync_rate_hz, others)
+            self.pulses.add(self._pulse_time(time) / self._stream.sync_rate_hz, others)
         if mask == others:
             return
         if not self.clock.is_due(time):
@@ -179,6 +180,21 @@ class Framer:
         self._state[_NOW] = max(self.now, time)
         self.last_marker = time
         self._waiting.extend(self.clock.mark(time))
+
+    def _pulse_time(self, time: int) -> int:
+        """Correct a pulse that was written on the wrong side of an overflow.
+
+        With no beat to check it against, a late one is told by the silence before it. That means
+        something only if the light was too bright for a silence to be chance.
+        """
+        wrap = self._decoder.layout.wrap
+        margin = min(_MISPLACED_S * self._stream.sync_rate_hz, wrap / 4)
+        if abs(time + wrap - self.now) < margin:
+            return time + wrap
+        if abs(time - wrap - self.now) < margin:
+            recent = self._state[_HELD] - self._count_before(self.now - wrap)
+            return time - wrap if recent >= _BRIGHT_PHOTONS else time
+        return time
 
     def _release(self, now: float) -> Iterator[Cut]:
         first = 0

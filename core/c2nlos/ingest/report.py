@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from c2nlos.ingest import advice
+from c2nlos.ingest._pulses import MAX_PULSES_HZ
 from c2nlos.ingest.stage import Ingest
 from c2nlos.model.stream import Event
 
@@ -13,6 +14,7 @@ _DROPS = {
     "lost_markers": "lost markers, bridged",
     "doubled_markers": "extra markers, ignored",
     "late_markers": "late markers, corrected",
+    "pulses_unlisted": f"marker pulses beyond {MAX_PULSES_HZ} a second, left out of the events",
     "invalid_records": "invalid records, skipped",
     "unframed_photons": "photons that waited too long for a marker",
     "time_zero_losses": "times the wall's return jumped or vanished",

@@ -91,6 +91,7 @@ class Ingest:
     def drops(self) -> dict[str, int]:
         """Totals of everything that went wrong."""
         return self._framer.clock.faults | {
+            "pulses_unlisted": self.pulses.unlisted,
             "invalid_records": self._framer.invalid_records,
             "unframed_photons": self._framer.overrun_photons,
             "frames_without_time_zero": self._unusable,

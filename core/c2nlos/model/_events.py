@@ -14,6 +14,10 @@ class RunEvent:
     name: str  # The zone's name, the note's text, or the number of the marker input.
     track_id: int | None = None  # Only `enter` and `leave` have one.
 
+    def as_body(self, run: str, unix_ns: int) -> dict[str, Any]:
+        """Lay it out as an `events` map. `unix_ns` is the host's clock at its `time_s`."""
+        return {"run": run, "unix_ns": unix_ns, **vars(self)}
+
     @classmethod
     def from_body(cls, body: Mapping[str, Any]) -> "RunEvent":
         """Read an `events` map, ignoring keys added by later releases."""

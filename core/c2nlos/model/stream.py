@@ -57,6 +57,11 @@ class Event:
         return str(self.data.get("text", "")) if is_users else None
 
 
+def automatic_note(text: str) -> dict[str, Any]:
+    """Return the data of a note that the daemon makes by itself, and that is not published."""
+    return {"text": text, "automatic": True}
+
+
 def as_it_happened(events: Sequence[Event]) -> list[Event]:
     """Leave out each request for a background that the daemon did not go on to use.
 

@@ -109,6 +109,16 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
+    def _pulses_have_their_own_input(self) -> Self:
+        inputs = [train.input for train in self.simulator.pulses]
+        if self.devices.tagger == "sim" and self.scan.marker in inputs:
+            raise ValueError(
+                f"[[simulator.pulses]] are on input {self.scan.marker}, which is scan.marker. "
+                "Give them another input"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _method_suits_the_rig(self) -> Self:
         if self.search.method == "paper" and not self.pattern.is_confocal_circle:
             raise ValueError('search.method "paper" needs a confocal circle. Use "events"')

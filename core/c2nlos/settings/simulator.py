@@ -51,6 +51,17 @@ class Fault(Section):
     """With `knocked`: how much its delay grows."""
 
 
+class PulseTrain(Section):
+    """Evenly spaced pulses on a marker input, as from a camera."""
+
+    input: int = Field(ge=1, le=4)
+    """The marker input. It must not be `scan.marker`."""
+    rate_hz: float = Field(ge=1e-6, le=20e3)
+    """Pulses a second."""
+    start_s: float = Field(default=0.0, ge=0, le=1e6)
+    """When the first one comes, in the scene's time."""
+
+
 class Simulator(Section):
     """The simulated rig. Where a true value is unset, the rig is as the other sections believe."""
 
@@ -111,5 +122,7 @@ class Simulator(Section):
     """The truth of the `[[detector.channels]]`, as `[[simulator.channels]]` in the same order."""
     faults: tuple[Fault, ...] = Field(default=(), max_length=256)
     """One `[[simulator.faults]]` table for each fault of a detector."""
+    pulses: tuple[PulseTrain, ...] = Field(default=(), max_length=8)
+    """One `[[simulator.pulses]]` table for each source of pulses on another marker input."""
     words_file: str | None = None
     """Append every word sent to the tagger to this file, to check a recording against."""

@@ -77,6 +77,10 @@ class ZoneWatch:
             events += [_leave(name, v) for v in visits.values() if v.entered_as is not None]
         return events
 
+    def end_visits(self) -> list[RunEvent]:
+        """Make everybody leave, because the tracks and their clock are about to start again."""
+        return self.step(0.0, (), ())
+
     def _hand_over(
         self, name: str, visits: dict[int, _Visit], time_s: float, tracks: Sequence[Track]
     ) -> list[RunEvent]:

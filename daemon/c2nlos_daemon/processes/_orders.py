@@ -86,6 +86,21 @@ class Announce(Order[None]):
 
 
 @dataclass(frozen=True)
+class AddNote(Order[bool]):
+    """Put a user's note in the stream. The reply says whether a recording is taking it."""
+
+    verb = "note"
+    text: str
+
+
+@dataclass(frozen=True)
+class FindNotes(Order[str | None]):
+    """The reply is the recording's path once the notes so far are on disk, and None until then."""
+
+    verb = "find_notes"
+
+
+@dataclass(frozen=True)
 class Attach(Order[None]):
     """Keep these files in the header of every later recording and part."""
 

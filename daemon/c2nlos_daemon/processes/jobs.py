@@ -18,6 +18,7 @@ from c2nlos.protocol._frames import (
     steady_part,
 )
 from c2nlos.protocol.wire import pack, unpack
+from c2nlos.settings._zones import Zone
 from c2nlos.settings.search import Search
 
 
@@ -40,9 +41,10 @@ class JobWriter:
 
     def __call__(self, job: Job, end_unix_ns: int) -> bytes:
         """Return the message."""
-        steady = (steady_fields(job.frame), job.search, job.orders)
+        steady = (steady_fields(job.frame), job.search, job.orders, job.zones)
         if steady != self._steady:
             extras = {"run": self._run, "search": vars(job.search), "orders": job.orders}
+            extras["zones"] = [vars(zone) for zone in job.zones]
             self._steady, self._packed = steady, pack("job", steady_part(job.frame) | extras)
         return bytes(self._packer.pack((self._packed, end_unix_ns, changing_part(job.frame))))
 
@@ -63,5 +65,7 @@ class JobReader:
             self._steady = self._read_frame(self._body)
             search = Search(**self._body["search"])
             self._search = self._search if search == self._search else search
-        job = Job(joined_parts(self._steady, changing), self._search, self._body["orders"])
+            self._zones = tuple(Zone(**keys) for keys in self._body["zones"])
+        frame = joined_parts(self._steady, changing)
+        job = Job(frame, self._search, self._body["orders"], self._zones)
         return TimedJob(job, self._body["run"], end_unix_ns)

@@ -1,7 +1,7 @@
 """The localize process: revolutions in, positions out.
 
-Takes a `job` for each revolution. Sends `positions` and `room` to the publisher, and each
-background it has `Captured` to the supervisor.
+Takes a `job` for each revolution. Sends `positions`, `room` and the zones' `events` to the
+publisher, and each background it has `Captured` to the supervisor.
 """
 
 import time
@@ -14,9 +14,10 @@ from c2nlos._util.jit import start_numba
 from c2nlos.model.track import Track
 from c2nlos.pipeline.frames_to_tracks import BackEnd, LearningWatch
 from c2nlos.pipeline.job import NO_ORDERS, Orders
-from c2nlos.protocol.messages import POSITIONS, ROOM, Body, room_body, track_body
+from c2nlos.protocol.messages import EVENTS, POSITIONS, ROOM, Body, RunEvent, room_body, track_body
 from c2nlos.settings.search import Search
 from c2nlos.tracking._choice import tracker_name
+from c2nlos.tracking._zone_watch import ZoneWatch
 from c2nlos.tracking.localizer import warm_up
 from c2nlos_daemon.net.sockets import offer, received, remaining, waiting
 from c2nlos_daemon.processes._news import BackgroundCleared, Captured, CaptureMissed
@@ -44,12 +45,14 @@ class LocalizeWorker(Worker):
         self._run = ""
         self._last_id = 0
         self._learning = LearningWatch()
+        self._zones = ZoneWatch()
+        self._sent: TimedJob | None = None  # The job of the newest positions.
         self._capture_id: str | None = None  # As the newest job gave it.
         self._unreported: str | None = None  # A capture whose end the supervisor has yet to hear.
         # The last capture's id and result, and the background that it replaced.
         self._undo: tuple[str | None, Background, Background | None] | None = None
         self._waiting: list[TimedJob] = []
-        for name in ("frames_skipped", "photons_thinned", "results_unsent"):
+        for name in ("frames_skipped", "photons_thinned", "results_unsent", "events_unsent"):
             self.drops[name] = 0
 
     def do_start(
@@ -104,6 +107,8 @@ class LocalizeWorker(Worker):
             first_id, snapshot = self._last_id + 1, self.do_snapshot()
             self._back = BackEnd(job.search, background, first_id, False, snapshot)
             self._run = timed.run
+            if self._sent is not None:  # The tracks of the last run are over, and so is its clock.
+                self._send_events(self._sent, self._zones.end_visits())
         if job.orders.get("capture_id") in self._abandoned:
             job = replace(job, orders=NO_ORDERS)
         before = self._back.background
@@ -144,6 +149,7 @@ class LocalizeWorker(Worker):
 
     def _send(self, timed: TimedJob, tracks: tuple[Track, ...]) -> None:
         frame = timed.job.frame
+        events = self._zones.step(frame.time_s, tracks, timed.job.zones)
         positions = {
             "run": timed.run,
             "frame": frame.index,
@@ -151,8 +157,19 @@ class LocalizeWorker(Worker):
             "end_unix_ns": timed.end_unix_ns,
             "tracks": [track_body(track) for track in tracks],
         }
+        if self._zones.states:
+            positions["zones"] = [zone.as_body() for zone in self._zones.states]
         self.drops["results_unsent"] += not offer(self._outbox, POSITIONS, positions)
+        self._sent = timed
+        self._send_events(timed, events)
         self.passed_on(timed.end_unix_ns, min(_YIELD_S, frame.period_s / 8))
+
+    def _send_events(self, timed: TimedJob, events: list[RunEvent]) -> None:
+        for event in events:
+            frame = timed.job.frame
+            age_s = frame.time_s + frame.period_s / 2 - event.time_s
+            body = event.as_body(timed.run, timed.end_unix_ns - round(age_s * 1e9))
+            self.drops["events_unsent"] += not offer(self._outbox, EVENTS, body)
 
     def details(self) -> Body:
         """Give the warnings, whether the room is being learnt, and the last id, for a successor."""

@@ -5,23 +5,29 @@ import logging
 import secrets
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any, Literal
 
 from c2nlos._util.renamed import old_name_of, renamed
+from c2nlos._util.wording import one_line
 from c2nlos.errors import C2nlosError, InputError
 from c2nlos.files.embedded import LEARNT_ROOM
 from c2nlos.files.naming import claim_in_folder, unused
+from c2nlos.model.stream import automatic_note
 from c2nlos.protocol.messages import Body
-from c2nlos.protocol.requests import CaptureBackground, Change, Record, Request
+from c2nlos.protocol.requests import CaptureBackground, Change, Note, Record, Request
 from c2nlos.rig.waveform import scan_waveform
 from c2nlos.settings import Settings
 from c2nlos.settings.search import Search
 from c2nlos.tracking._choice import require_tracker
 from c2nlos_daemon.processes._orders import (
     AbandonCapture,
+    AddNote,
     Announce,
     Attach,
+    FindNotes,
     IsScanning,
     Order,
     Park,
@@ -39,7 +45,7 @@ log = logging.getLogger(__name__)
 
 Awaited = Literal["recording_opened", "recording_closed", "background"]
 
-LIVE_KEYS = ("scan.radius_m", *(f"search.{name}" for name in Search.model_fields))
+LIVE_KEYS = ("scan.radius_m", "zones", *(f"search.{name}" for name in Search.model_fields))
 _CAPTURE_SLACK_S = 10.0
 _CLOSING_S = 50.0
 _SNAPSHOT_EVERY_S, _SNAPSHOT_WAIT_S = 1.0, 0.25
@@ -79,6 +85,8 @@ class Commands:
             raise C2nlosError(f"The daemon is {self._state.phase}. Ask again when it is running.")
         if isinstance(request, Record):
             return await (self._stop_recording() if request.stop else self._record(request))
+        if isinstance(request, Note):
+            return {"path": await self._add_note(request.text)}
         if isinstance(request, CaptureBackground) and not request.clear:
             return await self._capture_background(request)
         async with self.lock:
@@ -112,7 +120,7 @@ class Commands:
 
     def _note(self, text: str) -> None:
         log.info("%s", text)
-        self._workers.ingest.order(Announce("note", {"text": text}))
+        self._workers.ingest.order(Announce("note", automatic_note(text)))
 
     def mirror_fault(self, reason: str) -> None:
         """Stand still until `resume`."""
@@ -121,7 +129,7 @@ class Commands:
             text = f"The scan has failed: {reason.rstrip('.')}. Use `resume` to scan again."
             self._state.alarms["mirrors"] = text
             log.warning("%s", text)
-            self._workers.ingest.order(Announce("note", {"text": f"Mirror fault: {reason}"}))
+            self._workers.ingest.order(Announce("note", automatic_note(f"Mirror fault: {reason}")))
 
     async def _drive(self, order: Order[Reply]) -> Reply:
         galvo = self._galvo()
@@ -209,6 +217,22 @@ class Commands:
                 state.alarms.pop("recording", None)
             raise
         return {"path": news["paths"][-1], "paths": news["paths"], "records": news["records"]}
+
+    async def _add_note(self, text: str) -> str | None:
+        """Return the path of the recording only when the note is on disk, so that it is safe."""
+        ingest = self._workers.ingest
+        log.info("Note: %s", one_line(text))
+        try:
+            if not await ingest.ask(AddNote(text)):
+                return None
+            async with asyncio.timeout(_CLOSING_S):
+                while (path := await ingest.ask(FindNotes())) is None:
+                    await asyncio.sleep(TICK_S)
+        except TimeoutError:
+            raise C2nlosError("The disk is slow, and the note is still being written.") from None
+        except C2nlosError as error:
+            raise C2nlosError(f"The note may be only in the daemon's log. {error}") from error
+        return path
 
     async def _capture_background(self, request: CaptureBackground) -> Body:
         state, ingest = self._state, self._workers.ingest
@@ -361,7 +385,7 @@ class Commands:
 
 def _values(settings: Settings, keys: Mapping[str, Any]) -> dict[str, Any]:
     data = settings.model_dump(mode="json")
-    return {key: data[key.partition(".")[0]][key.partition(".")[2]] for key in keys}
+    return {key: reduce(getitem, key.split("."), data) for key in keys}
 
 
 def _save(path: Path, data: bytes) -> Path:

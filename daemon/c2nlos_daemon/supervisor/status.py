@@ -29,6 +29,10 @@ _LOSSES = {
     "cable.",
     "doubled_markers": "Extra markers came, and were ignored. If this goes on, terminate the "
     "marker's cable, or raise the tagger's marker_holdoff_ns.",
+    "pulses_unlisted": "A marker input pulses too often, so not every pulse is published. Check "
+    "its cable, or slow its source.",
+    "events_unsent": "Events were dropped on the way to the publisher. `track --events` can list "
+    "them from a recording.",
     "invalid_records": "Invalid records were skipped. Check the tagger's USB cable; in a replay, "
     "the file is damaged.",
     "time_zero_losses": "The wall's return jumped or vanished. Check that nothing crosses the "

@@ -18,7 +18,7 @@ from c2nlos._util.arrays import Words
 from c2nlos.errors import C2nlosError
 from c2nlos.files.naming import free_mb, next_part
 from c2nlos.files.ptu_writer import PtuWriter
-from c2nlos.model.stream import Event, StreamInfo
+from c2nlos.model.stream import Event, StreamInfo, automatic_note
 from c2nlos.protocol.messages import RecordingStatus
 from c2nlos.settings import Settings
 from c2nlos_daemon.processes.ingest import rescue
@@ -65,6 +65,7 @@ class Recorder:
         self._items: deque[tuple[StreamInfo | Event | Words, float | None]] = deque()
         self._truth: TruthFile | None = None
         self._accepted = 0
+        self._notes_given = self._notes_kept = 0
         self._moved: str | None = None
         self._check_due = False
         self._sync_error: OSError | None = None
@@ -76,6 +77,7 @@ class Recorder:
 
     def put(self, item: StreamInfo | Event | Words, scene_time_s: float | None = None) -> None:
         """Queue the next piece of the stream. Simulated words come with the time of the last."""
+        self._notes_given += _is_note(item)
         if self.error:
             return
         if isinstance(item, np.ndarray):
@@ -88,6 +90,11 @@ class Recorder:
             self._mark_loss()
             self._accepted += len(item)
         self._items.append((item, scene_time_s))
+
+    @property
+    def has_every_note(self) -> bool:
+        """Whether all the user's notes that it was given are on disk."""
+        return self._notes_kept == self._notes_given
 
     def _waiting(self) -> int:
         return self._accepted - self.records - self.destroyed
@@ -166,8 +173,10 @@ class Recorder:
             self._items.clear()
 
     def _write_waiting(self) -> None:
+        notes = 0
         for _ in range(len(self._items)):
             item, scene_time_s = self._items.popleft()
+            notes += _is_note(item)
             try:
                 self._write(item)
             except OSError as error:
@@ -181,8 +190,14 @@ class Recorder:
                 self._truth.gap(item.data.get("lost_s", 0.0))
             elif isinstance(item, np.ndarray) and scene_time_s is not None:
                 self._truth.feed(item, scene_time_s)
+        if notes and self._writer is not None:
+            with suppress(OSError):  # `_keep_safe` deals with a drive that fails.
+                self._writer.sync()
+            self._notes_kept += notes
         if self._writer is not None and self._free_mb <= self._storage.stop_free_mb:
-            self._writer.note(Event("note", {"text": "Closed because the disk was nearly full."}))
+            self._writer.note(
+                Event("note", automatic_note("Closed because the disk was nearly full."))
+            )
             raise C2nlosError("the disk is nearly full. The file is whole. Make room.")
 
     def _write(self, item: StreamInfo | Event | Words) -> None:
@@ -302,3 +317,7 @@ class Recorder:
                 if error.errno == errno.EIO and path == self.path:
                     self._sync_error = error
             self._check_due = True
+
+
+def _is_note(item: object) -> bool:
+    return isinstance(item, Event) and item.user_note is not None

@@ -1,8 +1,8 @@
 """The ingest process: T3 words in, revolutions out, and the recording.
 
 Sends: a `job` for each revolution to the localizer; `photons`, `sinogram` and `alignment` to the
-publisher while they are wanted. Tells the supervisor of `RecordingOpened`, `RecordingClosed`,
-`Replayed` and `StreamEnded`.
+publisher while they are wanted; and `events` for notes and marker pulses. Tells the supervisor of
+`RecordingOpened`, `RecordingClosed`, `Replayed` and `StreamEnded`.
 """
 
 import queue
@@ -14,16 +14,17 @@ from typing import Any
 import numpy as np
 
 from c2nlos._util.jit import start_numba
-from c2nlos.errors import DeviceError, InputError
+from c2nlos.errors import C2nlosError, DeviceError, InputError
 from c2nlos.files._truth import SCENE
 from c2nlos.ingest.report import why_unusable
 from c2nlos.ingest.stage import warm_up
 from c2nlos.model.frame import Frame
-from c2nlos.model.stream import Event, EventKind, StreamInfo
+from c2nlos.model.stream import Event, EventKind, StreamInfo, automatic_note
 from c2nlos.pipeline.words_to_frames import FrontEnd, Job
 from c2nlos.protocol.messages import (
     ALIGNMENT,
     ALIGNMENT_BINS,
+    EVENTS,
     PHOTONS,
     SINOGRAM,
     Body,
@@ -67,6 +68,7 @@ class IngestWorker(Worker):
         self._front: FrontEnd | None = None
         self._recorder: Recorder | None = None
         self._announced: Recorder | None = None
+        self._noting: Recorder | None = None  # The one that took the newest note of a user.
         self._closing: list[Recorder] = []
         self._clock = HostClock()
         self._ended = False
@@ -76,7 +78,7 @@ class IngestWorker(Worker):
         self._frame = -1
         self._notes: dict[str, Any] = {}
         self._noted: tuple[str | None, Recorder | None] = (None, None)
-        for name in ("frames_unsent", "pictures_unsent", "records_unrecorded"):
+        for name in ("frames_unsent", "pictures_unsent", "records_unrecorded", "events_unsent"):
             self.drops[name] = 0
 
     def do_start(
@@ -109,6 +111,24 @@ class IngestWorker(Worker):
             self._settings = self._settings.changed(data["changes"])
         if self._reader is not None:
             self._reader.announce(Event(kind, data))
+
+    def do_note(self, text: str) -> bool:
+        """Put a user's note in the stream, and tell whether a recording is taking it."""
+        if self._reader is None:
+            raise C2nlosError("The time tagger is not open yet. Try again in a moment.")
+        self._reader.announce(Event("note", {"text": text}))
+        self._noting = self._recorder or self._noting
+        return self._recorder is not None
+
+    def do_find_notes(self) -> str | None:
+        """Return the recording's path if its notes are on disk, or None if they are on the way."""
+        if (recorder := self._noting) is None:
+            raise C2nlosError("The reader was restarted. Make the note again.")
+        if recorder.has_every_note:
+            return str(recorder.path)
+        if recorder.error:
+            raise C2nlosError(recorder.error)
+        return None
 
     def do_attach(self, attachments: dict[str, bytes]) -> None:
         """Keep these files in any later recording."""
@@ -158,6 +178,13 @@ class IngestWorker(Worker):
         if not isinstance(item, Block):
             self._take(item)
 
+    def _send_events(self, front: FrontEnd) -> None:
+        for event in front.take_events():
+            # A note can come before any record has tied the tagger's clock to the host's.
+            unix_ns = time.time_ns() if event.kind == "note" else self._clock.unix_ns(event.time_s)
+            body = event.as_body(self._run, unix_ns)
+            self.drops["events_unsent"] += not offer(self._outbox, EVENTS, body)
+
     def _feed(self, reader: Reader, blocks: list[Block]) -> None:
         if self._front is None:
             return
@@ -168,6 +195,7 @@ class IngestWorker(Worker):
             self._send(job)
         now_s = self._front.ingest.time_s
         self._clock.saw(now_s, blocks[-1].arrived_unix_ns)
+        self._send_events(self._front)
         if now_s > before_s:
             reader.reached_unix_ns = self._clock.unix_ns(now_s)
         is_wanted, since_s = ALIGNMENT in self._wanted, time.perf_counter() - self._aligned_s
@@ -184,6 +212,7 @@ class IngestWorker(Worker):
             self._front = FrontEnd(self._settings, item)
         elif isinstance(item, Event) and self._front is not None:
             self._front.apply(item)
+            self._send_events(self._front)
             if item.kind == "gap":
                 self._clock = HostClock()
             elif item.kind == "settings" and self._settings.devices.tagger == "replay":
@@ -259,7 +288,7 @@ class IngestWorker(Worker):
         """Tell each recording, once, that the rig is not as its settings say."""
         if contradiction and self._recorder and (contradiction, self._recorder) != self._noted:
             self._noted = contradiction, self._recorder
-            reader.announce(Event("note", {"text": contradiction}))
+            reader.announce(Event("note", automatic_note(contradiction)))
 
     def _tend_recorders(self, with_process: bool = False) -> None:
         if self._recorder is not None and self._recorder.error:
