@@ -11,9 +11,19 @@ from pathlib import Path
 from typing import Any, Literal
 
 Kind = Literal[
-    "tracks", "objects", "truth", "image", "volume", "sinogram", "background", "info", "plan",
+    "tracks",
+    "objects",
+    "truth",
+    "image",
+    "volume",
+    "sinogram",
+    "background",
+    "info",
+    "plan",
     "animation",
-]  # fmt: skip
+    "events",
+    "arrivals",
+]
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 PNG_KEY = "c2nlos result"  # Other pictures say "c2nlos result: KIND." in their metadata.
@@ -60,7 +70,8 @@ def kind_of(path: Path, expected: Kind | None = None) -> str | None:
 
     If a kind is `expected`, other kinds of array file are not looked for, which is quicker.
     """
-    from c2nlos.files.tables import TABLE_COLUMNS  # That module imports this one.
+    from c2nlos.files._event_tables import HEADINGS  # These two modules import this one.
+    from c2nlos.files.tables import TABLE_COLUMNS
 
     with path.open("rb") as file:
         head = file.read(1024)
@@ -76,6 +87,8 @@ def kind_of(path: Path, expected: Kind | None = None) -> str | None:
     for kind, columns in TABLE_COLUMNS.items():
         if heading == columns:
             return kind
+    if expected and ",".join(heading) == HEADINGS.get(expected):
+        return expected
     try:
         with warnings.catch_warnings(action="ignore"):
             names = _array_names(path, head)
