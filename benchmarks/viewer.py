@@ -2,7 +2,6 @@
 
 Needs a display; without one, run it under `xvfb-run -s "-screen 0 1920x1080x24"`.
 For ten minutes of memory: --layouts tracking --duration 600
-For the manual's pictures: --size 1366 720 --duration 8 --pictures docs/images
 The imaging layout is measured twice: the baseline is the first release's imager, read from git.
 """
 
@@ -159,8 +158,7 @@ def run_layout(layout, options, is_baseline=False):
         ]
         if options.pictures and not is_baseline:
             options.pictures.mkdir(parents=True, exist_ok=True)
-            name = "viewer.png" if layout == "people" else f"viewer-{layout}.png"
-            window.grab().save(str(options.pictures / name))
+            window.grab().save(str(options.pictures / f"viewer-{layout}.png"))
     qt.quit()
     return row
 

@@ -55,11 +55,16 @@ def calibrate(
             help="By ruler, in metres: an offset detector's offset, or roughly a fixed one's spot.",
         ),
     ] = None,
+    figure: Annotated[
+        Path | None, typer.Option(metavar="X", help="Also save its picture as this .pdf or .svg.")
+    ] = None,
 ) -> None:
     """Measure the wall, the mirrors, the timing and each detector's spot, from photons alone."""
     from c2nlos.calibration import report
     from c2nlos.calibration.acceptance import PoorFitError
     from c2nlos.calibration.truth import usual_faults, with_truth
+    from c2nlos.files.kinds import FIGURE_SUFFIXES
+    from c2nlos.files.output import require_suffix
     from c2nlos.settings.simulator import Simulator
     from c2nlos_clients.run_settings import run_settings
     from c2nlos_daemon.calibrate import guide
@@ -69,6 +74,10 @@ def calibrate(
     if rig and config and rig != config:
         raise InputError(f"Both {rig} and --config {config} were given. Give one settings file.")
     config = rig or config
+    if figure:
+        require_suffix(figure, FIGURE_SUFFIXES)
+        if figure.exists():
+            raise InputError(f"{figure} exists. Give --figure another name.")
     if distance_m is not None:
         _check_distance(distance_m)
     settings = run_settings(config, {"scan.radius_m": radius_m}, sim)
@@ -139,6 +148,9 @@ def calibrate(
     print(report.summary(calibration), flush=True)
     kept = report.save(calibration, procedure.evidence, out)
     say(f"Wrote {out} and {out.with_suffix('.png')}.", "green")
+    if figure:
+        report.save_figure(calibration, procedure.evidence, figure)
+        say(f"Wrote {figure}.", "green")
     if kept:
         say(f"The earlier calibration is kept as {kept}.")
     say("If the scanner is not where shown, flip mirrors.direction and calibrate again.")

@@ -4,7 +4,14 @@ import re
 from pathlib import Path
 
 from PyQt5.QtCore import Qt, QUrl
-from PyQt5.QtGui import QDesktopServices, QImage, QTextCursor, QTextDocument
+from PyQt5.QtGui import (
+    QDesktopServices,
+    QImage,
+    QTextBlock,
+    QTextCursor,
+    QTextDocument,
+    QTextFormat,
+)
 from PyQt5.QtWidgets import QMainWindow, QTextBrowser, QToolBar, QWidget
 
 from c2nlos.settings.loading import config_folder
@@ -50,20 +57,25 @@ class Manual(QMainWindow):
         elif path.suffix != ".md":
             document.setPlainText(path.read_text("utf-8", "replace"))
         else:
-            text = path.read_text("utf-8")
+            document.setMarkdown(text := path.read_text("utf-8"))
             for name in re.findall(r"!\[[^]]*\]\(([^)]+)\)", text):
                 picture = QImage(str(path.parent / name))
                 if picture.width() > _PICTURE_PX:
                     smooth = Qt.TransformationMode.SmoothTransformation
                     picture = picture.scaledToWidth(_PICTURE_PX, smooth)
                 document.addResource(QTextDocument.ResourceType.ImageResource, QUrl(name), picture)
-            document.setMarkdown(text)
+        blocks = [document.findBlockByNumber(n) for n in range(document.blockCount())]
+        for block in blocks:
+            spacing = block.blockFormat()
+            if not spacing.hasProperty(QTextFormat.Property.BlockCodeLanguage):
+                spacing.setTopMargin(18 if spacing.headingLevel() else 8)
+                QTextCursor(block).setBlockFormat(spacing)
         self.page.setDocument(document)
-        self._scroll_to(document, url.fragment())
+        self._scroll_to(blocks, url.fragment())
 
-    def _scroll_to(self, document: QTextDocument, anchor: str) -> None:
+    def _scroll_to(self, blocks: list[QTextBlock], anchor: str) -> None:
         # Qt gives Markdown's headings no anchors, so these are made as GitHub makes them.
-        for block in map(document.findBlockByNumber, range(document.blockCount())):
+        for block in blocks:
             name = re.sub(r"[^\w -]", "", block.text().lower()).replace(" ", "-")
             if block.blockFormat().headingLevel() and name == anchor:
                 self.page.moveCursor(QTextCursor.MoveOperation.End)  # It then lands at the top.

@@ -57,9 +57,11 @@ class PlaybackMenu:
         backgrounds.addActions(
             [
                 add("Use the stretch as the background", "Ctrl+B", self._use_stretch_as_background),
-                add("Use a file as the background…", "", ask_file),
+                add("Use a file as the background…", "Ctrl+Alt+B", ask_file),
                 add(
-                    "Use the recording's own background", "", lambda: playback.use_background(None)
+                    "Use the recording's own background",
+                    "Ctrl+Shift+B",
+                    lambda: playback.use_background(None),
                 ),
             ]
         )

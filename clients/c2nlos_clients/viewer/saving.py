@@ -6,15 +6,15 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from PyQt5.QtCore import QBuffer, QMarginsF, QSizeF, Qt
-from PyQt5.QtGui import QImage, QPageSize, QPaintDevice, QPainter, QPdfWriter
-from PyQt5.QtSvg import QSvgGenerator
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QImage
 from PyQt5.QtWidgets import QFileDialog, QWidget
 
 from c2nlos._util.renamed import renamed
 from c2nlos.errors import InputError
 from c2nlos.files.naming import unused
 from c2nlos.files.output import replacing, require_suffix
+from c2nlos_clients.viewer._vector import as_pdf, as_svg
 from c2nlos_clients.viewer.background_tasks import BackgroundTasks
 from c2nlos_clients.viewer.feed import Feed
 
@@ -34,7 +34,7 @@ _PICTURE_FORMATS = {"png": "PNG", "jpg": "JPEG", "pdf": "PDF", "svg": "SVG"}
 @renamed(errands="tasks")
 def save_picture(window: QWidget, tasks: BackgroundTasks) -> None:
     """Save the window as it is now, not as it is once a name has been chosen."""
-    image, drawings = window.grab().toImage(), {".pdf": _as_pdf(window), ".svg": _as_svg(window)}
+    image, drawings = window.grab().toImage(), {".pdf": as_pdf(window), ".svg": as_svg(window)}
 
     def save(path: Path) -> None:
         tasks.start(f"picture {path}", lambda: _write_picture(image, drawings, path))
@@ -61,15 +61,17 @@ def export_tracks(window: QWidget, tasks: BackgroundTasks, feed: Feed) -> None:
 def ask_recording(window: QWidget, then: Callable[[Path], None]) -> None:
     """Let the user choose a recording."""
     kinds = "Recordings (*.ptu *.pt3 *.ht3 *.pt2 *.ht2);;All files (*)"
-    dialog = _dialog(window, "Open a recording", kinds, then)
-    dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
-    dialog.open()
+    _ask_existing(window, "Open a recording", kinds, then)
 
 
 def ask_background(window: QWidget, then: Callable[[Path], None]) -> None:
     """Let the user choose a background file, or a recording of the empty room."""
     kinds = "Backgrounds and recordings (*.npz *.ptu *.pt3 *.ht3);;All files (*)"
-    dialog = _dialog(window, "Choose a background", kinds, then)
+    _ask_existing(window, "Choose a background", kinds, then)
+
+
+def _ask_existing(window: QWidget, title: str, kinds: str, then: Callable[[Path], None]) -> None:
+    dialog = _dialog(window, title, kinds, then)
     dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
     dialog.open()
 
@@ -102,32 +104,6 @@ def save_settings(window: QWidget, tasks: BackgroundTasks, feed: Feed) -> None:
 
     title = "Save settings: choose the rig's own file to update it"
     ask_name(window, title, {"toml": "Settings"}, save, replaces=False)
-
-
-def _as_pdf(window: QWidget) -> bytes:
-    buffer = QBuffer()
-    buffer.open(QBuffer.OpenModeFlag.WriteOnly)
-    pdf = QPdfWriter(buffer)
-    pdf.setResolution(window.logicalDpiX())
-    pdf.setPageSize(QPageSize(QSizeF(window.size()) / window.logicalDpiX(), QPageSize.Unit.Inch))
-    pdf.setPageMargins(QMarginsF())
-    return _rendered(window, pdf, buffer)
-
-
-def _as_svg(window: QWidget) -> bytes:
-    buffer, svg = QBuffer(), QSvgGenerator()
-    svg.setOutputDevice(buffer)
-    svg.setResolution(window.logicalDpiX())
-    svg.setSize(window.size())
-    svg.setViewBox(window.rect())
-    svg.setTitle("c2nlos")
-    return _rendered(window, svg, buffer)
-
-
-def _rendered(window: QWidget, device: QPaintDevice, buffer: QBuffer) -> bytes:
-    with QPainter(device) as painter:
-        window.render(painter)
-    return buffer.data().data()
 
 
 def _write_picture(image: QImage, drawings: dict[str, bytes], path: Path) -> str:

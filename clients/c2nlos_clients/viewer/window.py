@@ -79,7 +79,7 @@ class Window(QMainWindow):
         self._connect_zones()
         self._add_view_menu()
         self.menus.add("Help", "Manual", "F1", self._open_manual)
-        self.menus.add("Help", "About", "", partial(show_text, self, "About c2nlos", ABOUT))
+        self.menus.add("Help", "About", "Shift+F1", partial(show_text, self, "About c2nlos", ABOUT))
         self._add_bars()
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
@@ -245,7 +245,7 @@ class Window(QMainWindow):
         self.menus.add("File", "Open…", "Ctrl+O", ask, "Play a recording")
         self.menus.add("File", "Save picture…", "Ctrl+S", picture, "Save the window as a picture")
         self.menus.add("File", "Export tracks…", "Ctrl+E", tracks, "Save the tracks")
-        self.menus.add("File", "Save settings…", "", settings)
+        self.menus.add("File", "Save settings…", "Ctrl+Alt+S", settings)
         self.menus.menu("File").addSeparator()
         self.menus.add("File", "Quit", "Ctrl+Q", self.close)
 

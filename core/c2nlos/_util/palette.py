@@ -7,7 +7,7 @@ RULE = "#3a4555"
 MUTED = "#8d99a9"
 TEXT = "#dfe5ec"
 LASER = "#e5566d"
-ZONE = "#7fe08a"
+ZONE = "#c3e36b"
 
 # These are Okabe and Ito's colours, lightened.
 TRACKS = ("#56b4e9", "#f0a930", "#3ccf9f", "#e792c4", "#f0e442", "#8f9bff", "#ff8352")

@@ -61,7 +61,7 @@ def _animated(
             writing_gif(scratch, gif_colours()) if is_gif else writing_mp4(scratch, SIZE_PX)
         )
         figure, watch = AnimationFigure(source.settings), ZoneWatch()
-        zones = source.settings.zones
+        timeline = source.timeline()
         exposed: deque[Frame] = deque()
         first_s, drawn = math.inf, 0
         for frame, tracks in found:
@@ -70,6 +70,7 @@ def _animated(
             if frame.time_s - first_s > longest_s:
                 source.notes.warn(f"{path} shows only the first {longest_s:g} s. {advice}")
                 continue
+            zones = timeline.zones_at(frame.index)
             watch.step(frame.time_s, tracks, zones)
             exposed.append(frame)
             while exposed[0].time_s < frame.time_s - _EXPOSURE_S:

@@ -12,6 +12,7 @@ from c2nlos.calibration.acceptance import Evidence
 from c2nlos.calibration.mirror_fit import TURNS, Trace
 from c2nlos.calibration.peaks import Histogram
 from c2nlos.calibration.wall_fit import WallFit
+from c2nlos.files.figures import write_figure
 from c2nlos.model.response import Response
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#000000")
@@ -19,7 +20,7 @@ _PHASE = "Phase after the marker (degrees)"
 
 
 def draw(evidence: Evidence, headline: str, path: Path) -> None:
-    """Write a PNG. Steps that were not reached are marked so."""
+    """Write it in the format that the suffix names. Steps that were not reached are marked so."""
     figure = Figure(figsize=(13, 7.5), dpi=100, layout="constrained")
     figure.suptitle(textwrap.fill(headline, 140), parse_math=False)
     grid = figure.subplots(2, 3, gridspec_kw={"wspace": 0.06, "hspace": 0.06})
@@ -41,7 +42,7 @@ def draw(evidence: Evidence, headline: str, path: Path) -> None:
         if not axes.has_data():
             axes.set_axis_off()
             axes.text(0.5, 0.5, "not reached", ha="center", color="grey")
-    figure.savefig(path, format="png")
+    write_figure(figure, path, "calibration", path.suffix.lower())
 
 
 def _survey(axes: Axes, histogram: Histogram) -> None:

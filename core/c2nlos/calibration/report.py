@@ -89,9 +89,14 @@ def save(calibration: Calibration, evidence: Evidence, path: Path) -> Path | Non
         kept = _keep(earlier) if earlier.exists() else None
     with replacing(path) as scratch:
         scratch.write_text(calibration.to_toml(), encoding="utf-8")
-    with replacing(picture) as scratch:
-        draw(evidence, f"Calibration of {calibration.made.replace('T', ' ')}", scratch)
+    save_figure(calibration, evidence, picture)
     return kept
+
+
+def save_figure(calibration: Calibration, evidence: Evidence, path: Path) -> None:
+    """Draw what the calibration measured."""
+    with replacing(path) as scratch:
+        draw(evidence, f"Calibration of {calibration.made.replace('T', ' ')}", scratch)
 
 
 def save_refusal(reason: str, evidence: Evidence, path: Path) -> Path:

@@ -21,6 +21,7 @@ Kind = Literal[
     "info",
     "plan",
     "animation",
+    "calibration",
     "events",
     "arrivals",
 ]

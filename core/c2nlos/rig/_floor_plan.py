@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from c2nlos._util import palette
 from c2nlos._util.arrays import Floats
+from c2nlos._util.wording import one_line
 from c2nlos.model._events import ZoneState
 from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.rig.geometry import scanner_position
@@ -140,10 +141,9 @@ def zone_drawing(zones: Iterable[Zone], states: Iterable[ZoneState]) -> Iterator
     for zone in zones:
         (left, right), (near, far), is_lit = zone.x_m, zone.z_m, zone.name in occupied
         outline_m = [(left, near), (right, near), (right, far), (left, far), (left, near)]
-        yield Shape(outline_m, palette.ZONE, opacity=0.45 if is_lit else 0.08)
+        yield Shape(outline_m, palette.ZONE, opacity=0.35 if is_lit else 0.08)
         yield Shape(outline_m, palette.ZONE, 2 if is_lit else 1)
-        name = "".join(letter if letter.isprintable() else " " for letter in zone.name)
-        yield Caption((left, near), name, palette.ZONE, (1, -9))
+        yield Caption((left, near), one_line(zone.name), palette.ZONE, (1, -9))
 
 
 def _reach(rays: np.ndarray, polyline: np.ndarray) -> Floats:

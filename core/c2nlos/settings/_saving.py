@@ -19,11 +19,11 @@ version = {SETTINGS_VERSION}
 def with_changes(path: Path, changes: Mapping[str, Any]) -> str:
     """Return the text of the file at `path`, if there is one, with these dotted keys replaced."""
     before = load_toml(path, Settings, SETTINGS_VERSION) if path.exists() else None
+    old = before.model_dump(mode="json") if before else None
     after = (before or Settings()).changed(changes, str(path)).model_dump(mode="json")
     document: Any = tomlkit.parse(plain_toml(path) if before else _NEW_FILE)
     for dotted in changes:
         section, _, key = dotted.rpartition(".")
-        old = before and before.model_dump(mode="json")
         value = (after[section] if section else after)[key]
         if old and (old[section] if section else old)[key] == value:
             continue

@@ -90,7 +90,7 @@ class _Plan(Panel):
                 if name := snapshot.furniture.get(int(row[ID])):
                     marks += [
                         Dot(at_m, theme.MUTED, 5, hollow=True, square=True),
-                        Label(at_m, name),
+                        Label(at_m, name, offset_px=(-8 if at_m[0] > 0 else 8, -8)),
                     ]
                 else:
                     marks.append(Dot(at_m, theme.TEXT, 7.5, hollow=True))
