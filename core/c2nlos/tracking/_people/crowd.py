@@ -31,7 +31,7 @@ _SURPLUS_NATS = 5.0  # A track that waits to be confirmed may save up this much 
 _DARKEST_SHARE, _FADED_SHARE = 0.06, 0.5
 _PAIR_NATS_PER_S = 100.0  # The evidence for a pair grows no faster, so one odd pose cannot split.
 _PAIR_COST_NATS_PER_S = 16.0
-LIFE, ABSORB = 10, 0.8
+LIFE, ABSORB, PROV = 10, 0.8, 0.5
 RS, YOUNG = 0, 0.5
 
 
@@ -153,9 +153,10 @@ class Crowd:
         evidence = cloud.log_mean_exp(nats) - cloud.log_mean_exp(prior_nats)
         if evidence > 0:
             evidence *= trust / float(verdict.place_trust[some].mean())
+        person.proven_s += step_s * trust * (evidence > 30 * step_s)
         # Light that the model's errors could explain just as well counts against a person.
         self._update_existence(
-            person, evidence - self._tuning.doubt_nats_per_s * step_s * (1 - trust) ** 2, step_s
+            person, evidence - self._tuning.doubt_nats_per_s * step_s * (1 - trust) ** 2 / (1 + person.proven_s / PROV), step_s
         )
 
     def _update_existence(self, person: Person, evidence: float, step_s: float) -> None:

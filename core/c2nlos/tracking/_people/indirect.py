@@ -9,6 +9,7 @@ from c2nlos._util.arrays import Floats32
 from c2nlos._util.jit import compiled
 
 _SHADE_MEMORY_S, _USUAL_SHADE, _SHADE_SIGMA = 2.0, 0.5, 2.0
+SM = 25
 _LATE_FADE_M = 0.8  # Light that bounces once more fades over this much range.
 
 
@@ -81,7 +82,7 @@ class ShadeDepth:
         self._solve()
 
     def _solve(self) -> None:
-        numerator, denominator = (self.sums + 2 * neighbours(self.sums)) / 3
+        numerator, denominator = (np.convolve(each, np.hanning(SM).astype('f4'), 'same') for each in self.sums)
         prior = _SHADE_SIGMA**-2
         depth = (numerator + np.float32(_USUAL_SHADE * prior)) / (denominator + np.float32(prior))
         self.depth = depth.clip(0, 8)

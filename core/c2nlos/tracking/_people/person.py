@@ -17,11 +17,12 @@ from c2nlos.tracking.life import Life
 DEPTH_M = 0.2  # About how far a body reaches in range from its axis.
 _USUAL_STATURE_M = 1.7
 _MEMORY_S = 3.0  # A person's usual brightness and stature are means over about this long.
+_STATURE_S = 10.0
 _SETTLING_S = 0.15  # A new cloud moves as it settles, and that is not walking.
 # How high the middle of the trunk is, for a body whose top is at each height. A child and an adult
 # who sits have their trunks at nearly the same height, so the two need not be told apart.
-_TOPS_M, _TRUNKS_M = (0.3, 0.95, 1.2, 1.5, 2.0), (0.15, 0.58, 0.74, 1.03, 1.39)
-_LYING_M, _SITTING_SHARE = 0.62, 0.8
+_TOPS_M, _TRUNKS_M = (0.3, 0.95, 1.2, 1.5, 2.0), (0.15, 0.64, 0.76, 1.07, 1.39)
+_LYING_M, _SITTING_SHARE = 0.62, 0.78
 # The errors of the body's model last for many blocks, so a cloud is narrower than its true error.
 # It is widened by this factor, and these standard deviations are added.
 _WIDENING = 1.2
@@ -43,6 +44,8 @@ class Estimate(NamedTuple):
         x, z, vx, vz, height_m = self.moments.mean.tolist()
         ahead_s, covariance = time_s - self.time_s, self.moments.covariance.tolist()
         is_lying = height_m < _LYING_M
+        is_low = height_m < _SITTING_SHARE * self.stature_m and (is_lying or math.hypot(vx, vz) < 1.5 * cloud.WALK.stroll_m_s)
+        top_m = height_m if is_low else self.stature_m
         xx, xz, zz = (
             _WIDENING**2
             * (
@@ -55,21 +58,17 @@ class Estimate(NamedTuple):
         model_m2 = (_LYING_ERROR_M if is_lying else _AXIS_ERROR_M) ** 2
         # The light shows the top of a body, so only a lying one takes on all the floor's error.
         yy = (
-            0.5 * covariance[4][4]
+            0.3 * (covariance[4][4] + (height_m - top_m) ** 2)
             + _TRUNK_ERROR_M**2
             + (floor.sigma_m * (1 if is_lying else 0.6)) ** 2
         )
-        y = floor.y_m + float(np.interp(height_m, _TOPS_M, _TRUNKS_M))
-        is_low = (
-            height_m < _SITTING_SHARE * self.stature_m
-            and math.hypot(vx, vz) < cloud.WALK.stroll_m_s
-        )
+        y = floor.y_m + float(np.interp(top_m, _TOPS_M, _TRUNKS_M))
         return Track(
             self.id,
             (x + vx * ahead_s, y, z + vz * ahead_s),
             (vx, 0.0, vz),
             (xx + model_m2, 0.0, xz, 0.0, yy, 0.0, xz, 0.0, zz + model_m2),
-            height_m / math.sqrt(12),
+            top_m / math.sqrt(12),
             self.photons,
             "lying" if is_lying else "sitting" if is_low else "standing",
         )
@@ -101,7 +100,7 @@ class Person(Life):
         super().__init__(score, tuning)
         self.age_s, self.stature_m = 0.0, _USUAL_STATURE_M
         self.usual_brightness = 0.0
-        self._walked_s = 0.0
+        self.proven_s = self._stature_weight = 0.0
         self.pair_nats = np.zeros(len(HALF_GAPS_M))  # The evidence that they are two people.
         # Their own light, and that which their shadow takes from the back wall, by [view, cell].
         self.light: Floats32 = np.zeros(shape, np.float32)
@@ -121,9 +120,12 @@ class Person(Life):
             step_s / min(self.age_s, _MEMORY_S), 1
         )
         _, _, vx, vz, height_m = self.moments.mean.tolist()
-        if math.hypot(vx, vz) > 1.5 * cloud.WALK.stroll_m_s:
-            self._walked_s = min(self._walked_s + step_s, _MEMORY_S)
-            self.stature_m += (height_m - self.stature_m) * min(step_s / (self._walked_s + 0.1), 1)
+        is_walking = math.hypot(vx, vz) > 1.5 * cloud.WALK.stroll_m_s
+        if is_walking or height_m > _SITTING_SHARE * self.stature_m:
+            # Height shows best where the light is brightest, which is near the wall.
+            weight = step_s * math.sqrt(float(self.light.sum())) * (1.0 if is_walking else 0.2)
+            self._stature_weight = self._stature_weight * math.exp(-step_s / _STATURE_S) + weight
+            self.stature_m += (height_m - self.stature_m) * weight / (self._stature_weight + 1e-30)
         if self.age_s > _SETTLING_S and not self.has_moved:
             self.note_place(
                 self.moments.mean[:2], self.moments.covariance[:2, :2], self.tuning.walked_m

@@ -34,7 +34,7 @@ _BODY_NOISE, _LIMB_NOISE, _SHADOW_NOISE = 0.6, 0.4, 1.2
 # Those that change slowly with range: of further bounces, of the room's shade, and of the room.
 _LATE_ERROR, _SHADE_ERROR, _ROOM_ERROR = 1.0, 0.5, 0.01
 # Those that may look just like another person: of limbs, of shadows, of shade and of the room.
-_LIMB_LEAK, _SHADOW_LEAK, _SHADE_LEAK, _ROOM_LEAK = 0.1, 0.3, 0.3, 0.004
+_LIMB_LEAK, _SHADOW_LEAK, _SHADE_LEAK, _ROOM_LEAK = 0.1, 0.3, 0.18, 0.004
 _LASTING = 4.0  # The errors of a body's model last for about this many blocks.
 GONE = 0
 _BAKED_LEAK, _LEARNT_LEAK = 0.1, 0.0

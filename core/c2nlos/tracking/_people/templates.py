@@ -27,13 +27,13 @@ SHADOW_WIDTH_M = 0.36  # The width of an adult's outline, on average over its he
 CELLS = 48  # A template has this many cells,
 LEAD = 16  # of which this many are nearer than the distance that it is for.
 
-ARM, HEADS = 1.0, 0.6
+ARM, HEADS = 1.0, 0.35
 _ROW_M = 0.05  # Views whose spots are at the same height, to within this, share their templates.
 _SLICE_M = 0.12
 _SHAPE_BLUR_M = 0.025  # Bodies differ from the usual one by this much in depth.
 _SIDEWAYS_BLUR_M = 0.035  # Seen from the side, they also differ by where their arms hang.
 _WALKING_M_S = 0.8  # Limbs swing as they do at this speed.
-_LEG_SHARE = 0.7  # Trousers are darker than shirts, on the whole.
+_LEG_SHARE = 0.8  # Trousers are darker than shirts, on the whole.
 _CEILING_M = 2.6
 _UNIT = 80.0  # With this, a brightness of 1 gives about one photon a revolution from 2 m.
 
