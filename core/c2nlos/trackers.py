@@ -11,12 +11,13 @@ from typing import Any, ClassVar
 from c2nlos._room.background import Background
 from c2nlos._room.model import Arrays
 from c2nlos.localize.tuning import TUNING, Tuning
+from c2nlos.model._candidate import Candidate
 from c2nlos.model.frame import Frame
 from c2nlos.model.room_light import RoomLight
 from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
 
-__all__ = ["Background", "Frame", "Search", "Track", "Tracker", "Tuning"]
+__all__ = ["Background", "Candidate", "Frame", "Search", "Track", "Tracker", "Tuning"]
 
 
 class Tracker(ABC):
@@ -72,6 +73,14 @@ class Tracker(ABC):
     def warnings(self) -> list[str]:
         """Say in whole sentences what is wrong at present."""
         return []
+
+    def strongest_rejected(self) -> Candidate | None:
+        """Return what came nearest to being reported in the last revolution, and why it was not.
+
+        It is called after `after`, in some of the revolutions of a file that give no tracks, and
+        never live. It may be slow, but must not change any later result.
+        """
+        return None
 
     def snapshot(self) -> Arrays:
         """Return whatever would be slow to learn again, as named arrays of numbers.

@@ -24,7 +24,7 @@ def locate(
     out: Annotated[list[Path] | None, out_option(".csv, .mat, .npz, .h5 or .png")] = None,
     **keywords: Any,
 ) -> None:
-    """Find the still objects in a recording, a sinogram or the circle of a grid."""
+    """Find the still objects in a recording or a capture. Of a grid, a circle is used."""
     with progress_bar("Reading") as progress:
         result = c2nlos.locate(file, out=out, progress=progress, **keywords)
     if as_json:

@@ -63,3 +63,5 @@ def track(
     found = f"objects in {seen:,} of them, at most {most} at once" if seen else "nothing was seen"
     kind = "revolutions" if is_scanned else "frames"
     say(f"Tracked {frames:,} {kind} in {time.perf_counter() - began_s:.1f} s; {found}.")
+    if asked.detections and not seen:
+        say("Without --detections, the light of several frames adds up, and dimmer objects show.")

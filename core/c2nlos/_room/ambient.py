@@ -5,6 +5,7 @@ wall's tail), each with its own brightness around the circle and in each detecto
 """
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -13,11 +14,14 @@ from c2nlos._util.jit import compiled
 from c2nlos._util.renamed import old_name_of
 from c2nlos.localize.photons import ARCS, RANGE, VOTE_ANGLES, Photons
 
+Profile = Literal["falling", "floored", "even"]
+
 _BINS = 112  # They are even in the root of range, and so finest where the wall's tail is steep.
 _ARC_PHOTONS = 40.0  # An arc is as bright as the rest until this many photons say otherwise.
 _PLATEAU_M = 1.2  # Nothing that stays raised for this long is an object.
 _USUAL = 0.4  # The quantile of such a stretch that is taken for its level.
 _CAP_BINS = 4
+_STRETCHES = 12
 
 
 def _profile(counts: Floats, area: Floats, plateau: int, profile: Floats) -> None:
@@ -38,6 +42,13 @@ def _profile(counts: Floats, area: Floats, plateau: int, profile: Floats) -> Non
     profile[:] = np.repeat([total / weight for total, weight, _ in blocks], [b[2] for b in blocks])
     if plateau < _BINS // 2:
         np.maximum(profile, _plateaus(counts / area, plateau), out=profile)
+
+
+def _even_level(counts: Floats, area: Floats) -> float:
+    """Return the median density of equally exposed stretches, of which objects raise only a few."""
+    stretch = ((area.cumsum() - area / 2) * (_STRETCHES / area.sum())).astype(np.intp)
+    seen, exposed = np.bincount(stretch, counts), np.bincount(stretch, area)
+    return float(np.median(seen[exposed > 0] / exposed[exposed > 0]))
 
 
 def _plateaus(density: Floats, plateau: int) -> Floats:
@@ -90,11 +101,21 @@ def _arcs(photons: Photons) -> Ints:
 
 
 class Ambient:
-    """Density of background photons per turn, metre and revolution, between two ranges."""
+    """Density of background photons per turn, metre and revolution, between two ranges.
+
+    `profile` says how it may vary with range. "falling" is for scans, whose dead time can lower it
+    anywhere. "floored" never falls below the even level, and "even" is that level alone.
+    """
 
     def __init__(
-        self, near_m: float, far_m: float, least_per_m: float = 2.0, detectors: int = 1
+        self,
+        near_m: float,
+        far_m: float,
+        least_per_m: float = 2.0,
+        detectors: int = 1,
+        profile: Profile = "falling",
     ) -> None:
+        self.profile = profile
         self._arcs = arcs = ARCS * detectors
         self._least_per_m = least_per_m
         self.near_m, self.far_m = near_m, far_m
@@ -150,10 +171,13 @@ class Ambient:
             open_m = np.maximum(open_m - self._nearer_m(starts_m), 0)
         area = (open_m + 1e-3 * self._widths_m) * (self._exposure / self._arcs)
         column_area = area.sum(axis=0)
-        parts = np.empty((2, _BINS))
+        parts = np.zeros((2, _BINS))
         level, tail = parts
         column_counts = counts.sum(axis=0)
-        _profile(column_counts, column_area, self._plateau, tail)
+        if self.profile != "even":
+            _profile(column_counts, column_area, self._plateau, tail)
+        if self.profile != "falling":
+            np.maximum(tail, _even_level(column_counts, column_area), out=tail)
         np.maximum(tail, self._least_per_m, out=tail)
         # Light that the profile leaves to objects must not brighten the arcs either.
         counts = counts / np.maximum(column_counts / (tail * column_area), 1)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 from c2nlos._arguments import File, Progress
+from c2nlos._sources._nothing_seen import explained
 from c2nlos._sources.settings import with_search
 from c2nlos._sources.source import Kind, Source, Tracked
 from c2nlos._util.wording import all_named, named
@@ -14,7 +15,7 @@ from c2nlos.captures.containers import open_container
 from c2nlos.captures.options import CaptureOptions
 from c2nlos.captures.preview import Preview
 from c2nlos.captures.sampling import Sampler
-from c2nlos.captures.sequence import describe_sequence, holds_sequence, load_sequence
+from c2nlos.captures.sequence import describe_sequence, holds_sequence, open_sequence
 from c2nlos.errors import InputError
 from c2nlos.files.parts import WHOLE
 from c2nlos.files.tag_file import open_tag_file
@@ -148,10 +149,12 @@ class SequenceSource(CaptureSource):
                 f"{self} is a histogram sequence, which holds its own wall points, timing and "
                 f"background. Leave out {all_named('radius_m', 'bin_ps', 'background')}."
             )
+        tracked = self._in_span(with_search(self.settings, search), progress)
+        yield from tracked if search is None else explained(tracked, self.notes)
+
+    def _in_span(self, settings: Settings, progress: Progress | None) -> Tracked:
         span, used, time_s = self.span, 0, 0.0
-        for frame, result in track_sequence(
-            self.path, with_search(self.settings, search), progress
-        ):
+        for frame, result in track_sequence(self.path, settings, progress):
             if (time_s := frame.time_s) > span.end_s:
                 break
             if time_s >= span.start_s or not span.start_s:  # Its own clock may begin before 0.
@@ -180,8 +183,5 @@ def track_sequence(
     """Yield every frame of a sequence with its objects. Of `settings`, `[search]` applies."""
     from c2nlos.pipeline.sequence_to_tracks import track_histograms  # It is slow to load.
 
-    sequence = load_sequence(path)
-    try:
+    with open_sequence(path) as sequence:
         yield from track_histograms(sequence, settings or Settings(), progress)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error

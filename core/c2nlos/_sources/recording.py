@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from c2nlos._arguments import File, Progress
+from c2nlos._sources._nothing_seen import explained
 from c2nlos._sources.playing import Watch, jobs_in_span, summed, track_in_span
 from c2nlos._sources.settings import configured
 from c2nlos._sources.source import Source, Tracked
@@ -122,7 +123,8 @@ class RecordingSource(Source):
         search: Mapping[str, object] | None = None,
     ) -> Tracked:
         results = self.tracked_jobs(progress, background, search)
-        return ((job.frame, result) for job, result in results)
+        tracked = ((job.frame, result) for job, result in results)
+        return tracked if search is None else explained(tracked, self.notes)
 
     def sinogram(self, progress: Progress | None = None, of_grid: str = "") -> Sinogram:
         return summed(self.frames(progress), self._stored.stream, str(self), self.notes)

@@ -84,7 +84,11 @@ class Source(ABC):
         background: "Background | File | None" = None,
         search: Mapping[str, object] | None = None,
     ) -> Tracked:
-        """Yield every frame in the span with its objects. `search` replaces keys of `[search]`."""
+        """Yield every frame in the span with its objects. `search` replaces keys of `[search]`.
+
+        A caller that gives `search`, even an empty one, is searching on the user's behalf. If
+        nothing is tracked, a note then says what was there.
+        """
 
     @abstractmethod
     def sinogram(self, progress: Progress | None = None, of_grid: str = "") -> Sinogram:

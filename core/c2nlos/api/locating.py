@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from c2nlos._options import takes
 from c2nlos._sources.notes import printing_notes
 from c2nlos._sources.opening import open_empty_room, open_source
-from c2nlos._util.wording import named
 from c2nlos.api._requests import LocateRequest
 from c2nlos.files.tables import Table
 from c2nlos.localize.locate import locate as locate_in
@@ -27,7 +26,7 @@ class Objects(Table):
 @takes(LocateRequest)
 @printing_notes()
 def locate(asked: LocateRequest) -> Objects:
-    """Find the still objects in a recording, a sinogram or the circle of a grid."""
+    """Find the still objects in a recording or a capture. Of a grid, a circle is used."""
     source = open_source(asked.files, asked)
     inputs = source.inputs(asked.background)
     paths = Objects.outputs(asked.out, inputs, asked.force)
@@ -39,9 +38,4 @@ def locate(asked: LocateRequest) -> Objects:
     if file := asked.background or settings.background:
         room = open_empty_room(source, file).background(like=source.rig_on(sinogram.pattern))
     found = locate_in(sinogram, search, room)
-    if not found:
-        source.notes.warn(
-            f"No object found in x {list(search.x_m)}, y {list(search.y_m)} and z "
-            f"{list(search.z_m)} m. The [search] section of {named('config')} sets that volume."
-        )
     return Objects(found, sinogram.is_counts).kept(source.title, inputs, paths, asked.force)

@@ -19,9 +19,11 @@ from c2nlos.localize.search.split_guess import halves
 from c2nlos.localize.search.votes import Peak, Voter
 from c2nlos.localize.tuning import TUNING, Tuning
 from c2nlos.model.scan_pattern import ScanPattern, or_radius
+from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
 
 _STEPS = 25  # The most iterations of a fit that starts from a rough guess.
+_TURNS, _TURN_SIGMAS = 20, 1.5
 
 
 @or_radius
@@ -36,8 +38,8 @@ class Detector:
         # In an empty room, the best log-likelihood ratio exceeds this about once in a revolution.
         self.noise_ratio = math.log(self.voter.trials) + tuning.fit_freedom_nats
         self.threshold = self.noise_ratio - math.log(search.false_alarm_rate)
-        self._searches = 0
-        spans_m = np.array([search.x_m, search.y_m, search.z_m])
+        self._searches, self._array = 0, pattern.array
+        self._spans_m = spans_m = np.array([search.x_m, search.y_m, search.z_m])
         self._bounds_m = (spans_m + tuning.volume_margin_m * np.array([-1, 1])).ravel().tolist()
 
     def inside(self, state: Floats) -> bool:
@@ -45,6 +47,28 @@ class Detector:
         x, y, z = state[:3].tolist()
         left, right, low, high, near, far = self._bounds_m
         return bool(left <= x <= right and low <= y <= high and near <= z <= far)
+
+    def admitted(self, state: Floats, found: Track) -> Track | None:
+        """Return the report of an object with this fitted state, unless it is outside the volume.
+
+        A small array hardly knows an object's direction, and would lose it at the volume's edge.
+        There, the report is turned into the volume at the same range, if its error allows that.
+        """
+        if self._array is None:
+            return found if self.inside(state) else None
+        position_m, centre_m = np.array(found.position_m), self._array.centre_m
+        if self.inside(position_m):
+            return found
+        turned_m, distance_m = position_m, math.dist(position_m, centre_m)
+        for _ in range(_TURNS):
+            apart_m = turned_m.clip(*self._spans_m.T) - centre_m
+            turned_m = centre_m + apart_m * (distance_m / np.linalg.norm(apart_m))
+        move_m = turned_m - position_m
+        squared_sigmas = move_m @ np.linalg.solve(np.reshape(found.covariance_m2, (3, 3)), move_m)
+        if not self.inside(turned_m) or squared_sigmas > _TURN_SIGMAS**2:
+            return None
+        x, y, z = turned_m.tolist()
+        return replace(found, position_m=(x, y, z))
 
     def discover(
         self, mixture: Mixture, searches: int, sweeps: int = 4, only: set[int] | None = None
@@ -240,13 +264,17 @@ def weed(
     return [curve for curve in curves if curve in mixture.curves]
 
 
+def needed_contrast(curve: Curve, mixture: Mixture, tuning: Tuning) -> float:
+    """Return the least contrast. A wide band can fit a smooth error of the background."""
+    breadth = mixture.bands.depth_m(curve.level) / tuning.broad_band_m
+    return tuning.least_contrast * (1 + breadth**2)
+
+
 def stands_alone(mixture: Mixture, curve: Curve, tuning: Tuning = TUNING) -> bool:
     """Whether a fitted curve is an object, rather than an error in the model of the other light."""
-    # A wide band can fit a smooth error of the background, so it needs more contrast.
-    breadth = mixture.bands.depth_m(curve.level) / tuning.broad_band_m
     return bool(
         curve.count >= tuning.least_photons
-        and curve.report[CONTRAST] >= tuning.least_contrast * (1 + breadth**2)
+        and curve.report[CONTRAST] >= needed_contrast(curve, mixture, tuning)
         and mixture.exclusive_share(curve) >= tuning.least_exclusive_share
         and not any(
             other is not curve and same_body(curve, other, mixture, tuning)

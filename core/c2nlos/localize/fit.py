@@ -66,6 +66,7 @@ _HARMONICS_PRECISION = 0.5  # Of the Gaussian prior on each Fourier coefficient.
 _HARMONICS_FROM_LEVEL = 5.0  # They fade out below this, as a point is equally sharp from all sides.
 _MOST_HARMONIC, _LONGEST_LEVEL_STEP = 3.0, 1.5  # In levels.
 _LONGEST_STEP = 1.5  # In widths of the band. The linearisation holds no farther.
+_STRAIGHT_M = 0.1  # A shorter step is too short to be worth bending.
 _LEAST_INFORMATION = 0.3  # The share that is always kept when missing information is taken off.
 _LEAST_Z_M = 0.02  # A point behind the wall would fit as well as its mirror image.
 _TOLERANCE = 1.0  # A step this small, in squared standard deviations, is the last.
@@ -108,6 +109,7 @@ class FitPrior(NamedTuple):
     photons_weight: float  # The gamma prior on brightness is worth this many photons.
     top_level: float  # The mean level may not exceed this.
     error_floor: float  # For the position, n photons count as only n / (1 + error_floor * n).
+    direction_weight: float = 0.0  # Of a prior that favours positions in front of the spots.
 
 
 class Estimate(NamedTuple):
@@ -165,15 +167,14 @@ def _fit_shape(given: tuple[Any, ...], iterations: int) -> None:
             break
         taken += 1
         _pool_detectors(sums)
-        change = _step_position(shape, mean, estimate.measured, count, discount)
+        change = _step_position(shape, mean, estimate.measured, events.spots_m, count, discount)
         change += _step_brightness(shape, prior, sums, count, events.exposure)
         change += _step_width(shape, prior, sums)
 
     ratio = _add_own_light(total, own, on_band[:found], shape[PHOTONS] * events.exposure)
     if iterations > 0:
         if change < _TOLERANCE:  # So small a last step needs no further pass over the photons.
-            for a in range(6):
-                shape[a] = mean[a]
+            _move(shape, mean, 1.0, events.spots_m)
         _write_report(report, shape, prior, ratio, evidence, count, squared_shares)
 
 
@@ -328,6 +329,10 @@ def _measure(
         sums[step, _SCORE] *= discount
         sums[step, _SCORE_T] *= discount
     _linearise(sums, per_photon, estimate.shape, events.spots_m, estimate.measured)
+    if prior.direction_weight:
+        _add_direction_prior(
+            estimate.shape, events.spots_m, prior.direction_weight, estimate.measured
+        )
     # Within one revolution, any error in the band's shape could be mistaken for velocity.
     factor(estimate.measured, 6 if events.exposure > 1 else 3)
     return count, discount
@@ -362,6 +367,31 @@ def _linearise(
                 out[j + 3, k] += sums[step, _COUNT_T] * information
                 out[j, k + 3] += sums[step, _COUNT_T] * information
                 out[j + 3, k + 3] += sums[step, _COUNT_TT] * information
+
+
+@compiled
+def _from_middle(x: float, y: float, z: float, spots_m: Floats) -> tuple[float, float, float]:
+    """Return a position as it is seen from the mean of all the spots."""
+    for step in range(len(spots_m)):
+        x -= (spots_m[step, 0, 0] + spots_m[step, 1, 0]) / (2 * len(spots_m))
+        y -= (spots_m[step, 0, 1] + spots_m[step, 1, 1]) / (2 * len(spots_m))
+        z -= (spots_m[step, 0, 2] + spots_m[step, 1, 2]) / (2 * len(spots_m))
+    return x, y, z
+
+
+@compiled
+def _add_direction_prior(shape: Floats, spots_m: Floats, weight: float, out: Floats) -> None:
+    """Add a von Mises-Fisher prior, `weight` times the cosine of the angle from the wall's normal.
+
+    It holds an object in front of wall points that lie too close together to tell its direction.
+    """
+    apart_m = _from_middle(shape[0], shape[1], shape[2], spots_m)
+    squared_m2 = apart_m[0] ** 2 + apart_m[1] ** 2 + apart_m[2] ** 2
+    for j in range(3):
+        for k in range(3):
+            out[j, k] += weight * ((j == k) - apart_m[j] * apart_m[k] / squared_m2) / squared_m2
+        to_normal = (j == 2) - apart_m[j] * apart_m[2] / squared_m2
+        out[_GRADIENT, j] += weight * to_normal / math.sqrt(squared_m2)
 
 
 @compiled
@@ -441,7 +471,7 @@ def _pool_detectors(sums: Floats) -> None:
 
 @compiled
 def _step_position(
-    shape: Floats, mean: Floats, measured: Floats, count: float, discount: float
+    shape: Floats, mean: Floats, measured: Floats, spots_m: Floats, count: float, discount: float
 ) -> float:
     """Move position and velocity towards the posterior's `mean`, within a trust region."""
     change = 0.0
@@ -453,10 +483,31 @@ def _step_position(
     # A move by the band's width is about sqrt(discount * count) standard deviations.
     share = _LONGEST_STEP * math.sqrt(discount * count / (change + 1e-12))
     share = min(1.0, share) if count > 1 else 1.0
-    for a in range(6):
-        shape[a] += share * (mean[a] - shape[a])
-    shape[2] = max(shape[2], _LEAST_Z_M)
+    _move(shape, mean, share, spots_m)
     return change
+
+
+@compiled
+def _move(shape: Floats, goal: Floats, share: float, spots_m: Floats) -> None:
+    """Move position and velocity by this share of the way to `goal`.
+
+    Wall points that lie close together say little about direction, so a step across the line of
+    sight can be long. It is then bent round them, as a straight one would add to the range.
+    """
+    x, y, z = shape[0], shape[1], shape[2]
+    for a in range(6):
+        shape[a] += share * (goal[a] - shape[a])
+    dx, dy, dz = shape[0] - x, shape[1] - y, shape[2] - z
+    if dx * dx + dy * dy + dz * dz > _STRAIGHT_M**2:
+        x, y, z = _from_middle(x, y, z, spots_m)
+        before_m = math.sqrt(x * x + y * y + z * z)
+        meant_m = before_m + (x * dx + y * dy + z * dz) / before_m
+        x, y, z = x + dx, y + dy, z + dz
+        excess = 1 - max(meant_m, 0.0) / math.sqrt(x * x + y * y + z * z)
+        shape[0] -= excess * x
+        shape[1] -= excess * y
+        shape[2] -= excess * z
+    shape[2] = max(shape[2], _LEAST_Z_M)
 
 
 @compiled

@@ -4,15 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from c2nlos._room.ambient import Ambient
+from c2nlos._room.ambient import Ambient, Profile
 from c2nlos._room.at_photons import Events, Unexplained, room_at_photons
 from c2nlos._room.background import Background
+from c2nlos._room.clutter import Resolution, mean_densities
 from c2nlos._room.span import range_span_m as range_span_m
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos._util.jit import compiled
 from c2nlos._util.renamed import old_name_of
 from c2nlos.localize.bands import Bands
 from c2nlos.localize.mixture import Curve, Mixture
+from c2nlos.localize.model_error import LEAST_ERROR
 from c2nlos.localize.photons import Photons
 from c2nlos.localize.tuning import TUNING, Tuning
 from c2nlos.model.frame import SECTORS, Frame
@@ -20,6 +22,7 @@ from c2nlos.model.room_light import RoomLight
 from c2nlos.settings.search import Search
 
 _FIRST_FRAMES = 8  # Until then the background is refitted in every frame.
+_FIRST_ROUNDS = 6
 _REFRESH_FRAMES = 16
 _MEMORY_FRAMES = 96
 _CHANGED = 1.5  # A background this much brighter or dimmer than remembered is learned afresh.
@@ -33,13 +36,25 @@ class FrameModel:
     ) -> None:
         near_m, far_m = range_span_m(search, frame.pattern)
         near_m = max(near_m, frame.near_m)
-        self._ambient = Ambient(near_m, max(far_m, near_m + 0.1), detectors=frame.pattern.detectors)
+        profile: Profile = "falling"
+        resolution, self._captured = None, None
+        if frame.pattern.array is not None:
+            # An array's clutter is exact enough to hold the wall's tail as well.
+            has_clutter = background is not None or search.learn_background
+            profile = "even" if has_clutter else "floored"
+            resolution = Resolution(len(frame.pattern.array), frame.response.fwhm_m / 2)
+            if background is not None:
+                self._captured = mean_densities(background)
+        self._ambient = Ambient(
+            near_m, max(far_m, near_m + 0.1), detectors=frame.pattern.detectors, profile=profile
+        )
         self.room = room_at_photons(
             background,
             search.learn_background,
             (near_m, far_m),
             tuning.room_memory_s,
             frame.pattern.detectors,
+            resolution,
         )
         self._most_photons = search.max_photons
         self._learnt_with: tuple[float, ...] | None = None  # The detectors' `Frame.brightness`.
@@ -75,12 +90,21 @@ class FrameModel:
 
         if frame.brightness != self._learnt_with:  # At first, and when a detector goes or comes.
             self._learnt_with, self._frames, self._gain = frame.brightness, 0, 1.0
-            ambient.fade(0.0)
-            ambient.learn(photons, self._cells)
-            ambient.refresh(*_open_span_m(frame))
-            ambient.fade(0.0)
+            self._first_estimate(frame, photons, clutter)
         density = ambient.density(self._cells)
         return photons, density * exposure if self.thinned else density, clutter
+
+    def _first_estimate(self, frame: Frame, photons: Photons, clutter: Floats | None) -> None:
+        """Fit the ambient light to one frame. An even level is told from the clutter by EM."""
+        ambient, share = self._ambient, None
+        for _ in range(_FIRST_ROUNDS if ambient.profile == "even" else 1):
+            ambient.fade(0.0)
+            ambient.learn(photons, self._cells, share)
+            ambient.refresh(*_open_span_m(frame))
+            if clutter is not None:
+                smooth = ambient.density(self._cells) * photons.exposure
+                share = smooth / (smooth + clutter)
+        ambient.fade(0.0)
 
     @property
     def ambient_median(self) -> float:
@@ -92,6 +116,12 @@ class FrameModel:
         if self._frames:
             self._gain = self._ambient.rescale(mixture.photons, mixture.ambient, mixture.total)
             mixture.ambient_median *= self._gain
+        if self._captured:
+            # A large object shades the clutter. As far as that could explain a fall in the ambient
+            # light, the fall is undone, or the ranges outside the shadow would look like an object.
+            even, clutter = np.multiply(self._captured, mixture.photons.exposure)
+            shade = (even - mixture.ambient).clip(0, LEAST_ERROR * clutter)
+            mixture.set_ambient(mixture.ambient + shade)
 
     @property
     def is_ready(self) -> bool:

@@ -6,25 +6,30 @@ from dataclasses import replace
 import numpy as np
 
 from c2nlos._arguments import checks_arguments
-from c2nlos._room.ambient import Ambient
+from c2nlos._room.ambient import Ambient, Profile
 from c2nlos._room.background import Background
 from c2nlos._room.broad_light import CLUTTER_WARNING, broad_light, is_cluttered
 from c2nlos._room.clutter import Clutter
 from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos._util.wording import named
 from c2nlos.errors import InputError
+from c2nlos.localize._shortfall import strongest_rejected
 from c2nlos.localize.bands import Bands
 from c2nlos.localize.detect import Detector, weed
-from c2nlos.localize.extent import describe
+from c2nlos.localize.extent import binning_errors_m, describe
 from c2nlos.localize.frame_model import range_span_m
 from c2nlos.localize.mixture import Mixture
 from c2nlos.localize.paper.reference import PAPER_METHOD, paper_objects
 from c2nlos.localize.photons import ARCS, RANGE, VOTE_ANGLES, Photons
 from c2nlos.localize.tuning import TUNING, Tuning
+from c2nlos.model._candidate import NO_CANDIDATE, Candidate
+from c2nlos.model._photon_scale import fault_warnings, faulty_points, measure_scale
 from c2nlos.model.frame import place_of
 from c2nlos.model.gaps import fill_gaps
+from c2nlos.model.histogram_sequence import RANGE_ONLY, why_ambiguous
 from c2nlos.model.response import Response
 from c2nlos.model.rig_errors import with_rig_errors
+from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.sinogram import Sinogram, as_events
 from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
@@ -48,11 +53,25 @@ def locate(
     """Return the objects, strongest first. `photons` is each one's total, in the sinogram's unit.
 
     Clutter seen in `background`, a capture on the same pattern, is ignored. Without one, a room's
-    broad light is left out, with a warning.
+    broad light is left out, with a warning. If nothing is found, a warning says what was there.
     """
     search = search or Search()
+    found, candidate = _search(sinogram, search, background, tuning)
+    if not found:
+        _log.warning(
+            "No object found in x %s, y %s and z %s m. %s",
+            *(list(span_m) for span_m in (search.x_m, search.y_m, search.z_m)),
+            candidate or NO_CANDIDATE,
+        )
+    return found
+
+
+def _search(
+    sinogram: Sinogram, search: Search, background: Background | None, tuning: Tuning
+) -> tuple[list[Track], Candidate | None]:
+    """Return the objects, or if there are none the strongest candidate."""
     background = background and background.on(sinogram.pattern)
-    if len(sinogram.values) < _LEAST_ANGLES:
+    if sinogram.pattern.array is None and len(sinogram.values) < _LEAST_ANGLES:
         raise InputError(
             f"The capture has {len(sinogram.values)} angles, and locating objects takes at least "
             f"{_LEAST_ANGLES}. Check the order of its axes."
@@ -63,7 +82,7 @@ def locate(
     if background and background.uncaptured:
         raise InputError(background.uncaptured_note)
     response = sinogram.response or Response.for_bins(sinogram.bin_m)
-    sinogram = _measured(sinogram)
+    sinogram, gain = _in_photons(sinogram)
     in_clutter = background is None and is_cluttered(sinogram.values, sinogram.bin_m)
     if in_clutter:
         _log.warning(
@@ -73,18 +92,21 @@ def locate(
         )
         sinogram = _without_clutter(sinogram)
     near_m, far_m, has_ambient = _span_m(sinogram, search)
-    rows, range_m, unit = _as_events(sinogram, near_m, far_m)
+    rows, across, range_m, unit = _as_events(sinogram, near_m, far_m)
     angle_rad, detectors = sinogram.angles_rad[rows].astype(np.float32), sinogram.pattern.detectors
+    if (array := sinogram.pattern.array) is not None:
+        angle_rad = (2 * np.pi * array.turns(rows, across)).astype(np.float32)
     seen_by = rows * detectors // len(sinogram.values) if detectors > 1 else None
     if not len(range_m):
-        return []
+        return [], None
     if search.method == "paper":
         sinogram.pattern.require_confocal_circle(*PAPER_METHOD)
-        return paper_objects(search, sinogram.radius_m, angle_rad, range_m, response.fwhm_m)
+        return paper_objects(search, sinogram.radius_m, angle_rad, range_m, response.fwhm_m), None
 
     photons = Photons.on_pattern(sinogram.pattern, angle_rad, range_m, detector=seen_by)
     ends_m = _ends_m(photons) if has_ambient else np.full(ARCS * detectors, far_m, np.float32)
-    ambient = Ambient(near_m, far_m, max(2.0, _STRAY_SHARE * len(photons)), detectors)
+    profile: Profile = "falling" if array is None else "floored"
+    ambient = Ambient(near_m, far_m, max(2.0, _STRAY_SHARE * len(photons)), detectors, profile)
     cells = ambient.cells(photons)
     ambient.learn(photons, cells)
     ambient.refresh(ends_m)
@@ -96,6 +118,8 @@ def locate(
         known = _scaled(Clutter(background, near_m, far_m), turn, range_m, smooth)
     bands = Bands(response)
     mixture = Mixture(photons, bands, smooth, ambient.median, known)
+    if array is not None:
+        mixture.zero_mean_m, mixture.zero_swing_m = binning_errors_m(sinogram.bin_m, len(array))
     detector = Detector(search, sinogram.pattern, bands, tuning)
     # The background first holds some of the objects' light, and gives it up as they are found.
     for _ in range(_ROUNDS):
@@ -110,18 +134,48 @@ def locate(
             mixture.ambient_median = ambient.median
             detector.settle(mixture, mixture.curves.copy(), 1)
     weed(mixture, mixture.curves.copy(), _SWEEPS, tuning)
-    inside = [curve for curve in mixture.curves if detector.inside(curve.shape)]
-    inside.sort(key=lambda curve: -curve.count)
-    if in_clutter:
-        inside = [curve for curve in inside if curve.count > tuning.clear_share * inside[0].count]
-    tracks = (describe(k, curve, curve.covariance, mixture) for k, curve in enumerate(inside))
-    found = with_rig_errors(tracks, sinogram.pattern, sinogram.rig_errors)
-    return [replace(track, photons=track.photons * unit) for track in found][: search.max_objects]
+    reports = (
+        detector.admitted(curve.shape, describe(0, curve, curve.covariance, mixture))
+        for curve in mixture.curves
+    )
+    if not (inside := sorted(filter(None, reports), key=lambda track: -track.photons)):
+        return [], strongest_rejected(mixture, detector, "A second fit did not bear it out.")
+    least = tuning.clear_share * inside[0].photons if in_clutter else 0.0
+    tracks = (
+        replace(track, id=k, photons=track.photons * unit * gain)
+        for k, track in enumerate(inside[: search.max_objects])
+        if track.photons > least
+    )
+    return list(with_rig_errors(tracks, sinogram.pattern, sinogram.rig_errors)), None
 
 
-def _measured(sinogram: Sinogram) -> Sinogram:
-    values, first = fill_gaps(np.nan_to_num(sinogram.values, posinf=0, neginf=0), sinogram.bin_m)
-    return replace(sinogram, values=values, start_m=sinogram.start_m + first * sinogram.bin_m)
+def _in_photons(sinogram: Sinogram) -> tuple[Sinogram, float]:
+    """Return the measured part of a sinogram in photons, and what one of those is worth in it.
+
+    Faulty points are left out. An array's points are put in their compact order.
+    """
+    values, pattern = np.nan_to_num(sinogram.values, posinf=0, neginf=0), sinogram.pattern
+    faults = faulty_points(values[None], np.ones(values.shape, bool))
+    for warning in fault_warnings(faults):
+        _log.warning("%s", warning)
+    if pattern.array is None:
+        values[list(faults)] = 0  # `fill_gaps` gives such a row its neighbour's light.
+    else:
+        live = np.setdiff1d(np.arange(len(values)), list(faults))
+        live = live[pattern.array.take(live).compact_order()]
+        values, pattern = values[live], ScanPattern(array=pattern.array.take(live))
+        if reason := why_ambiguous(pattern):
+            raise InputError(reason)
+        if pattern.is_range_only:
+            _log.warning("%s", RANGE_ONLY)
+    filled, first = fill_gaps(values, sinogram.bin_m)
+    # What `fill_gaps` made up has no noise of its own, and would lower the measured gain.
+    is_measured = filled == values[:, first : first + filled.shape[1]]
+    scale = measure_scale(filled[None], is_measured)
+    gain = scale.gain or float(np.abs(filled).max()) / _MOST_PHOTONS or 1.0
+    photons = replace(scale, gain=gain).photons(filled).astype(np.float32)
+    start_m = sinogram.start_m + first * sinogram.bin_m
+    return replace(sinogram, values=photons, start_m=start_m, pattern=pattern), gain
 
 
 def _without_clutter(sinogram: Sinogram) -> Sinogram:
@@ -146,30 +200,25 @@ def _span_m(sinogram: Sinogram, search: Search) -> tuple[float, float, bool]:
     return near_m, max(min(far_m, float(edges_m[-1]) + sinogram.bin_m), near_m + 0.1), has_ambient
 
 
-def _as_events(sinogram: Sinogram, near_m: float, far_m: float) -> tuple[Ints, Floats32, float]:
+def _as_events(
+    sinogram: Sinogram, near_m: float, far_m: float
+) -> tuple[Ints, Floats, Floats32, float]:
     """Turn the histogram into events.
 
-    Returns their rows and ranges, and how much of the sinogram each stands for.
+    Returns their rows, their places from 0 to 1 within those, their ranges,
+    and how many photons each stands for.
     """
     ranges_m = sinogram.ranges_m
     columns = np.flatnonzero((ranges_m > near_m) & (ranges_m < far_m))
     values = sinogram.values[:, columns].astype(np.float64).clip(0)
     if values.sum() <= 0:
-        return np.zeros(0, np.int64), np.zeros(0, np.float32), 1.0
-    unit = max(1.0 if sinogram.is_counts else _photon_size(values), values.sum() / _MOST_PHOTONS)
-    row, column, _, within = as_events(values, unit)
+        return np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.float32), 1.0
+    unit = max(1.0, values.sum() / _MOST_PHOTONS)
+    row, column, across, within = as_events(values, unit)
     range_m = (ranges_m[columns][column] + (within - 0.5) * sinogram.bin_m).clip(
         near_m + 1e-5, far_m - 1e-5
     )
-    return row, range_m.astype(np.float32), float(unit)
-
-
-def _photon_size(values: Floats) -> float:
-    """Judge from its roughness what one photon is worth in a histogram of any unit."""
-    sums = (values[:, 1:] + values[:, :-1]).sum(axis=0)
-    rough = (np.diff(values, axis=1) ** 2).sum(axis=0)
-    lit = sums > 0
-    return float(np.median(rough[lit] / sums[lit])) if lit.any() else 0.0
+    return row, across, range_m.astype(np.float32), float(unit)
 
 
 def _ends_m(photons: Photons) -> Floats32:

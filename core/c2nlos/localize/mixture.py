@@ -164,11 +164,12 @@ class Mixture:
         top_level = float(bands.top_level if top_level is None else top_level)
         error_floor = _ERROR_FLOOR * bulk(bands.depth_m(curve.level)) ** 2
         weights = prior.level_precision, prior.photons_weight
+        limits = top_level, error_floor, self.geometry.direction_weight
         fit.fit_shape(
             fit.Events(photons.table, photons.row, exposure, STEP_OF_ROW, spots_m, self._gains),
             fit.BandTable(bands.tables, bands.each_limits, bands.start_m, bands.step_m),
             fit.Densities(self.ambient, self.total, curve.density),
-            fit.FitPrior(prior.shape, prior.covariance, *weights, top_level, error_floor),
+            fit.FitPrior(prior.shape, prior.covariance, *weights, *limits),
             fit.Estimate(curve.shape, curve.covariance, curve.measured, curve.report),
             steps,
         )

@@ -9,6 +9,8 @@ from c2nlos.localize.fit import STEPS
 from c2nlos.model.scan_pattern import ScanPattern
 
 _SAMPLES = 8  # Views averaged in each step.
+_DIRECTION_WEIGHT = 2.0  # An object is within about 40 degrees of an array's normal, in x and in y.
+_ON_AXIS_WEIGHT = 1e8  # This holds an object on the normal, where only its range can be known.
 
 
 class ScanGeometry:
@@ -16,6 +18,9 @@ class ScanGeometry:
 
     def __init__(self, pattern: ScanPattern) -> None:
         self.pattern = pattern
+        self.direction_weight = 0.0 if pattern.array is None else _DIRECTION_WEIGHT
+        if pattern.is_range_only:
+            self.direction_weight = _ON_AXIS_WEIGHT
         self.views = views = pattern.views(STEPS * _SAMPLES, 0.5).averaged(
             STEPS * pattern.detectors
         )

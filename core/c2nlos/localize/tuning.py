@@ -4,7 +4,7 @@ They are not settings: `benchmarks/tracking.py` measures what a change to one do
 unit of natural-log likelihood.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
@@ -161,3 +161,7 @@ class Tuning:
 
 
 TUNING = Tuning()
+
+# An array's ambient light is even, or known from a background, so that it mimics a wide band less
+# than a scan's does. It is often far brighter, however, and leaves every object less contrast.
+SEQUENCE_TUNING = replace(TUNING, broad_band_m=0.4, clear_contrast=0.3)

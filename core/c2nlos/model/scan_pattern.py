@@ -105,6 +105,11 @@ class ScanPattern:
         """Whether the detector always looks at the laser's spot."""
         return self.aim == "confocal" if self.array is None else self.array.is_confocal
 
+    @cached_property
+    def is_range_only(self) -> bool:
+        """Whether it is an array whose views all look at one place, and so tell no direction."""
+        return self.array is not None and self.array.mean_aperture_m < LEAST_BREADTH_M / 2
+
     @property
     def is_confocal_circle(self) -> bool:
         """Whether it is the paper's pattern, on which a point draws a sinusoid."""
@@ -134,6 +139,12 @@ class ScanPattern:
             return False
         apart_m = np.abs(np.subtract(self.views(256).spots_m, other.views(256).spots_m)).max()
         return bool(apart_m <= _SAME_M * 2 * self.radius_m)
+
+    def is_same_array(self, other: "ScanPattern | None") -> bool:
+        """Whether the two can be one array at two moments, as when a sensor is held in the hand."""
+        if self.array is None or other is None or other.array is None:
+            return False
+        return len(self.array) == len(other.array)
 
     @cached_property
     def all_views(self) -> ViewTable:

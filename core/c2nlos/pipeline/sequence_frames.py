@@ -13,97 +13,98 @@ from numpy.typing import NDArray
 
 from c2nlos._room.background import BIN_M, MAP_ANGLES, Background
 from c2nlos._util.arrays import Floats, Floats32
+from c2nlos._util.moved import old_names
+from c2nlos.errors import InputError
 from c2nlos.ingest.stage import NEAR_M
+from c2nlos.localize.extent import binning_errors_m
 from c2nlos.localize.frame_model import range_span_m
+from c2nlos.model._photon_scale import (
+    PhotonScale,
+    fault_warnings,
+    faulty_points,
+    first_frames,
+    measure_scale,
+)
 from c2nlos.model.frame import SECTORS, Frame
-from c2nlos.model.histogram_sequence import HistogramSequence, is_whole
+from c2nlos.model.histogram_sequence import HistogramSequence
 from c2nlos.model.response import Response
 from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.sinogram import as_events
 from c2nlos.settings.search import Search
 
-_MOST_PHOTONS = 100_000  # In a frame. Brighter ones are scaled down.
-_FIRST_FRAMES = 8  # The noise is judged from these, so that no result depends on much later ones.
-_MOST_PEDESTAL = 9.0  # Photons in a bin: enough for Poisson noise to pass for Gaussian.
+_MOST_PHOTONS = 100_000  # In a usual frame. Brighter sequences are scaled down.
+_FIRST_STEPS = 8  # The time between frames is the median of these.
+_MOST_CUT = 4.0  # A larger cut would let small errors of the background pass for objects.
 _BACKGROUND_FRAMES = 1000
 
 _log = logging.getLogger(__name__)
 
-
-def noise_model(values: Floats) -> tuple[float, float]:
-    """Return `unit` and `offset` for which (values + offset) / unit has about Poisson noise.
-
-    `values` is [frame, point, bin]. Noise is what differs both between frames and between bins.
-    """
-    level = (values[..., :-2] + values[..., 1:-1] + values[..., 2:]) / 3
-    rough, gain = np.diff(values, 2, axis=2), 6
-    if len(values) > 1:
-        level, rough, gain = (level[1:] + level[:-1]) / 2, np.diff(rough, axis=0), 12
-    order = np.argsort(level, axis=None, kind="stable")
-    dim, bright = np.split(order, [len(order) * 4 // 5])
-    (dim_level, dim_noise), (level_up, noise_up) = (
-        (level.flat[part].mean(), (rough.flat[part] ** 2).mean() / gain) for part in (dim, bright)
-    )
-    unit = max((noise_up - dim_noise) / max(level_up - dim_level, 1e-300), 0.0)
-    unit = max(unit, math.sqrt(max(dim_noise - unit * dim_level, 0.0) / _MOST_PEDESTAL), 1e-300)
-    return unit, max(dim_noise / unit - dim_level, 0.0)
+__getattr__ = old_names(__name__)
 
 
 class SequenceFrames:
-    """Yields a frame for each of a sequence's. `background` is its empty room, if it has one."""
+    """Yields a frame for each of a sequence's. `background` is its empty room, if it has one.
+
+    One photon of a frame stands for `unit` of the sequence's values.
+
+    A large array can hold more background photons than the localizer takes. Thinning them all
+    would lose a faint object. Instead, n photons over a background of b become
+    (n - b) / cut + b / cut², which keeps both the variance equal to the mean and the object as
+    many standard deviations above the noise as it was.
+    """
 
     def __init__(
         self, sequence: HistogramSequence, search: Search, response: Response | None = None
     ) -> None:
-        self._sequence, live = sequence, sequence.live_points
-        self._points = points = live[sequence.views.take(live).compact_order()]
-        self.pattern = ScanPattern(array=sequence.views.take(points))
+        self._sequence, first = sequence, first_frames(sequence)
+        faults = faulty_points(first, sequence.valid)
+        for warning in fault_warnings(faults):
+            _log.warning("%s", warning)
+        live = np.setdiff1d(sequence.live_points, list(faults))
+        self._points = live[sequence.views.take(live).compact_order()]
+        self.pattern = self._pattern_in(0)
         self._response = response or Response.for_bins(sequence.bin_m)
         self._near_m = min(NEAR_M, 0.8 * search.z_m[0])
-        edges_m = sequence.start_m[points, None] + sequence.bin_m * np.arange(
-            sequence.valid.shape[1]
-        )
-        self._edges_m, valid = edges_m, sequence.valid[points]
-        far_m = range_span_m(search, self.pattern)[1] + 1.0
-        self._used = valid & (edges_m + sequence.bin_m > self._near_m) & (edges_m < far_m)
-        # A few bad bins amid good ones are filled in, or their neighbours would stand out.
-        self._holes = ~valid & np.maximum.accumulate(self._used, axis=1)
-        self._holes &= np.maximum.accumulate(self._used[:, ::-1], axis=1)[:, ::-1]
-        opens_m = np.where(self._used, edges_m, far_m).min(axis=1)
-        ends_m = np.where(self._used, edges_m + sequence.bin_m, 0.0).max(axis=1)
-        self._gate_m = np.maximum(_by_sector(opens_m, np.maximum), np.float32(self._near_m))
-        self._far_m = np.maximum(_by_sector(ends_m, np.minimum), self._gate_m)
-        steps_s = np.diff(sequence.time_s[: _FIRST_FRAMES + 1])
+        self._choose_bins(range_span_m(search, self.pattern)[1] + 1.0)
+        steps_s = np.diff(sequence.time_s[: _FIRST_STEPS + 1])
         self.period_s = float(np.median(steps_s)) if len(steps_s) else 0.1
 
-        first = np.array([self._filled(frame) for frame in sequence.counts[:_FIRST_FRAMES]])
-        self.unit, self._offset = 1.0, 0.0
-        if not is_whole(first) and (full := self._used.mean(axis=0) > 0.75).sum() >= 4:
-            self.unit, self._offset = noise_model(first[:, :, full])
-        elif not is_whole(first):
-            self.unit, self._offset = noise_model(first)
-        total = (first.mean(axis=0) + self._offset).clip(0)[self._used].sum()
-        self.unit = max(self.unit, total / _MOST_PHOTONS, 1e-300)
-        self.background = self._empty_room(first.mean(axis=0))
+        first = first[:, self._points, self._columns]
+        scale = measure_scale(first, self._used)
+        usual = self._filled(first.mean(axis=0))
+        height = self._measured(usual - scale.offsets[:, None]).clip(0).sum()
+        # Values without noise, as from a renderer, have no gain of their own.
+        self._scale = PhotonScale(max(scale.gain, height * 1e-9, 1e-300), scale.offsets)
+        usual = self._measured(self._scale.photons(usual))
+        empty = self._empty_room(usual)
+        still = self._even_light(usual) if empty is None else empty
+        cut = min(max(math.sqrt(2 * still.sum() / search.max_photons), 1.0), _MOST_CUT)
+        self._taken_off = still * (1 - 1 / cut)
+        self._divisor = max(cut, (usual - self._taken_off).sum() / _MOST_PHOTONS)
+        self.unit = self._scale.gain * self._divisor
+        self.background = None if empty is None else self._as_map(empty / cut / self._divisor)
 
     def __iter__(self) -> Iterator[Frame]:
         sequence, views = self._sequence, self.pattern.all_views
         wall = np.zeros(SECTORS, np.float32)
-        for index, time_s in enumerate(sequence.time_s.tolist()):
-            light = self._photons(self._filled(sequence.counts[index]))
+        zero_mean_m, zero_swing_m = binning_errors_m(sequence.bin_m, len(views))
+        for index, histograms in enumerate(sequence.counts):
+            light = (self._photons(histograms) - self._taken_off) / self._divisor
+            light = _without_negatives(light)
             unit = max(1.0, light.sum() / (10 * _MOST_PHOTONS))
             point, column, across, along = as_events(light, unit)
             turn = views.turns(point, across)
-            range_m = self._edges_m[point, column] + along * sequence.bin_m
+            range_m = self._start_m[point] + (column + along) * sequence.bin_m
             sector = (turn * SECTORS).astype(np.intp)
             kept = np.flatnonzero(
                 (range_m >= self._gate_m[sector]) & (range_m < self._far_m[sector])
             )
+            pattern = self._pattern_in(index) if sequence.is_moving else self.pattern
             yield Frame(
                 index=index,
-                time_s=time_s,
+                time_s=float(sequence.time_s[index]),
                 period_s=self.period_s,
-                radius_m=self.pattern.radius_m,
+                radius_m=pattern.radius_m,
                 start_angle_rad=0.0,
                 turn=turn[kept].astype(np.float32),
                 range_m=range_m[kept].astype(np.float32),
@@ -111,44 +112,98 @@ class SequenceFrames:
                 far_m=self._far_m,
                 wall_photons=wall,
                 response=self._response,
-                pattern=self.pattern,
+                zero_mean_m=zero_mean_m,
+                zero_swing_m=zero_swing_m,
+                pattern=pattern,
                 gate_m=self._gate_m,
             )
 
-    def _filled(self, histograms: NDArray[Any]) -> Floats:
-        values = np.where(self._used, histograms[self._points], 0).astype(np.float64)
-        for point in np.flatnonzero(self._holes.any(axis=1)):
-            holes, good = np.flatnonzero(self._holes[point]), np.flatnonzero(self._used[point])
-            values[point, holes] = np.interp(holes, good, values[point, good])
+    def _pattern_in(self, frame: int) -> ScanPattern:
+        return ScanPattern(array=self._sequence.views_in(frame).take(self._points))
+
+    def _choose_bins(self, far_m: float) -> None:
+        """Keep the columns that reach into the search volume, and find each sector's gate."""
+        sequence, bin_m = self._sequence, self._sequence.bin_m
+        start_m, valid = sequence.start_m[self._points], sequence.valid[self._points]
+        bins = np.arange(valid.shape[1])
+        used = valid & (bins + 1 > (self._near_m - start_m[:, None]) / bin_m)
+        used &= bins < (far_m - start_m[:, None]) / bin_m
+        if not len(columns := np.flatnonzero(used.any(axis=0))):
+            raise InputError(
+                f"None of its valid bins lies between {self._near_m:.2f} and {far_m:.2f} m of "
+                "range, where the search volume is. Check `start_s`, `bin_s` and `valid`."
+            )
+        self._columns = slice(columns[0], columns[-1] + 1)
+        self._used = used = used[:, self._columns]
+        self._start_m = start_m + columns[0] * bin_m
+        # A few bad bins amid good ones are filled in, or their neighbours would stand out.
+        self._is_open = np.maximum.accumulate(used, axis=1)
+        self._is_open &= np.maximum.accumulate(used[:, ::-1], axis=1)[:, ::-1]
+        self._with_holes = np.flatnonzero((self._is_open & ~used).any(axis=1))
+        opens_m = self._start_m + used.argmax(axis=1) * bin_m
+        ends_m = opens_m + self._is_open.sum(axis=1) * bin_m
+        self._gate_m = np.maximum(_by_sector(opens_m, np.maximum), np.float32(self._near_m))
+        self._far_m = np.maximum(_by_sector(ends_m, np.minimum), self._gate_m)
+
+    def _filled(self, chosen: NDArray[Any]) -> Floats:
+        values = chosen.astype(np.float64)
+        for point in self._with_holes:
+            good = np.flatnonzero(self._used[point])
+            values[point] = np.interp(np.arange(values.shape[1]), good, values[point, good])
         return values
 
-    def _photons(self, values: Floats) -> Floats:
-        return np.asarray(
-            ((values + self._offset) / self.unit).clip(0) * (self._used | self._holes)
-        )
+    def _measured(self, values: Floats) -> Floats:
+        return np.where(self._is_open, values, 0.0)
 
-    def _empty_room(self, usual: Floats) -> Background | None:
+    def _photons(self, histograms: NDArray[Any]) -> Floats:
+        values = self._filled(histograms[self._points, self._columns])
+        return self._measured(self._scale.photons(values))
+
+    def _even_light(self, usual: Floats) -> Floats:
+        """Return the ambient light: each point's mean over the dimmer half of the ranges."""
+        by_range = usual.sum(axis=0) / np.maximum(self._is_open.sum(axis=0), 1)
+        is_dim = self._is_open & (by_range <= np.median(by_range))
+        levels = (usual * is_dim).sum(axis=1) / np.maximum(is_dim.sum(axis=1), 1)
+        return self._measured(levels.clip(0)[:, None])
+
+    def _empty_room(self, usual: Floats) -> Floats | None:
+        """Return the photons of the sequence's `background`, unless it cannot be the room's."""
         if self._sequence.background is None:
             return None
-        empty = self._filled(self._sequence.background)
+        empty = self._photons(self._sequence.background).clip(0)
         if usual.sum() < 0.5 * empty.sum():
             _log.warning(
-                "`counts` is far dimmer than `background`, which seems to have been taken off "
-                "already, and so is not used."
+                "`counts` is far dimmer than `background`, so that is not used. It should be one "
+                "frame of the empty room, and not have been taken off `counts`."
             )
             return None
-        light, repeats = self._photons(empty), math.ceil(MAP_ANGLES / len(self._points))
+        return empty
+
+    def _as_map(self, light: Floats) -> Background:
+        """Share light [point, bin] out among the rows and ranges that every background has."""
         wanted_m = BIN_M * np.arange(math.ceil(self._far_m.max() / BIN_M) + 2)
-        ends_m = self._edges_m + self._sequence.bin_m
-        below = [
-            np.interp(
-                wanted_m, np.append(end_m[0] - self._sequence.bin_m, end_m), np.append(0, sums)
-            )
-            for end_m, sums in zip(ends_m, light.cumsum(axis=1), strict=True)
-        ]
-        counts = np.diff(np.rint(np.array(below) * _BACKGROUND_FRAMES / repeats)).astype(np.uint32)
-        rows, pattern = np.repeat(counts, repeats, axis=0), self.pattern
-        return Background(rows, _BACKGROUND_FRAMES, pattern.radius_m, self.period_s, 0.0, pattern)
+        edges_m = self._sequence.bin_m * np.arange(light.shape[1] + 1)
+        row_edges = np.linspace(0, len(light), MAP_ANGLES + 1)
+        below = np.zeros((MAP_ANGLES, len(wanted_m)))
+        for point, (start_m, own) in enumerate(zip(self._start_m, light, strict=True)):
+            shares = np.diff(row_edges.clip(point, point + 1))
+            rows = np.flatnonzero(shares)
+            nearer = np.interp(wanted_m, start_m + edges_m, np.append(0, own.cumsum()))
+            below[rows] += np.outer(shares[rows], nearer)
+        counts = np.diff(np.rint(below * _BACKGROUND_FRAMES)).astype(np.uint32)
+        pattern = self.pattern
+        return Background(counts, _BACKGROUND_FRAMES, pattern.radius_m, self.period_s, 0.0, pattern)
+
+
+def _without_negatives(light: Floats) -> Floats:
+    """Take each negative value of [point, bin] off the same bin of the points that follow.
+
+    Those are its neighbours on the wall. Clipping it to zero would add light, and hide noise.
+    """
+    if light.min() >= 0:
+        return light
+    running = np.maximum.accumulate(light.cumsum(axis=0).clip(0), axis=0)
+    return np.diff(running, axis=0, prepend=0.0)
 
 
 def _by_sector(values: Floats, choose: np.ufunc) -> Floats32:

@@ -5,15 +5,24 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from c2nlos._util.warn_once import warn_once
+from c2nlos._util.wording import named
 from c2nlos.errors import InputError
-from c2nlos.localize.tuning import TUNING
+from c2nlos.localize.tuning import SEQUENCE_TUNING, TUNING
 from c2nlos.model.frame import Frame
-from c2nlos.model.histogram_sequence import HistogramSequence, why_no_position
+from c2nlos.model.histogram_sequence import (
+    RANGE_ONLY,
+    HistogramSequence,
+    why_ambiguous,
+)
 from c2nlos.model.response import Response
 from c2nlos.pipeline.sequence_frames import SequenceFrames
 from c2nlos.settings import Settings
 from c2nlos.settings.rig import TimeZero
+from c2nlos.settings.search import Search
+from c2nlos.tracking._choice import tracker_name
 from c2nlos.tracking.localizer import Localizer, Result
+
+_SMALL_UNITS = {"milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 
 _log = logging.getLogger(__name__)
 
@@ -24,20 +33,16 @@ def track_histograms(
     progress: Callable[[float], None] | None = None,
 ) -> Iterator[tuple[Frame, Result]]:
     """Yield every frame with its objects. Their `photons` are in the sequence's own unit."""
-    if reason := why_no_position(sequence):
-        raise InputError(reason)
-    stated, response = settings.time_zero, None
+    stated, response, search = settings.time_zero, None, settings.search
     if stated.response_fwhm_ps != TimeZero().response_fwhm_ps:
         response = Response.with_tail(
             stated.response_fwhm_ps, stated.response_tail_fraction, stated.response_tail_ps
         )
-    frames = SequenceFrames(sequence, settings.search, response)
-    if frames.period_s >= TUNING.remember_s:
-        raise InputError(
-            f"Its frames are {frames.period_s:g} s apart, and tracking needs more than "
-            f"{1 / TUNING.remember_s:g} a second. Check that `time_s` is in seconds."
-        )
-    localizer = Localizer(settings.search, frames.background)
+    frames = SequenceFrames(sequence, search, response)
+    _require_trackable(sequence, frames, search)
+    if frames.pattern.is_range_only:
+        _log.warning("%s", RANGE_ONLY)
+    localizer = Localizer(search, frames.background, tuning=SEQUENCE_TUNING)
     said: set[str] = set()
     for frame in frames:
         result = localizer.step(frame)
@@ -49,3 +54,20 @@ def track_histograms(
         warn_once(_log, localizer.warnings(), said)
         if progress:
             progress((frame.index + 1) / len(sequence.time_s))
+
+
+def _require_trackable(sequence: HistogramSequence, frames: SequenceFrames, search: Search) -> None:
+    if reason := why_ambiguous(frames.pattern):
+        raise InputError(reason)
+    if tracker_name(search) == "people" and (sequence.is_moving or frames.pattern.is_range_only):
+        raise InputError(
+            "Following a person's axis takes three or more wall points that stay where they are. "
+            f"Use {named('target', 'any')}."
+        )
+    if frames.period_s >= TUNING.remember_s:
+        unit = next((u for u, per_s in _SMALL_UNITS.items() if frames.period_s < per_s), "ticks")
+        raise InputError(
+            f"Its frames are {frames.period_s:g} s apart, and tracking needs more than "
+            f"{1 / TUNING.remember_s:g} a second. Check that `time_s` is in seconds, and not in "
+            f"{unit} or in frames."
+        )

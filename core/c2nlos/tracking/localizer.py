@@ -12,6 +12,7 @@ from c2nlos._room.background import Background
 from c2nlos._util.one_thread import ONE_THREAD
 from c2nlos.errors import C2nlosError, InputError
 from c2nlos.localize.tuning import TUNING, Tuning
+from c2nlos.model._candidate import Candidate
 from c2nlos.model.frame import SECTORS, Frame
 from c2nlos.model.response import Response
 from c2nlos.model.rig_errors import RigShare, with_rig_errors
@@ -26,6 +27,7 @@ from c2nlos.tracking.life import rounded_step_s
 OnTracks = Callable[[tuple[Track, ...]], None]
 
 _ROOM_S = 0.5
+_CANDIDATE_EVERY = 16  # Revolutions without a track. The first so many are all asked for theirs.
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Result:
     detections: tuple[Track, ...] = ()  # This revolution's own estimates. No track: id -1.
     thinned: int = 0  # Photons left out to keep within `search.max_photons`.
     room: RoomLight | None = None  # The still light that is ignored, about twice a second.
+    # If there are no tracks, now and then: what came nearest to being one.
+    candidate: Candidate | None = None
 
 
 @dataclass
@@ -52,8 +56,8 @@ class Localizer:
     """Runs the chosen `Tracker` over frames given in order. The same frames give the same results.
 
     Frames may be skipped or unusable, and the pattern may change. Ids count up from `first_id`.
-    Turning `detections` off saves their time, and changes no track. Given the `snapshot` of an
-    earlier localizer, it carries on with the room that one had learnt.
+    Turning `detections` off saves their time and that of the candidates, and changes no track.
+    Given the `snapshot` of an earlier localizer, it carries on with the room that one had learnt.
     """
 
     def __init__(
@@ -77,6 +81,7 @@ class Localizer:
         self._restore_warning: str | None = None
         self._time_s = self._room_s = -math.inf
         self._step_s = math.inf
+        self._empty_frames = 0
         self._prediction: Any = None  # For one more step of `_step_s`.
         self._share: RigShare | None = None
         self._misfit: str | None = None  # Why the background does not suit the pattern.
@@ -132,7 +137,9 @@ class Localizer:
             room = None
             if not 0 <= frame.time_s - self._room_s < _ROOM_S:
                 self._room_s, room = frame.time_s, self._tracker.room_light()
-            return Result(tracks, with_rig_errors(detections, *rig), self._tracker.thinned, room)
+            detections = with_rig_errors(detections, *rig)
+            candidate = self._candidate() if self._wants_detections and not tracks else None
+            return Result(tracks, detections, self._tracker.thinned, room, candidate)
 
     def predict(self) -> None:
         """Use idle time to shorten the next `step`, if that comes on time. No result changes."""
@@ -154,6 +161,11 @@ class Localizer:
             )
             return None
         return data
+
+    def _candidate(self) -> Candidate | None:
+        self._empty_frames += 1
+        is_due = self._empty_frames < _CANDIDATE_EVERY or not self._empty_frames % _CANDIDATE_EVERY
+        return self._tracker.strongest_rejected() if is_due else None
 
     def _captured_part(self, frame: Frame) -> Frame:
         """Leave out the detectors that the background lacks, as their clutter is unknown."""
@@ -183,7 +195,9 @@ class Localizer:
     def _configure(self, frame: Frame) -> None:
         self._pattern, self._restore_warning = frame.pattern, None
         background = self._background and self._background.on(frame.pattern)
-        self._misfit = background.misfit(frame.pattern) if background else None
+        self._misfit = None
+        if background and not frame.pattern.is_same_array(background.pattern):
+            self._misfit = background.misfit(frame.pattern)
         background = None if self._misfit else background
         self._tracker.configure(self._search, frame, background)
         self._is_configured = True

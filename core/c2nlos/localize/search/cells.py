@@ -91,6 +91,8 @@ class CellPlan:
             count = math.ceil((high - low) / spacing_m)
             axis = low + (np.arange(count) + 0.5) * (high - low) / count
             axes.append(axis[axis**2 < high_m**2 + step_m2])
+        if self.pattern.is_range_only:
+            axes = [np.zeros(1), np.zeros(1)]
         xy = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
         base_m2 = (xy**2).sum(axis=1, keepdims=True) + self.radius_m**2
         lanes = np.rint((base_m2 + np.square(self._spans_m[2]) - low_m**2) / step_m2)
@@ -117,7 +119,8 @@ class CellPlan:
     def _spacings_m(self, high_m: float, step_m2: float) -> list[float]:
         # Near shells would hold most of the cells, and near objects are bright.
         change_m2 = _CELL_BINS * (1 + self.radius_m / high_m) * step_m2
-        return [change_m2 / (2 * aperture_m) for aperture_m in self._apertures_m]
+        # A small aperture hardly tells cells apart, but every shell must still hold some.
+        return [min(change_m2 / (2 * aperture_m), high_m) for aperture_m in self._apertures_m]
 
     def _cell_estimate(self, bin_m: float) -> float:
         cells = 0.0

@@ -11,11 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from c2nlos._util.arrays import Floats
+from c2nlos._util.wording import named
+from c2nlos.localize._shortfall import as_candidate, shortfall
 from c2nlos.localize.detect import Detector, is_redundant, stands_alone
 from c2nlos.localize.extent import describe
 from c2nlos.localize.merge_rules import same_body
 from c2nlos.localize.mixture import Curve, Mixture
 from c2nlos.localize.tuning import TUNING, Tuning
+from c2nlos.model._candidate import Candidate
 from c2nlos.model.track import Track
 from c2nlos.tracking._points.faint import FaintSearch
 from c2nlos.tracking._points.imm import Models
@@ -156,14 +159,14 @@ class TrackSet:
 
     def tracks(self, mixture: Mixture, detector: Detector) -> list[Track]:
         """Return the confirmed objects inside the volume, brightest first."""
-        return [
-            track.track(mixture)
+        reports = [
+            detector.admitted(track.motion.state, track.track(mixture))
             for track in sorted(self._alive, key=lambda track: -track.photons)
             if track.confirmed
             and not track.is_lost
-            and detector.inside(track.motion.state)
             and (track.has_moved or not detector.search.learn_background)
         ]
+        return [report for report in reports if report]
 
     def detections(self, mixture: Mixture, detector: Detector) -> list[Track]:
         """Return the objects that this revolution shows by itself, at the positions it gives.
@@ -184,9 +187,29 @@ class TrackSet:
                 own = own.freed(track.knows_velocity)
                 mixture = mixture.scratch() if mixture is shared else mixture
                 mixture.fit(own, _FIT_STEPS)
-            if own.ratio >= detector.threshold and detector.inside(own.shape):
-                found.append(describe(track.id, own, own.covariance, mixture))
-        return sorted(found, key=lambda track: -track.photons)
+            if own.ratio >= detector.threshold:
+                report = describe(track.id, own, own.covariance, mixture)
+                found.append(detector.admitted(own.shape, report))
+        return sorted(filter(None, found), key=lambda track: -track.photons)
+
+    def strongest_unreported(self, mixture: Mixture, detector: Detector) -> Candidate | None:
+        """Return the strongest track of this revolution, with the reason that it is held back."""
+        fitted = [track for track in self._alive if track.curve in mixture.curves]
+        if not (track := max(fitted, key=lambda track: track.curve.ratio, default=None)):
+            return None
+        if not detector.inside(track.curve.shape) or not track.confirmed:
+            needed = needed_nats(detector.search.false_alarm_rate, self._tuning)
+            reason = shortfall(track.curve, mixture, detector) or (
+                f"It was seen in {track.hits} frame(s) with a score of {track.score:.0f}, and a "
+                f"track needs 2 frames and {needed:.0f}. {named('detections', True)} gives what "
+                "single frames show."
+            )
+        else:
+            reason = (
+                f"It has not clearly moved by {self._tuning.moved_m:g} m, and so may be a part of "
+                f"the room. Leave out {named('learn_background')} to see still objects too."
+            )
+        return as_candidate(track.curve, reason)
 
     def _observe(self, tracks: list[TrackState], mixture: Mixture, period_s: float) -> None:
         for track in tracks:

@@ -37,6 +37,7 @@ _WIDTH_DRIFT = 0.02  # The variance that the band's log width gains in a revolut
 # share of the variation of its width, and loses the second share of that of its brightness.
 _HARMONICS_KEPT, _EVENING_RATE = 0.98, 0.002
 _SETTLED_HITS = 8
+_MOST_LOSS_NATS = 3.0  # In one frame, or slow frames could keep only a bright object's track alive.
 _COUNT_NOISE_PHOTONS = 10
 
 
@@ -143,7 +144,7 @@ class TrackState(Life):
             return
         # An object can be hidden for a moment, so evidence against a confirmed track is replaced by
         # a steady loss, which takes the highest score to zero in `coast_s`.
-        loss = sure_nats * step_s / self.tuning.coast_s
+        loss = min(sure_nats * step_s / self.tuning.coast_s, _MOST_LOSS_NATS)
         # The cap lets a new track coast for no longer than it has been seen.
         cap = min(sure_nats, (self.hits + self._inherited_hits) * loss)
         self.score = min(cap, self.score + max(evidence, 0.0) - loss)

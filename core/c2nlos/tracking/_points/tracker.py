@@ -8,10 +8,12 @@ import numpy as np
 
 from c2nlos._room.background import Background
 from c2nlos._room.model import Arrays
+from c2nlos.localize._shortfall import strongest_rejected
 from c2nlos.localize.bands import Bands
 from c2nlos.localize.detect import Detector
 from c2nlos.localize.frame_model import FrameModel
 from c2nlos.localize.tuning import TUNING, Tuning
+from c2nlos.model._candidate import Candidate
 from c2nlos.model.frame import Frame
 from c2nlos.model.room_light import RoomLight
 from c2nlos.model.scan_pattern import ScanPattern
@@ -43,11 +45,12 @@ class PointTracker(Tracker):
             self._detector = None
         if frame.pattern != self._pattern:
             self._tracks.forget_photons()
+        # What has been learnt of the ambient light still holds for an array that has only moved.
+        has_moved = frame.pattern != self._pattern and frame.pattern.is_same_array(self._pattern)
+        if not (has_moved and search == self.search and background is self.background):
+            self._light = FrameModel(search, frame, background, self.tuning)
         super().configure(search, frame, background)
-        self._pattern, self._light = (
-            frame.pattern,
-            FrameModel(search, frame, background, self.tuning),
-        )
+        self._pattern = frame.pattern
 
     def predict(self, step_s: float) -> Predictions:
         """Return the motion of each track, predicted for the next revolution."""
@@ -78,6 +81,14 @@ class PointTracker(Tracker):
     def detections(self) -> list[Track]:
         """Return the objects that the last revolution shows by itself."""
         return self._tracks.detections(*self._fit)
+
+    def strongest_rejected(self) -> Candidate | None:
+        """Return the strongest object that is followed but not reported, or else the best peak."""
+        if not self._light.room.is_ready:
+            return None
+        return self._tracks.strongest_unreported(*self._fit) or strongest_rejected(
+            *self._fit, "It shows in this frame, but a track needs it in the next one too."
+        )
 
     def room_light(self) -> RoomLight | None:
         """Return the still light that is ignored, if any is."""
