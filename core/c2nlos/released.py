@@ -17,6 +17,7 @@ from c2nlos.ingest.time_zero.wall_search import WallSearch
 from c2nlos.localize import fit, model_error
 from c2nlos.localize.photons import STEP_OF_ROW
 from c2nlos.localize.scan_geometry import geometry_of
+from c2nlos.model._photon_scale import measure_scale
 from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.stream import StreamInfo
 from c2nlos.settings import Settings
@@ -96,6 +97,12 @@ def cast_shadow(table: Floats32, row: Ints, shape: Floats, *arguments: Any, **na
 
 
 purity = renamed(claim="slack", claims="all_slack")(model_error.exclusive_share)
+
+
+def noise_model(values: Floats) -> tuple[float, float]:
+    """Return `unit` and `offset` for which (values + offset) / unit has about Poisson noise."""
+    scale = measure_scale(values, np.ones(values.shape[1:], bool))
+    return max(scale.gain, 1e-300), -float(scale.offsets.mean())
 
 
 class Ranged(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from c2nlos._room.background import Background
-from c2nlos._room.clutter import Clutter, LearntCounts, Resolution
+from c2nlos._room.clutter import ArrayDetail, Clutter, LearntCounts
 from c2nlos._room.model import Arrays, RoomModel
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos.model.frame import Frame
@@ -46,9 +46,9 @@ class CapturedClutter(RoomModel[Events, Unexplained]):
         self,
         background: Background | None,
         span_m: tuple[float, float],
-        resolution: Resolution | None = None,
+        detail: ArrayDetail | None = None,
     ) -> None:
-        self._clutter = None if background is None else Clutter(background, *span_m, resolution)
+        self._clutter = None if background is None else Clutter(background, *span_m, detail)
 
     def expected(self, where: Events) -> Floats | None:
         """Return the density at each photon, per turn, metre and revolution."""
@@ -70,10 +70,10 @@ class LearntClutter(CapturedClutter):
         span_m: tuple[float, float],
         memory_s: float,
         detectors: int = 1,
-        resolution: Resolution | None = None,
+        detail: ArrayDetail | None = None,
     ) -> None:
-        super().__init__(background, span_m, resolution)
-        self._span_m, self._resolution = span_m, resolution
+        super().__init__(background, span_m, detail)
+        self._span_m, self._detail = span_m, detail
         self._counts = LearntCounts(span_m[1], background, memory_s, detectors)
         self._due: list[int] = []  # The detectors whose clutter is to be estimated again.
         self._wait = 0
@@ -87,7 +87,7 @@ class LearntClutter(CapturedClutter):
         """Count the photons, and now and then estimate the clutter again."""
         if self._counts.add(*remainder.events, remainder.weights, frame.period_s, frame.in_use):
             if self._clutter is None or frame.pattern.detectors == 1:
-                self._clutter = Clutter(self._counts, *self._span_m, self._resolution)
+                self._clutter = Clutter(self._counts, *self._span_m, self._detail)
             elif not self._due:
                 self._due = list(range(frame.pattern.detectors))
         self._wait -= 1
@@ -105,7 +105,7 @@ class LearntClutter(CapturedClutter):
     def restore(self, state: Arrays) -> None:
         """Take the counts, as far as they reach in range."""
         self._counts.start_from(state["counts"], float(state["revolutions"]))
-        self._clutter = Clutter(self._counts, *self._span_m, self._resolution)
+        self._clutter = Clutter(self._counts, *self._span_m, self._detail)
 
 
 def room_at_photons(
@@ -114,9 +114,9 @@ def room_at_photons(
     span_m: tuple[float, float],
     memory_s: float,
     detectors: int = 1,
-    resolution: Resolution | None = None,
+    detail: ArrayDetail | None = None,
 ) -> RoomModel[Events, Unexplained]:
     """Choose the kind of room. One that `learns` forgets over `memory_s`."""
     if learns:
-        return LearntClutter(background, span_m, memory_s, detectors, resolution)
-    return NoClutter() if background is None else CapturedClutter(background, span_m, resolution)
+        return LearntClutter(background, span_m, memory_s, detectors, detail)
+    return NoClutter() if background is None else CapturedClutter(background, span_m, detail)

@@ -17,43 +17,45 @@ _SCALES = (((1, 1), 3.0), ((3, 3), 1.5), ((9, 5), 1.0), ((21, 15), 1.0))
 _FIRST_S, _RENEW_S = 0.5, 1.0
 
 
-class Resolution(NamedTuple):
-    """The finest detail that an array's light can have: its views, and a width in range."""
+class ArrayDetail(NamedTuple):
+    """How finely an array's light can vary, and the ranges at which most of its views measure."""
 
     views: int
     width_m: float
+    open_m: tuple[float, float]
+
+    def even_level(self, counts: NDArray[Any]) -> tuple[float, float]:
+        """Return the even light in a map's cells, and the mean of the light that is above it."""
+        first, last = (round(edge_m / BIN_M) for edge_m in self.open_m)
+        by_range = counts[:, min(first, counts.shape[1] - 1) : max(last, first + 1)].mean(axis=0)
+        level = float(quartile_level(_stretch_means(by_range)))
+        return level, float((by_range - level).clip(0).mean())
 
 
-def _even_level(counts: Floats32) -> np.float32:
-    # Most stretches of range hold no clutter. The nearly dark ones are outside the gate.
-    stretches = np.array_split(counts.mean(axis=0), max(1, counts.shape[1] // 25))
-    means = np.array([stretch.mean() for stretch in stretches])
-    usual = np.median(means) or means.max()
-    return quartile_level(means[means >= 0.05 * usual])
+def _stretch_means(by_range: Floats32) -> Floats32:
+    stretches = np.array_split(by_range, max(1, len(by_range) // 25))
+    return np.array([stretch.mean() for stretch in stretches])
 
 
-def mean_densities(background: Background) -> tuple[float, float]:
-    """Return a capture's even light and the mean light above it, per turn, metre and revolution."""
-    counts = background.counts.astype(np.float32)
-    level, by_range = float(_even_level(counts)), counts.mean(axis=0)
-    above = float((by_range - level).clip(0).sum()) / max(np.count_nonzero(by_range), 1)
-    per_count = len(counts) / BIN_M / background.revolutions
-    return level * per_count, above * per_count
-
-
-def _excess_on_array(counts: Floats32, resolution: Resolution) -> Floats32:
+def _excess_on_array(counts: Floats32, level: float, detail: ArrayDetail) -> Floats32:
     """Return an array's counts beyond the even light. Its views need not be like each other."""
-    view = (np.arange(len(counts)) * 2 + 1) * resolution.views // (2 * len(counts))
+    view = (np.arange(len(counts)) * 2 + 1) * detail.views // (2 * len(counts))
     _, firsts, rows = np.unique(view, return_index=True, return_counts=True)
     means = np.add.reduceat(counts, firsts) / rows[:, None].astype(np.float32)
-    columns = 2 * int(resolution.width_m / BIN_M / 2) + 1
+    columns = 2 * int(detail.width_m / BIN_M / 2) + 1
     means = box_sums(means, 1, columns) / np.float32(columns)
-    return np.repeat(np.maximum(means - _even_level(counts), 0), rows, axis=0)
+    own = np.repeat(means - level, rows, axis=0)
+    # A short capture leaves holes in dim clutter, which the light around them partly fills.
+    box, _ = _SCALES[-1]
+    around = box_sums(counts, *box) / np.float32(np.prod(box)) - level
+    return np.asarray(np.maximum(own, around / 2).clip(0))
 
 
 def _excess(counts: Floats32) -> Floats32:
     """Return what one detector's counts hold beyond the even light and its noise."""
-    level = _even_level(counts)
+    # Most stretches of range hold no clutter. The nearly dark ones are outside the gate.
+    means = _stretch_means(counts.mean(axis=0))
+    level = quartile_level(means[means >= 0.05 * np.median(means)])
     excess = np.zeros_like(counts)
     for box, sigmas in _SCALES:
         mean = box_sums(counts, *box) / np.float32(np.prod(box))
@@ -67,7 +69,7 @@ class Clutter:
 
     Bright clutter is kept sharp, and dim clutter is averaged until it stands clear of the noise.
     The map errs high: too little light would leave a false object, too much only hides dim ones.
-    An array's map is instead averaged to the `resolution` that its light is known to have.
+    An array's map is instead averaged to the `detail` that its light is known to have.
     """
 
     def __init__(
@@ -75,9 +77,9 @@ class Clutter:
         background: "Background | LearntCounts",
         near_m: float,
         far_m: float,
-        resolution: Resolution | None = None,
+        detail: ArrayDetail | None = None,
     ) -> None:
-        self._resolution = resolution
+        self._detail = detail
         self._first = min(int(near_m / BIN_M), background.counts.shape[1] - 1)
         self._columns = slice(self._first, int(far_m / BIN_M) + 2)
         self._density: Floats32 = np.empty(background.counts[:, self._columns].shape, np.float32)
@@ -94,7 +96,11 @@ class Clutter:
         """Estimate one detector's clutter from these counts."""
         rows = slice(detector * MAP_ANGLES, (detector + 1) * MAP_ANGLES)
         counts = background.counts[rows, self._columns].astype(np.float32)
-        excess = _excess_on_array(counts, self._resolution) if self._resolution else _excess(counts)
+        if self._detail is None:
+            excess = _excess(counts)
+        else:
+            level, _ = self._detail.even_level(background.counts)
+            excess = _excess_on_array(counts, level, self._detail)
         per_count = len(self._density) / BIN_M / background.revolutions
         self._density[rows] = excess * np.float32(per_count)
         self._photons[detector] = float(excess.sum()) / background.revolutions

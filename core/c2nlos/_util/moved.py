@@ -90,6 +90,7 @@ c2nlos.people.room c2nlos._room.in_cells c2nlos.tracking._released
 c2nlos.people.search c2nlos.tracking._people.search
 c2nlos.pipeline c2nlos.pipeline.words_to_frames
 c2nlos.pipeline.recording_settings c2nlos._sources.settings
+c2nlos.pipeline.sequence_frames c2nlos.released
 c2nlos.requests c2nlos.protocol.requests
 c2nlos.response c2nlos.model.response
 c2nlos.sinogram c2nlos.model.sinogram

@@ -15,7 +15,8 @@ from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.captures._stored_frames import StoredFrames
 from c2nlos.captures.containers import MAX_VALUES, Container, open_container, shape_text
 from c2nlos.errors import InputError
-from c2nlos.model._photon_scale import fault_warnings, faulty_points, first_frames
+from c2nlos.model._faulty_points import fault_warnings, faulty_points
+from c2nlos.model._photon_scale import first_frames
 from c2nlos.model.histogram_sequence import HistogramSequence, is_whole, why_no_position
 
 MAX_POINTS = 16_384

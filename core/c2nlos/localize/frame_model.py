@@ -6,8 +6,8 @@ import numpy as np
 
 from c2nlos._room.ambient import Ambient, Profile
 from c2nlos._room.at_photons import Events, Unexplained, room_at_photons
-from c2nlos._room.background import Background
-from c2nlos._room.clutter import Resolution, mean_densities
+from c2nlos._room.background import BIN_M, Background
+from c2nlos._room.clutter import ArrayDetail
 from c2nlos._room.span import range_span_m as range_span_m
 from c2nlos._util.arrays import Floats, Floats32
 from c2nlos._util.jit import compiled
@@ -37,14 +37,16 @@ class FrameModel:
         near_m, far_m = range_span_m(search, frame.pattern)
         near_m = max(near_m, frame.near_m)
         profile: Profile = "falling"
-        resolution, self._captured = None, None
+        detail, self._captured = None, None
         if frame.pattern.array is not None:
             # An array's clutter is exact enough to hold the wall's tail as well.
-            has_clutter = background is not None or search.learn_background
-            profile = "even" if has_clutter else "floored"
-            resolution = Resolution(len(frame.pattern.array), frame.response.fwhm_m / 2)
-            if background is not None:
-                self._captured = mean_densities(background)
+            profile = "even" if background or search.learn_background else "floored"
+            opens_m, ends_m = np.median([frame.opens_m, frame.far_m], axis=1).tolist()
+            open_m = max(opens_m, near_m), min(ends_m, far_m)
+            detail = ArrayDetail(len(frame.pattern.array), frame.response.fwhm_m / 2, open_m)
+            if background is not None:  # Keep the densities of its even light and of its clutter.
+                per_count = len(background.counts) / BIN_M / background.revolutions
+                self._captured = np.multiply(detail.even_level(background.counts), per_count)
         self._ambient = Ambient(
             near_m, max(far_m, near_m + 0.1), detectors=frame.pattern.detectors, profile=profile
         )
@@ -54,7 +56,7 @@ class FrameModel:
             (near_m, far_m),
             tuning.room_memory_s,
             frame.pattern.detectors,
-            resolution,
+            detail,
         )
         self._most_photons = search.max_photons
         self._learnt_with: tuple[float, ...] | None = None  # The detectors' `Frame.brightness`.
@@ -116,10 +118,10 @@ class FrameModel:
         if self._frames:
             self._gain = self._ambient.rescale(mixture.photons, mixture.ambient, mixture.total)
             mixture.ambient_median *= self._gain
-        if self._captured:
+        if self._captured is not None:
             # A large object shades the clutter. As far as that could explain a fall in the ambient
             # light, the fall is undone, or the ranges outside the shadow would look like an object.
-            even, clutter = np.multiply(self._captured, mixture.photons.exposure)
+            even, clutter = self._captured * mixture.photons.exposure
             shade = (even - mixture.ambient).clip(0, LEAST_ERROR * clutter)
             mixture.set_ambient(mixture.ambient + shade)
 

@@ -21,9 +21,11 @@ from c2nlos.localize.frame_model import range_span_m
 from c2nlos.localize.mixture import Mixture
 from c2nlos.localize.paper.reference import PAPER_METHOD, paper_objects
 from c2nlos.localize.photons import ARCS, RANGE, VOTE_ANGLES, Photons
-from c2nlos.localize.tuning import TUNING, Tuning
+from c2nlos.localize.tuning import TUNING, Tuning, for_array
+from c2nlos.model._background_cut import after_cut, cut_for, even_light
 from c2nlos.model._candidate import NO_CANDIDATE, Candidate
-from c2nlos.model._photon_scale import fault_warnings, faulty_points, measure_scale
+from c2nlos.model._faulty_points import fault_warnings, faulty_points
+from c2nlos.model._photon_scale import measure_scale
 from c2nlos.model.frame import place_of
 from c2nlos.model.gaps import fill_gaps
 from c2nlos.model.histogram_sequence import RANGE_ONLY, why_ambiguous
@@ -92,9 +94,16 @@ def _search(
         )
         sinogram = _without_clutter(sinogram)
     near_m, far_m, has_ambient = _span_m(sinogram, search)
+    if (array := sinogram.pattern.array) is not None:
+        tuning = for_array(tuning)
+        if background is None:
+            ambient_light = even_light(sinogram.values, np.ones(sinogram.values.shape, bool))
+            cut = cut_for(ambient_light, search.max_photons)
+            values = after_cut(sinogram.values, ambient_light, cut).astype(np.float32)
+            sinogram, gain = replace(sinogram, values=values), gain * cut
     rows, across, range_m, unit = _as_events(sinogram, near_m, far_m)
     angle_rad, detectors = sinogram.angles_rad[rows].astype(np.float32), sinogram.pattern.detectors
-    if (array := sinogram.pattern.array) is not None:
+    if array is not None:
         angle_rad = (2 * np.pi * array.turns(rows, across)).astype(np.float32)
     seen_by = rows * detectors // len(sinogram.values) if detectors > 1 else None
     if not len(range_m):
@@ -155,7 +164,8 @@ def _in_photons(sinogram: Sinogram) -> tuple[Sinogram, float]:
     Faulty points are left out. An array's points are put in their compact order.
     """
     values, pattern = np.nan_to_num(sinogram.values, posinf=0, neginf=0), sinogram.pattern
-    faults = faulty_points(values[None], np.ones(values.shape, bool))
+    # Several detectors may rightly differ in brightness, and their faults were judged on reading.
+    faults = faulty_points(values[None], np.full(values.shape, pattern.detectors == 1))
     for warning in fault_warnings(faults):
         _log.warning("%s", warning)
     if pattern.array is None:

@@ -162,6 +162,13 @@ class Tuning:
 
 TUNING = Tuning()
 
-# An array's ambient light is even, or known from a background, so that it mimics a wide band less
-# than a scan's does. It is often far brighter, however, and leaves every object less contrast.
-SEQUENCE_TUNING = replace(TUNING, broad_band_m=0.4, clear_contrast=0.3)
+
+def for_array(tuning: Tuning) -> Tuning:
+    """Return the thresholds for an array of wall points, which ask less contrast of a wide band.
+
+    An array's ambient light is even, or known from a background, and so mimics such a band less
+    than a scan's does. It is often far brighter, however, and leaves every object less contrast.
+    """
+    return replace(
+        tuning, broad_band_m=3 * tuning.broad_band_m, clear_contrast=0.6 * tuning.clear_contrast
+    )

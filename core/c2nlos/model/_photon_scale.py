@@ -1,4 +1,4 @@
-"""Measure from a set of histograms what one photon is worth in them, and which of them are faulty.
+"""Measure from a set of histograms what one photon is worth in them.
 
 Files hold counts, counts per second, sums on a pedestal, or differences from a background. Every
 test of significance needs photons, and whole numbers are no proof of those. The noise is: values
@@ -24,11 +24,9 @@ _GROUPS = 16  # Neighbouring points are summed in this many groups, as they may 
 _SIGNS = np.array([1.0, -1.0, -1.0, 1.0])  # Over four bins, these cancel a level and a slope.
 _OUTLIER_VARIANCES = 30.0  # A rougher stretch holds an edge of the light, and not only noise.
 _POISSON_TOLERANCE = 0.15  # Dead time and uneven bins change a true count's variance this much.
+_FEWEST_LIT = 100  # Blocks with light, in histograms that are mostly dark.
 _BRIGHT_QUANTILE, _FEWEST_BRIGHT = 0.8, 30
 _MOST_PEDESTAL = 9.0  # Photons in a bin: enough for Poisson noise to pass for Gaussian.
-_HOT_RATIO = 6.0  # Of a point's noise to that of the usual point.
-_LEAST_VARIED = 20  # Had so many values been due to change, it is no chance if none does.
-_MOST_NAMED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +61,16 @@ def measure_scale(values: NDArray[Any], measured: NDArray[np.bool_]) -> PhotonSc
     noise in bright bins. The gain is 0 if the values show no noise at all.
     """
     lowest = np.where(measured, values.min(axis=0), np.inf).min(axis=1).astype(np.float64)
-    lowest[np.isinf(lowest)] = 0.0
+    is_live = measured.any(axis=1)
+    lowest[~is_live] = np.median(lowest[is_live]) if is_live.any() else 0.0
     blocks = _blocks(values, measured, lowest)
-    if not blocks.size:
-        return PhotonScale(0.0, lowest)
+    is_lit = blocks[1] > 0
+    if is_lit.sum() <= min(_FEWEST_LIT, len(is_lit) / 2):
+        # With so little ambient light, roughness is the objects' own shape. All that is known is
+        # that the smallest step above darkness holds a photon or more.
+        steps = (values - lowest[:, None])[:, measured]
+        return PhotonScale(float(steps[steps > 0].min()) if steps.any() else 0.0, lowest)
+    blocks = blocks[:, is_lit]
     squares, heights, _, _ = blocks
     is_dim = heights <= np.median(heights) * (1 + 1e-6)
     for _ in range(2):
@@ -74,9 +78,8 @@ def measure_scale(values: NDArray[Any], measured: NDArray[np.bool_]) -> PhotonSc
         is_dim &= squares <= _OUTLIER_VARIANCES * ratio * heights
     variance, height, base, bins = blocks[:, is_dim].mean(axis=1).tolist()
     tolerance = math.exp(_POISSON_TOLERANCE + 3 * math.sqrt(3 / is_dim.sum()))
-    if 1 / tolerance < variance / max(height + base, 1e-9) < tolerance and is_whole(
-        values[:, measured]
-    ):
+    is_poisson = variance / tolerance < height + base < variance * tolerance
+    if is_poisson and is_whole(values[:, measured]):
         return PhotonScale(1.0, np.zeros_like(lowest))
 
     gain, is_bright = variance / height, heights > np.quantile(heights, _BRIGHT_QUANTILE)
@@ -89,76 +92,24 @@ def measure_scale(values: NDArray[Any], measured: NDArray[np.bool_]) -> PhotonSc
 
 
 def _blocks(values: NDArray[Any], measured: NDArray[np.bool_], lowest: Floats) -> Floats:
-    """Sum blocks of four bins, two frames and neighbouring points, and return those with light.
+    """Sum blocks of four bins, two frames and neighbouring points, where they were measured.
 
     The four rows hold each block's squared noise, its height above `lowest[point]`, the sum of
     `lowest` in it, and its number of values. The noise is a sum with signs that cancel still and
     smooth light. For Poisson counts its square has the block's total as its expectation, whatever
     that total is, so choosing blocks by their height adds no bias.
     """
-    shape = len(measured), values.shape[2] // len(_SIGNS), len(_SIGNS)
-    whole = slice(shape[1] * shape[2])
-    is_read = measured[:, whole].reshape(shape).all(axis=2)
-    firsts = np.unique(np.linspace(0, len(measured), _GROUPS, endpoint=False).astype(np.intp))
-    sums = np.zeros((4, len(values), len(firsts), shape[1]))
-    for k, frame in enumerate(values):
-        above = (frame[:, whole] - lowest[:, None]).reshape(shape)
-        each = above @ _SIGNS, above.sum(axis=2), shape[2] * lowest[:, None], shape[2]
-        sums[:, k] = [np.add.reduceat(np.where(is_read, own, 0), firsts) for own in each]
+    size, blocks = len(_SIGNS), values.shape[2] // len(_SIGNS)
+    groups = np.array_split(np.arange(len(measured)), min(_GROUPS, len(measured)))
+    sums = np.zeros((4, len(values), len(groups), blocks))
+    for k, points in enumerate(groups):
+        shape, own = (len(points), blocks, size), lowest[points, None]
+        is_read = measured[points, : blocks * size].reshape(shape).all(axis=2)
+        above = (values[:, points, : blocks * size] - own).reshape(len(values), *shape)
+        for row, each in enumerate((above @ _SIGNS, above.sum(axis=3), size * own, size)):
+            sums[row, :, k] = np.where(is_read, each, 0).sum(axis=-2)
     if (changes := np.diff(sums[0], axis=0)).any():  # Otherwise all the frames are one.
         sums = sums[:, 1:] + sums[:, :-1]
         sums[0] = changes
     sums[0] **= 2
-    return np.asarray(sums[:, sums[1] > 0])
-
-
-def faulty_points(values: NDArray[Any], measured: NDArray[np.bool_]) -> dict[int, str]:
-    """Return the points that would mislead a search, each with "dead", "stuck" or "hot".
-
-    A dead or stuck point holds one value where the others vary. A hot one has so much more even
-    light than the others that its noise would drown their signal. The arguments are those of
-    `measure_scale`.
-    """
-    live = np.flatnonzero(measured.any(axis=1))
-    if len(live) < 3:
-        return {}
-    lowest, varied, spread, noise = np.zeros((4, len(live)))
-    for k, point in enumerate(live):
-        own = values[:, point, measured[point]].astype(np.float64)
-        steps = np.abs(np.diff(own, axis=1, prepend=own[:, :1]))
-        lowest[k], spread[k], noise[k] = own.min(), steps.mean(), np.median(steps)
-        varied[k] = np.count_nonzero(own > lowest[k])
-    usual = varied > 0
-    if not usual.any():
-        return {}
-    # Without ambient light, a point that the object does not light is rightly empty.
-    shares = varied / (len(values) * measured[live].sum(axis=1))
-    should_vary = np.median(varied[usual]) >= _LEAST_VARIED and np.median(shares[usual]) > 0.02
-    is_raised = lowest > lowest[usual].max()
-    faults = np.select(
-        [~usual & is_raised, ~usual & should_vary, noise > _HOT_RATIO * np.median(spread[usual])],
-        ["stuck", "dead", "hot"],
-        "",
-    )
-    return {int(point): str(fault) for point, fault in zip(live, faults, strict=True) if fault}
-
-
-def fault_warnings(faults: dict[int, str]) -> list[str]:
-    """Name the points that `faulty_points` found, by their index in the file."""
-    signs = {
-        "dead": "no light in any bin",
-        "stuck": "the same high value in every bin",
-        "hot": "far more noise than the others",
-    }
-    warnings = []
-    for fault, sign in signs.items():
-        if points := sorted(point for point, own in faults.items() if own == fault):
-            listed = ", ".join(map(str, points[:_MOST_NAMED]))
-            if len(points) > _MOST_NAMED:
-                listed += f" and {len(points) - _MOST_NAMED:,} more"
-            subject = f"points {listed} are" if points[1:] else f"point {listed} is"
-            warnings.append(
-                f"Wall {subject} {fault}, with {sign}, and will be left out. Points are counted "
-                "from 0."
-            )
-    return warnings
+    return np.asarray(sums[:, sums[3] > 0])

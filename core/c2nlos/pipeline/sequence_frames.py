@@ -18,13 +18,9 @@ from c2nlos.errors import InputError
 from c2nlos.ingest.stage import NEAR_M
 from c2nlos.localize.extent import binning_errors_m
 from c2nlos.localize.frame_model import range_span_m
-from c2nlos.model._photon_scale import (
-    PhotonScale,
-    fault_warnings,
-    faulty_points,
-    first_frames,
-    measure_scale,
-)
+from c2nlos.model._background_cut import after_cut, cut_for, even_light
+from c2nlos.model._faulty_points import fault_warnings, faulty_points
+from c2nlos.model._photon_scale import PhotonScale, first_frames, measure_scale
 from c2nlos.model.frame import SECTORS, Frame
 from c2nlos.model.histogram_sequence import HistogramSequence
 from c2nlos.model.response import Response
@@ -34,7 +30,6 @@ from c2nlos.settings.search import Search
 
 _MOST_PHOTONS = 100_000  # In a usual frame. Brighter sequences are scaled down.
 _FIRST_STEPS = 8  # The time between frames is the median of these.
-_MOST_CUT = 4.0  # A larger cut would let small errors of the background pass for objects.
 _BACKGROUND_FRAMES = 1000
 
 _log = logging.getLogger(__name__)
@@ -46,11 +41,6 @@ class SequenceFrames:
     """Yields a frame for each of a sequence's. `background` is its empty room, if it has one.
 
     One photon of a frame stands for `unit` of the sequence's values.
-
-    A large array can hold more background photons than the localizer takes. Thinning them all
-    would lose a faint object. Instead, n photons over a background of b become
-    (n - b) / cut + b / cut², which keeps both the variance equal to the mean and the object as
-    many standard deviations above the noise as it was.
     """
 
     def __init__(
@@ -77,21 +67,19 @@ class SequenceFrames:
         self._scale = PhotonScale(max(scale.gain, height * 1e-9, 1e-300), scale.offsets)
         usual = self._measured(self._scale.photons(usual))
         empty = self._empty_room(usual)
-        still = self._even_light(usual) if empty is None else empty
-        cut = min(max(math.sqrt(2 * still.sum() / search.max_photons), 1.0), _MOST_CUT)
-        self._taken_off = still * (1 - 1 / cut)
-        self._divisor = max(cut, (usual - self._taken_off).sum() / _MOST_PHOTONS)
-        self.unit = self._scale.gain * self._divisor
-        self.background = None if empty is None else self._as_map(empty / cut / self._divisor)
+        self._still = even_light(usual, self._is_open) if empty is None else empty
+        self._cut = cut = cut_for(self._still, search.max_photons)
+        self._thinning = max(after_cut(usual, self._still, cut).sum() / _MOST_PHOTONS, 1.0)
+        self.unit = self._scale.gain * cut * self._thinning
+        self.background = None if empty is None else self._as_map(empty / cut**2 / self._thinning)
 
     def __iter__(self) -> Iterator[Frame]:
         sequence, views = self._sequence, self.pattern.all_views
         wall = np.zeros(SECTORS, np.float32)
         zero_mean_m, zero_swing_m = binning_errors_m(sequence.bin_m, len(views))
         for index, histograms in enumerate(sequence.counts):
-            light = (self._photons(histograms) - self._taken_off) / self._divisor
-            light = _without_negatives(light)
-            unit = max(1.0, light.sum() / (10 * _MOST_PHOTONS))
+            light = after_cut(self._photons(histograms), self._still, self._cut)
+            unit = max(self._thinning, light.sum() / (10 * _MOST_PHOTONS))
             point, column, across, along = as_events(light, unit)
             turn = views.turns(point, across)
             range_m = self._start_m[point] + (column + along) * sequence.bin_m
@@ -159,13 +147,6 @@ class SequenceFrames:
         values = self._filled(histograms[self._points, self._columns])
         return self._measured(self._scale.photons(values))
 
-    def _even_light(self, usual: Floats) -> Floats:
-        """Return the ambient light: each point's mean over the dimmer half of the ranges."""
-        by_range = usual.sum(axis=0) / np.maximum(self._is_open.sum(axis=0), 1)
-        is_dim = self._is_open & (by_range <= np.median(by_range))
-        levels = (usual * is_dim).sum(axis=1) / np.maximum(is_dim.sum(axis=1), 1)
-        return self._measured(levels.clip(0)[:, None])
-
     def _empty_room(self, usual: Floats) -> Floats | None:
         """Return the photons of the sequence's `background`, unless it cannot be the room's."""
         if self._sequence.background is None:
@@ -193,17 +174,6 @@ class SequenceFrames:
         counts = np.diff(np.rint(below * _BACKGROUND_FRAMES)).astype(np.uint32)
         pattern = self.pattern
         return Background(counts, _BACKGROUND_FRAMES, pattern.radius_m, self.period_s, 0.0, pattern)
-
-
-def _without_negatives(light: Floats) -> Floats:
-    """Take each negative value of [point, bin] off the same bin of the points that follow.
-
-    Those are its neighbours on the wall. Clipping it to zero would add light, and hide noise.
-    """
-    if light.min() >= 0:
-        return light
-    running = np.maximum.accumulate(light.cumsum(axis=0).clip(0), axis=0)
-    return np.diff(running, axis=0, prepend=0.0)
 
 
 def _by_sector(values: Floats, choose: np.ufunc) -> Floats32:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from c2nlos._util.warn_once import warn_once
 from c2nlos._util.wording import named
 from c2nlos.errors import InputError
-from c2nlos.localize.tuning import SEQUENCE_TUNING, TUNING
+from c2nlos.localize.tuning import TUNING, for_array
 from c2nlos.model.frame import Frame
 from c2nlos.model.histogram_sequence import (
     RANGE_ONLY,
@@ -42,7 +42,7 @@ def track_histograms(
     _require_trackable(sequence, frames, search)
     if frames.pattern.is_range_only:
         _log.warning("%s", RANGE_ONLY)
-    localizer = Localizer(search, frames.background, tuning=SEQUENCE_TUNING)
+    localizer = Localizer(search, frames.background, tuning=for_array(TUNING))
     said: set[str] = set()
     for frame in frames:
         result = localizer.step(frame)

@@ -44,7 +44,9 @@ class CellPlan:
         middles_m = views.midpoints_m[:, :2].reshape(-1, _SAMPLES, 2)
         self.rows = len(middles_m)
         # The spot moves within a row, so finer bins would need more rows than there are.
-        smear_m = math.sqrt(middles_m.var(axis=1).sum(axis=1).mean())
+        # In a small array it does so only in the few rows that two views share.
+        usual = np.mean if pattern.array is None else np.median
+        smear_m = math.sqrt(usual(middles_m.var(axis=1).sum(axis=1)))
         self.bin_m = max(1.2 * fwhm_m, 1.7 * smear_m, 0.008)
         # A cell's cost grows with the detectors, so many of them must do with fewer cells.
         while self._cell_estimate(self.bin_m) > _MAX_CELLS / math.sqrt(pattern.detectors):

@@ -1,0 +1,57 @@
+"""Find the wall points whose histograms come from a faulty pixel."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_HOT_RATIO = 6.0  # Of a point's noise to that of the usual point.
+_LEAST_VARIED = 20  # Had so many values been due to change, it is no chance if none does.
+_MOST_NAMED = 8
+
+
+def faulty_points(values: NDArray[Any], measured: NDArray[np.bool_]) -> dict[int, str]:
+    """Return the points that would mislead a search, each with "dead", "stuck" or "hot".
+
+    A dead or stuck point holds one value where the others vary. A hot one has so much more even
+    light than the others that its noise would drown their signal. Of `values[frame, point, bin]`,
+    only the bins in `measured[point, bin]` are read.
+    """
+    live = np.flatnonzero(measured.any(axis=1))
+    if len(live) < 3:
+        return {}
+    lowest, varied, spread, noise = np.zeros((4, len(live)))
+    for k, point in enumerate(live):
+        own = values[:, point, measured[point]].astype(np.float64)
+        steps = np.abs(np.diff(own, axis=1, prepend=own[:, :1]))
+        lowest[k], spread[k], noise[k] = own.min(), steps.mean(), np.median(steps)
+        varied[k] = np.count_nonzero(own > lowest[k])
+    if not (varies := varied > 0).any():
+        return {}
+    is_stuck = ~varies & (lowest > lowest[varies].max())
+    should_vary = np.median(varied[varies]) >= _LEAST_VARIED
+    is_dead = ~varies & (should_vary | (lowest < lowest[varies].min()))
+    is_hot = noise > _HOT_RATIO * np.median(spread[varies])
+    faults = np.select([is_stuck, is_dead, is_hot], ["stuck", "dead", "hot"], "")
+    return {int(point): str(fault) for point, fault in zip(live, faults, strict=True) if fault}
+
+
+def fault_warnings(faults: dict[int, str]) -> list[str]:
+    """Name the points that `faulty_points` found, by their index in the file."""
+    signs = {
+        "dead": "no light in any bin",
+        "stuck": "the same high value in every bin",
+        "hot": "far more noise than the others",
+    }
+    warnings = []
+    for fault, sign in signs.items():
+        if points := sorted(point for point, own in faults.items() if own == fault):
+            listed = ", ".join(map(str, points[:_MOST_NAMED]))
+            if len(points) > _MOST_NAMED:
+                listed += f" and {len(points) - _MOST_NAMED:,} more"
+            subject = f"points {listed} are" if points[1:] else f"point {listed} is"
+            warnings.append(
+                f"Wall {subject} {fault}, with {sign}, and will be left out. Points are counted "
+                "from 0."
+            )
+    return warnings
