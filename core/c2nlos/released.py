@@ -102,7 +102,7 @@ purity = renamed(claim="slack", claims="all_slack")(model_error.exclusive_share)
 def noise_model(values: Floats) -> tuple[float, float]:
     """Return `unit` and `offset` for which (values + offset) / unit has about Poisson noise."""
     scale = measure_scale(values, np.ones(values.shape[1:], bool))
-    return max(scale.gain, 1e-300), -float(scale.offsets.mean())
+    return scale.gain, -float(scale.offsets.mean())
 
 
 class Ranged(NamedTuple):

@@ -21,7 +21,7 @@ _ARC_PHOTONS = 40.0  # An arc is as bright as the rest until this many photons s
 _PLATEAU_M = 1.2  # Nothing that stays raised for this long is an object.
 _USUAL = 0.4  # The quantile of such a stretch that is taken for its level.
 _CAP_BINS = 4
-_STRETCHES = 12
+_STRETCHES = 12  # The even level is the median of this many stretches of range.
 
 
 def _profile(counts: Floats, area: Floats, plateau: int, profile: Floats) -> None:

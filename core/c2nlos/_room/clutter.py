@@ -41,7 +41,7 @@ def _excess_on_array(counts: Floats32, level: float, detail: ArrayDetail) -> Flo
     """Return an array's counts beyond the even light. Its views need not be like each other."""
     view = (np.arange(len(counts)) * 2 + 1) * detail.views // (2 * len(counts))
     _, firsts, rows = np.unique(view, return_index=True, return_counts=True)
-    means = np.add.reduceat(counts, firsts) / rows[:, None].astype(np.float32)
+    means = np.divide(np.add.reduceat(counts, firsts), rows[:, None], dtype=np.float32)
     columns = 2 * int(detail.width_m / BIN_M / 2) + 1
     means = box_sums(means, 1, columns) / np.float32(columns)
     own = np.repeat(means - level, rows, axis=0)

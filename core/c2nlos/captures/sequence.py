@@ -16,7 +16,7 @@ from c2nlos.captures._stored_frames import StoredFrames
 from c2nlos.captures.containers import MAX_VALUES, Container, open_container, shape_text
 from c2nlos.errors import InputError
 from c2nlos.model._faulty_points import fault_warnings, faulty_points
-from c2nlos.model._photon_scale import first_frames
+from c2nlos.model._photon_scale import first_frames, measure_scale
 from c2nlos.model.histogram_sequence import HistogramSequence, is_whole, why_no_position
 
 MAX_POINTS = 16_384
@@ -74,7 +74,10 @@ def describe_sequence(path: str | os.PathLike[str]) -> dict[str, Any]:
         for frame in sequence.counts:
             total += float(frame.sum(dtype=np.float64))
             is_counts = is_counts and is_whole(frame)
-        faults = faulty_points(first_frames(sequence), sequence.valid)
+        first = first_frames(sequence)
+    faults, sound = faulty_points(first, sequence.valid), sequence.valid.copy()
+    sound[list(faults)] = False
+    is_counts = is_counts and measure_scale(first, sound).is_photons
     frames, (points, bins) = len(sequence.time_s), sequence.valid.shape
     live, steps_s = sequence.live_points, np.diff(sequence.time_s)
     spots_m = np.vstack(sequence.views.spots_m)
@@ -108,7 +111,8 @@ def _read(file: Container) -> HistogramSequence:
 
     def shaped(name: str, *shape: int, shared: bool = False) -> Floats:
         """Read an array of this shape, or if `shared` one row that every point has."""
-        values = file[name].numbers().squeeze()
+        is_per_bin = name in ("valid", "background")  # These are as large as a frame.
+        values = (file[name].read() if is_per_bin else file[name].numbers()).squeeze()
         wanted = tuple(length for length in shape if length != 1)
         if values.shape == wanted or (len(shape) == 2 and values.shape == wanted[::-1]):
             return np.reshape(values if values.shape == wanted else values.T, shape)
@@ -131,7 +135,13 @@ def _read(file: Container) -> HistogramSequence:
     valid = (
         shaped("valid", points, bins) > 0 if file.has("valid") else np.ones((points, bins), bool)
     )
-    background = shaped("background", points, bins) if file.has("background") else None
+    background = None
+    if file.has("background"):
+        background = np.where(valid, shaped("background", points, bins), 0.0)
+        if not np.isfinite(background).all():
+            raise InputError(
+                "`background` holds NaN or infinity. Mark those bins false in `valid`."
+            )
     _require_wall(np.vstack([laser_m.reshape(-1, 3), detector_m.reshape(-1, 3)]))
     _require_seconds(bin_s, start_s, time_s)
     if not valid.any():

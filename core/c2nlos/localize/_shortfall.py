@@ -41,8 +41,9 @@ def shortfall(curve: Curve, mixture: Mixture, detector: Detector) -> str | None:
         return (
             f"It is no more than noise can give: {curve.count:,.0f} photons with a log-likelihood "
             f"ratio of {max(curve.ratio, 0):.1f}, where an object needs "
-            f"{tuning.least_photons:.0f} photons and {detector.threshold:.1f}. Collect more light, "
-            "shut out ambient light, or raise search.false_alarm_rate."
+            f"{math.ceil(tuning.least_photons)} photons and {detector.threshold:.1f}. Check that "
+            "the [search] volume holds the object. Then collect more light, shut out ambient "
+            "light, or raise search.false_alarm_rate."
         )
     if not detector.inside(curve.shape):
         return (

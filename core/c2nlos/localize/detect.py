@@ -23,6 +23,7 @@ from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
 
 _STEPS = 25  # The most iterations of a fit that starts from a rough guess.
+# A report is turned into the volume in this many steps, and by at most so many standard deviations.
 _TURNS, _TURN_SIGMAS = 20, 1.5
 
 
@@ -34,7 +35,8 @@ class Detector:
         self, search: Search, pattern: ScanPattern, bands: Bands, tuning: Tuning = TUNING
     ) -> None:
         self.search, self.tuning = search, tuning
-        self.voter = Voter(search, pattern, FWHM_PER_SIGMA * bands.sigma_m)
+        searched = search if pattern.array is None else _widened(search)
+        self.voter = Voter(searched, pattern, FWHM_PER_SIGMA * bands.sigma_m)
         # In an empty room, the best log-likelihood ratio exceeds this about once in a revolution.
         self.noise_ratio = math.log(self.voter.trials) + tuning.fit_freedom_nats
         self.threshold = self.noise_ratio - math.log(search.false_alarm_rate)
@@ -235,6 +237,18 @@ class Detector:
             parts = self.split(mixture, whole, True, sweeps)
         pieces = [piece for part in parts for piece in self._split_all(mixture, part, sweeps)]
         return pieces or [whole]
+
+
+def _widened(search: Search) -> Search:
+    """Return a volume that holds this one and the default one, for the search on an array.
+
+    With few views, a bright object outside the volume would otherwise be taken for several inside
+    it, each of which shares its range in some of the views.
+    """
+    spans_m = {
+        key: (*getattr(search, key), *getattr(Search(), key)) for key in ("x_m", "y_m", "z_m")
+    }
+    return search.model_copy(update={key: (min(own), max(own)) for key, own in spans_m.items()})
 
 
 def is_redundant(mixture: Mixture, curve: Curve, sweeps: int, tuning: Tuning = TUNING) -> bool:

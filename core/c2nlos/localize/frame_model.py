@@ -22,7 +22,7 @@ from c2nlos.model.room_light import RoomLight
 from c2nlos.settings.search import Search
 
 _FIRST_FRAMES = 8  # Until then the background is refitted in every frame.
-_FIRST_ROUNDS = 6
+_FIRST_ROUNDS = 6  # Of EM, which tells an even level from the clutter in the first frame.
 _REFRESH_FRAMES = 16
 _MEMORY_FRAMES = 96
 _CHANGED = 1.5  # A background this much brighter or dimmer than remembered is learned afresh.

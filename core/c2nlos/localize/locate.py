@@ -95,12 +95,10 @@ def _search(
         sinogram = _without_clutter(sinogram)
     near_m, far_m, has_ambient = _span_m(sinogram, search)
     if (array := sinogram.pattern.array) is not None:
-        tuning = for_array(tuning)
+        tuning = for_array(tuning, has_background=False)
         if background is None:
-            ambient_light = even_light(sinogram.values, np.ones(sinogram.values.shape, bool))
-            cut = cut_for(ambient_light, search.max_photons)
-            values = after_cut(sinogram.values, ambient_light, cut).astype(np.float32)
-            sinogram, gain = replace(sinogram, values=values), gain * cut
+            sinogram, cut = _with_ambient_cut(sinogram, search)
+            gain *= cut
     rows, across, range_m, unit = _as_events(sinogram, near_m, far_m)
     angle_rad, detectors = sinogram.angles_rad[rows].astype(np.float32), sinogram.pattern.detectors
     if array is not None:
@@ -182,10 +180,21 @@ def _in_photons(sinogram: Sinogram) -> tuple[Sinogram, float]:
     # What `fill_gaps` made up has no noise of its own, and would lower the measured gain.
     is_measured = filled == values[:, first : first + filled.shape[1]]
     scale = measure_scale(filled[None], is_measured)
-    gain = scale.gain or float(np.abs(filled).max()) / _MOST_PHOTONS or 1.0
-    photons = replace(scale, gain=gain).photons(filled).astype(np.float32)
+    photons = scale.photons(filled).astype(np.float32)
+    if pattern.array is not None and is_measured.any():
+        # Sparse counts begin with a photon, so the light beside a gap overstates the light in it.
+        np.copyto(photons, even_light(photons, is_measured), where=~is_measured)
     start_m = sinogram.start_m + first * sinogram.bin_m
-    return replace(sinogram, values=photons, start_m=start_m, pattern=pattern), gain
+    return replace(sinogram, values=photons, start_m=start_m, pattern=pattern), scale.gain
+
+
+def _with_ambient_cut(sinogram: Sinogram, search: Search) -> tuple[Sinogram, float]:
+    """Return an array's photons after the cut that bright ambient light needs, and that cut."""
+    everywhere = np.ones(sinogram.values.shape, bool)
+    ambient = even_light(sinogram.values, everywhere) * everywhere
+    cut = cut_for(ambient, search.max_photons)
+    values = after_cut(sinogram.values, ambient, cut).astype(np.float32)
+    return replace(sinogram, values=values), cut
 
 
 def _without_clutter(sinogram: Sinogram) -> Sinogram:
@@ -215,8 +224,8 @@ def _as_events(
 ) -> tuple[Ints, Floats, Floats32, float]:
     """Turn the histogram into events.
 
-    Returns their rows, their places from 0 to 1 within those, their ranges,
-    and how many photons each stands for.
+    Returns their rows, their places from 0 to 1 within those, their ranges, and how many photons
+    each stands for.
     """
     ranges_m = sinogram.ranges_m
     columns = np.flatnonzero((ranges_m > near_m) & (ranges_m < far_m))

@@ -163,12 +163,16 @@ class Tuning:
 TUNING = Tuning()
 
 
-def for_array(tuning: Tuning) -> Tuning:
-    """Return the thresholds for an array of wall points, which ask less contrast of a wide band.
+def for_array(tuning: Tuning, has_background: bool) -> Tuning:
+    """Return the thresholds for an array of wall points, which ask for less contrast.
 
-    An array's ambient light is even, or known from a background, and so mimics such a band less
-    than a scan's does. It is often far brighter, however, and leaves every object less contrast.
+    An array's ambient light is often far brighter than a scan's, and leaves every object less
+    contrast. It is also more even, and so mimics an object less, above all if a background holds
+    the wall's tail.
     """
     return replace(
-        tuning, broad_band_m=3 * tuning.broad_band_m, clear_contrast=0.6 * tuning.clear_contrast
+        tuning,
+        least_contrast=tuning.least_contrast / (2 if has_background else 1),
+        broad_band_m=3 * tuning.broad_band_m,
+        clear_contrast=0.6 * tuning.clear_contrast,
     )

@@ -14,17 +14,17 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from c2nlos._util.arrays import Floats
+from c2nlos._util.arrays import Floats, Floats32
 
 _MOST_CUT = 4.0  # A larger cut would let small errors of the background pass for objects.
 
 
-def even_light(photons: Floats, is_open: NDArray[np.bool_]) -> Floats:
-    """Return the ambient light: each point's mean over the dimmer half of the open bins."""
+def even_light(photons: Floats | Floats32, is_open: NDArray[np.bool_]) -> Floats:
+    """Return the ambient light [point, 1]: each point's mean over the dimmer of the open bins."""
     by_range = photons.sum(axis=0) / np.maximum(is_open.sum(axis=0), 1)
-    is_dim = is_open & (by_range <= np.median(by_range))
+    is_dim = is_open & (by_range <= np.median(by_range[is_open.any(axis=0)]))
     levels = (photons * is_dim).sum(axis=1) / np.maximum(is_dim.sum(axis=1), 1)
-    return np.where(is_open, levels.clip(0)[:, None], 0.0)
+    return np.asarray(levels.clip(0)[:, None])
 
 
 def cut_for(background: Floats, most_photons: int) -> float:
@@ -32,14 +32,17 @@ def cut_for(background: Floats, most_photons: int) -> float:
     return min(max(math.sqrt(2 * background.sum() / most_photons), 1.0), _MOST_CUT)
 
 
-def after_cut(photons: Floats, background: Floats, cut: float) -> Floats:
+def after_cut(photons: Floats | Floats32, background: Floats, cut: float) -> Floats:
     """Return what the photons become.
 
     A negative value is taken off the same bin of the points that follow. Clipping it to zero would
     add light, and hide noise.
     """
-    light = (photons - background * (1 - 1 / cut)) / cut
-    if light.min() >= 0:
-        return light
-    running = np.maximum.accumulate(light.cumsum(axis=0).clip(0), axis=0)
-    return np.diff(running, axis=0, prepend=0.0)
+    light = background * (1 / cut - 1)  # The rest is done in place, as a frame can be large.
+    light += photons
+    light /= cut
+    if light.min() < 0:
+        light.cumsum(axis=0, out=light)
+        np.maximum.accumulate(light.clip(0, out=light), axis=0, out=light)
+        light[1:] -= light[:-1]
+    return light

@@ -1,8 +1,8 @@
 """Measure from a set of histograms what one photon is worth in them.
 
 Files hold counts, counts per second, sums on a pedestal, or differences from a background. Every
-test of significance needs photons, and whole numbers are no proof of those. The noise is: values
-of `offset + gain * photons` have a variance of `gain * (mean - offset)`.
+test of significance needs photons, and whole numbers are no proof of those. The noise tells, as
+values of `offset + gain * photons` have a variance of `gain * (mean - offset)`.
 """
 
 import itertools
@@ -25,6 +25,7 @@ _SIGNS = np.array([1.0, -1.0, -1.0, 1.0])  # Over four bins, these cancel a leve
 _OUTLIER_VARIANCES = 30.0  # A rougher stretch holds an edge of the light, and not only noise.
 _POISSON_TOLERANCE = 0.15  # Dead time and uneven bins change a true count's variance this much.
 _FEWEST_LIT = 100  # Blocks with light, in histograms that are mostly dark.
+_FINEST_STEP = 1e-7  # The least gain, as a share of the brightest block.
 _BRIGHT_QUANTILE, _FEWEST_BRIGHT = 0.8, 30
 _MOST_PEDESTAL = 9.0  # Photons in a bin: enough for Poisson noise to pass for Gaussian.
 
@@ -36,14 +37,21 @@ class PhotonScale:
     gain: float
     offsets: Floats
 
+    @property
+    def is_photons(self) -> bool:
+        """Whether the values are photons as they stand."""
+        return self.gain == 1 and not self.offsets.any()
+
     def photons(self, values: NDArray[Any]) -> Floats:
         """Turn `values[..., point, bin]` into photons. Noise can leave a few of them negative."""
-        return np.asarray((values - self.offsets[:, None]) / self.gain)
+        photons: Floats = values - self.offsets[:, None]
+        photons /= self.gain
+        return photons
 
 
 def first_frames(sequence: HistogramSequence) -> NDArray[Any]:
     """Return the values by [frame, point, bin] from which a sequence's noise is measured."""
-    wanted = max(_FIRST_VALUES // np.count_nonzero(sequence.valid), _FEWEST_FRAMES)
+    wanted = max(_FIRST_VALUES // int(sequence.valid.sum()), _FEWEST_FRAMES)
     count = min(wanted, _MOST_FRAMES, max(_MOST_VALUES // sequence.valid.size, 1))
     return np.array(list(itertools.islice(sequence.counts, count)))
 
@@ -58,21 +66,25 @@ def measure_scale(values: NDArray[Any], measured: NDArray[np.bool_]) -> PhotonSc
     against mean (a photon transfer curve). It reaches zero at each point's lowest value, which is
     exact if some bin is empty. If the brighter bins are quieter than that line allows, as after a
     background was taken off, it goes through those instead. Either way it errs towards too much
-    noise in bright bins. The gain is 0 if the values show no noise at all.
+    noise in bright bins. Values without noise, as from a renderer, count as very many photons.
     """
     lowest = np.where(measured, values.min(axis=0), np.inf).min(axis=1).astype(np.float64)
     is_live = measured.any(axis=1)
     lowest[~is_live] = np.median(lowest[is_live]) if is_live.any() else 0.0
     blocks = _blocks(values, measured, lowest)
+    least_gain = _FINEST_STEP * float(blocks[1].max(initial=0))
     is_lit = blocks[1] > 0
     if is_lit.sum() <= min(_FEWEST_LIT, len(is_lit) / 2):
         # With so little ambient light, roughness is the objects' own shape. All that is known is
         # that the smallest step above darkness holds a photon or more.
         steps = (values - lowest[:, None])[:, measured]
-        return PhotonScale(float(steps[steps > 0].min()) if steps.any() else 0.0, lowest)
+        gain = float(steps[steps > 0].min()) if steps.any() else 1.0
+        return PhotonScale(max(gain, least_gain), lowest)
     blocks = blocks[:, is_lit]
     squares, heights, _, _ = blocks
-    is_dim = heights <= np.median(heights) * (1 + 1e-6)
+    middle = np.median(heights) * (1 + 1e-6)
+    # The dim blocks are the lower half, and those above it that noise alone has raised.
+    is_dim = heights <= middle + 2 * math.sqrt(np.median(squares[heights <= middle]))
     for _ in range(2):
         ratio = squares[is_dim].sum() / heights[is_dim].sum()
         is_dim &= squares <= _OUTLIER_VARIANCES * ratio * heights
@@ -82,13 +94,14 @@ def measure_scale(values: NDArray[Any], measured: NDArray[np.bool_]) -> PhotonSc
     if is_poisson and is_whole(values[:, measured]):
         return PhotonScale(1.0, np.zeros_like(lowest))
 
-    gain, is_bright = variance / height, heights > np.quantile(heights, _BRIGHT_QUANTILE)
-    if gain and is_bright.sum() > _FEWEST_BRIGHT:
+    gain = max(variance / height, least_gain)
+    is_bright = heights > np.quantile(heights, _BRIGHT_QUANTILE)
+    if gain > least_gain and is_bright.sum() > _FEWEST_BRIGHT:
         most = squares[is_bright].mean() + 3 * squares[is_bright].std() / math.sqrt(is_bright.sum())
         slope = (most - variance) / (heights[is_bright].mean() - height)
         gain = min(gain, max(slope, math.sqrt(variance / bins / _MOST_PEDESTAL)))
         lowest = lowest - (variance / gain - height) / bins
-    return PhotonScale(gain, lowest)
+    return PhotonScale(float(gain), lowest)
 
 
 def _blocks(values: NDArray[Any], measured: NDArray[np.bool_], lowest: Floats) -> Floats:

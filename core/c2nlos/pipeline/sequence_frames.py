@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c2nlos._room.background import BIN_M, MAP_ANGLES, Background
-from c2nlos._util.arrays import Floats, Floats32
+from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos._util.moved import old_names
 from c2nlos.errors import InputError
 from c2nlos.ingest.stage import NEAR_M
@@ -20,7 +20,7 @@ from c2nlos.localize.extent import binning_errors_m
 from c2nlos.localize.frame_model import range_span_m
 from c2nlos.model._background_cut import after_cut, cut_for, even_light
 from c2nlos.model._faulty_points import fault_warnings, faulty_points
-from c2nlos.model._photon_scale import PhotonScale, first_frames, measure_scale
+from c2nlos.model._photon_scale import first_frames, measure_scale
 from c2nlos.model.frame import SECTORS, Frame
 from c2nlos.model.histogram_sequence import HistogramSequence
 from c2nlos.model.response import Response
@@ -59,15 +59,10 @@ class SequenceFrames:
         steps_s = np.diff(sequence.time_s[: _FIRST_STEPS + 1])
         self.period_s = float(np.median(steps_s)) if len(steps_s) else 0.1
 
-        first = first[:, self._points, self._columns]
-        scale = measure_scale(first, self._used)
-        usual = self._filled(first.mean(axis=0))
-        height = self._measured(usual - scale.offsets[:, None]).clip(0).sum()
-        # Values without noise, as from a renderer, have no gain of their own.
-        self._scale = PhotonScale(max(scale.gain, height * 1e-9, 1e-300), scale.offsets)
-        usual = self._measured(self._scale.photons(usual))
-        empty = self._empty_room(usual)
-        self._still = even_light(usual, self._is_open) if empty is None else empty
+        self._scale = measure_scale(first[:, self._points, self._columns], self._used)
+        usual = first.mean(axis=0)
+        empty, usual = self._empty_room(usual), self._photons(usual)
+        self._still = even_light(usual, self._is_open) * self._is_open if empty is None else empty
         self._cut = cut = cut_for(self._still, search.max_photons)
         self._thinning = max(after_cut(usual, self._still, cut).sum() / _MOST_PHOTONS, 1.0)
         self.unit = self._scale.gain * cut * self._thinning
@@ -78,9 +73,7 @@ class SequenceFrames:
         wall = np.zeros(SECTORS, np.float32)
         zero_mean_m, zero_swing_m = binning_errors_m(sequence.bin_m, len(views))
         for index, histograms in enumerate(sequence.counts):
-            light = after_cut(self._photons(histograms), self._still, self._cut)
-            unit = max(self._thinning, light.sum() / (10 * _MOST_PHOTONS))
-            point, column, across, along = as_events(light, unit)
+            point, column, across, along = self._events(histograms)
             turn = views.turns(point, across)
             range_m = self._start_m[point] + (column + along) * sequence.bin_m
             sector = (turn * SECTORS).astype(np.intp)
@@ -105,6 +98,10 @@ class SequenceFrames:
                 pattern=pattern,
                 gate_m=self._gate_m,
             )
+
+    def _events(self, histograms: NDArray[Any]) -> tuple[Ints, Ints, Floats, Floats]:
+        light = after_cut(self._photons(histograms), self._still, self._cut)
+        return as_events(light, max(self._thinning, light.sum() / (10 * _MOST_PHOTONS)))
 
     def _pattern_in(self, frame: int) -> ScanPattern:
         return ScanPattern(array=self._sequence.views_in(frame).take(self._points))
@@ -133,32 +130,29 @@ class SequenceFrames:
         self._gate_m = np.maximum(_by_sector(opens_m, np.maximum), np.float32(self._near_m))
         self._far_m = np.maximum(_by_sector(ends_m, np.minimum), self._gate_m)
 
-    def _filled(self, chosen: NDArray[Any]) -> Floats:
-        values = chosen.astype(np.float64)
+    def _photons(self, histograms: NDArray[Any]) -> Floats:
+        """Return the photons in the chosen points and columns of a frame, with holes filled."""
+        photons = self._scale.photons(histograms[self._points, self._columns])
         for point in self._with_holes:
             good = np.flatnonzero(self._used[point])
-            values[point] = np.interp(np.arange(values.shape[1]), good, values[point, good])
-        return values
-
-    def _measured(self, values: Floats) -> Floats:
-        return np.where(self._is_open, values, 0.0)
-
-    def _photons(self, histograms: NDArray[Any]) -> Floats:
-        values = self._filled(histograms[self._points, self._columns])
-        return self._measured(self._scale.photons(values))
+            photons[point] = np.interp(np.arange(photons.shape[1]), good, photons[point, good])
+        photons *= self._is_open
+        return photons
 
     def _empty_room(self, usual: Floats) -> Floats | None:
         """Return the photons of the sequence's `background`, unless it cannot be the room's."""
-        if self._sequence.background is None:
+        if (empty := self._sequence.background) is None:
             return None
-        empty = self._photons(self._sequence.background).clip(0)
-        if usual.sum() < 0.5 * empty.sum():
+        usual_sum, empty_sum = (
+            values[self._points, self._columns].sum(where=self._used) for values in (usual, empty)
+        )
+        if empty_sum > 0 and usual_sum < empty_sum / 2:
             _log.warning(
                 "`counts` is far dimmer than `background`, so that is not used. It should be one "
                 "frame of the empty room, and not have been taken off `counts`."
             )
             return None
-        return empty
+        return self._photons(empty).clip(0)
 
     def _as_map(self, light: Floats) -> Background:
         """Share light [point, bin] out among the rows and ranges that every background has."""

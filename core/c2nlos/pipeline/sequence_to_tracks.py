@@ -9,11 +9,7 @@ from c2nlos._util.wording import named
 from c2nlos.errors import InputError
 from c2nlos.localize.tuning import TUNING, for_array
 from c2nlos.model.frame import Frame
-from c2nlos.model.histogram_sequence import (
-    RANGE_ONLY,
-    HistogramSequence,
-    why_ambiguous,
-)
+from c2nlos.model.histogram_sequence import RANGE_ONLY, HistogramSequence, why_ambiguous
 from c2nlos.model.response import Response
 from c2nlos.pipeline.sequence_frames import SequenceFrames
 from c2nlos.settings import Settings
@@ -42,7 +38,8 @@ def track_histograms(
     _require_trackable(sequence, frames, search)
     if frames.pattern.is_range_only:
         _log.warning("%s", RANGE_ONLY)
-    localizer = Localizer(search, frames.background, tuning=for_array(TUNING))
+    tuning = for_array(TUNING, frames.background is not None)
+    localizer = Localizer(search, frames.background, tuning=tuning)
     said: set[str] = set()
     for frame in frames:
         result = localizer.step(frame)

@@ -196,6 +196,7 @@ class Localizer:
         self._pattern, self._restore_warning = frame.pattern, None
         background = self._background and self._background.on(frame.pattern)
         self._misfit = None
+        # An array's background stays in use while the array moves.
         if background and not frame.pattern.is_same_array(background.pattern):
             self._misfit = background.misfit(frame.pattern)
         background = None if self._misfit else background

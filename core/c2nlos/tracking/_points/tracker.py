@@ -8,6 +8,7 @@ import numpy as np
 
 from c2nlos._room.background import Background
 from c2nlos._room.model import Arrays
+from c2nlos._util.wording import named
 from c2nlos.localize._shortfall import strongest_rejected
 from c2nlos.localize.bands import Bands
 from c2nlos.localize.detect import Detector
@@ -86,9 +87,13 @@ class PointTracker(Tracker):
         """Return the strongest object that is followed but not reported, or else the best peak."""
         if not self._light.room.is_ready:
             return None
-        return self._tracks.strongest_unreported(*self._fit) or strongest_rejected(
-            *self._fit, "It shows in this frame, but a track needs it in the next one too."
-        )
+        if followed := self._tracks.strongest_unreported(*self._fit):
+            return followed
+        peak = strongest_rejected(*self._fit, "A track needs it to show in the next frame too.")
+        if peak and self.search.learn_background:
+            cure = f"With {named('learn_background')}, whatever stays still counts as the room."
+            return replace(peak, shortfall=f"{peak.shortfall} {cure}")
+        return peak
 
     def room_light(self) -> RoomLight | None:
         """Return the still light that is ignored, if any is."""
