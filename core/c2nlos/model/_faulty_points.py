@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_HOT_RATIO = 6.0  # Of a point's noise to that of the usual point.
+# A point is hot if even its quietest quarter of steps from bin to bin, which holds no object,
+# exceeds the usual point's mean step by this much. It then has about eight times the noise.
+_HOT_RATIO = 3.0
 _LEAST_VARIED = 20  # Had so many values been due to change, it is no chance if none does.
 _MOST_NAMED = 8
 
@@ -24,7 +26,8 @@ def faulty_points(values: NDArray[Any], measured: NDArray[np.bool_]) -> dict[int
     for k, point in enumerate(live):
         own = values[:, point, measured[point]].astype(np.float64)
         steps = np.abs(np.diff(own, axis=1, prepend=own[:, :1]))
-        lowest[k], spread[k], noise[k] = own.min(), steps.mean(), np.median(steps)
+        lowest[k], spread[k] = own.min(), steps.mean()
+        noise[k] = np.quantile(steps, 0.25, method="lower")
         varied[k] = np.count_nonzero(own > lowest[k])
     if not (varies := varied > 0).any():
         return {}
