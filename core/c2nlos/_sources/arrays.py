@@ -1,6 +1,6 @@
 """A MATLAB, HDF5 or NumPy file as an input: a still capture, a sequence or a background."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
@@ -10,6 +10,7 @@ from c2nlos._sources._nothing_seen import explained
 from c2nlos._sources.settings import with_search
 from c2nlos._sources.source import Kind, Source, Tracked
 from c2nlos._util.wording import all_named, named
+from c2nlos.captures._own_arrays import holds_still
 from c2nlos.captures._reading import OpenedCapture, open_capture
 from c2nlos.captures.containers import open_container
 from c2nlos.captures.options import CaptureOptions
@@ -31,7 +32,7 @@ _SUFFIXES = (".mat", ".npz", ".npy", ".h5", ".hdf5")
 
 
 class CaptureSource(Source):
-    """Histograms of a still scene, on a circle, a loop or a grid."""
+    """Histograms of a still scene, from a circle, a loop, a grid or any other wall points."""
 
     kind: ClassVar[Kind] = "capture"
 
@@ -66,25 +67,38 @@ class CaptureSource(Source):
         with self._opened() as opened:
             return Preview.of(opened.capture)
 
+    def _sinogram(self, opened: OpenedCapture) -> Sinogram:
+        sampler, radius_m = self._sampler(opened), self.options.radius_m
+        widest_m = min(sampler.span_m) / 2
+        if radius_m and radius_m > widest_m * 1.001:
+            raise InputError(
+                f"{named('radius_m')} is {radius_m:g} m, and the largest circle in its grid "
+                f"has {widest_m:g} m. To correct the grid's own size, give {named('size_m')}."
+            )
+        return sampler.sinogram(radius_m or widest_m, opened.is_counts)
+
     def sinogram(self, progress: Progress | None = None, of_grid: str = "") -> Sinogram:
         with self._opened() as opened:
             if of_grid and opened.capture.is_grid:
                 self.notes.tell(of_grid)
-            sampler, radius_m = self._sampler(opened), self.options.radius_m
-            widest_m = min(sampler.span_m) / 2
-            if radius_m and radius_m > widest_m * 1.001:
-                raise InputError(
-                    f"{named('radius_m')} is {radius_m:g} m, and the largest circle in its grid "
-                    f"has {widest_m:g} m. To correct the grid's own size, give {named('size_m')}."
-                )
-            return sampler.sinogram(radius_m or widest_m, opened.is_counts)
+            return self._sinogram(opened)
+
+    def sinogram_or_grid(
+        self, circle_will_do: Callable[[Sinogram], bool], progress: Progress | None = None
+    ) -> Sinogram | Grid:
+        with self._opened() as opened:
+            sinogram = self._sinogram(opened)
+            if not opened.capture.is_grid or circle_will_do(sinogram):
+                return sinogram
+            return opened.sampler().grid(opened.is_counts)
 
     def grid(self) -> Grid:
         with self._opened() as opened:
             if not opened.capture.is_grid:
                 raise InputError(
-                    "It holds one circle or loop, and this method needs a full grid. "
-                    f"Use {named('method', 'admm')}."
+                    f"Its wall points form a {opened.capture.scan}, and this method needs a full "
+                    "grid that is flat, regular and confocal. Leave out "
+                    f"{named('method')}, and one that suits the capture is chosen."
                 )
             return self._sampler(opened).grid(opened.is_counts)
 
@@ -96,6 +110,7 @@ class CaptureSource(Source):
         progress: Progress | None = None,
         background: "Background | File | None" = None,
         search: Mapping[str, object] | None = None,
+        smooth: bool = False,
     ) -> Tracked:
         try:
             with open_container(self.path) as file:
@@ -107,7 +122,8 @@ class CaptureSource(Source):
         raise InputError(
             f"{self} is a still capture or another array file: it holds {listing}. `c2nlos track` "
             "needs a recording, or a histogram sequence with `counts`, `laser_m`, `detector_m` and "
-            "`time_s`. For a still capture, use `c2nlos locate`, `image` or `volume`."
+            "`time_s`. For a still capture, use `c2nlos locate`, which gives its objects' "
+            "positions, or `image` or `volume`."
         )
 
     def background(
@@ -143,18 +159,19 @@ class SequenceSource(CaptureSource):
         progress: Progress | None = None,
         background: "Background | File | None" = None,
         search: Mapping[str, object] | None = None,
+        smooth: bool = False,
     ) -> Tracked:
         if background or self.options != CaptureOptions(config=self.options.config):
             raise InputError(
                 f"{self} is a histogram sequence, which holds its own wall points, timing and "
                 f"background. Leave out {all_named('radius_m', 'bin_ps', 'background')}."
             )
-        tracked = self._in_span(with_search(self.settings, search), progress)
+        tracked = self._in_span(with_search(self.settings, search), progress, smooth)
         yield from tracked if search is None else explained(tracked, self.notes)
 
-    def _in_span(self, settings: Settings, progress: Progress | None) -> Tracked:
+    def _in_span(self, settings: Settings, progress: Progress | None, smooth: bool) -> Tracked:
         span, used, time_s = self.span, 0, 0.0
-        for frame, result in track_sequence(self.path, settings, progress):
+        for frame, result in track_sequence(self.path, settings, progress, smooth):
             if (time_s := frame.time_s) > span.end_s:
                 break
             if time_s >= span.start_s or not span.start_s:  # Its own clock may begin before 0.
@@ -172,16 +189,19 @@ def kind_of_arrays(path: Path, options: CaptureOptions) -> type[Source]:
     with suppress(InputError), open_container(path) as file:
         if file.has("c2nlos_background"):
             return BackgroundSource
-        if holds_sequence(file) and options.variable is None:
+        if holds_sequence(file) and not holds_still(file) and options.variable is None:
             return SequenceSource
     return CaptureSource
 
 
 def track_sequence(
-    path: File, settings: Settings | None = None, progress: Progress | None = None
+    path: File,
+    settings: Settings | None = None,
+    progress: Progress | None = None,
+    smooth: bool = False,
 ) -> Tracked:
     """Yield every frame of a sequence with its objects. Of `settings`, `[search]` applies."""
     from c2nlos.pipeline.sequence_to_tracks import track_histograms  # It is slow to load.
 
     with open_sequence(path) as sequence:
-        yield from track_histograms(sequence, settings or Settings(), progress)
+        yield from track_histograms(sequence, settings or Settings(), progress, smooth)

@@ -1,7 +1,7 @@
 """What can be asked of any input file."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
@@ -83,16 +83,27 @@ class Source(ABC):
         progress: Progress | None = None,
         background: "Background | File | None" = None,
         search: Mapping[str, object] | None = None,
+        smooth: bool = False,
     ) -> Tracked:
         """Yield every frame in the span with its objects. `search` replaces keys of `[search]`.
 
         A caller that gives `search`, even an empty one, is searching on the user's behalf. If
         nothing is tracked, a note then says what was there.
+        With `smooth`, the tracks rest on the whole file, and the frames come without photons.
         """
 
     @abstractmethod
     def sinogram(self, progress: Progress | None = None, of_grid: str = "") -> Sinogram:
-        """Return its light on one circle or loop. `of_grid` is noted if it holds a full grid."""
+        """Return its light on one circle or loop, or in every view of a table.
+
+        `of_grid` is noted if it holds a full grid, of which this is only one circle.
+        """
+
+    def sinogram_or_grid(
+        self, circle_will_do: Callable[[Sinogram], bool], progress: Progress | None = None
+    ) -> "Sinogram | Grid":
+        """As `sinogram`, but return a full grid whole unless the circle inside it will do."""
+        return self.sinogram(progress)
 
     @abstractmethod
     def grid(self) -> "Grid":

@@ -16,6 +16,7 @@ from c2nlos.settings import Settings
 from c2nlos.settings.rig import TimeZero
 from c2nlos.settings.search import Search
 from c2nlos.tracking._choice import tracker_name
+from c2nlos.tracking._smoothing.passes import smoothed
 from c2nlos.tracking.localizer import Localizer, Result
 
 _SMALL_UNITS = {"milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
@@ -27,6 +28,7 @@ def track_histograms(
     sequence: HistogramSequence,
     settings: Settings,
     progress: Callable[[float], None] | None = None,
+    smooth: bool = False,
 ) -> Iterator[tuple[Frame, Result]]:
     """Yield every frame with its objects. Their `photons` are in the sequence's own unit."""
     stated, response, search = settings.time_zero, None, settings.search
@@ -39,18 +41,24 @@ def track_histograms(
     if frames.pattern.is_range_only:
         _log.warning("%s", RANGE_ONLY)
     tuning = for_array(TUNING, frames.background is not None)
-    localizer = Localizer(search, frames.background, tuning=tuning)
     said: set[str] = set()
-    for frame in frames:
-        result = localizer.step(frame)
+
+    def play(
+        make_localizer: Callable[..., Localizer], progress: Callable[[float], None] | None
+    ) -> Iterator[tuple[Frame, Result]]:
+        localizer = make_localizer(search, frames.background, tuning=tuning)
+        for frame in frames:
+            yield frame, localizer.step(frame)
+            warn_once(_log, localizer.warnings(), said)
+            if progress:
+                progress((frame.index + 1) / len(sequence.time_s))
+
+    for frame, result in smoothed(play, progress) if smooth else play(Localizer, progress):
         tracks, detections = (
             tuple(replace(each, photons=each.photons * frames.unit) for each in found)
             for found in (result.tracks, result.detections)
         )
         yield frame, replace(result, tracks=tracks, detections=detections)
-        warn_once(_log, localizer.warnings(), said)
-        if progress:
-            progress((frame.index + 1) / len(sequence.time_s))
 
 
 def _require_trackable(sequence: HistogramSequence, frames: SequenceFrames, search: Search) -> None:

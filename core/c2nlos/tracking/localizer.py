@@ -18,7 +18,7 @@ from c2nlos.model.response import Response
 from c2nlos.model.rig_errors import RigShare, with_rig_errors
 from c2nlos.model.room_light import RoomLight
 from c2nlos.model.scan_pattern import ScanPattern
-from c2nlos.model.track import Track
+from c2nlos.model.track import POSTURES, Track
 from c2nlos.settings.search import Search
 from c2nlos.tracking._choice import BUILT_IN, tracker_class, tracker_name
 from c2nlos.tracking._snapshot import MAX_BYTES, Snapshot
@@ -189,7 +189,7 @@ class Localizer:
 
     def _reported(self, tracks: Sequence[Track]) -> Sequence[Track]:
         if self._name not in BUILT_IN:
-            tracks = _as_plain_numbers(tracks, self._name)
+            tracks = as_plain_numbers(tracks, self._name)
         return tracks[: self._search.max_objects]
 
     def _configure(self, frame: Frame) -> None:
@@ -238,7 +238,7 @@ class Localizer:
         return misfit or self._background.motion_note
 
 
-def _as_plain_numbers(tracks: Sequence[Track], tracker: str) -> list[Track]:
+def as_plain_numbers(tracks: Sequence[Track], tracker: str) -> list[Track]:
     """Let a plug-in's tracks hold NumPy's numbers and arrays, which messages cannot."""
 
     def numbers(values: Any, count: int) -> Any:
@@ -247,6 +247,11 @@ def _as_plain_numbers(tracks: Sequence[Track], tracker: str) -> list[Track]:
             raise ValueError("a value is not a finite number")
         return tuple(plain.tolist())
 
+    def posture(value: object) -> str | None:
+        if value is not None and value not in POSTURES:
+            raise ValueError(f"the posture {value!r} is not None or one of {', '.join(POSTURES)}")
+        return None if value is None else str(value)
+
     try:
         return [
             Track(
@@ -254,7 +259,9 @@ def _as_plain_numbers(tracks: Sequence[Track], tracker: str) -> list[Track]:
                 numbers(track.position_m, 3),
                 numbers(track.velocity_m_s, 3),
                 numbers(track.covariance_m2, 9),
-                *numbers((track.extent_m, track.photons), 2),
+                numbers(track.extent_m, 1)[0],
+                numbers(track.photons, 1)[0],
+                posture(track.posture),
             )
             for track in tracks
         ]
