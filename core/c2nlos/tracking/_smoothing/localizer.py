@@ -12,7 +12,8 @@ import numpy as np
 from c2nlos._util.one_thread import ONE_THREAD
 from c2nlos._util.spool import Spool
 from c2nlos.errors import C2nlosError
-from c2nlos.localize.tuning import TUNING
+from c2nlos.localize.tuning import TUNING, Tuning
+from c2nlos.model._candidate import Candidate
 from c2nlos.model.frame import Frame
 from c2nlos.model.rig_errors import RigErrors, with_rig_errors
 from c2nlos.model.scan_pattern import ScanPattern
@@ -22,8 +23,6 @@ from c2nlos.tracking._smoothing.sightings import Revolution, sightings_of
 from c2nlos.tracking._smoothing.smoother import smooth
 from c2nlos.tracking._snapshot import Snapshot
 from c2nlos.tracking.localizer import Localizer, OnTracks, Result, as_plain_numbers
-
-_NEVER_FORGETS = replace(TUNING, room_memory_s=math.inf)
 
 
 class _Step(NamedTuple):
@@ -35,6 +34,7 @@ class _Step(NamedTuple):
     max_objects: int
     rig_errors: RigErrors
     new_scan: Frame | None  # The frame without its photons, if its scan differs from the last.
+    candidate: Candidate | None
 
 
 class _History(NamedTuple):
@@ -73,9 +73,11 @@ class SmoothingLocalizer(Localizer):
         files: ExitStack,
         earlier: "SmoothingLocalizer | None",
         *arguments: Any,
+        tuning: Tuning = TUNING,
         **keywords: Any,
     ) -> None:
-        super().__init__(*arguments, **keywords, tuning=TUNING if earlier else _NEVER_FORGETS)
+        never_forgets = replace(tuning, room_memory_s=math.inf)
+        super().__init__(*arguments, **keywords, tuning=tuning if earlier else never_forgets)
         self.has_learnt = False  # Whether the room was learnt in any stretch.
         self._is_learning = False  # Whether it is in this stretch.
         self._wants_detections = False  # `step` takes them itself, without the rig's errors.
@@ -109,8 +111,12 @@ class SmoothingLocalizer(Localizer):
             self._scan = frame.pattern
             new_scan = frame.with_photons(np.zeros_like(frame.turn, bool))
         limit, is_updated = self._search.max_objects, tracks is not None
+        with ONE_THREAD:
+            candidate = self._candidate() if is_updated and not tracks else None
         self._steps.append(
-            _Step(frame.index, frame.time_s, is_updated, limit, frame.rig_errors, new_scan)
+            _Step(
+                frame.index, frame.time_s, is_updated, limit, frame.rig_errors, new_scan, candidate
+            )
         )
         return result
 
@@ -118,7 +124,7 @@ class SmoothingLocalizer(Localizer):
         """Return the snapshot at the end of each stretch, or None for one that learnt nothing."""
         return itertools.chain(self._rooms, [self._learnt_room()])
 
-    def smoothed(self) -> Iterator[tuple[Frame, tuple[Track, ...]]]:
+    def smoothed(self) -> Iterator[tuple[Frame, Result]]:
         """Yield every frame, without its photons, and its smoothed tracks."""
         updates = itertools.chain.from_iterable(each.smoothed() for each in self._histories)
         for step in self._steps:
@@ -128,7 +134,7 @@ class SmoothingLocalizer(Localizer):
                 tracks = next(updates)[: step.max_objects] if step.is_updated else ()
                 tracks = with_rig_errors(tracks, scan.pattern, step.rig_errors)
             frame = replace(scan, index=step.number, time_s=step.time_s, usable=step.is_updated)
-            yield frame, tracks
+            yield frame, Result(tracks, candidate=step.candidate)
         next(updates, None)  # This lets the last tracker's count be checked.
 
     def _update(self, frame: Frame) -> Sequence[Track]:
