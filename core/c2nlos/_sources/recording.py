@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from c2nlos._arguments import File, Progress
+from c2nlos._sources._nothing_seen import explained
 from c2nlos._sources._timeline import Timeline, read_timeline
 from c2nlos._sources.playing import Watch, jobs_in_span, smooth_in_span, summed, track_in_span
 from c2nlos._sources.settings import configured
@@ -136,9 +137,11 @@ class RecordingSource(Source):
         if smooth:
             recording = self._to_play(search)
             start = self._first_background(recording, background)
-            return smooth_in_span(recording, start, background is None, self.notes, progress)
-        results = self.tracked_jobs(progress, background, search)
-        return ((job.frame, result) for job, result in results)
+            tracked = smooth_in_span(recording, start, background is None, self.notes, progress)
+        else:
+            results = self.tracked_jobs(progress, background, search)
+            tracked = ((job.frame, result) for job, result in results)
+        return tracked if search is None else explained(tracked, self.notes)
 
     def save_stretch(self, path: Path) -> float:
         """Copy the span into a new recording, and return its duration."""

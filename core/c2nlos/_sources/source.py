@@ -88,6 +88,8 @@ class Source(ABC):
     ) -> Tracked:
         """Yield every frame in the span with its objects. `search` replaces keys of `[search]`.
 
+        A caller that gives `search`, even an empty one, is searching on the user's behalf. If
+        nothing is tracked, a note then says what was there.
         With `smooth`, the tracks rest on the whole file, and the frames come without photons.
         """
 
