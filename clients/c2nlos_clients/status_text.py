@@ -1,7 +1,9 @@
 """The daemon's status, for a person to read."""
 
 from datetime import timedelta
+from typing import Any
 
+from c2nlos._util.wording import one_line
 from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.protocol.messages import Status
 
@@ -15,6 +17,11 @@ def _latency(latency_ms: dict[str, float]) -> str:
 
 def _listed(counts: dict[str, int]) -> str:
     return ", ".join(f"{name} {count:,}" for name, count in counts.items() if count) or "none"
+
+
+def _box_text(box: dict[str, Any]) -> str:
+    sides = ((axis, box[f"{axis}_m"]) for axis in "xyz")
+    return ", ".join("{} {:g} to {:g} m".format(axis, *side) for axis, side in sides if side)
 
 
 def calibration_text(status: Status) -> str:
@@ -67,7 +74,6 @@ def _detector_lines(pattern: ScanPattern, status: Status) -> list[str]:
 def status_text(status: Status) -> str:
     """Lay the status out in lines."""
     rates_hz, recording, search = status["rates_hz"], status["recording"], status["search"]
-    volume = ", ".join("{} {:g} to {:g} m".format(axis, *search[f"{axis}_m"]) for axis in "xyz")
     pattern = ScanPattern.from_keys(status.get("pattern", status))
     uptime = timedelta(seconds=round(status["uptime_s"]))
     target = search.get("target", "any")
@@ -77,12 +83,16 @@ def status_text(status: Status) -> str:
         "Rig": "; ".join(filter(None, rig)),
         "Scan": f"{pattern}, {rates_hz['frames']:.1f} revolutions a second",
         "Target": _TARGETS.get(target, target),
-        "Search": f"{volume}; false alarms {search['false_alarm_rate']:g}",
+        "Search": f"{_box_text(search)}; false alarms {search['false_alarm_rate']:g}",
         "Rates": f"{rates_hz['counts']:,.0f} counts a second, sync {rates_hz['sync'] / 1e6:g} MHz",
         "Recording": _RECORDING.format(**recording) if recording else "off",
         "Background": background_text(status),
     }
     lines = [f"{label:<11}{fact}" for label, fact in facts.items()]
+    lines += [
+        f"{'Zone':<11}{one_line(zone['name'])}: {_box_text(zone)}"
+        for zone in status.get("zones", ())
+    ]
     lines += _detector_lines(pattern, status)
     row = "{:<11}{:<11}{:>8}{:>7}{:>6}{:>19}  {}".format
     lines += [

@@ -3,6 +3,7 @@ function positions = c2nlos_receive(stream)
 %   POSITIONS has the protocol's keys as fields, among them frame, time_s and tracks. TRACKS is a
 %   struct array, empty when nothing is seen, with id, position_m, velocity_m_s, covariance_m2,
 %   extent_m, photons and posture, which is empty for anything but a person.
+%   On a stream of events, the fields are time_s, kind, name and track_id.
 %
 %   Messages come in order, so a slow loop falls behind before it misses any.
 
@@ -23,7 +24,9 @@ while has_more
     end
 end
 positions = unpack(frames{2}, 1);
-if isempty(positions.tracks)
+if ~isfield(positions, 'tracks')
+    return
+elseif isempty(positions.tracks)
     positions.tracks = struct('id', {}, 'position_m', {}, 'velocity_m_s', {}, ...
         'covariance_m2', {}, 'extent_m', {}, 'photons', {}, 'posture', {});
 else

@@ -1,8 +1,9 @@
-function stream = c2nlos_subscribe(address, timeout_s)
+function stream = c2nlos_subscribe(address, timeout_s, topic)
 %C2NLOS_SUBSCRIBE Connect to the positions that a c2nlos daemon publishes.
 %   STREAM = C2NLOS_SUBSCRIBE(ADDRESS, TIMEOUT_S) takes an address such as
 %   'tcp://127.0.0.1:5556', the default, and how long to wait to connect or for a
 %   message (10 s).
+%   With TOPIC 'events' as a third argument, it gives the events in place of the positions.
 %   Read with C2NLOS_RECEIVE(STREAM). CLEAR STREAM disconnects.
 %
 %   It speaks ZeroMQ's wire protocol (ZMTP 3.0) over tcpclient, so MATLAB needs no toolbox and
@@ -10,6 +11,7 @@ function stream = c2nlos_subscribe(address, timeout_s)
 
 if nargin < 1, address = 'tcp://127.0.0.1:5556'; end
 if nargin < 2, timeout_s = 10; end
+if nargin < 3, topic = 'positions'; end
 options = {'Timeout', timeout_s};
 if exist('OCTAVE_VERSION', 'builtin')
     pkg('load', 'instrument-control');
@@ -43,6 +45,6 @@ header = read_bytes(stream, 2);
 if ~any(strfind(char(read_bytes(stream, double(header(2)))), 'PUB'))
     error('c2nlos:connect', '%s does not publish. Give the address of the stream.', address);
 end
-topic = [1, double('positions')];
+topic = [1, double(char(topic))];
 write(stream, uint8([0, numel(topic), topic]));
 end

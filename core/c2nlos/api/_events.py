@@ -1,5 +1,6 @@
 """The files of `track --events`."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -19,7 +20,7 @@ def writing_events(tracked: Tracked, source: Source, asked: TrackRequest, path: 
     """Pass the results on. When they end, the events are at `path` and the arrivals beside it."""
     require_suffix(path, (".csv",))
     beside = path.with_suffix(".arrivals.csv")
-    outs = [asked.out] if isinstance(asked.out, File) else asked.out or ()
+    outs = [asked.out] if isinstance(asked.out, str | os.PathLike) else asked.out or ()
     if shared := {path.resolve(), beside.resolve()} & {Path(out).resolve() for out in outs}:
         raise InputError(
             f"{named('out')} and {named('events')} would both write {shared.pop()}. Rename one."

@@ -31,6 +31,16 @@ JOURNAL_TAG = "C2nlos_Journal"
 ATTACHMENTS_TAG = "C2nlos_Attachments"
 _CONTENTS_TAG = "C2nlos_Contents"
 
+# Commit 8c0a9b4 ignores all of a recording's settings if it meets one key that it does not know.
+# Keys that came later are therefore stored apart from those that it knows.
+_RELEASED_SECTIONS = """
+version calibration background scan detector time_zero wall mirrors uncertainty search devices
+picoharp tagger daq network storage supervision simulator
+"""
+_LATER_SIMULATOR_KEYS = ("tagger", "channels", "faults", "pulses")
+# If one of these is in use it stays, so that the older reader warns that it cannot obey.
+_LATER_MEASUREMENT_KEYS = (("detector", "channels"), ("search", "tracker"))
+
 
 @dataclass(frozen=True)
 class Embedded:
@@ -46,8 +56,10 @@ def embedded_tags(
     settings: Settings | None, attachments: Mapping[str, bytes], notes: Mapping[str, Any]
 ) -> dict[str, Value]:
     """Return the tags that hold everything but the journal."""
+    released, later = _split(settings) if settings else (None, {})
     contents = {
-        "settings": settings.model_dump(mode="json") if settings else None,
+        "settings": released,
+        "later_settings": later,
         "attachments": [[name, len(data)] for name, data in attachments.items()],
         "notes": dict(notes),
     }
@@ -55,6 +67,15 @@ def embedded_tags(
     if attachments:
         tags[ATTACHMENTS_TAG] = b"".join(attachments.values())
     return tags
+
+
+def _split(settings: Settings) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the settings that commit 8c0a9b4 knows, and the others by dotted key."""
+    data = settings.model_dump(mode="json")
+    later = {name: data.pop(name) for name in list(data) if name not in _RELEASED_SECTIONS.split()}
+    keys = [("simulator", key) for key in _LATER_SIMULATOR_KEYS]
+    keys += [(name, key) for name, key in _LATER_MEASUREMENT_KEYS if not data[name][key]]
+    return data, later | {f"{name}.{key}": data[name].pop(key) for name, key in keys}
 
 
 def journal_line(event: Event) -> bytes:
@@ -78,6 +99,9 @@ def read_embedded(tags: Mapping[str, Value], name: str, warnings: list[str]) -> 
         for label, length in contents["attachments"]:
             attachments[str(label)], rest = rest[:length], rest[length:]
         stored = contents["settings"]
+        for dotted, value in dict(contents.get("later_settings", {})).items():
+            section, _, key = dotted.rpartition(".")
+            (stored[section] if section else stored)[key] = value
         settings = None if stored is None else _stored_settings(stored)
         return Embedded(settings, attachments, dict(contents["notes"]), events)
     except (InputError, ValueError, TypeError, LookupError, RecursionError) as error:

@@ -43,8 +43,12 @@ class JobWriter:
         """Return the message."""
         steady = (steady_fields(job.frame), job.search, job.orders, job.zones)
         if steady != self._steady:
-            extras = {"run": self._run, "search": vars(job.search), "orders": job.orders}
-            extras["zones"] = [vars(zone) for zone in job.zones]
+            extras = {
+                "run": self._run,
+                "search": vars(job.search),
+                "orders": job.orders,
+                "zones": [vars(zone) for zone in job.zones],
+            }
             self._steady, self._packed = steady, pack("job", steady_part(job.frame) | extras)
         return bytes(self._packer.pack((self._packed, end_unix_ns, changing_part(job.frame))))
 
