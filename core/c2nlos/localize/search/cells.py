@@ -44,7 +44,9 @@ class CellPlan:
         middles_m = views.midpoints_m[:, :2].reshape(-1, _SAMPLES, 2)
         self.rows = len(middles_m)
         # The spot moves within a row, so finer bins would need more rows than there are.
-        smear_m = math.sqrt(middles_m.var(axis=1).sum(axis=1).mean())
+        # In a small array it does so only in the few rows that two views share.
+        usual = np.mean if pattern.array is None else np.median
+        smear_m = math.sqrt(usual(middles_m.var(axis=1).sum(axis=1)))
         self.bin_m = max(1.2 * fwhm_m, 1.7 * smear_m, 0.008)
         # A cell's cost grows with the detectors, so many of them must do with fewer cells.
         while self._cell_estimate(self.bin_m) > _MAX_CELLS / math.sqrt(pattern.detectors):
@@ -91,6 +93,8 @@ class CellPlan:
             count = math.ceil((high - low) / spacing_m)
             axis = low + (np.arange(count) + 0.5) * (high - low) / count
             axes.append(axis[axis**2 < high_m**2 + step_m2])
+        if self.pattern.is_range_only:
+            axes = [np.zeros(1), np.zeros(1)]
         xy = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
         base_m2 = (xy**2).sum(axis=1, keepdims=True) + self.radius_m**2
         lanes = np.rint((base_m2 + np.square(self._spans_m[2]) - low_m**2) / step_m2)
@@ -117,7 +121,8 @@ class CellPlan:
     def _spacings_m(self, high_m: float, step_m2: float) -> list[float]:
         # Near shells would hold most of the cells, and near objects are bright.
         change_m2 = _CELL_BINS * (1 + self.radius_m / high_m) * step_m2
-        return [change_m2 / (2 * aperture_m) for aperture_m in self._apertures_m]
+        # A small aperture hardly tells cells apart, but every shell must still hold some.
+        return [min(change_m2 / (2 * aperture_m), high_m) for aperture_m in self._apertures_m]
 
     def _cell_estimate(self, bin_m: float) -> float:
         cells = 0.0
