@@ -41,7 +41,11 @@ def address():
     def publish():
         while not (socket.poll(50) or is_over.is_set()):
             pass
-        if socket.poll(0) and socket.recv() == b"\x01positions":
+        wanted = socket.recv() if socket.poll(0) else None
+        if wanted == b"\x01events":
+            event = {"time_s": 1.5, "kind": "note", "name": "go", "track_id": None}
+            socket.send_multipart([b"events", msgpack.packb(event)])
+        if wanted == b"\x01positions":
             for frame in range(130):
                 body = {
                     "run": "a" * 32,
@@ -69,6 +73,12 @@ def test_matlab_receives_positions(address):
         disp([p.frame, p.tracks(3).id]); disp(p.tracks(3).position_m); disp(mod(p.end_unix_ns, 2))
     """)
     assert list(map(float, printed.split())) == [0, 1, 3, 70_002, 300, 0.25, -0.5, 2, 1]
+
+
+@needs_octave
+def test_matlab_receives_events(address):
+    code = f"e = c2nlos_receive(c2nlos_subscribe('{address}', 10, 'events')); disp(e.name)"
+    assert octave(code).strip() == "go"
 
 
 @needs_octave

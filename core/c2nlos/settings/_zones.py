@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from c2nlos.settings.base import Section, Span
 
@@ -43,4 +43,10 @@ def _few_and_distinct(zones: tuple[Zone, ...]) -> tuple[Zone, ...]:
     return zones
 
 
-Zones = Annotated[tuple[Zone, ...], AfterValidator(_few_and_distinct)]
+def _is_a_list(zones: object) -> object:
+    if isinstance(zones, dict):
+        raise ValueError("begin each zone with [[zones]], in double brackets")
+    return zones
+
+
+Zones = Annotated[tuple[Zone, ...], BeforeValidator(_is_a_list), AfterValidator(_few_and_distinct)]
