@@ -24,7 +24,7 @@ from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos.tracking._kalman_people import body
 from c2nlos.tracking._people.planes import BackWall
 from c2nlos.tracking._kalman_people.body import USUAL_BODY, BodyModel
-from c2nlos.tracking._people.indirect import ShadeDepth
+from c2nlos.tracking._people.corrections import ShadeDepth, ViewGains
 from c2nlos.tracking._kalman_people.dynamics import (
     AMBIENT,
     EACH,
@@ -120,37 +120,6 @@ class Fit:
 def _measured_states(people: int) -> Ints:
     firsts = range(SHARED, SHARED + EACH * people, EACH)
     return np.array([*range(SHARED), *(first + i for first in firsts for i in range(_MEASURED))])
-
-
-_VIEW_MEMORY_S, _VIEW_SIGMA = 5.0, 0.15
-
-
-class ViewGains:
-    """How bright people are in each view, which depends on the wall's paint and its slant."""
-
-    def __init__(self, views: int) -> None:
-        self.sums: Floats = np.zeros((2, views))
-        self.gains: Floats = np.ones(views)
-
-    def learn(self, light: Floats32, residual: Floats32, weights: Floats32, step_s: float) -> None:
-        """Take in a revolution, in which people were taken to give `light` by [view, cell]."""
-        at_unit_gain = light / self.gains.astype(np.float32)[:, None]
-        weighted = at_unit_gain * weights
-        information = np.einsum("vc,vc->v", weighted, at_unit_gain)
-        self.sums *= math.exp(-step_s / _VIEW_MEMORY_S)
-        self.sums[0] += np.einsum("vc,vc->v", weighted, residual) + information * self.gains
-        self.sums[1] += information
-        self._solve()
-
-    def restore(self, sums: Floats) -> None:
-        """Carry on from earlier sums."""
-        self.sums[:] = sums
-        self._solve()
-
-    def _solve(self) -> None:
-        numerator, denominator = self.sums + _VIEW_SIGMA**-2
-        gains = np.maximum(numerator / denominator, 0.1)
-        self.gains = gains / gains.mean()  # Their mean belongs to each person's brightness.
 
 
 class Crowd:

@@ -30,10 +30,11 @@ class Walk(NamedTuple):
     swerves_per_s: float = 1.5  # This often, the velocity changes suddenly
     swerve_m_s: float = 0.45  # by about this much.
     stroll_m_s: float = 0.4  # Anybody slower may face any way, and may come to rest
-    stops_per_s: float = 1.5  # this often.
+    stops_per_s: float = 0.7  # this often.
     brisk_m_s: float = 1.6  # Any speed above this fades
     slowing_s: float = 4.0  # over this time, unless the light says otherwise.
-    sway_m2_s: float = 0.002  # The trunk sways about the path.
+    sway_m2_s: float = 0.0007  # The trunk sways about the path.
+    facings_per_s: float = 3.0
     turn_rad2_s: float = 1.0  # Somebody who stands turns at random.
     brightness_per_s: float = 0.02  # The variance of its relative change.
     height_changes_per_s: tuple[float, float] = (5.0, 1.5)  # At rest, and walking.
@@ -44,7 +45,7 @@ WALK = Walk()
 _HEIGHT_SHARES = np.array(
     [[0.04, 0.04, 0.07, 0.09, 0.2, 0.42, 0.14], [0.001, 0.02, 0.06, 0.05, 0.22, 0.5, 0.15]]
 )
-RUN, LEAPV = 6, 3
+RUN, LEAPV = 4, 5
 _KERNEL = 0.3
 _FLICKER = 0.4  # Limbs and folds make the light of one block differ from the usual by this share.
 _LEAST_EFFECTIVE_SHARE = 0.08
@@ -116,13 +117,12 @@ def _move(
         )
         length = math.sqrt(along * along + across * across) + 1e-9
         ux, uz = (along * ux + across * uz) / length, (along * uz - across * ux) / length
-        if is_walking:  # A walker keeps their speed as they turn, and faces the way that they go.
-            speed, hx, hz = abs(along), ux, uz
+        # A walker keeps their speed as they turn, and soon faces the way that they go.
+        speed = abs(along) if is_walking else length * (chance[1, i] > walk.stops_per_s * step_s)
+        if is_walking and chance[1, i] < walk.facings_per_s * step_s:
+            hx, hz = ux, uz
         else:
-            speed, turn = (
-                length * (chance[1, i] > walk.stops_per_s * step_s),
-                turn_rad * normal[2, i],
-            )
+            turn = turn_rad * normal[2, i]
             hx, hz = particles[HEADING_X, i], particles[HEADING_Z, i]
             hx, hz = (
                 (hx + turn * hz) / math.sqrt(1 + turn**2),

@@ -4,12 +4,10 @@ import math
 
 import numpy as np
 
-from c2nlos._room.cells import CELL_M, neighbours
+from c2nlos._room.cells import CELL_M
 from c2nlos._util.arrays import Floats32
 from c2nlos._util.jit import compiled
 
-_SHADE_MEMORY_S, _USUAL_SHADE, _SHADE_SIGMA = 2.0, 0.5, 2.0
-SM = 25
 _LATE_FADE_M = 0.8  # Light that bounces once more fades over this much range.
 
 
@@ -54,35 +52,3 @@ def cover_of(x_m: float, z_m: float) -> float:
     """Return the share of a spot's light that a body stops, at x and z from the spot."""
     squared_m2 = x_m * x_m + z_m * z_m
     return 0.55 * z_m / math.sqrt(squared_m2) / (math.pi * (squared_m2 + 0.4))
-
-
-class ShadeDepth:
-    """How deep people's shadows are at each range, which depends on what stands behind them.
-
-    It is a recursive least-squares estimate with exponential forgetting and a Gaussian prior. It
-    keeps two `sums`: the information times the estimate, and the information.
-    """
-
-    def __init__(self, cells: int) -> None:
-        self.sums: Floats32 = np.zeros((2, cells), np.float32)
-        self.depth: Floats32 = np.zeros(cells, np.float32)
-
-    def learn(self, shade: Floats32, residual: Floats32, weights: Floats32, step_s: float) -> None:
-        """Take in a revolution, in which shadows of depth 1 would take away the light `shade`."""
-        weighted = shade * weights
-        information = np.einsum("vc,vc->c", weighted, shade)
-        self.sums *= np.float32(math.exp(-step_s / _SHADE_MEMORY_S))
-        self.sums[0] += information * self.depth - np.einsum("vc,vc->c", weighted, residual)
-        self.sums[1] += information
-        self._solve()
-
-    def restore(self, sums: Floats32) -> None:
-        """Carry on from earlier sums."""
-        self.sums[:] = sums
-        self._solve()
-
-    def _solve(self) -> None:
-        numerator, denominator = (np.convolve(each, np.hanning(SM).astype('f4'), 'same') for each in self.sums)
-        prior = _SHADE_SIGMA**-2
-        depth = (numerator + np.float32(_USUAL_SHADE * prior)) / (denominator + np.float32(prior))
-        self.depth = depth.clip(0, 8)

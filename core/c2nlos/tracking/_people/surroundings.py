@@ -12,8 +12,9 @@ from c2nlos._as_built.body import PERSON_M
 from c2nlos._room.cells import CELL_M, CellGrid, neighbours
 from c2nlos._room.in_cells import CellRoom, Unexplained
 from c2nlos._room.model import Arrays
-from c2nlos._util.arrays import Floats32
-from c2nlos.tracking._people.indirect import ShadeDepth, add_indirect, cover_of
+from c2nlos._util.arrays import Floats, Floats32
+from c2nlos.tracking._people.corrections import ShadeDepth, ViewGains
+from c2nlos.tracking._people.indirect import add_indirect, cover_of
 from c2nlos.tracking._people.matching import whiten
 from c2nlos.tracking._people.outline import within_reach
 from c2nlos.tracking._people.person import Person
@@ -36,7 +37,7 @@ _LATE_ERROR, _SHADE_ERROR, _ROOM_ERROR = 1.0, 0.5, 0.01
 # Those that may look just like another person: of limbs, of shadows, of shade and of the room.
 _LIMB_LEAK, _SHADOW_LEAK, _SHADE_LEAK, _ROOM_LEAK = 0.1, 0.3, 0.18, 0.004
 _LASTING = 4.0  # The errors of a body's model last for about this many blocks.
-GONE = 0
+VG, WALL_S = 3, 0
 _BAKED_LEAK, _LEARNT_LEAK = 0.1, 0.0
 
 
@@ -96,10 +97,14 @@ class Surroundings:
         self.wall: BackWall | None = None
         self.state, self._covariance = np.array([1.0, 0.0]), np.diag([0.2, 0.0]) ** 2
         self._shade = ShadeDepth(grid.shape[1])
-        self.view_gains = grid.gains
+        self._view_gains = ViewGains(grid.views)
         self._level, self._blocks = 0.0, 0
-        self._lately = np.zeros(grid.shape, np.float32)
         self._stale_shapes: list[int] = []
+
+    @property
+    def view_gains(self) -> Floats:
+        """How bright a body is in each view, apart from its distance and its bearing."""
+        return self.grid.gains * self._view_gains.gains
 
     @property
     def room_light(self) -> Floats32:
@@ -134,7 +139,7 @@ class Surroundings:
         is_due = (room.is_learning or not self._blocks) and math.isfinite(room.revolutions)
         seen = self.grid, room.photons, block.is_open, room.revolutions
         if is_due and self._blocks % _REVIEW_BLOCKS == 0:
-            self.set_wall(find_back_wall(*seen))
+            self.set_wall(find_back_wall(*seen) if room.age_s > WALL_S or not room.is_learning else None)
             if not self._is_floor_stated and (room.age_s > 2 or not room.is_learning) and (floor_m := find_floor_m(*seen)) is not None:
                 self.floor = Floor(floor_m, _FOUND_FLOOR_SIGMA_M)
                 if abs(floor_m - templates.floor_m) > _FOUND_FLOOR_SIGMA_M:
@@ -198,6 +203,9 @@ class Surroundings:
 
     def learn(self, block: Block, left: Residual, step_s: float, furniture: Sequence[Person]) -> None:
         """Update the depth of the shade, and the room, from what the people leave unexplained."""
+        if left.reaches:
+            direct = sum((person.light * person.confirmed for person in left.reaches), np.zeros_like(left.photons))
+            self._view_gains.learn(direct, left.photons, left.weights / VG, step_s)
         self._shade.learn(left.shade, left.photons, left.weights, step_s)
         if self.room.is_learning:
             # Where a person's light is, the errors of its model make the room harder to see.
@@ -206,20 +214,16 @@ class Surroundings:
                 left.is_open * left.photon_variance / (left.photon_variance + _LASTING * errors)
             )
             alone = self.room.photons + sum((each.light for each in furniture), left.photons) / np.float32(self.state[0])
-            if GONE:
-                self._lately += (left.photons - self._lately) * min(step_s / 0.1, 1)
-                near = self._lately + 2 * neighbours(self._lately)
-                gone = near < -3 * GONE * self.room.photons - 4 * np.sqrt(left.photon_variance / 2)
-                self.room._weights[gone] = np.minimum(self.room._weights[gone], 3 * block.revolutions)
             self.room.learn(None, Unexplained(alone, clarity, block.revolutions))
 
     def snapshot(self) -> Arrays:
         """Return what has been learnt, apart from the room's own light."""
-        return {"state": self.state, "shade_sums": self._shade.sums}
+        return {"state": self.state, "shade_sums": self._shade.sums, "view_sums": self._view_gains.sums}
 
     def restore(self, snapshot: Arrays) -> None:
         """Carry on from a snapshot in the same cells."""
         self.state = np.array(snapshot["state"], float).reshape(2)
+        self._view_gains.restore(snapshot["view_sums"])
         self._shade.restore(snapshot["shade_sums"])
 
     def _follow_power(
