@@ -355,7 +355,7 @@ def test_opening_every_dock_neither_widens_the_window_nor_makes_a_sliver(scripte
 
 def test_about_names_the_version_the_paper_and_the_licences(scripted):
     window = scripted()
-    press(window, "F1")
+    press(window, "Shift+F1")
     text = window.findChild(QMessageBox).text()
     assert all(words in text for words in (__version__, "ECCV 2020", "MIT", "GPL"))
 

@@ -76,7 +76,7 @@ class ScrubBar(QWidget):
         """Let it go."""
         self._playback.playing = self._was_playing
 
-    def paintEvent(self, event: QPaintEvent | None) -> None:
+    def paintEvent(self, _: QPaintEvent | None) -> None:
         """Paint the stretch and the marks, then the parts read and played, and the playhead."""
         playback, middle = self._playback, self.height() / 2
         px_per_s = (self.width() - 2 * _INSET_PX) / max(playback.duration_s, 1e-9)
