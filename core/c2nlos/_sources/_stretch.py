@@ -65,6 +65,10 @@ def _begin(
     room = {"background": back.background and back.background.to_bytes()}
     attachments = recording.attachments | room | {LEARNT_ROOM: back.snapshot()}
     origin = f"Cut from {recording.path.name}, beginning at {time_s:.3f} s."
-    notes = {"notes": f"{recording.notes.get('notes', '')}\n{origin}".strip()}
+    notes: dict[str, object] = {"notes": f"{recording.notes.get('notes', '')}\n{origin}".strip()}
+    # The copy's header is dated today, so the time of the measurement is noted apart.
+    created_unix_s = recording.created and recording.created.timestamp()
+    if began_unix_s := recording.notes.get("began_unix_s", created_unix_s):
+        notes["began_unix_s"] = began_unix_s + time_s
     kept = {name: data for name, data in attachments.items() if data}
     return PtuWriter(path, recording.stream, front.settings, kept, notes)

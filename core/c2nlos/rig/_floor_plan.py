@@ -111,7 +111,9 @@ class FloorPlan:
         (left, right), (_, far) = self.bounds_m
         (rig_x, rig_z), corner_m = self.rig_m, self.corner_m
         inwards = -1 if rig_x > 0 else 1
-        end_x, end_z = corner_m[corner_m[:, 1].argmax()]
+        # The corner's caption goes beside it, clear of the caption at the far edge.
+        label_x = corner_m[:, 0].max() if rig_x > 0 else corner_m[:, 0].min()
+        label_z = (corner_m[:, 1].max() + corner_m[:, 1].mean()) / 2
         rig = "rig (place assumed)" if self.wall == Wall() else "rig"
         corner = "corner" if self.corner.points_m else "corner (sketch)"
         far_side_m = left if rig_x > 0 else right
@@ -124,7 +126,7 @@ class FloorPlan:
             Shape(self._about_rig([(-1, -1), (-1, 1), (1, 1), (1, -1)]), palette.LASER),
             Caption((left, 0), "wall", palette.MUTED, (2, -10)),
             Caption((rig_x, rig_z + 2 * _RIG_M), rig, palette.LASER, (0, 9)),
-            Caption((end_x, end_z), corner, palette.MUTED, (6 * inwards, -9)),
+            Caption((label_x, label_z), corner, palette.MUTED, (-8 * inwards, -4)),
             Caption((far_side_m, far), "hidden from the rig", SHADOW, (-5 * inwards, -9)),
         ]
 
