@@ -15,12 +15,12 @@ from c2nlos.settings._zones import Zone
 from c2nlos.tracking._zone_watch import ZoneWatch
 from support.arrivals import WALKS, walk
 
-PERSON = {"target": "person", "room": {"photons": 3000}, "lead_s": 1.5}
+PERSON = {"target": "person", "rig": "demo-room.toml", "room": {"reflectance": 0.22}}
 CASES = {
     "point": ({"surface": "retro", "photons": 200}, {}),
     "dim point": ({"surface": "retro", "photons": 30}, {}),
-    "person": ({"shape": "person", "photons": 100}, PERSON),
-    "smoothed person": ({"shape": "person", "photons": 100}, PERSON | {"smooth": True}),
+    "person": ({"shape": "person", "reflectance": 0.5}, PERSON),
+    "smoothed person": ({"shape": "person", "reflectance": 0.5}, PERSON | {"smooth": True}),
 }
 
 

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 import c2nlos
+from c2nlos.settings.loading import config_folder, load_settings
 
 SPEED_M_S = 1.4
-# Where each walk starts and ends, as x and z, and a zone that begins 2.1 m along it.
+# Where each walk starts and ends, as x and z, and a zone that begins 2.8 m along it.
 WALKS = {
-    "along the wall": ((-1.8, 2.0), (1.8, 2.0), {"x_m": [0.3, 0.9], "z_m": [1.4, 2.6]}),
-    "towards the wall": ((0.3, 3.6), (0.3, 0.5), {"x_m": [-0.3, 0.9], "z_m": [1.1, 1.5]}),
+    "along the wall": ((-2.0, 2.0), (2.0, 2.0), {"x_m": [0.8, 1.2], "z_m": [1.4, 2.6]}),
+    "slanting in": ((-1.9, 3.5), (1.3, 1.1), {"x_m": [-0.4, 1.4], "z_m": [1.5, 1.82]}),
 }
-ARRIVES_S = 2.1 / SPEED_M_S
+ARRIVES_S = 2.8 / SPEED_M_S
 
 
 class Score(NamedTuple):
@@ -28,23 +29,19 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
-def walk(folder, name, body, seed=0, rig=None, room=None, lead_s=0.0, **options):
-    """Simulate and track a walk. For `lead_s` before it, the object paces near its start."""
+def walk(folder, name, body, seed=0, rig="sim.toml", room=None, **options):
+    """Simulate and track a walk. A `room` is first captured while it is empty."""
     start, end, box = WALKS[name]
     y_m = -0.325 if body.get("shape") == "person" else 0.0
-    step_m = np.subtract(end, start) / np.hypot(*np.subtract(end, start)) * SPEED_M_S * lead_s / 2
-    turns = [start + step_m, start] if lead_s else []
-    route = {"through_m": [[x, y_m, z] for x, z in [*turns, end]], "speed_m_s": SPEED_M_S}
-    walker = body | {"position_m": [start[0], y_m, start[1]], "route": route | {"then": "stop"}}
-    config = (rig or {}) | {
-        "zones": [box | {"name": "door"}],
-        "search.x_m": [-2.1, 2.1],
-        "simulator.seed": seed,
-    }
-    run, events, due_s = folder / "walk.ptu", folder / "walk.csv", lead_s + ARRIVES_S
+    route = {"through_m": [[end[0], y_m, end[1]]], "speed_m_s": SPEED_M_S, "then": "stop"}
+    walker = body | {"position_m": [start[0], y_m, start[1]], "route": route}
+    config = load_settings(config_folder() / rig).changed(
+        {"zones": [box | {"name": "door"}], "search.x_m": [-2.1, 2.1], "simulator.seed": seed}
+    )
+    run, events = folder / "walk.ptu", folder / "walk.csv"
     scene = {"room": room} if room else {}
     how = {"config": config, "force": True}
-    c2nlos.simulate(run, scene=scene | {"object": [walker]}, duration_s=due_s + 1.5, **how)
+    c2nlos.simulate(run, scene=scene | {"object": [walker]}, duration_s=ARRIVES_S + 1.5, **how)
     if room:
         options["background"] = folder / "empty.ptu"
         c2nlos.simulate(options["background"], scene=scene, duration_s=2.0, **how)
@@ -53,8 +50,10 @@ def walk(folder, name, body, seed=0, rig=None, room=None, lead_s=0.0, **options)
     told = np.reshape(
         [[row["time_s"], row["arrival_s"]] for row in rows(folder / "walk.arrivals.csv")], (-1, 2)
     ).astype(float)
-    told = told[(told[:, 0] >= due_s - 1) & (told[:, 0] < due_s)]
+    told = told[(told[:, 0] >= ARRIVES_S - 1) & (told[:, 0] < ARRIVES_S)]
     entered_s = float(found[0]["time_s"]) if found else np.nan
-    expected = 130 * min(1.0, entered_s - due_s + 1)
+    expected = 130 * min(1.0, entered_s - ARRIVES_S + 1)
     kinds = [row["kind"] for row in found]
-    return Score(kinds, entered_s - due_s, min(len(told) / expected, 1), told.sum(axis=1) - due_s)
+    return Score(
+        kinds, entered_s - ARRIVES_S, min(len(told) / expected, 1), told.sum(axis=1) - ARRIVES_S
+    )
