@@ -56,8 +56,8 @@ def test_the_recording_gives_the_events_that_were_published(daemon, cli):
         assert "all: x -2 to 2 m, z 0 to 4 m" in cli(*ctl, "status")[1]
         assert cli(*ctl, "zone", "all", "--remove")[0] == 0
         until(stream, live, "leave", "all")
-        assert "Noted in" in cli(*ctl, "note", "-5", "cm")[2]
-        until(stream, live, "note", "-5 cm")
+        assert "Noted in" in cli(*ctl, "note", "-5 cm high", "up")[2]
+        until(stream, live, "note", "-5 cm high up")
     c2nlos.track(daemon.ctl.stop_recording(), events=(path := daemon.folder / "events.csv"))
     listed = [(r["time_s"], r["kind"], r["name"].lstrip("'"), r["track_id"]) for r in rows(path)]
     published = [

@@ -83,7 +83,8 @@ def record(
         print(printable(_daemon(context).record(None if word == "start" else name, notes)))
 
 
-@verbs.command(context_settings={"ignore_unknown_options": True})  # A note may begin with a dash.
+# A note may begin with a dash, and an h anywhere in such a note would be taken for -h.
+@verbs.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})
 def note(
     context: typer.Context,
     words: Annotated[list[str], typer.Argument(metavar="TEXT", help="Up to 4000 characters.")],
