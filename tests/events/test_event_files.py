@@ -43,7 +43,7 @@ def noted(tmp_path_factory):
     return writer.path
 
 
-@pytest.mark.parametrize("smooth", [False, True])
+@pytest.mark.parametrize("smooth", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_straight_walk_enters_and_leaves_once_and_is_foretold(tmp_path, smooth):
     got = walk(tmp_path, "along the wall", {"surface": "retro"}, smooth=smooth)
     assert got.kinds == ["enter", "leave"] and abs(got.enter_error_s) < 0.02

@@ -19,6 +19,11 @@ from support.examples import EXAMPLES
 from support.live import PATIENT, collect, from_now, hit, live_daemon
 
 RIG = f"""{PATIENT}
+[scan]
+rate_hz = 20
+[simulator]
+wall_cps = 50e3
+ambient_cps = 5e3
 [[zones]]
 name = "right"
 x_m = [0.0, 2.0]

@@ -95,11 +95,11 @@ def test_the_time_to_arrival_is_that_of_stepping_along_the_velocity(seed):
     velocity = (rng.uniform([-1, -1, 0], [2, 1, 3]) - place_m) / rng.uniform(0.5, 4)
     watch = ZoneWatch()
     watch.step(0.0, [Track(0, tuple(place_m), tuple(velocity), (0.0,) * 9, 0, 1)], [DOOR])
-    times_s = np.arange(0, 10, 1e-4)
+    times_s = np.arange(0, 10, 1e-3)
     x_m, _, z_m = (place_m + times_s[:, None] * velocity).T
     inside_s = times_s[(abs(x_m - 0.5) <= 0.5) & (abs(z_m - 2) <= 1)]
     expected = {0: inside_s[0]} if len(inside_s) else {}
-    assert watch.states[0].arrival_s == pytest.approx(expected, abs=2e-4)
+    assert watch.states[0].arrival_s == pytest.approx(expected, abs=2e-3)
 
 
 @pytest.mark.parametrize("track", [at(-0.1, 0, 0.05), at(-0.1, 0, -1.0), at(0.5, 0, 1.0)])

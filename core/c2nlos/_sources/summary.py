@@ -36,9 +36,10 @@ def describe_stream(
 ) -> dict[str, Any]:
     """Read a whole recording. `recording` is `stored` with the settings to read it by."""
     duration_s, events = None, recording.events
-    timed = None
+    # The notes have a reading of their own, since the clock of a cut stretch starts again at 0.
+    has_notes = any(event.user_note is not None for event in events)
+    timed = read_timeline(recording).events if has_notes else []
     if recording.span != WHOLE:
-        timed = read_timeline(recording).events  # The clock of a cut stretch starts again at 0.
         recording, duration_s, events = _cut(recording)
     settings, stream = recording.settings or Settings(), recording.stream
     front = FrontEnd(settings, stream)
@@ -47,8 +48,6 @@ def describe_stream(
     for job in play(recording, front, progress):
         scanned_s += job.frame.period_s
         last = job.frame if job.frame.usable else last
-    if timed is None:
-        timed = front.take_events()
     counts, seen = ingest.counts(), ingest.alignment()
     if duration_s is None:
         counts["records"] = stored.records  # A T2 file has more than the words made from it.
