@@ -1,5 +1,7 @@
 """Visits to zones and times to arrival, from tracks that are made by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
@@ -100,6 +102,16 @@ def test_the_time_to_arrival_is_that_of_stepping_along_the_velocity(seed):
     inside_s = times_s[(abs(x_m - 0.5) <= 0.5) & (abs(z_m - 2) <= 1)]
     expected = {0: inside_s[0]} if len(inside_s) else {}
     assert watch.states[0].arrival_s == pytest.approx(expected, abs=2e-3)
+
+
+def test_the_swing_of_a_persons_steps_is_averaged_out():
+    def walking(t):
+        swing_m_s = 0.4 * np.sin(2 * np.pi * t / 0.5)
+        return [replace(at(1.4 * (t - 3), speed_m_s=1.4 + swing_m_s), posture="standing")]
+
+    watch = ZoneWatch()
+    watched(walking, 1.9, watch=watch)  # It ends as they are slowest, at 1.0 m/s.
+    assert watch.states[0].arrival_s[0] == pytest.approx(3 - 1.88, abs=0.1)
 
 
 @pytest.mark.parametrize("track", [at(-0.1, 0, 0.05), at(-0.1, 0, -1.0), at(0.5, 0, 1.0)])

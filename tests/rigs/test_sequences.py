@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.io
 
+import c2nlos
 from c2nlos.captures.sequence import describe_sequence, is_sequence, load_sequence, track_sequence
 from c2nlos.errors import InputError
 from c2nlos.settings import Settings
@@ -25,6 +26,13 @@ def errors_m(path, settings=None):
 def test_a_point_is_tracked_with_one_laser_spot_or_many(tmp_path, laser_m):
     np.savez(tmp_path / "s.npz", **sequence([MOVING], laser_m=laser_m))
     assert errors_m(tmp_path / "s.npz").max() < 0.03
+
+
+def test_a_sequence_gives_the_events_of_the_settings_zones(tmp_path):
+    np.savez(tmp_path / "s.npz", **sequence([MOVING]))
+    (rig := tmp_path / "rig.toml").write_text('[[zones]]\nname="all"\nx_m=[-2,2]\nz_m=[0,4]')
+    c2nlos.track(tmp_path / "s.npz", config=rig, events=tmp_path / "events.csv")
+    assert (tmp_path / "events.csv").read_text().endswith(",enter,all,0\n")
 
 
 def test_matlab_and_hdf5_files_give_what_numpy_files_do(tmp_path):

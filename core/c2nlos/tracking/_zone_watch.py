@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from c2nlos.model._events import RunEvent, ZoneState
-from c2nlos.model.track import Track
+from c2nlos.model.track import Track, Vector
 from c2nlos.settings._zones import Zone
 
 # A track has entered once it is more than a standard deviation inside, or inside for this long.
@@ -23,6 +23,7 @@ _LARGEST_SIGMA_M = 0.25  # Without a limit, a very uncertain track could never l
 _HANDOVER_S, _HANDOVER_M = 1.0, 0.5
 _HORIZON_S = 10.0
 _SLOWEST_M_S = 0.1  # The direction of a slower track is mostly noise.
+_GAIT_S = 0.25  # A person's velocity swings with each step, so it is averaged with this memory.
 
 _Sides = list[tuple[int, float, float]]  # The axis, and the box's two edges on it.
 
@@ -52,10 +53,14 @@ class ZoneWatch:
         self.states: tuple[ZoneState, ...] = ()
         self._visits: dict[str, dict[int, _Visit]] = {}  # By zone, then by the track's present id.
         self._born_s: dict[int, float] = {}
+        self._velocities: dict[int, Vector] = {}  # By id, those that arrivals are foretold from.
+        self._time_s = 0.0
 
     def step(self, time_s: float, tracks: Sequence[Track], zones: Sequence[Zone]) -> list[RunEvent]:
         """Take the next revolution's tracks, and return the events that have become certain."""
         self._born_s = {track.id: self._born_s.get(track.id, time_s) for track in tracks}
+        self._velocities = {track.id: self._steady_velocity(track, time_s) for track in tracks}
+        self._time_s = time_s
         before, self._visits = self._visits, {}
         events: list[RunEvent] = []
         states = []
@@ -68,7 +73,8 @@ class ZoneWatch:
                 if event := self._follow(zone.name, sides, visits, time_s, track):
                     events.append(event)
                 has_entered = track.id in visits and visits[track.id].entered_as is not None
-                if not has_entered and (wait_s := _arrival_s(sides, track)) is not None:
+                wait_s = _arrival_s(sides, track.position_m, self._velocities[track.id])
+                if wait_s is not None and not has_entered:
                     arrival_s[track.id] = wait_s
             inside = tuple(key for key, visit in visits.items() if visit.entered_as is not None)
             states.append(ZoneState(zone.name, inside, arrival_s))
@@ -80,6 +86,15 @@ class ZoneWatch:
     def end_visits(self) -> list[RunEvent]:
         """Make everybody leave, because the tracks and their clock are about to start again."""
         return self.step(0.0, (), ())
+
+    def _steady_velocity(self, track: Track, time_s: float) -> Vector:
+        """Return a person's exponential moving average of velocity, or anything else's velocity."""
+        if track.posture is None or track.id not in self._velocities:
+            return track.velocity_m_s
+        kept = math.exp((self._time_s - time_s) / _GAIT_S)
+        pairs = zip(self._velocities[track.id], track.velocity_m_s, strict=True)
+        x, y, z = (kept * old + (1 - kept) * new for old, new in pairs)
+        return x, y, z
 
     def _hand_over(
         self, name: str, visits: dict[int, _Visit], time_s: float, tracks: Sequence[Track]
@@ -165,16 +180,16 @@ def _is_within(sides: _Sides, track: Track, margin_m: float = 0.0, sigmas: float
     return True
 
 
-def _arrival_s(sides: _Sides, track: Track) -> float | None:
+def _arrival_s(sides: _Sides, position_m: Vector, velocity_m_s: Vector) -> float | None:
     """Return when a track will reach the box if it keeps its velocity, or None if it will not.
 
     This is the slab method: the track is in the box while it is between the edges on every axis.
     """
-    if math.hypot(*track.velocity_m_s) < _SLOWEST_M_S:
+    if math.hypot(*velocity_m_s) < _SLOWEST_M_S:
         return None
     first_s, last_s = 0.0, _HORIZON_S
     for axis, low_m, high_m in sides:
-        at_m, speed_m_s = track.position_m[axis], track.velocity_m_s[axis]
+        at_m, speed_m_s = position_m[axis], velocity_m_s[axis]
         if speed_m_s:
             near_m, far_m = (low_m, high_m) if speed_m_s > 0 else (high_m, low_m)
             first_s = max(first_s, (near_m - at_m) / speed_m_s)
