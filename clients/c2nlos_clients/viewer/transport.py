@@ -89,7 +89,7 @@ class ScrubBar(QWidget):
                 QRectF(start_px, 0, end_px - start_px, 2 * middle), QColor(theme.CHOSEN)
             )
         for kind, x_px in {(m["kind"], round(m["time_s"] * px_per_s)) for m in playback.marks}:
-            colour, top_px, _ = _MARKS[kind]
+            colour, top_px = _MARKS[kind][:2]
             painter.fillRect(QRectF(_INSET_PX + x_px - 1, middle + top_px, 2, 9), QColor(colour))
         for length_px, colour in (
             (self.width() - 2 * _INSET_PX, theme.RAISED),

@@ -59,6 +59,7 @@ class AnimationFigure:
         self._colours: dict[int, str] = {}
         self._recent: deque[tuple[float, Sequence[Track]]] = deque()
         self._white = 0.0
+        self._canvas: Any = None  # Matplotlib gives its methods no types.
 
     def draw(
         self,
@@ -86,7 +87,7 @@ class AnimationFigure:
     def _begin(self, plan: FloorPlan) -> None:
         self._plan = plan
         figure = Figure((SIZE_PX[0] / _DPI, SIZE_PX[1] / _DPI), _DPI, facecolor=palette.PANEL)
-        self._canvas: Any = FigureCanvasAgg(figure)
+        self._canvas = FigureCanvasAgg(figure)
         self._photons = figure.add_axes((0.06, 0.11, 0.375, 0.8))
         self._above = figure.add_axes((0.5, 0.11, 0.49, 0.8))
         near_m, far_m = plan.search.z_m
@@ -168,7 +169,10 @@ def _paint(axes: Axes, parts: Iterable[Shape | Caption]) -> list[Artist]:
     for part in parts:
         if isinstance(part, Caption):
             right_px, down_px = part.offset_px
-            look = _WORDS | {"color": part.colour, "ha": "left" if right_px >= 0 else "right"}
+            look: dict[str, Any] = _WORDS | {
+                "color": part.colour,
+                "ha": "left" if right_px >= 0 else "right",
+            }
             look |= {"xytext": (right_px, -down_px), "textcoords": "offset points", "va": "center"}
             artists.append(axes.annotate(part.text, part.at_m, **look))
         else:
