@@ -11,7 +11,7 @@ from c2nlos._room.background import MAP_ANGLES, Background, load_background
 from c2nlos._sources.opening import open_source
 from c2nlos.api.locating import Objects
 from c2nlos.captures.export import SINOGRAM_SUFFIXES, save_sinogram
-from c2nlos.files.kinds import kind_of
+from c2nlos.files.kinds import FIGURE_SUFFIXES, kind_of
 from c2nlos.files.tracks import Tracks
 from c2nlos.imaging.results import Image, Volume
 from c2nlos.model.response import Response
@@ -41,7 +41,7 @@ VOLUME = Volume(np.ones((4, 4, 4), np.float32), AXIS, AXIS, AXIS)
     ids=lambda result: result.kind,
 )
 def test_results_are_recognised(tmp_path, result):
-    for suffix in set(result.suffixes) - {".png"}:
+    for suffix in set(result.suffixes) - set(FIGURE_SUFFIXES):
         result.save(path := tmp_path / f"a{suffix}")
         assert kind_of(path) == result.kind
 
@@ -50,7 +50,7 @@ def test_the_truth_and_the_facts_are_recognised(run):
     truth = c2nlos.simulate("a.ptu", duration_s=0.02)
     assert kind_of(Path("a.truth.csv")) == "truth"
     for result in (truth, c2nlos.info(run)):
-        for suffix in set(result.suffixes) - {".png"}:
+        for suffix in set(result.suffixes) - set(FIGURE_SUFFIXES):
             result.save(path := Path(f"a{suffix}"))
             assert kind_of(path) == result.kind
 

@@ -99,7 +99,7 @@ def test_the_window_is_saved_with_its_text_as_text(scripted, tmp_path):
     save_as(window, "Ctrl+S", tmp_path / "a.svg")
     svg = ElementTree.parse(tmp_path / "a.svg")
     assert {"<b>door", "From above"} <= {each.text for each in svg.iterfind(".//{*}text")}
-    assert len(svg.findall("{*}svg")) >= 3  # Each plot is clipped.
+    assert len(svg.findall("{*}clipPath")) >= 3  # Each plot is clipped.
     save_as(window, "Ctrl+S", tmp_path / "a.pdf")
     assert b"/FontDescriptor" in (tmp_path / "a.pdf").read_bytes()
 
@@ -143,6 +143,7 @@ def recording(tmp_path_factory):
     return writer.path
 
 
+@pytest.mark.slow
 def test_playback_has_marks_stretches_backgrounds_and_settings(recording, show, tmp_path):
     window = show(file_window(recording), "people")
     playback, scrub = window.feed, window.player.transport.scrub

@@ -29,6 +29,7 @@ class PlaybackMenu:
     ) -> None:
         self.form: SettingsForm | None = None
         self._window, self._playback = menus.window, playback
+        # Released callers give no `tasks`, and then see the news in the terminal.
         self._tasks = tasks or BackgroundTasks(print, print)
         self._play = menus.add("Playback", "Play", "Space", playback.toggle, "Play or pause")
         self._loop = menus.add("Playback", "Loop", "L", self._set_looping)

@@ -25,7 +25,7 @@ def as_pdf(window: QWidget) -> bytes:
 def as_svg(window: QWidget) -> bytes:
     """Return an SVG document."""
     # Qt's SVG has no clipping, so a zoomed plot would spill over the rest of the window. Each is
-    # put in an <svg> of its own, which clips, and any notice that lies over it is drawn again.
+    # drawn apart and put in a clipped group, and any notice that lies over it is drawn again.
     plots = [each for each in window.findChildren(Canvas) if each.visibleRegion().rects()]
     notices = [panel.notice for panel in window.findChildren(Panel)]
     for plot in plots:
@@ -34,10 +34,14 @@ def as_svg(window: QWidget) -> bytes:
     for plot in plots:
         plot.show()
     inner = ""
-    for part in (*plots, *(each for each in notices if each.visibleRegion().rects())):
+    for n, part in enumerate([*plots, *(each for each in notices if each.visibleRegion().rects())]):
         at = window.mapFromGlobal(part.mapToGlobal(QPoint()))
-        inner += f'<svg x="{at.x()}" y="{at.y()}" width="{part.width()}" height="{part.height()}">'
-        inner += _svg_of(part).partition("</desc>")[2]
+        content = _svg_of(part).partition("</desc>")[2].replace("</svg>", "")
+        inner += (
+            f'<clipPath id="clip{n}"><rect width="{part.width()}" height="{part.height()}"/>'
+            f'</clipPath><g transform="translate({at.x()},{at.y()})" clip-path="url(#clip{n})">'
+            f"{content}</g>"
+        )
     whole = whole.replace("</svg>", f"{inner}</svg>")
     # Qt may name its font by an alias, such as "Sans Serif", that other programs do not know.
     return re.sub(r'(font-family="[^"]*)', r"\1, sans-serif", whole).encode()
