@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 PERSON_M = (0.5, 1.75)  # The width and the height that `BODY` is given for.
+WIDEST_BEARING_DEG = 70.0  # Farther from the wall's normal, too few views see a body to place it.
 
 
 class Part(NamedTuple):

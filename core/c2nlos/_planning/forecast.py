@@ -1,10 +1,12 @@
 """Whether a rig can track an object at some place, how well, and out to what distance."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from c2nlos._as_built.body import WIDEST_BEARING_DEG
 from c2nlos._planning.accuracy import Evidence, evidence, filtered_m2
 from c2nlos._planning.detectors import Detector
 from c2nlos._planning.photons import Budget, arrivals
@@ -26,7 +28,9 @@ _ACCELERATION_M2_S3 = {"person": 0.1, "plate": 0.02, "retro": 0.02}
 _BODY_ERROR_M = np.array([0.025, 0.05, 0.02])
 # A small object's track is seldom confirmed if one revolution's log-likelihood ratio is lower.
 _POINT_NATS = 4.0
-_PERSON_SEARCH_S = 0.25  # The search for people averages over about this long.
+# A person is found promptly if their light gives this log-likelihood ratio in this time, and is
+# this share of the room's light at their range.
+_PERSON_NATS, _PERSON_SEARCH_S, _PERSON_CONTRAST = 8.0, 0.25, 0.015
 _PERSON_LOST_M = 0.08  # If the planned error is larger, the real track often strays and is lost.
 
 
@@ -69,13 +73,13 @@ def forecast(detectors: Sequence[Detector], subject: Subject, at_m: Point) -> Fo
     sigmas_m[:, free] = np.sqrt([np.diag(covariance_m2), np.diag(track_m2)])
     sigmas_m = np.hypot(sigmas_m, _BODY_ERROR_M if is_person else _size_error_m(subject, at_m))
     error_m = float(np.linalg.norm(sigmas_m[1, free]))
-    # Each ratio is 1 at a threshold of the tracker, which `Tuning` explains.
+    # Each ratio is 1 at a threshold of the tracker.
     if is_person:
         margin = min(
-            told.nats * _PERSON_SEARCH_S / step_s / (TUNING.birth_sigmas**2 / 2),
-            told.own_counts / (TUNING.room_error * told.room_counts + 1e-100),
+            told.nats * _PERSON_SEARCH_S / step_s / _PERSON_NATS,
+            told.own_counts / (_PERSON_CONTRAST * told.room_counts + 1e-100),
             _PERSON_LOST_M / error_m,
-            at_m[2] / (TUNING.least_depth_ratio * abs(at_m[0]) + 1e-9),
+            WIDEST_BEARING_DEG / (math.degrees(math.atan2(abs(at_m[0]), at_m[2])) + 1e-9),
         )
     else:
         margin = min(

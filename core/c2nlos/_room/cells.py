@@ -21,6 +21,7 @@ from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.settings.search import Search
 
 CELL_M = 6 * BIN_M
+MOST_CELLS = 800  # That is 19 m, which is beyond any search volume.
 _VIEWS = (24, 36, 60, 120)  # Each divides the rows of a background.
 _LONGEST_VIEW_M = 0.16
 _MOST_POINTS = 64
@@ -62,7 +63,7 @@ class CellGrid:
         self._first = math.ceil(max(_NEAREST_M, frame.near_m) / CELL_M)
         self.start_m = self._first * CELL_M
         far_m = min(range_span_m(search, pattern)[1] + _BEHIND_M, float(frame.far_m.max()))
-        self.shape = (self.views, max(int((far_m - self.start_m) / CELL_M), 8))
+        self.shape = (self.views, min(max(int((far_m - self.start_m) / CELL_M), 8), MOST_CELLS))
         response = frame.response
         self.delay_m = float(response.shares @ np.minimum(response.offsets_m, 0.1))
         self.blur_m = response.fwhm_m / FWHM_PER_SIGMA

@@ -16,6 +16,7 @@ from c2nlos.model.room_light import RoomLight
 
 _STRETCH_CELLS = 4
 _SURVEY_S = 0.5
+_LEAST_WEIGHT_SHARE = 0.3  # A cell that somebody has long hidden is still not learnt in one block.
 
 
 class Unexplained(NamedTuple):
@@ -112,12 +113,11 @@ class LearntCells(CellRoom):
         """Move the mean towards this light."""
         step_s = remainder.revolutions * self._grid.period_s
         self.age_s += step_s
-        kept = math.exp(-step_s / min(self.age_s * EARLY, self._memory_s))
+        kept = math.exp(-step_s / min(2 * self.age_s, self._memory_s))
         self.revolutions = kept * self.revolutions + remainder.revolutions
         added = remainder.may_learn * np.float32(remainder.revolutions)
-        self._weights = np.maximum(
-            kept * self._weights + added, LEASTW * self.revolutions * (self._weights > 0) + 1e-9
-        )
+        least = _LEAST_WEIGHT_SHARE * self.revolutions * (self._weights > 0) + 1e-9
+        self._weights = np.maximum(kept * self._weights + added, least, dtype=np.float32)
         self.photons += added / self._weights * (remainder.photons - self.photons)
 
     def state(self) -> Arrays:
@@ -136,9 +136,6 @@ class LearntCells(CellRoom):
         self.revolutions, self.age_s = float(state["revolutions"]), float(state["age_s"])
         if not (self.revolutions > 0 and self.age_s > 0):
             raise ValueError("the room is from no revolution")
-
-
-EARLY, LEASTW = 1.0, 0.3
 
 
 def room_in_cells(

@@ -113,50 +113,43 @@ class Tuning:
     moved_sigmas: float = field(default=4.0, kw_only=True)
     """That movement, and a person's, must also be this many standard deviations."""
 
-    # People
-    birth_sigmas: float = 4.0
-    """The matched filter's threshold. A person of 10 photons a revolution reaches it in 0.25 s."""
+    # People. The fields marked as unused are those of an earlier filter, and are only accepted.
+    birth_sigmas: float = 4.0  # Unused.
+    scouted_nats: float = field(default=2.0, kw_only=True)
+    """The log odds at which the scout's cloud becomes a tentative person."""
     birth_nats: float = field(default=8.0, kw_only=True)
     """The highest score that a tentative track starts with, so that the filter must confirm it."""
-    scouted_nats: float = field(default=2.0, kw_only=True)
-    doubt_nats_per_s: float = field(default=10.0, kw_only=True)
-    fading_nats_per_s: float = field(default=1.5, kw_only=True)
-    person_coast_s: float = field(default=0.2, kw_only=True)
     pair_nats: float = field(default=15.0, kw_only=True)
+    """The evidence at which one cloud is split into two people who walk side by side."""
     person_trial_s: float = 3.0
-    """Time within which a person must be confirmed, which may include walking `walked_m`."""
+    """Time within which a person must be confirmed, which may include showing that they move."""
     least_trial_s: float = field(default=0.1, kw_only=True)
     """Time that the filter needs to settle on a person, before which nobody is confirmed."""
     person_reject_nats: float = field(default=-1.0, kw_only=True)
     """A tentative person ends if the score falls below this."""
+    person_coast_s: float = field(default=0.2, kw_only=True)
+    """The shortest time in which a person who has plainly gone is lost."""
+    life_nats: float = field(default=18.0, kw_only=True)
+    """While the room is learnt, the evidence of movement that tells a person from furniture."""
     walked_m: float = 0.25
-    """While the room is learnt, anything that has not gone this far may be furniture."""
-    resting_s: float = field(default=0.5, kw_only=True)
-    """The room is not learnt behind somebody who has stood still for this long."""
+    """Somebody whose range has changed by this much needs only a third of that evidence."""
     idle_nats_per_s: float = 4.0
-    """What is taken off a score each second, or a track whose light has faded would never end."""
+    """What is taken off a tentative score each second, so that noise never adds up to a person."""
+    fading_nats_per_s: float = field(default=1.5, kw_only=True)
+    """The same for a confirmed person, or a track whose light has faded would never end."""
+    doubt_nats_per_s: float = field(default=10.0, kw_only=True)
+    """What is taken off as well, while errors of the model could explain all of their light."""
     still_noise_nats: float = 10.0
     """The score that the noise in a capture can give a false person, over the capture's length."""
-    room_error: float = 0.015
-    """Share of the room's light that a change of the laser's power may leave unexplained."""
+    room_error: float = 0.015  # Unused, as are the next eight.
     dimmest_share: float = 0.1
-    """The least albedo of a person, over the brightest person's: black cloth beside white."""
     limb_share: float = 0.3
-    """What is added to that at the same range, where an arm could pass for a second person."""
     body_error: float = 0.09
-    """Share of a person's light that limbs may add nearby. A second person must outshine it."""
-    confirmed_leniency: float = field(default=0.5, kw_only=True)
-    """The last three are multiplied by this once a person is confirmed, to keep tracks steady."""
     least_depth_ratio: float = 0.35
-    """z over x of the most glancing place for a person. Beyond it, limbs pass for people."""
     late_error: float = 0.3
-    """Share of a person's light that may bounce off a floor or a wall without being modelled."""
     shade_error: float = 0.5
-    """The error in the depth of shadows, where the room was learnt with shadows in it."""
     apart_m: float = 0.3
-    """Two axes that are nearer to each other than this belong to one person."""
     crowded_s: float = 1.0
-    """Two confirmed people may be that near for this long, while they brush past each other."""
     remember_person_s: float = 3.0
     """A person who was hidden, and comes back within this time, keeps their id."""
     room_memory_s: float = 10.0

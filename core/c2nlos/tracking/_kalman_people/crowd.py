@@ -19,12 +19,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from c2nlos._room.cells import CellGrid, neighbours
-from c2nlos._room.model import Arrays
 from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos.tracking._kalman_people import body
-from c2nlos.tracking._people.planes import BackWall
 from c2nlos.tracking._kalman_people.body import USUAL_BODY, BodyModel
-from c2nlos.tracking._people.corrections import ShadeDepth, ViewGains
 from c2nlos.tracking._kalman_people.dynamics import (
     AMBIENT,
     EACH,
@@ -41,6 +38,8 @@ from c2nlos.tracking._kalman_people.dynamics import (
     Z,
 )
 from c2nlos.tracking._kalman_people.light_model import PeopleLight, people_light
+from c2nlos.tracking._people.corrections import ShadeDepth, ViewGains
+from c2nlos.tracking._people.planes import BackWall
 
 _MEASURED = VX  # One revolution's counts depend on this many of a person's states: not on velocity.
 _ITERATIONS = 3
@@ -243,27 +242,6 @@ class Crowd:
     def room_light(self, room: Floats32) -> Floats32:
         """Return the empty room's light at the laser's present power and ambient level."""
         return _scaled(room, self.state, self._level)
-
-    def snapshot(self) -> Arrays:
-        """Return all that the filter knows. People are in the order of `keys`."""
-        return {
-            "state": self.state,
-            "covariance": self.covariance,
-            "level": np.array(self._level),
-            "view_sums": self.view_gains.sums,
-            "shade_sums": self.shade.sums,
-        }
-
-    def restore(self, snapshot: Arrays, age_s: float) -> None:
-        """Carry on from a snapshot that was taken about `age_s` ago, in the same cells."""
-        people = (len(snapshot["state"]) - SHARED) // EACH
-        self.state, self.covariance = self._dynamics.predict(
-            snapshot["state"], snapshot["covariance"], age_s
-        )
-        self.keys = list(range(people))
-        self._level = float(snapshot["level"])
-        self.view_gains.restore(snapshot["view_sums"])
-        self.shade.restore(snapshot["shade_sums"])
 
     def _render(
         self, state: Floats, room: Floats32, wall: BackWall | None, derivatives: int

@@ -15,17 +15,16 @@ from itertools import islice
 import numpy as np
 
 from c2nlos._room.cells import CellGrid, neighbours
-from c2nlos._room.model import Arrays
 from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos._util.jit import compiled
 from c2nlos.localize.tuning import TUNING, Tuning
 from c2nlos.model.frame import Frame
 from c2nlos.settings.search import Search
 from c2nlos.tracking._kalman_people import body
-from c2nlos.tracking._people.planes import BackWall, find_back_wall
 from c2nlos.tracking._kalman_people.dynamics import WALK_M2_S3
 from c2nlos.tracking._kalman_people.light_model import people_light
 from c2nlos.tracking._kalman_people.search import FloorSearch
+from c2nlos.tracking._people.planes import BackWall, find_back_wall
 
 BLOCK_S = 0.16
 BLOCKS = 24
@@ -98,17 +97,6 @@ class FirstSeconds:
             changes += self._work
             self._work = None
         return any(changes)
-
-    def snapshot(self) -> Arrays:
-        """Return the blocks so far, with the paths that have been fitted to them."""
-        return {"blocks": self._counts, "paths_m": self.paths_m, "brightness": self._brightness}
-
-    def restore(self, snapshot: Arrays, room: Floats32) -> None:
-        """Carry on from a snapshot in the same cells, whose estimate of the room was `room`."""
-        self._counts = np.array(snapshot["blocks"], np.float32).reshape(-1, *self._grid.shape)
-        self._brightness, self.room = np.array(snapshot["brightness"], float), room
-        shape = len(self._counts), len(self._brightness), 2
-        self.paths_m = np.array(snapshot["paths_m"], float).reshape(shape)
 
     def _end_block(self, is_open: Floats32) -> None:
         block = self._sum / np.float32(self._size)

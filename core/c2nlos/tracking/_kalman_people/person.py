@@ -1,7 +1,6 @@
 """One followed person: where they are, whether they have walked, and whether they are real."""
 
 import math
-from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
@@ -14,7 +13,6 @@ from c2nlos.tracking.life import Life
 DEPTH_M = 0.2  # About how far a body reaches in range from its axis.
 _STILL_M = 0.12
 _SETTLING_S = 0.15  # A new track moves as its filter settles, and that is not walking.
-_ARM_M = 0.5
 
 
 class Person(Life):
@@ -52,20 +50,3 @@ class Person(Life):
             self._rest_m, self.still_s = place_m.copy(), 0.0
         if self.age_s > _SETTLING_S and not self.has_moved:
             self.note_place(place_m, covariance[:2, :2], self.tuning.walked_m)
-
-
-def least_brightness(
-    places_m: Floats, others: Iterable[Person], centre_x_m: float, tuning: Tuning
-) -> Floats:
-    """Return how bright a person must be at each x and z, not to be taken for a part of `others`.
-
-    A limb gives light at nearly its owner's range, and a second bounce gives light at any range.
-    """
-    centre_m = (centre_x_m, 0.0)
-    is_grazing = places_m[:, 1] < tuning.least_depth_ratio * np.abs(places_m[:, 0] - centre_x_m)
-    least = np.where(is_grazing, np.inf, 0.0)
-    for other in others:
-        apart_m = np.hypot(*(places_m - centre_m).T) - math.dist(other.state[:2], centre_m)
-        share = tuning.dimmest_share + tuning.limb_share * np.exp(-((apart_m / _ARM_M) ** 2))
-        least = np.maximum(least, share * other.brightness)
-    return least

@@ -34,8 +34,8 @@ class Walk(NamedTuple):
     brisk_m_s: float = 1.6  # Any speed above this fades
     slowing_s: float = 4.0  # over this time, unless the light says otherwise.
     sway_m2_s: float = 0.0007  # The trunk sways about the path.
-    facings_per_s: float = 3.0
-    turn_rad2_s: float = 1.0  # Somebody who stands turns at random.
+    facings_per_s: float = 3.0  # This often, a walker turns to face the way that they go.
+    turn_rad2_s: float = 1.0  # Otherwise the heading is a random walk.
     brightness_per_s: float = 0.02  # The variance of its relative change.
     height_changes_per_s: tuple[float, float] = (5.0, 1.5)  # At rest, and walking.
 
@@ -45,11 +45,13 @@ WALK = Walk()
 _HEIGHT_SHARES = np.array(
     [[0.04, 0.04, 0.07, 0.09, 0.2, 0.42, 0.14], [0.001, 0.02, 0.06, 0.05, 0.22, 0.5, 0.15]]
 )
-RUN, LEAPV = 4, 5
-_KERNEL = 0.3
+_RUNNER_EVERY = 4  # One in so many newborn particles runs, at 2 to 5 m/s.
+_KERNEL_SHARE = 0.3  # The width of the regularizing kernel, over that of the cloud.
 _FLICKER = 0.4  # Limbs and folds make the light of one block differ from the usual by this share.
-_LEAST_EFFECTIVE_SHARE = 0.08
-_LEAP_M, _LEAP_NATS, _LEAP_EVERY = 0.4, 3.0, 16
+_LEAST_EFFECTIVE_SHARE = 0.08  # Of the particles, after one block's weighing.
+# One in so many particles leaps in each block, by about this far, at this cost in prior.
+_LEAP_EVERY, _LEAP_M, _LEAP_NATS = 16, 0.4, 3.0
+_SHORTEST_LEAP_S = 0.2  # A leap stands for an error in velocity that has lasted at least this long.
 
 
 class Moments(NamedTuple):
@@ -69,7 +71,7 @@ def scattered(box_m: Floats, count: int, rng: np.random.Generator) -> Floats32:
     heading = np.float32(2 * np.pi) * chance[2]
     particles[HEADING_X], particles[HEADING_Z] = np.sin(heading), np.cos(heading)
     speed_m_s = np.abs(0.7 + 0.6 * rng.standard_normal(count, np.float32))
-    speed_m_s[::RUN] = 2 + 3 * rng.random(len(speed_m_s[::RUN]))
+    speed_m_s[::_RUNNER_EVERY] = 2 + 3 * rng.random(len(speed_m_s[::_RUNNER_EVERY]))
     particles[VX : VZ + 1] = speed_m_s * particles[HEADING_X : HEADING_Z + 1]
     shares = _HEIGHT_SHARES.sum(axis=0).cumsum()
     particles[HEIGHT] = np.searchsorted(shares, chance[3] * shares[-1])
@@ -100,21 +102,17 @@ def _move(
     chance: Floats32,
 ) -> None:
     sway_m, turn_rad = math.sqrt(walk.sway_m2_s * step_s), math.sqrt(walk.turn_rad2_s * step_s)
-    along_m_s, across_m_s = (
-        math.sqrt(walk.along_m2_s3 * step_s),
-        math.sqrt(walk.across_m2_s3 * step_s),
-    )
+    along_m_s = math.sqrt(walk.along_m2_s3 * step_s)
+    across_m_s = math.sqrt(walk.across_m2_s3 * step_s)
     for i in range(particles.shape[1]):
         old_x, old_z = particles[VX, i], particles[VZ, i]
         speed = math.sqrt(old_x * old_x + old_z * old_z)
         is_walking = speed > walk.stroll_m_s
         ux, uz = (old_x / speed, old_z / speed) if speed > 1e-3 else (0.0, 1.0)
         swerve = walk.swerve_m_s * (chance[0, i] < walk.swerves_per_s * step_s)
-        haste = max(speed / walk.brisk_m_s, 1.0)
-        along, across = (
-            speed + haste * normal[0, i] * (along_m_s + swerve),
-            haste * normal[1, i] * (across_m_s + swerve),
-        )
+        haste = max(speed / walk.brisk_m_s, 1.0)  # A runner's velocity changes faster.
+        along = speed + haste * normal[0, i] * (along_m_s + swerve)
+        across = haste * normal[1, i] * (across_m_s + swerve)
         length = math.sqrt(along * along + across * across) + 1e-9
         ux, uz = (along * ux + across * uz) / length, (along * uz - across * ux) / length
         # A walker keeps their speed as they turn, and soon faces the way that they go.
@@ -123,11 +121,9 @@ def _move(
             hx, hz = ux, uz
         else:
             turn = turn_rad * normal[2, i]
-            hx, hz = particles[HEADING_X, i], particles[HEADING_Z, i]
-            hx, hz = (
-                (hx + turn * hz) / math.sqrt(1 + turn**2),
-                (hz - turn * hx) / math.sqrt(1 + turn**2),
-            )
+            hx = particles[HEADING_X, i] + turn * particles[HEADING_Z, i]
+            hz = particles[HEADING_Z, i] - turn * particles[HEADING_X, i]
+            hx, hz = hx / math.sqrt(1 + turn**2), hz / math.sqrt(1 + turn**2)
         speed -= max(speed - walk.brisk_m_s, 0.0) * min(step_s / walk.slowing_s, 1.0)
         particles[X, i] += (old_x + speed * ux) * step_s / 2 + sway_m * normal[3, i]
         particles[Z, i] += (old_z + speed * uz) * step_s / 2 + sway_m * normal[4, i]
@@ -146,10 +142,10 @@ def _move(
             particles[HEIGHT, i] = new
 
 
-def swing(particles: Floats32, centre_x_m: float, along_arc_m: Floats32) -> None:
-    """Move particles along their arcs of equal range from the scan's centre."""
+def swing(particles: Floats32, centre_x_m: float | Floats, along_arc_m: Floats | Floats32) -> None:
+    """Move particles along their arcs of equal range from a point of the wall."""
     x, z = particles[X] - centre_x_m, particles[Z]
-    range_m = np.hypot(x, z)
+    range_m = np.hypot(x, z) + 1e-6
     bearing = np.arctan2(x, z) + along_arc_m / range_m
     particles[X], particles[Z] = centre_x_m + range_m * np.sin(bearing), range_m * np.cos(bearing)
 
@@ -161,16 +157,25 @@ def leap(particles: Floats32, centre_x_m: float, rng: np.random.Generator) -> Fl
     model, it finds its way back once the light is clear enough to outweigh the prior.
     """
     few, nats = particles[:, 1::_LEAP_EVERY], np.zeros(particles.shape[1], np.float32)
-    before = few[: Z + 1].copy()
-    swing(
-        few,
-        centre_x_m + rng.uniform(-0.5, 0.5, few.shape[1]),
-        _LEAP_M * rng.standard_normal(few.shape[1], np.float32),
-    )
-    few[VX : VZ + 1] += (few[: Z + 1] - before) * (LEAPV * rng.random(few.shape[1], np.float32))
+    before, count = few[: Z + 1].copy(), few.shape[1]
+    # A wrong cloud may fit only the views on one side of the scan, so the arcs' centres vary.
+    swing(few, centre_x_m + rng.uniform(-0.5, 0.5, count), _LEAP_M * rng.standard_normal((count,)))
+    few[VX : VZ + 1] += (few[: Z + 1] - before) * rng.random(count) / _SHORTEST_LEAP_S
     few[BRIGHTNESS_VARIANCE] += np.square(0.5 * few[BRIGHTNESS])
     nats[1::_LEAP_EVERY] = -_LEAP_NATS
     return nats
+
+
+def halves(
+    particles: Floats32, centre_x_m: float, half_gap_m: float, rng: np.random.Generator
+) -> list[Floats32]:
+    """Return two clouds of half the brightness, one to each side of this one."""
+    both = [particles.copy(), particles.copy()]
+    for half, side in zip(both, (-1, 1), strict=True):
+        half[BRIGHTNESS] /= 2
+        half[BRIGHTNESS_VARIANCE] = np.square(0.4 * half[BRIGHTNESS])
+        swing(half, centre_x_m, side * (half_gap_m + 0.08 * rng.standard_normal(half.shape[1:])))
+    return both
 
 
 def amplitude_nats(
@@ -178,10 +183,8 @@ def amplitude_nats(
 ) -> Floats32:
     """Return the log-likelihood ratio of a template whose amplitude has a Gaussian prior."""
     excess, spread = score - mean * information, 1 + variance * information
-    return (
-        np.asarray(mean * (score + excess) + variance * excess * excess / spread - np.log(spread))
-        / 2
-    )
+    twice = mean * (score + excess) + variance * excess * excess / spread - np.log(spread)
+    return np.asarray(twice / 2)
 
 
 def weigh(
@@ -198,7 +201,7 @@ def weigh(
     pull = (score - mean * information) / spread
     now = np.maximum(mean + now_variance * pull, 0)
     mean[:] = np.maximum(mean + variance * pull, np.maximum(0.5 * mean, least))
-    variance -= variance * variance * information / spread
+    variance *= 1 - variance * information / spread
     return nats, now
 
 
@@ -222,7 +225,8 @@ def tempered_weights(nats: Floats32) -> Floats32:
 def resampled(weights: Floats32, count: int, rng: np.random.Generator) -> Ints:
     """Return which particles to keep, by systematic resampling."""
     below = np.cumsum(weights, dtype=float)
-    return np.searchsorted(below, (np.arange(count) + rng.random()) * (below[-1] / count))
+    places = (np.arange(count) + rng.random()) * (below[-1] / count)
+    return np.asarray(np.searchsorted(below, places))
 
 
 def regularize(particles: Floats32, summary: Moments, rng: np.random.Generator) -> None:
@@ -232,8 +236,10 @@ def regularize(particles: Floats32, summary: Moments, rng: np.random.Generator) 
     """
     motion, mean = particles[: VZ + 1], summary.mean[: VZ + 1, None].astype(np.float32)
     root = np.linalg.cholesky(summary.covariance[: VZ + 1, : VZ + 1] + 1e-9 * np.eye(VZ + 1))
-    motion += (math.sqrt(1 - _KERNEL**2) - 1) * (motion - mean)
-    motion += (_KERNEL * root).astype(np.float32) @ rng.standard_normal(motion.shape, np.float32)
+    motion += (math.sqrt(1 - _KERNEL_SHARE**2) - 1) * (motion - mean)
+    motion += (_KERNEL_SHARE * root).astype(np.float32) @ rng.standard_normal(
+        motion.shape, np.float32
+    )
 
 
 def moments(particles: Floats32) -> Moments:

@@ -21,7 +21,7 @@ from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
 from c2nlos.tracking._people.cloud import Moments
 from c2nlos.tracking._people.crowd import Crowd
-from c2nlos.tracking._people.person import Estimate, reported
+from c2nlos.tracking._people.estimate import Estimate, reported
 from c2nlos.tracking._people.surroundings import Block
 
 _REVERSED = np.array([1.0, 1.0, -1.0, -1.0, 1.0])  # Backwards in time, velocities change sign.
@@ -38,7 +38,7 @@ Pair = tuple[Estimate | None, Estimate | None]  # From the forward pass and from
 
 @dataclass
 class _Stretch:
-    """A part of the recording over which the settings, the background and the scan were the same."""
+    """A part of the recording with the same settings, background and scan throughout."""
 
     crowd: Crowd
     search: Search
@@ -143,7 +143,7 @@ def _joined_ids(
     """
     shared: Counter[tuple[tuple[int, int], ...]] = Counter()
     groups: dict[tuple[int, int], set[tuple[int, int]]] = {}
-    seen_together = set()
+    seen_together: set[tuple[tuple[int, int], tuple[int, int]]] = set()
     for pairs in blocks:
         names = [tuple((side, each.id) for side, each in enumerate(pair) if each) for pair in pairs]
         shared.update(both for both in names if len(both) == 2)
@@ -192,7 +192,7 @@ def multiplied(first: Moments, second: Moments) -> Moments:
     gain = a @ np.linalg.inv(a + b)
     covariance = a - gain @ a
     # If the gap is more than chance allows, then one of them is wrong, and either could be.
-    surprise = gap[:2] @ np.linalg.solve((a + b)[:2, :2], gap[:2])
+    surprise = float(gap[:2] @ np.linalg.solve((a + b)[:2, :2], gap[:2]))
     covariance += np.outer(gap, gap) / 4 * max(1 - 4 / max(surprise, 1e-9), 0)
     return Moments(first.mean + gain @ gap, covariance)
 

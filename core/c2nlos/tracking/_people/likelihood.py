@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from c2nlos._as_built.body import PERSON_M
+from c2nlos._as_built.body import PERSON_M, WIDEST_BEARING_DEG
 from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos.settings.search import Search
 from c2nlos.tracking._people import cloud
@@ -17,7 +17,6 @@ from c2nlos.tracking._people.sight import Sight
 from c2nlos.tracking._people.surroundings import Surroundings
 from c2nlos.tracking._people.templates import FACINGS_RAD, Table
 
-WIDEST_BEARING_DEG = 70.0  # From the wall's normal. Beyond it, too few views see a person.
 _MARGIN_M = 0.5  # People just outside the search volume are followed, so that they mislead nobody.
 _NEAREST_M = 0.3
 _DRAWN = 20  # A cloud's light is the mean of this many of its particles.
@@ -55,7 +54,7 @@ class Likelihood:
     def __init__(self, around: Surroundings, search: Search, rng: np.random.Generator) -> None:
         self._around, self._rng = around, rng
         self._sight = Sight(around.grid, around.templates)
-        self._box_m = np.array([search.x_m, search.z_m]) + [-_MARGIN_M, _MARGIN_M]
+        self._box_m: Floats = np.add([search.x_m, search.z_m], (-_MARGIN_M, _MARGIN_M))
         self._box_m[1, 0] = max(self._box_m[1, 0], _NEAREST_M)
 
     @property
@@ -156,13 +155,10 @@ class Likelihood:
                 )
             nats += shadow_nats
         self._add_prior(nats, particles, others)
-        return Verdict(
-            nats,
-            brightness,
-            strength,
-            1 / (1 + place_blocks * doubt),
-            1 / (1 + existence_blocks * doubt),
+        trusts = (
+            np.asarray(1 / (1 + blocks * doubt)) for blocks in (place_blocks, existence_blocks)
         )
+        return Verdict(nats, brightness, strength, *trusts)
 
     def _add_prior(self, nats: Floats32, particles: Floats32, others: Sequence[Person]) -> None:
         """Penalize particles that stand inside somebody else, or where nobody can be."""

@@ -25,7 +25,7 @@ from c2nlos.tracking._people.templates import CELLS, LEAD, Table
 _KEPT = math.exp(-CELL_M / 0.5)
 # What `whiten` gives for each cell.
 # They lie in one row at fixed offsets, since the compiler can then use vector instructions.
-_STRIDE = 848
+_STRIDE = 848  # At least `MOST_CELLS + CELLS`.
 _SMOOTH, _GAIN, _WEIGHT, _RESIDUAL, _ERROR = (np.uint64(part * _STRIDE) for part in range(5))
 _INFORMATION, _LEAK, _MEAN = (np.uint64(part * _STRIDE) for part in range(1, 4))
 
@@ -100,8 +100,8 @@ def _spans(shapes: Ints, nodes: Floats32, count: int, lows: Ints, sizes: Ints) -
     """Find the first node that each shape needs in one view, and how many, in whole vectors."""
     lows[:], sizes[:] = count, -count
     for guess in range(len(shapes)):
-        shape, node = np.uint64(shapes[guess]), np.int64(nodes[guess])
-        lows[shape], sizes[shape] = min(lows[shape], node), max(sizes[shape], node)
+        its, node = np.uint64(shapes[guess]), np.int64(nodes[guess])
+        lows[its], sizes[its] = min(lows[its], node), max(sizes[its], node)
     for shape in range(len(lows)):
         sizes[shape] = min(max((sizes[shape] - lows[shape] + 9) // 8 * 8, 0), count)
         lows[shape] = min(lows[shape], count - sizes[shape])
@@ -137,16 +137,14 @@ def _match(
                     own[j + _INFORMATION] += innovation * innovation * cells[at + _WEIGHT]
                     own[j + _LEAK] += abs(innovation) * cells[at + _ERROR]
         for guess in range(len(shapes)):
-            shape, node = np.uint64(shapes[guess]), np.int64(nodes[view, guess])
+            its, node = np.uint64(shapes[guess]), np.int64(nodes[view, guess])
             gain, late = gains[view, guess], nodes[view, guess] - np.float32(node)
-            early, j = np.float32(1) - late, np.uint64(node - lows[shape])
-            then = j + np.uint64(1)
-            out[0, guess] += gain * (early * sums[shape, j] + late * sums[shape, then])
-            information = (
-                early * sums[shape, j + _INFORMATION] + late * sums[shape, then + _INFORMATION]
-            )
-            out[1, guess] += gain * gain * information
-            out[2, guess] += gain * sums[shape, j + _LEAK]
+            early, near = np.float32(1) - late, np.uint64(node - lows[its])
+            far = near + np.uint64(1)
+            out[0, guess] += gain * (early * sums[its, near] + late * sums[its, far])
+            information = early * sums[its, near + _INFORMATION]
+            out[1, guess] += gain * gain * (information + late * sums[its, far + _INFORMATION])
+            out[2, guess] += gain * sums[its, near + _LEAK]
 
 
 @compiled

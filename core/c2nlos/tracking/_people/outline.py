@@ -9,10 +9,9 @@ from c2nlos._room.cells import CELL_M
 from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos._util.jit import compiled
 
-_REACH_M = 0.18
+_REACH_M = 0.18  # Limbs become rarer by a factor of e over this distance from the body's light.
 _OFFSETS = np.arange(-24, 26)  # The cells that limbs can reach, counted from the body's axis.
 # How much of a body's light limbs may add to one of those cells, or take from it.
-LIMB = 1.0
 _LIMB_SHARES = 0.015 + 0.04 * np.exp(-np.square((_OFFSETS * CELL_M + 0.05) / 0.2))
 # Half the distance between two people side by side, and between the halves of one person.
 HALF_GAPS_M, _ONE_PERSON_M = np.array([0.33, 0.5]), 0.15
@@ -36,7 +35,7 @@ def _spread(light: Floats32, kept: np.float32) -> None:
             light[view, cell] = max(light[view, cell], kept * light[view, cell + 1])
 
 
-def _window(axis_cells: Floats, cells: int) -> tuple[tuple[Ints, Ints], Floats32]:
+def _window(axis_cells: Floats32, cells: int) -> tuple[tuple[Ints, Ints], Floats32]:
     """Return the index of the cells about the axis in each view, and 1 for those that exist."""
     columns = np.rint(axis_cells).astype(np.intp)[:, None] + _OFFSETS
     exists = ((columns >= 0) & (columns < cells)).astype(np.float32)
@@ -44,7 +43,7 @@ def _window(axis_cells: Floats, cells: int) -> tuple[tuple[Ints, Ints], Floats32
 
 
 def limb_light(
-    light: Floats32, axis_cells: Floats, residual: Floats32, weights: Floats32
+    light: Floats32, axis_cells: Floats32, residual: Floats32, weights: Floats32
 ) -> Floats32:
     """Return the part of the residual that is this person's limbs, by [view, cell].
 
@@ -56,7 +55,7 @@ def limb_light(
     totals = light.sum(axis=1, keepdims=True) * exists
     weighted = totals * weights[at]
     shares = (weighted * residual[at]).sum(axis=0) / (
-        (weighted * totals).sum(axis=0) + (LIMB * _LIMB_SHARES) ** -2
+        (weighted * totals).sum(axis=0) + _LIMB_SHARES**-2
     )
     out = np.zeros_like(light)
     out[at] = totals * shares
@@ -64,18 +63,22 @@ def limb_light(
 
 
 def pair_nats(
-    bodies: Floats32, axis_cells: Floats, cells_per_m: Floats, light: Floats32, weights: Floats32
+    bodies: Floats32,
+    axis_cells: Floats32,
+    range_per_arc: Floats,
+    light: Floats32,
+    weights: Floats32,
 ) -> Floats:
     """Return the log-likelihood ratio of two people against one, for each of `HALF_GAPS_M`.
 
     Two people side by side part in the views at the sides of the scan, and coincide at its top and
-    bottom. `cells_per_m[view]` is how a step along the arc changes the range. `bodies[facing]` is
+    bottom. `range_per_arc[view]` is how a step along the arc changes the range. `bodies[facing]` is
     the light of one body, and `light` is what was measured. Each fit is free to shift, tilt and
     blur the body in ways that one person could.
     """
     at, exists = _window(axis_cells, light.shape[1])
     turn = (2 * np.pi * np.fft.rfftfreq(len(_OFFSETS))).astype(np.float32)
-    half_gaps_m = np.append(_ONE_PERSON_M, HALF_GAPS_M)
+    half_gaps_m, cells_per_m = np.append(_ONE_PERSON_M, HALF_GAPS_M), range_per_arc / CELL_M
     parted = np.cos(
         half_gaps_m[:, None, None, None] * cells_per_m[:, None] * turn, dtype=np.float32
     )

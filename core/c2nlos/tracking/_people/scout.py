@@ -59,15 +59,15 @@ class Scout:
         step_s: float,
         time_s: float,
         least_brightness: float,
-    ) -> Person | None:
-        """Take in what the known people leave of a block. Return a newcomer, if there is one."""
+    ) -> list[Person]:
+        """Take in what the known people leave of a block. Return at most one newcomer."""
         rng, older = self._rng, self.particles.shape[1]
         cloud.move(self.particles, step_s, rng)
         particles = np.hstack([self.particles, cloud.scattered(self._likelihood.box_m, _BORN, rng)])
 
         def give_brightness(score: Floats32, information: Floats32) -> None:
             # Rigs differ by many powers of ten, so the prior takes its scale from the noise.
-            sigma = 1 / np.sqrt(np.maximum(information[older:], 1e-20))
+            sigma = 1 / np.sqrt(np.maximum(information[older:], 1e-6 * information.max() + 1e-12))
             faintest = np.maximum(
                 math.sqrt(2 * _FAINTEST_NATS_PER_S * step_s) * sigma, least_brightness
             )
@@ -89,7 +89,7 @@ class Scout:
         weights = np.exp(nats - nats.max())
         self.particles = particles.take(cloud.resampled(weights, _BORN, rng), 1)
         if self.score < self._tuning.scouted_nats:
-            return None
+            return []
 
         # If several people have been missed, the one at the likeliest range is taken first.
         range_m = np.hypot(particles[X] - self._centre_x_m, particles[Z])
@@ -108,7 +108,7 @@ class Scout:
         )
         self._likelihood.draw(person, guesses, kept, verdict)
         self.forget()
-        return person
+        return [person]
 
     def _spread(self, particles: Floats32, is_chance: bool) -> Floats32:
         """Make up for the roughness of the search, by doubting what it has found."""
@@ -117,9 +117,7 @@ class Scout:
         particles[HEIGHT] = fresh[HEIGHT]
         if is_chance:
             particles[VX : HEADING_Z + 1] = fresh[VX : HEADING_Z + 1]
-        cloud.swing(
-            particles, self._centre_x_m, _ARC_SPREAD_M * rng.standard_normal(count, np.float32)
-        )
+        cloud.swing(particles, self._centre_x_m, _ARC_SPREAD_M * rng.standard_normal((count,)))
         particles[: Z + 1] += rng.normal(0, _SPREAD_M, (2, count))
         particles[BRIGHTNESS_VARIANCE] = np.square(0.7 * particles[BRIGHTNESS])
         return particles

@@ -6,7 +6,7 @@ import numpy as np
 
 from c2nlos._as_built.body import PERSON_M
 from c2nlos._room.cells import CELL_M, CellGrid
-from c2nlos._util.arrays import Floats, Floats32
+from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos._util.jit import compiled
 from c2nlos.tracking._people.cloud import HEADING_X, HEADING_Z, HEIGHT, X, Z
 from c2nlos.tracking._people.matching import Placed
@@ -19,10 +19,14 @@ from c2nlos.tracking._people.templates import (
     shadow_top_m,
 )
 
-JIT, H2, SIDE, FRONT = 0.02, 0.04, 0.03, 0.005
+# A body is deeper from the side than from the front by twice this, so its nearest point moves as it
+# turns. Sleeves and swinging arms put that point nearer still, when it is seen from the side.
+_ELONGATION_M, _SLEEVE_M = 0.04, 0.03
+_RANGE_JITTER_M = 0.02  # Limbs move the light to and fro by this much, in all views alike.
+_TABULATED_SIN2 = np.square(np.sin(FACINGS_RAD), dtype=np.float32)
 _TWIST_RAD = 0.3  # Shoulders twist this far from the heading.
-_FACING_EDGES = np.sin((FACINGS_RAD[1:] + FACINGS_RAD[:-1]) / 2).tolist()
-_SHADOW_EDGES = np.sqrt(MAGNIFICATIONS[1:] * MAGNIFICATIONS[:-1]).tolist()
+_FACING_EDGES = np.sin((FACINGS_RAD[1:] + FACINGS_RAD[:-1]) / 2).astype(np.float32)
+_SHADOW_EDGES = np.sqrt(MAGNIFICATIONS[1:] * MAGNIFICATIONS[:-1]).astype(np.float32)
 _HEIGHTS_M = HEIGHTS_M.astype(np.float32)
 # For each height, the half-turned child or adult that stands for it in a rough search.
 _ROUGH_SHAPES = np.where(HEIGHTS_M < 1.45, 2, 5) * len(FACINGS_RAD) + 1
@@ -52,52 +56,60 @@ class Sight:
         `blockers[person]` is the x and z of somebody else, the share of light that they stop, and
         the half width over which they do. A search that `is_rough` uses two shapes, to save time.
         """
-        x, z, heights = particles[X], particles[Z], particles[HEIGHT].astype(np.intp)
         if is_rough:
-            shapes = _ROUGH_SHAPES[heights]
+            x, z, shapes = (
+                particles[X],
+                particles[Z],
+                _ROUGH_SHAPES[particles[HEIGHT].astype(np.intp)],
+            )
         else:
-            aside = x - self._centre_m[0]
-            bearing = np.arctan2(aside, z) + _TWIST_RAD * rng.standard_normal(len(x), np.float32)
-            side_on = np.abs(
-                particles[HEADING_X] * np.cos(bearing) - particles[HEADING_Z] * np.sin(bearing)
-            )
-            facing = sum((side_on > edge for edge in _FACING_EDGES), 0)
-            shapes = heights * len(FACINGS_RAD) + facing
-            sin, cos = np.sin(bearing), np.cos(bearing)
-            across, along = (
-                sin * particles[HEADING_Z] - cos * particles[HEADING_X],
-                cos * particles[HEADING_Z] + sin * particles[HEADING_X],
-            )
-            size = _HEIGHTS_M[heights] * (heights > 0) / 1.75
-            aside_m = -4 * H2 * size * across * along
-            nearer_m = size * (
-                2 * H2 * (across * across - np.sin(FACINGS_RAD.astype("f4"))[facing] ** 2)
-                + SIDE * across * across
-                + FRONT
-            )
-            x, z = x + aside_m * cos - nearer_m * sin, z - aside_m * sin - nearer_m * cos
+            x, z, shapes = self._turned(particles, rng)
+        jitters_m = _RANGE_JITTER_M * rng.standard_normal(len(x), np.float32)
         nodes, seen = np.empty((2, len(gains), len(x)), np.float32)
-        _look(x, z, self._spots_m, gains.astype(np.float32), blockers, self._axis, nodes, seen)
-        nodes += np.float32(JIT / CELL_M) * rng.standard_normal(len(x), np.float32)
-        np.clip(nodes, 0, self._axis[2], out=nodes)
+        _look(
+            x,
+            z,
+            jitters_m,
+            self._spots_m,
+            gains.astype(np.float32),
+            blockers,
+            self._axis,
+            nodes,
+            seen,
+        )
         return Placed(shapes, nodes, seen)
+
+    def _turned(
+        self, particles: Floats32, rng: np.random.Generator
+    ) -> tuple[Floats32, Floats32, Ints]:
+        """Return the x, the z and the shape of the tabulated body that looks like each particle."""
+        x, z, heights = particles[X], particles[Z], particles[HEIGHT].astype(np.intp)
+        twist_rad = _TWIST_RAD * rng.standard_normal(len(x), np.float32)
+        bearing = np.arctan2(x - self._centre_m[0], z) + twist_rad
+        sin, cos = np.sin(bearing), np.cos(bearing)
+        # These are the parts of the heading that lie across the line of sight and along it.
+        across = sin * particles[HEADING_Z] - cos * particles[HEADING_X]
+        along = cos * particles[HEADING_Z] + sin * particles[HEADING_X]
+        facings = np.searchsorted(_FACING_EDGES, np.abs(across))
+        size = _HEIGHTS_M[heights] * (heights > 0) / PERSON_M[1]
+        aside_m = -4 * _ELONGATION_M * size * across * along
+        nearer_m = size * (
+            2 * _ELONGATION_M * (across**2 - _TABULATED_SIN2[facings]) + _SLEEVE_M * across**2
+        )
+        shapes = heights * len(FACINGS_RAD) + facings
+        return x + aside_m * cos - nearer_m * sin, z - aside_m * sin - nearer_m * cos, shapes
 
     def shadows(self, particles: Floats32, bodies: Placed) -> Placed:
         """Place the shadows of the same particles on the back wall."""
         wall_m, z = self._templates.wall_m, particles[Z]
         spot_m = self._centre_m[1] - self._templates.floor_m
-        magnification, heights_m = (
-            wall_m / np.maximum(z, 0.3),
-            float(_HEIGHTS_M[particles[HEIGHT].astype(np.intp)].mean()),
-        )
-        shapes = sum((magnification > edge for edge in _SHADOW_EDGES), np.zeros(len(z), np.intp))
+        # All take the cloud's mean height, or furniture in a shadow's way would shorten a person.
+        height_m = float(_HEIGHTS_M[particles[HEIGHT].astype(np.intp)].mean())
+        magnification = wall_m / np.maximum(z, 0.3)
+        shapes = np.searchsorted(_SHADOW_EDGES, magnification)
         tabulated = MAGNIFICATIONS * shadow_top_m(PERSON_M[1], spot_m, MAGNIFICATIONS)
-        size = magnification * shadow_top_m(heights_m, spot_m, magnification)
-        size *= (
-            math.sqrt(heights_m / PERSON_M[1])
-            / tabulated.astype(np.float32)[shapes]
-            * (z < wall_m - 0.1)
-        )
+        size = magnification * shadow_top_m(height_m, spot_m, magnification) * (z < wall_m - 0.1)
+        size *= math.sqrt(height_m / PERSON_M[1]) / tabulated.astype(np.float32)[shapes]
         nodes, seen = np.empty((2, *bodies.gains.shape), np.float32)
         lengths_m = np.float32(wall_m), np.float32(SHADOW_WIDTH_M)
         _cast(
@@ -110,6 +122,7 @@ class Sight:
 def _look(
     x: Floats32,
     z: Floats32,
+    jitters_m: Floats32,
     spots_m: Floats32,
     gains: Floats32,
     blockers: Floats32,
@@ -127,7 +140,8 @@ def _look(
             out_m, back_m = math.sqrt(ax * ax + az * az), math.sqrt(bx * bx + bz * bz)
             mean_m, per_m2 = half * (out_m + back_m), one / (out_m * back_m)
             # The table has both spots at their mean height, which shortens the path a little.
-            nodes[view, i] = min(max((mean_m + apart_m2 / mean_m - first_m) * per_m, zero), last)
+            node = (mean_m + apart_m2 / mean_m + jitters_m[i] - first_m) * per_m
+            nodes[view, i] = min(max(node, zero), last)
             # These are the cosines at the wall, and the part of the body that is both lit and seen.
             phase = half + half * (ax * bx + az * bz) * per_m2
             seen[view, i] = gain * az * bz * per_m2 * phase * mean_m * mean_m * per_m2

@@ -32,13 +32,16 @@ _DRIFT_PER_S = np.diag([0.1, 0.02]) ** 2
 # No model fits a body or a room exactly. Each error below is a share of the light that it is in.
 # Those that differ from cell to cell: of a body, of its limbs, and of a shadow on the back wall.
 _BODY_NOISE, _LIMB_NOISE, _SHADOW_NOISE = 0.6, 0.4, 1.2
+_LIMB_FIT_NOISE = 0.3  # What is left of the first two when the limbs themselves are fitted.
 # Those that change slowly with range: of further bounces, of the room's shade, and of the room.
 _LATE_ERROR, _SHADE_ERROR, _ROOM_ERROR = 1.0, 0.5, 0.01
 # Those that may look just like another person: of limbs, of shadows, of shade and of the room.
 _LIMB_LEAK, _SHADOW_LEAK, _SHADE_LEAK, _ROOM_LEAK = 0.1, 0.3, 0.18, 0.004
-_LASTING = 4.0  # The errors of a body's model last for about this many blocks.
-VG, WALL_S = 3, 0
-_BAKED_LEAK, _LEARNT_LEAK = 0.1, 0.0
+# A learnt room holds the shadows of its first seconds, and so its back wall is too dark in places.
+_LEARNT_WALL_LEAK = 0.1
+_VIEW_TRUST = 0.3  # A body's errors last, so a block says less of a view's gain than it seems to.
+_LASTING_BLOCKS = 10.0  # The errors of a body's model last for about this many blocks.
+_FLOOR_AFTER_S = 2.0  # Until then, a learnt room holds too much of people for a floor to be found.
 
 
 class Block(NamedTuple):
@@ -74,7 +77,8 @@ class Residual:
 
     def limb_weights(self, person: Person) -> Floats32:
         """Return the weights for a fit of this person's limbs, which are most of their error."""
-        return self.is_open / (self.photon_variance + np.square(_BODY_NOISE * self.reaches[person]))
+        errors = np.square(_LIMB_FIT_NOISE * self.reaches[person])
+        return np.asarray(self.is_open / (self.photon_variance + errors))
 
     def whitened(self, person: Person | None = None) -> Floats32:
         """Prepare it for `match`. A person's own limbs are no reason to doubt that person."""
@@ -122,6 +126,12 @@ class Surroundings:
         if wall and abs(wall.range_m - self.templates.wall_m) > CELL_M / 2:
             self.templates.build_shadows(wall.range_m)
 
+    def _set_floor(self, y_m: float) -> None:
+        self.floor, templates = Floor(y_m, _FOUND_FLOOR_SIGMA_M), self.templates
+        if abs(y_m - templates.floor_m) > _FOUND_FLOOR_SIGMA_M:
+            templates.floor_m = y_m
+            self._stale_shapes = list(range(len(templates.bodies.light)))
+
     def review(self, block: Block) -> bool:
         """Look for the floor and the back wall, if it is time to.
 
@@ -139,13 +149,10 @@ class Surroundings:
         is_due = (room.is_learning or not self._blocks) and math.isfinite(room.revolutions)
         seen = self.grid, room.photons, block.is_open, room.revolutions
         if is_due and self._blocks % _REVIEW_BLOCKS == 0:
-            self.set_wall(find_back_wall(*seen) if room.age_s > WALL_S or not room.is_learning else None)
-            if not self._is_floor_stated and (room.age_s > 2 or not room.is_learning) and (floor_m := find_floor_m(*seen)) is not None:
-                self.floor = Floor(floor_m, _FOUND_FLOOR_SIGMA_M)
-                if abs(floor_m - templates.floor_m) > _FOUND_FLOOR_SIGMA_M:
-                    templates.floor_m, templates.wall_m = floor_m, math.inf
-                    self.set_wall(self.wall)
-                    self._stale_shapes = list(range(len(templates.bodies.light)))
+            self.set_wall(find_back_wall(*seen))
+            may_move = room.age_s > _FLOOR_AFTER_S or not room.is_learning
+            if may_move and not self._is_floor_stated and (y_m := find_floor_m(*seen)) is not None:
+                self._set_floor(y_m)
         elif self._stale_shapes:  # One is built in each block, so that no revolution is late.
             templates.build_body(self._stale_shapes.pop())
         self._blocks += 1
@@ -186,10 +193,8 @@ class Surroundings:
         )
         smooth = _LATE_ERROR * late + _SHADE_ERROR * (shade / 2 + shaded) + _ROOM_ERROR * lit
         leak += _ROOM_LEAK * lit + _SHADE_LEAK * (shade / 2 + shaded)
-        if self.room.is_learning and people:
-            # A learnt room holds the shadows of its first seconds, and is too dark where they were.
-            beyond = self.grid.ranges_m > (self.wall.range_m - CELL_M if self.wall else np.inf)
-            leak += lit * (_BAKED_LEAK * beyond + _LEARNT_LEAK / self.room.age_s).astype(np.float32)
+        if self.room.is_learning and self.wall and people:
+            leak += _LEARNT_WALL_LEAK * lit * (self.grid.ranges_m > self.wall.range_m - CELL_M)
 
         photons = block.counts / np.float32(block.revolutions) - added
         # An error that changes slowly is shared by about 20 cells, and so counts that many times.
@@ -201,24 +206,31 @@ class Surroundings:
             photons, block.is_open, noise, variance, smooth, leak, shade, reaches, leaks
         )
 
-    def learn(self, block: Block, left: Residual, step_s: float, furniture: Sequence[Person]) -> None:
-        """Update the depth of the shade, and the room, from what the people leave unexplained."""
-        if left.reaches:
-            direct = sum((person.light * person.confirmed for person in left.reaches), np.zeros_like(left.photons))
-            self._view_gains.learn(direct, left.photons, left.weights / VG, step_s)
+    def learn(self, block: Block, left: Residual, step_s: float) -> None:
+        """Update the slow corrections and the room, from what the people leave unexplained."""
+        if lights := [person.light for person in left.reaches if person.confirmed]:
+            self._view_gains.learn(
+                np.sum(lights, axis=0), left.photons, np.float32(_VIEW_TRUST) * left.weights, step_s
+            )
         self._shade.learn(left.shade, left.photons, left.weights, step_s)
         if self.room.is_learning:
             # Where a person's light is, the errors of its model make the room harder to see.
-            errors = left.variance - left.photon_variance
-            clarity = (
-                left.is_open * left.photon_variance / (left.photon_variance + _LASTING * errors)
-            )
-            alone = self.room.photons + sum((each.light for each in furniture), left.photons) / np.float32(self.state[0])
+            errors = _LASTING_BLOCKS * (left.variance - left.photon_variance)
+            clarity = left.is_open * left.photon_variance / (left.photon_variance + errors)
+            alone = self.room.photons + left.photons / np.float32(self.state[0])
             self.room.learn(None, Unexplained(alone, clarity, block.revolutions))
+
+    def add_to_room(self, light: Floats32) -> None:
+        """Take this light, at the laser's present power, to be the room's own from now on."""
+        self.room.photons += light / np.float32(self.state[0])
 
     def snapshot(self) -> Arrays:
         """Return what has been learnt, apart from the room's own light."""
-        return {"state": self.state, "shade_sums": self._shade.sums, "view_sums": self._view_gains.sums}
+        return {
+            "state": self.state,
+            "shade_sums": self._shade.sums,
+            "view_sums": self._view_gains.sums,
+        }
 
     def restore(self, snapshot: Arrays) -> None:
         """Carry on from a snapshot in the same cells."""

@@ -27,13 +27,13 @@ SHADOW_WIDTH_M = 0.36  # The width of an adult's outline, on average over its he
 CELLS = 48  # A template has this many cells,
 LEAD = 16  # of which this many are nearer than the distance that it is for.
 
-ARM, HEADS = 1.0, 0.35
 _ROW_M = 0.05  # Views whose spots are at the same height, to within this, share their templates.
 _SLICE_M = 0.12
 _SHAPE_BLUR_M = 0.025  # Bodies differ from the usual one by this much in depth.
 _SIDEWAYS_BLUR_M = 0.035  # Seen from the side, they also differ by where their arms hang.
 _WALKING_M_S = 0.8  # Limbs swing as they do at this speed.
 _LEG_SHARE = 0.8  # Trousers are darker than shirts, on the whole.
+_HEAD_SHARE = 0.35  # A head is round, and hair is dark.
 _CEILING_M = 2.6
 _UNIT = 80.0  # With this, a brightness of 1 gives about one photon a revolution from 2 m.
 
@@ -109,9 +109,7 @@ def _blobs(height_m: float, facing_rad: float) -> Floats:
     for part in BODY:
         seen_m = math.hypot(part.width_m * cos, part.depth_m * sin)
         # The light of a matt cylinder comes, on average, from 0.85 of its radius.
-        front_m = (
-            0.85 * math.hypot(part.depth_m * cos, part.width_m * sin) / 2 + part.x_m * sin * ARM
-        )
+        front_m = 0.85 * math.hypot(part.depth_m * cos, part.width_m * sin) / 2 + part.x_m * sin
         is_leg, is_head = part.y_m < part.height_m, part is BODY[0]
         shown = (_LEG_SHARE if is_leg else 1.0) * (
             1 - sin**2 * (part.x_m < 0) * (0.5 if is_leg else 1)
@@ -119,7 +117,7 @@ def _blobs(height_m: float, facing_rad: float) -> Floats:
         slices = math.ceil(part.height_m / _SLICE_M)
         for down in (np.arange(slices) + 0.5) / slices:
             y_m = part.y_m + part.height_m * (0.5 - down)
-            area_m2 = shown * seen_m * part.height_m / slices * (HEADS if is_head else 1.0)
+            area_m2 = shown * seen_m * part.height_m / slices * (_HEAD_SHARE if is_head else 1.0)
             swing_m = abs(part.swing_s) * _WALKING_M_S * down * cos
             blur_m = math.hypot(swing_m, 0.2 * front_m, _SIDEWAYS_BLUR_M * sin)
             blobs.append([y_m * tall, area_m2 * tall * wide, front_m * wide, blur_m, not is_head])

@@ -13,21 +13,22 @@ from c2nlos._room.in_cells import AmbientCells, CellRoom, LearntCells, Unexplain
 from c2nlos._room.model import Arrays
 from c2nlos._util.arrays import Floats32
 from c2nlos._util.wording import named
+from c2nlos.model._candidate import Candidate
 from c2nlos.model.frame import Frame
 from c2nlos.model.room_light import RoomLight
 from c2nlos.model.track import Track
 from c2nlos.settings.search import Search
 from c2nlos.trackers import Tracker
 from c2nlos.tracking._people.crowd import Crowd
+from c2nlos.tracking._people.estimate import Estimate, reported
 from c2nlos.tracking._people.hindsight import History
-from c2nlos.tracking._people.person import Estimate, reported
 from c2nlos.tracking._people.planes import BackWall
 from c2nlos.tracking._people.surroundings import Block
 
 BLOCK_S = 0.03  # Revolutions are summed over about this long, in which a person moves little.
 _REVIEW_FRAMES = 16  # The gate's edges are looked for this often.
 _SNAPSHOT_AGE_S = 0.07  # About how much older a snapshot's clouds are than the next revolution.
-_BY_CELL = ("photons", "weights", "is_open", "shade_sums")  # Their last axis is range.
+_BY_CELL = ("photons", "weights", "is_open", "shade_sums", "lights")  # Their last axis is range.
 
 
 class PeopleTracker(Tracker):
@@ -39,6 +40,7 @@ class PeopleTracker(Tracker):
 
     uses_background = True
     _history: History | None = None
+    _estimates: list[Estimate]
 
     def configure(self, search: Search, frame: Frame, background: Background | None) -> None:
         """Start afresh, since the cells depend on the scan and on the search volume."""
@@ -84,6 +86,10 @@ class PeopleTracker(Tracker):
         self._estimates = self._crowd.estimates()
         if self._frames % _REVIEW_FRAMES == 0:
             self._review_open_cells(frame)
+
+    def strongest_rejected(self) -> Candidate | None:
+        """Return the likeliest person, and why they are not reported."""
+        return self._crowd.strongest_rejected()
 
     def room_light(self) -> RoomLight | None:
         """Return the room's light as it is now, if it has been captured or learnt."""
@@ -133,7 +139,7 @@ class PeopleTracker(Tracker):
 
     def smoothed(self) -> Iterator[Sequence[Track]] | None:
         """Follow the people again, backwards and forwards, and combine the two."""
-        return self._history and self._history.smoothed()
+        return self._history.smoothed() if self._history else None
 
     @classmethod
     def warm_up(cls, frame: Frame) -> None:
@@ -157,7 +163,7 @@ class PeopleTracker(Tracker):
         self._counts: Floats32 = np.zeros(self._grid.shape, np.float32)
         self._times_s: list[float] = []
         self._work: Iterator[None] = iter(())
-        self._estimates: list[Estimate] = []
+        self._estimates = []
 
     def _start_block(self) -> None:
         self._finish_block()
