@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from c2nlos._arguments import Progress
+from c2nlos._sources._timeline import read_timeline
 from c2nlos._sources.playing import play
 from c2nlos._util.arrays import Words
 from c2nlos._util.units import RANGE_M_PER_S
@@ -35,6 +36,9 @@ def describe_stream(
 ) -> dict[str, Any]:
     """Read a whole recording. `recording` is `stored` with the settings to read it by."""
     duration_s, events = None, recording.events
+    # The notes have a reading of their own, since the clock of a cut stretch starts again at 0.
+    has_notes = any(event.user_note is not None for event in events)
+    timed = read_timeline(recording).events if has_notes else []
     if recording.span != WHOLE:
         recording, duration_s, events = _cut(recording)
     settings, stream = recording.settings or Settings(), recording.stream
@@ -76,6 +80,7 @@ def describe_stream(
         "histogram_bin_s": merged * stream.resolution_s,
         "drops": ingest.drops(),
         "events": [asdict(Event(event.kind, event.data, event.record)) for event in stored.events],
+        "notes": [{"time_s": e.time_s, "text": e.name} for e in timed if e.kind == "note"],
         "warnings": stored.all_warnings() + ([reason] if reason else faults(ingest, events)),
     }
 

@@ -35,6 +35,7 @@ class Ingest:
         self.stream = stream
         self.window = DelayWindow.of(stream)
         self._framer = Framer(stream, settings.scan, settings.detectors)
+        self.pulses = self._framer.pulses
         self._detectors = Detectors(settings, stream)
         self._warned: Counter[str] = Counter()
         self._worst: Contradiction | None = None
@@ -90,6 +91,7 @@ class Ingest:
     def drops(self) -> dict[str, int]:
         """Totals of everything that went wrong."""
         return self._framer.clock.faults | {
+            "pulses_unlisted": self.pulses.unlisted,
             "invalid_records": self._framer.invalid_records,
             "unframed_photons": self._framer.overrun_photons,
             "frames_without_time_zero": self._unusable,

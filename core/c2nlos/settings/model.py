@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from c2nlos._arguments import checks_arguments
 from c2nlos.model.scan_pattern import ScanPattern
+from c2nlos.settings._zones import Zones
 from c2nlos.settings.base import Section
 from c2nlos.settings.detectors import MAX_DETECTORS, RigDetector
 from c2nlos.settings.devices import Daq, Devices, PicoHarp
@@ -44,6 +45,8 @@ class Settings(Section):
     mirrors: Mirrors = Mirrors()
     uncertainty: Uncertainty = Uncertainty()
     search: Search = Search()
+    zones: Zones = ()
+    """Boxes whose entering and leaving are reported, each under its own `[[zones]]`."""
     light: Light | None = None
     devices: Devices = Devices()
     picoharp: PicoHarp = PicoHarp()
@@ -102,6 +105,16 @@ class Settings(Section):
             raise ValueError(
                 f"scan.channel is {self.scan.channel}, but none of the [[detector.channels]] is on "
                 "that input. Remove scan.channel to use them all"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _pulses_have_their_own_input(self) -> Self:
+        inputs = [train.input for train in self.simulator.pulses]
+        if self.devices.tagger == "sim" and self.scan.marker in inputs:
+            raise ValueError(
+                f"[[simulator.pulses]] are on input {self.scan.marker}, which is scan.marker. "
+                "Give them another input"
             )
         return self
 
