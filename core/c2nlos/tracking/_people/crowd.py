@@ -107,6 +107,7 @@ class Crowd:
             if person in self.roster.alive:  # A newcomer may just have taken over their id.
                 self._update(person, guesses, prior_nats, left, step_s)
         yield
+        left.take_out_limbs(brighter_than=0.0)
         self.roster.age(step_s)
         around.learn(block, left, step_s)
         for furniture in list(filter(self._existence.is_furniture, self.roster.alive)):
@@ -139,6 +140,7 @@ class Crowd:
         self, person: Person, guesses: Guesses, prior_nats: Floats32, left: Residual, step_s: float
     ) -> None:
         """Weigh and resample one cloud, and take its new light out of `left`."""
+        left.take_out_limbs(brighter_than=2 * float(person.light.sum()))
         self._existence.look_for_life(person, left.photons, left.weights, step_s)
         left.photons += person.light + person.shadow
         least, others = (
@@ -158,7 +160,7 @@ class Crowd:
         axis_cells = guesses.bodies.nodes.take(some, 1).mean(axis=1)
         self._test_for_pair(person, guesses, some, axis_cells, left, step_s)
         weights = left.limb_weights(person)
-        left.photons -= outline.limb_light(person.light, axis_cells, left.photons, weights)
+        left.limbs[person] = outline.limb_light(person.light, axis_cells, left.photons, weights)
         evidence = cloud.log_mean_exp(nats) - cloud.log_mean_exp(prior_nats)
         if evidence > 0:  # The particles were weighed with the trust that suits their places.
             evidence *= person.trust / float(verdict.place_trust[some].mean())

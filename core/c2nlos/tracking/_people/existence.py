@@ -116,8 +116,9 @@ class ExistenceTest:
             self._roster.end(person)
         elif person.score > self._needed_nats and person.age_s > tuning.least_trial_s:
             old = self._roster.predecessor_of(person, DEPTH_M)
-            if old and old.has_walked and old.distance_m(person) < 3 * DEPTH_M:
-                person.has_walked = True  # Somebody who stands still has been found again.
+            if old and old.has_walked and person.proven_s > SETTLING_S:
+                # Somebody who stands still need not walk again, if they are plainly found again.
+                person.has_walked |= old.distance_m(person) < 3 * DEPTH_M
             needed = tuning.life_nats / (3 if person.has_moved else 1)
             if person.has_walked or person.life_nats > needed or not self._room.is_learning:
                 self._roster.confirm(person, DEPTH_M)

@@ -26,7 +26,7 @@ _APART_M, _CROWDED_NATS = 0.36, 3.0  # Two axes are seldom nearer than this.
 _IMPOSSIBLE_NATS = -30.0
 # The model's errors last for many blocks, and so must not be averaged away as noise would be. They
 # are taken to last this long in their effect on a position, and on the evidence for a person.
-_PLACE_ERROR_S, _EXISTENCE_ERROR_S = 0.06, 0.19
+_PLACE_ERROR_S, _EXISTENCE_ERROR_S = 0.03, 0.19
 
 
 class Guesses(NamedTuple):

@@ -9,7 +9,7 @@ from c2nlos._room.cells import CELL_M
 from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos._util.jit import compiled
 
-_REACH_M = 0.18  # Limbs become rarer by a factor of e over this distance from the body's light.
+_REACH_M = 0.14  # Limbs become rarer by a factor of e over this distance from the body's light.
 _OFFSETS = np.arange(-24, 26)  # The cells that limbs can reach, counted from the body's axis.
 # How much of a body's light limbs may add to one of those cells, or take from it.
 _LIMB_SHARES = 0.015 + 0.04 * np.exp(-np.square((_OFFSETS * CELL_M + 0.05) / 0.2))

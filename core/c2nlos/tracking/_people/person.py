@@ -90,7 +90,7 @@ class Person(Life):
 
     def estimate(self, room_confusion: float) -> Estimate:
         """Sum up what is known of them now."""
-        photons, confusion = float(self.light.sum()), room_confusion + 2 * (1 - self.trust)
+        photons, confusion = float(self.light.sum()), room_confusion + 1.5 * (1 - self.trust)
         return Estimate(
             self.id,
             self.time_s,

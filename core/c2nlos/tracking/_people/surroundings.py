@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -69,6 +69,7 @@ class Residual:
     shade: Floats32  # The room's light that people would stop, if their shadows had a depth of 1.
     reaches: dict[Person, Floats32]  # The most light of each person within a limb's length.
     leaks: dict[Person, Floats32]  # Each person's part of `leak`.
+    limbs: dict[Person, Floats32] = field(default_factory=dict)  # Fitted, but still in `photons`.
 
     @cached_property
     def weights(self) -> Floats32:
@@ -79,6 +80,14 @@ class Residual:
         """Return the weights for a fit of this person's limbs, which are most of their error."""
         errors = np.square(_LIMB_FIT_NOISE * self.reaches[person])
         return np.asarray(self.is_open / (self.photon_variance + errors))
+
+    def take_out_limbs(self, brighter_than: float) -> None:
+        """Take out the limbs of everybody who gives at least this many photons.
+
+        That helps far dimmer people. Somebody's equal could lose their own light to the limbs.
+        """
+        for person in [each for each in self.limbs if each.light.sum() >= brighter_than]:
+            self.photons -= self.limbs.pop(person)
 
     def whitened(self, person: Person | None = None) -> Floats32:
         """Prepare it for `match`. A person's own limbs are no reason to doubt that person."""
