@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
+from c2nlos._arguments import Progress
 from c2nlos._room.background import Background
 from c2nlos._room.model import Arrays
 from c2nlos.localize.tuning import TUNING, Tuning
@@ -32,6 +33,9 @@ class Tracker(ABC):
         False  # If it does not, the user is warned that it ignores it.
     )
     thinned = 0  # Photons of the last revolution that were left out to save time.
+    report_smoothing: Progress | None = (
+        None  # `smoothed` may tell it what share of its work is done.
+    )
 
     def __init__(self, identities: Iterator[int], tuning: Tuning = TUNING) -> None:
         """Take the source of ids: `next(self.identities)` is the id for a new track."""

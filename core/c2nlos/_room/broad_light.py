@@ -20,6 +20,15 @@ def broad_light(values: Floats32, bin_m: float) -> tuple[Floats32, Floats32]:
     return smooth, _smoothed(_opened(smooth, _BROAD_M / bin_m), _SMOOTH_M / bin_m)
 
 
+def smoothed_noise(smooth: Floats32, bin_m: float) -> Floats32:
+    """Return the standard deviation of photon counts that `broad_light` has smoothed."""
+    impulse = np.zeros(smooth.shape, np.float32)
+    impulse[0, smooth.shape[1] // 2] = 1
+    return np.asarray(
+        np.sqrt(smooth.clip(0) * (_smoothed(impulse, _SMOOTH_M / 2 / bin_m) ** 2).sum())
+    )
+
+
 def is_cluttered(values: Floats32, bin_m: float) -> bool:
     """Say whether much of the light above the ambient comes from all over, as a room's does."""
     # Coarse cells are enough for this, and have little noise.

@@ -10,7 +10,6 @@ from c2nlos._sources._nothing_seen import explained
 from c2nlos._sources.settings import with_search
 from c2nlos._sources.source import Kind, Source, Tracked
 from c2nlos._util.wording import all_named, named
-from c2nlos.captures._own_arrays import holds_still
 from c2nlos.captures._reading import OpenedCapture, open_capture
 from c2nlos.captures.containers import open_container
 from c2nlos.captures.options import CaptureOptions
@@ -189,7 +188,7 @@ def kind_of_arrays(path: Path, options: CaptureOptions) -> type[Source]:
     with suppress(InputError), open_container(path) as file:
         if file.has("c2nlos_background"):
             return BackgroundSource
-        if holds_sequence(file) and not holds_still(file) and options.variable is None:
+        if holds_sequence(file) and options.variable is None:
             return SequenceSource
     return CaptureSource
 

@@ -99,7 +99,7 @@ def _table_lines(facts: Facts) -> Lines:
     return [
         ("Spots", "confocal" if facts["is_confocal"] else apart.format(*facts["baseline_m"])),
         ("Wall", "z from {:z.3f} to {:z.3f} m".format(*facts["wall_z_m"])),
-        ("Dead points", f"{dead}, which are left out" if dead else None),
+        ("Faulty points", f"{dead}, which are left out" if dead else None),
     ]
 
 

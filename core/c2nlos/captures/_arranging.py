@@ -112,7 +112,7 @@ def _needs_no_move(found: Pattern, spots_m: Floats) -> bool:
 
 def _in_wall_frame(views: ViewTable, towards_scene: Floats) -> tuple[ViewTable, tuple[str, ...]]:
     """Keep the file's coordinates if its wall is near z = 0. If not, move the views and say so."""
-    scanned_m = max(views.spots_m, key=_extent_m)
+    scanned_m = views.scanned_m
     if (extent_m := _extent_m(np.vstack(views.spots_m))) > _WIDEST_M:
         raise InputError(
             f"Its spots lie up to {extent_m:g} apart, and the limit is {_WIDEST_M:g} m. Save their "

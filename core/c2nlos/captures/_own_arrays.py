@@ -1,8 +1,8 @@
-"""Read a still capture in our own arrays, which are a histogram sequence's without `time_s`."""
+"""Read a still capture in our own arrays, and the arrays that a sequence shares with it."""
 
 import math
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,20 +16,26 @@ from c2nlos.captures.containers import Container, shape_text
 from c2nlos.captures.export import TABLE_VERSION, TABLE_VERSION_KEY, read_extras
 from c2nlos.errors import InputError, require_version
 from c2nlos.model._view_table import ViewTable
+from c2nlos.model.gaps import bridged
 
 _SPOTS = ("laser_m", "detector_m")
 _LATEST_START_S = 1e-6
 _SMOOTH_BINS = 3  # A level of light is the mean of so many bins, since one alone is noisy.
 
 
-def holds_still(file: Container) -> bool:
-    """Whether a file is meant as a still capture in our arrays, though it may lack some."""
+def kind_of_own_arrays(file: Container) -> Literal["still", "sequence"] | None:
+    """Say what a file in our own arrays is meant as, though it may lack some of them."""
     spots = [file[name] for name in _SPOTS if file.has(name)]
-    if not (file.has("counts") and spots) or file.has("time_s") or file.has("c2nlos_version"):
-        return False
+    if not file.has("counts") or file.has("c2nlos_version"):
+        return None
+    if file.has("time_s"):
+        return "sequence"
+    if not spots:
+        return None
     shape = _long_axes(file["counts"].shape)
     # Three axes are a raster if the spots have its two. If not, they are frames without times.
-    return len(shape) < 3 or any(each.shape == (*shape[:2], 3) for each in spots)
+    is_still = len(shape) < 3 or any(each.shape == (*shape[:2], 3) for each in spots)
+    return "still" if is_still else "sequence"
 
 
 def read_still(file: Container) -> Capture:
@@ -56,7 +62,8 @@ def read_still(file: Container) -> Capture:
             f"bins, as the file gives {points} spot(s). If its rows are frames, add `time_s`."
         )
     read = partial(_histograms, file, shape)
-    capture = arrangement.capture("c2nlos arrays", "counts", shape, read, _edge_m(file, points))
+    edge_m = read_start_m(file, points) if file.has("start_s") else None
+    capture = arrangement.capture("c2nlos arrays", "counts", shape, read, edge_m)
     if (bin_s := file.number("bin_s")) is not None:
         capture.bin_m = bin_s * RANGE_M_PER_S
     read_extras(file, capture)
@@ -67,9 +74,8 @@ def _long_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(length for length in shape if length != 1)
 
 
-def _edge_m(file: Container, points: int) -> Floats | float | None:
-    if not file.has("start_s"):
-        return None
+def read_start_m(file: Container, points: int) -> Floats:
+    """Return the range at which bin 0 begins for each point, in a still capture or a sequence."""
     start_s = file["start_s"].numbers()
     if start_s.size not in (1, points):
         raise InputError(
@@ -80,8 +86,32 @@ def _edge_m(file: Container, points: int) -> Floats | float | None:
         raise InputError(
             f"`start_s` reaches {latest_s:g}. Give seconds, within {_LATEST_START_S:g}."
         )
-    edge_m = start_s * RANGE_M_PER_S
-    return edge_m if np.ptp(edge_m) else float(edge_m.flat[0])
+    return np.resize(start_s * RANGE_M_PER_S, points)
+
+
+def read_valid_and_background(
+    file: Container, shape: tuple[int, int]
+) -> tuple[NDArray[np.bool_], Floats | None]:
+    """Return the two optional arrays by [point, bin], in a still capture or a sequence."""
+    valid = _per_bin(file, "valid", shape) > 0 if file.has("valid") else np.ones(shape, bool)
+    if not valid.any():
+        raise InputError("`valid` is false everywhere. It should be true where light was measured.")
+    if not file.has("background"):
+        return valid, None
+    background = np.where(valid, _per_bin(file, "background", shape), 0.0)
+    if not np.isfinite(background).all():
+        raise InputError("`background` holds NaN or infinity. Mark those bins false in `valid`.")
+    return valid, background
+
+
+def _per_bin(file: Container, name: str, shape: tuple[int, int]) -> NDArray[Any]:
+    if not _fits(file[name].shape, shape):
+        raise InputError(
+            f"`{name}` is {shape_text(file[name].shape)}, and should be {shape[0]} points x "
+            f"{shape[1]} bins, to go with `counts`."
+        )
+    values = file[name].read().squeeze()
+    return values.T if values.shape == shape[::-1] != shape else values.reshape(shape)
 
 
 def _fits(stored: tuple[int, ...], shape: tuple[int, int]) -> bool:
@@ -93,29 +123,11 @@ def _fits(stored: tuple[int, ...], shape: tuple[int, int]) -> bool:
 
 def _histograms(file: Container, shape: tuple[int, int]) -> NDArray[Any]:
     """Return `counts` less any `background`, with the bins that are not `valid` bridged."""
-
-    def read(name: str) -> NDArray[Any]:
-        if not _fits(file[name].shape, shape):
-            raise InputError(
-                f"`{name}` is {shape_text(file[name].shape)}, and should be {shape[0]} points x "
-                f"{shape[1]} bins, as `counts` is."
-            )
-        values = file[name].read().squeeze()
-        return values.T if values.shape == shape[::-1] != shape else values.reshape(shape)
-
-    valid = read("valid") > 0 if file.has("valid") else None
-    if valid is not None and not valid.any():
-        raise InputError("`valid` is false everywhere. It should be true where light was measured.")
-
-    def measured(name: str) -> NDArray[Any]:
-        return read(name) if valid is None else _bridged(read(name), valid)
-
-    if not file.has("background"):
-        return measured("counts")
-    room = measured("background").astype(np.float32)
-    if not np.isfinite(room).all():
-        raise InputError("`background` holds NaN or infinity. Mark those bins false in `valid`.")
-    return _less_room(measured("counts").astype(np.float32), room)
+    valid, room = read_valid_and_background(file, shape)
+    counts = bridged(_per_bin(file, "counts", shape), valid)
+    if room is None:
+        return counts
+    return _less_room(counts.astype(np.float32), bridged(room, valid).astype(np.float32))
 
 
 def _less_room(values: Floats32, room: Floats32) -> Floats32:
@@ -127,20 +139,3 @@ def _less_room(values: Floats32, room: Floats32) -> Floats32:
     level = uniform_filter1d(room, _SMOOTH_BINS)
     usual = np.median(level[level > 0]) if (level > 0).any() else np.float32(1)
     return np.asarray((values - room) * np.sqrt(usual / np.maximum(level, usual)))
-
-
-def _bridged(values: NDArray[Any], valid: NDArray[np.bool_]) -> NDArray[Any]:
-    """Fill invalid bins from the valid ones beside them, since a step would come into focus.
-
-    A point without valid bins becomes all zeros, which is how other layouts mark a dead one.
-    """
-    values = np.where(valid, values, 0)
-    for row in np.flatnonzero(valid.any(axis=1) & ~valid.all(axis=1)):
-        known, missing = np.flatnonzero(valid[row]), np.flatnonzero(~valid[row])
-        level = uniform_filter1d(values[row, known].astype(np.float64), _SMOOTH_BINS)
-        filled = np.interp(missing, known, level)
-        if (values[row] == np.rint(values[row].astype(np.float64))).all():
-            # Rounding the running sum keeps counts whole, and keeps a level of under one count.
-            filled = np.diff(np.rint(np.cumsum(filled)), prepend=0)
-        values[row, missing] = filled
-    return values

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from c2nlos._util.wording import all_named, named
 from c2nlos.captures import bare, surveyed
 from c2nlos.captures._limits import MAX_BINS
-from c2nlos.captures._own_arrays import holds_still, read_still
+from c2nlos.captures._own_arrays import kind_of_own_arrays, read_still
 from c2nlos.captures.bare import M_PER_PS
 from c2nlos.captures.capture import Capture
 from c2nlos.captures.containers import Container, shape_text
@@ -18,9 +17,11 @@ from c2nlos.captures.options import (
     CaptureOptions,
 )
 from c2nlos.captures.preview import Preview
-from c2nlos.captures.sampling import Sampler, dead_points
+from c2nlos.captures.sampling import Sampler
 from c2nlos.captures.sequence import holds_sequence
 from c2nlos.errors import InputError
+from c2nlos.model._faulty_points import fault_warnings
+from c2nlos.model._photon_scale import are_photons
 from c2nlos.model._view_table import ViewTable
 from c2nlos.model.response import Response
 from c2nlos.model.scan_pattern import LEAST_BREADTH_M, ScanPattern, breadth_m
@@ -40,7 +41,7 @@ def _loose_numbers(file: Container) -> dict[str, float]:
     return numbers
 
 
-def _table_facts(views: ViewTable, dead: NDArray[np.bool_]) -> dict[str, Any]:
+def _table_facts(views: ViewTable, faulty: list[int]) -> dict[str, Any]:
     fixed_m = [spots_m[0, :2].tolist() for spots_m in views.spots_m if not np.ptp(spots_m, 0).any()]
     baselines_m = 2 * np.linalg.norm(views.half_baselines_m, axis=1)
     heights_m = np.vstack(views.spots_m)[:, 2]
@@ -49,7 +50,7 @@ def _table_facts(views: ViewTable, dead: NDArray[np.bool_]) -> dict[str, Any]:
         "is_confocal": views.is_confocal,
         "baseline_m": [float(baselines_m.min()), float(baselines_m.max())],
         "wall_z_m": [float(heights_m.min()), float(heights_m.max())],
-        "dead_points_m": views.midpoints_m[dead].round(4).tolist(),
+        "dead_points_m": views.scanned_m[faulty].round(4).tolist(),
     }
 
 
@@ -87,7 +88,7 @@ class OpenedCapture:
             "fixed_spot_m": list(capture.pattern.at_m) if capture.pattern.aim == "fixed" else None,
             "numbers": _loose_numbers(self.file) if self.needs() else {},
             "warnings": self.warnings(),
-        } | ({} if table is None else _table_facts(table, dead_points(capture.values)))
+        } | ({} if table is None else _table_facts(table, list(capture.faults)))
 
     def needs(self) -> list[str]:
         """Name the options without which it cannot be used."""
@@ -111,6 +112,8 @@ class OpenedCapture:
         """Say what looks wrong."""
         warnings = [*self.capture.notes, Preview.of(self.capture).misplaced_wall()]
         table = self.capture.pattern.array
+        if table is not None:
+            warnings += fault_warnings(self.capture.faults, table)
         if table is not None and breadth_m(np.vstack(table.spots_m)[:, :2]) < LEAST_BREADTH_M:
             warnings.append(
                 "Its wall points lie on one line or at one place, which cannot fix a position: an "
@@ -135,7 +138,7 @@ def open_capture(
     file: Container, options: CaptureOptions, settings: Settings | None
 ) -> OpenedCapture:
     """Read a still capture. The rig's `settings` give the scan to a circle that lacks it."""
-    if holds_sequence(file) and not holds_still(file) and options.variable is None:
+    if holds_sequence(file) and options.variable is None:
         raise InputError(
             "It is a histogram sequence, of things that move, and this command needs a still "
             "capture. Use `c2nlos track`, or save one frame as `counts[point, bin]` without "
@@ -157,7 +160,7 @@ def _read_layout(file: Container, options: CaptureOptions) -> Capture:
 
     capture = None
     # Naming the axes sets aside the positions that a file gives for its points.
-    if options.axes is None and holds("counts") and holds_still(file):
+    if options.axes is None and holds("counts") and kind_of_own_arrays(file) == "still":
         capture = read_still(file)
     elif options.axes is None and holds("H", "H_format"):
         capture = surveyed.read_ytal(file)
@@ -199,7 +202,7 @@ def _apply_aim(capture: Capture, options: CaptureOptions, settings: Settings | N
 
 
 def _inspect(capture: Capture) -> tuple[bool, float]:
-    """Refuse unusable values. Return whether they are whole counts, and their sum."""
+    """Refuse unusable values. Return whether they are photon counts, and their sum."""
     values, name = capture.values, capture.variable
     *spots, bins = values.shape
     least = {"grid": 3, "table": 1}.get(capture.scan, 8)
@@ -221,7 +224,8 @@ def _inspect(capture: Capture) -> tuple[bool, float]:
             f"`{name}` holds {bad:,} NaN or infinite value(s). Replace them, with 0 where nothing "
             "was measured, and save it again."
         )
-    return whole, total
+    sound = np.delete(values, list(capture.faults), 0) if capture.scan == "table" else values
+    return whole and are_photons(sound), total
 
 
 def _apply_size(capture: Capture, options: CaptureOptions, rig_radius_m: float | None) -> None:

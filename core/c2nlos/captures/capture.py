@@ -1,11 +1,14 @@
 """A capture as its file holds it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 from c2nlos._util.arrays import Floats
+from c2nlos.model._faulty_points import faulty_points
 from c2nlos.model._grid import Grid as Grid
 from c2nlos.model.response import Response
 from c2nlos.model.scan_pattern import CIRCLE, ScanPattern
@@ -34,6 +37,11 @@ class Capture:
     pattern: ScanPattern = CIRCLE  # Of the rows; of a grid, only the aim.
     centre_m: tuple[float, float] = (0.0, 0.0)  # Of a grid.
     notes: tuple[str, ...] = ()  # What else the user should know about how it was read.
+
+    @cached_property
+    def faults(self) -> dict[int, str]:
+        """The rows of a table that come from faulty pixels, as `faulty_points` gives them."""
+        return faulty_points(self.values[None], np.ones(self.values.shape, bool))
 
     @property
     def is_grid(self) -> bool:

@@ -20,7 +20,6 @@ from c2nlos.model.sinogram import Sinogram
 ANGLES_FROM_GRID = 360
 _BEFORE_WALL_M = 0.05  # Enough for the rising edge of the wall's return.
 _RESPONSE_M = 0.25
-_SURELY_LIT = 15  # Where a usual point has light in so many bins, chance leaves none without.
 
 
 class Sampler:
@@ -63,7 +62,7 @@ class Sampler:
         """Return the live views of a table, or the circle, interpolated where need be."""
         capture, pattern = self.capture, self.capture.pattern
         if pattern.array is not None:
-            live = np.flatnonzero(~dead_points(capture.values))
+            live = np.setdiff1d(np.arange(len(capture.values)), list(capture.faults))
             values, pattern = self.histograms(live), ScanPattern(array=pattern.array.take(live))
             radius_m = pattern.radius_m
         else:
@@ -115,13 +114,6 @@ class Sampler:
         fixed_m = pattern.at_m if pattern.aim == "fixed" else None
         x_m, y_m = x_m + self.capture.centre_m[0], y_m + self.capture.centre_m[1]
         return Grid(values, x_m, y_m, self.bin_m, self.start_m, is_counts, response, fixed_m)
-
-
-def dead_points(values: NDArray[Any]) -> NDArray[np.bool_]:
-    """Say which rows of `values[point, bin]` measured nothing: they hold one value throughout."""
-    is_flat = values.min(axis=1) == values.max(axis=1)
-    lit_bins = np.count_nonzero(values, axis=1)[~is_flat]
-    return np.asarray(is_flat & (len(lit_bins) > 0 and np.median(lit_bins) >= _SURELY_LIT))
 
 
 def _blocks(span_m: float, count: int) -> tuple[Floats, Ints]:

@@ -12,6 +12,8 @@ import numpy as np
 from c2nlos._util.arrays import Floats
 from c2nlos._util.moved import old_names
 from c2nlos._util.units import RANGE_M_PER_S
+from c2nlos.captures._limits import MAX_BINS
+from c2nlos.captures._own_arrays import kind_of_own_arrays, read_start_m, read_valid_and_background
 from c2nlos.captures._stored_frames import StoredFrames
 from c2nlos.captures.containers import MAX_VALUES, Container, open_container, shape_text
 from c2nlos.errors import InputError
@@ -20,7 +22,6 @@ from c2nlos.model._photon_scale import first_frames, measure_scale
 from c2nlos.model.histogram_sequence import HistogramSequence, is_whole, why_no_position
 
 MAX_POINTS = 16_384
-MAX_BINS = 65_536
 MAX_FRAME_VALUES = 2**24
 MAX_RATE_HZ = 20_000
 _NEEDED = ("counts", "laser_m", "detector_m", "bin_s", "start_s", "time_s")
@@ -33,10 +34,7 @@ __getattr__ = old_names(__name__)
 
 def holds_sequence(file: Container) -> bool:
     """Whether a file is meant as a sequence, though it may lack some of the arrays."""
-    if not file.has("counts") or file.has("c2nlos_version"):
-        return False
-    has_spots = file.has("laser_m") or file.has("detector_m")
-    return file.has("time_s") or (has_spots and file["counts"].ndim == 3)
+    return kind_of_own_arrays(file) == "sequence"
 
 
 def is_sequence(path: str | os.PathLike[str]) -> bool:
@@ -111,8 +109,7 @@ def _read(file: Container) -> HistogramSequence:
 
     def shaped(name: str, *shape: int, shared: bool = False) -> Floats:
         """Read an array of this shape, or if `shared` one row that every point has."""
-        is_per_bin = name in ("valid", "background")  # These are as large as a frame.
-        values = (file[name].read() if is_per_bin else file[name].numbers()).squeeze()
+        values = file[name].numbers().squeeze()
         wanted = tuple(length for length in shape if length != 1)
         if values.shape == wanted or (len(shape) == 2 and values.shape == wanted[::-1]):
             return np.reshape(values if values.shape == wanted else values.T, shape)
@@ -130,24 +127,12 @@ def _read(file: Container) -> HistogramSequence:
         return each_m if np.ptp(each_m, axis=0).any() else each_m[0]
 
     laser_m, detector_m = spots_m("laser_m"), spots_m("detector_m")
-    bin_s, start_s = file["bin_s"].number(), shaped("start_s", points, shared=True)
-    time_s = shaped("time_s", frames)
-    valid = (
-        shaped("valid", points, bins) > 0 if file.has("valid") else np.ones((points, bins), bool)
-    )
-    background = None
-    if file.has("background"):
-        background = np.where(valid, shaped("background", points, bins), 0.0)
-        if not np.isfinite(background).all():
-            raise InputError(
-                "`background` holds NaN or infinity. Mark those bins false in `valid`."
-            )
+    bin_s, time_s = file["bin_s"].number(), shaped("time_s", frames)
+    valid, background = read_valid_and_background(file, (points, bins))
     _require_wall(np.vstack([laser_m.reshape(-1, 3), detector_m.reshape(-1, 3)]))
-    _require_seconds(bin_s, start_s, time_s)
-    if not valid.any():
-        raise InputError("`valid` is false everywhere. It should be true where light was measured.")
+    _require_seconds(bin_s, time_s)
     counts = StoredFrames(file, "counts", valid)
-    axis_m = bin_s * RANGE_M_PER_S, start_s * RANGE_M_PER_S
+    axis_m = bin_s * RANGE_M_PER_S, read_start_m(file, points)
     return HistogramSequence(counts, laser_m, detector_m, *axis_m, time_s, valid, background)
 
 
@@ -182,11 +167,9 @@ def _require_wall(spots_m: Floats) -> None:
         )
 
 
-def _require_seconds(bin_s: float, start_s: Floats, time_s: Floats) -> None:
+def _require_seconds(bin_s: float, time_s: Floats) -> None:
     if not 1e-13 <= bin_s <= 1e-8:
         raise InputError(f"`bin_s` is {bin_s:g}. Give seconds, from 1e-13 to 1e-8.")
-    if np.abs(start_s).max() > 1e-6:
-        raise InputError(f"`start_s` reaches {np.abs(start_s).max():g}. Give seconds, within 1e-6.")
     steps_s = np.diff(time_s)
     if (steps_s <= 0).any():
         raise InputError("`time_s` should rise from each frame to the next. Sort the frames.")

@@ -2,12 +2,9 @@
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import uniform_filter1d
 
-from c2nlos._util.arrays import Floats, Floats32
-
-_MOST_PSEUDO_COUNTS = 1e8
-_ROWS_SUMMED = 12
+from c2nlos._util.arrays import Floats32
+from c2nlos.model._photon_scale import measure_scale
 
 
 def half_difference(counts: Floats32) -> Floats32:
@@ -22,40 +19,9 @@ def half_difference(counts: Floats32) -> Floats32:
 
 
 def as_counts(values: Floats32) -> Floats32:
-    """Scale intensities [rows, bins] so that their variance is about their mean.
-
-    Data with a background taken off gets one put back, since counts cannot be negative.
-    """
-    top = float(np.abs(values).max())
-    if top == 0:
-        return values
-    sample = values[:, :: values.size // 2**18 + 1].astype(np.float64) / top
-    below = sample[sample < -1e-6]
-    offset = -float(np.percentile(below, 1)) if len(below) else 0.0
-    middle, reach = len(values) // 2, max(2**19 // values.shape[1], _ROWS_SUMMED)
-    rows = values[max(middle - reach, 0) : middle + reach].astype(np.float64) / top
-    # Interpolation hides the noise from one estimate, and smoothing in time from the other.
-    per_count = max(_between_spots(sample + offset), _between_bins(rows + offset))
-    total = (sample.mean() + offset) * values.size
-    scale = 1 / max(per_count, total / _MOST_PSEUDO_COUNTS, 1e-9)
-    return np.maximum((values / np.float32(top) + np.float32(offset)) * np.float32(scale), 0)
-
-
-def _between_spots(values: Floats) -> float:
-    """Variance over mean. Neighbouring spots see nearly the same light, so the rest is noise."""
-    variance = np.diff(values, 2, axis=0) ** 2 / 6
-    level = uniform_filter1d(values, 3, axis=0)[1:-1]
-    lit = level > 1e-9
-    return float(np.minimum(variance[lit] / level[lit], 1).mean()) if lit.any() else 0.0
-
-
-def _between_bins(values: Floats) -> float:
-    """Variance over mean, from the roughness in time of sums of rows, which may share noise."""
-    size = min(_ROWS_SUMMED, max(len(values) // 30, 1))
-    sums = values[: len(values) // size * size].reshape(-1, size, values.shape[1]).sum(axis=1)
-    variance, level = (np.diff(sums, 4, axis=1) ** 2).sum(axis=0) / 70, sums[:, 2:-2].sum(axis=0)
-    lit = level > 1e-3 * np.percentile(level, 90) + 1e-9 if len(level) else level > 0
-    return float(np.median(variance[lit] / level[lit])) if lit.any() else 0.0
+    """Turn intensities [rows, bins] into the photons that would have their noise."""
+    scale = measure_scale(values[None], np.ones(values.shape, bool))
+    return np.maximum((values - scale.offsets[:, None].astype(np.float32)) / scale.gain, 0)
 
 
 def least_error_blur(picture: Floats32, noise: Floats32) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from c2nlos._arguments import checks_arguments
 from c2nlos._room.ambient import Ambient, Profile
 from c2nlos._room.background import Background
-from c2nlos._room.broad_light import CLUTTER_WARNING, broad_light, is_cluttered
+from c2nlos._room.broad_light import CLUTTER_WARNING, broad_light, is_cluttered, smoothed_noise
 from c2nlos._room.clutter import Clutter
 from c2nlos._util.arrays import Floats, Floats32, Ints
 from c2nlos._util.wording import named
@@ -40,6 +40,7 @@ _MOST_PHOTONS = 150_000
 _LEAST_ANGLES = 8
 _STRAY_SHARE = 0.01  # However clean a capture is, this much of its light is taken to be stray.
 
+_CLUTTER_SIGMAS = 5.0  # The broad light follows the troughs of the noise, which takes up two.
 _ROUNDS, _SEARCHES, _SWEEPS = 3, 24, 10
 
 _log = logging.getLogger(__name__)
@@ -83,16 +84,25 @@ def _search(
         raise InputError(misfit)
     if background and background.uncaptured:
         raise InputError(background.uncaptured_note)
-    response = sinogram.response or Response.for_bins(sinogram.bin_m)
     sinogram, gain = _in_photons(sinogram)
-    in_clutter = background is None and is_cluttered(sinogram.values, sinogram.bin_m)
-    if in_clutter:
-        _log.warning(
-            "%s Locating only what stands out from the clutter, which may include corners of the "
-            f"room. A capture of the empty room ({named('background')}) is surer.",
-            CLUTTER_WARNING,
-        )
-        sinogram = _without_clutter(sinogram)
+    if background is not None or not is_cluttered(sinogram.values, sinogram.bin_m):
+        return _objects(sinogram, gain, search, background, tuning)
+    found, candidate = _objects(_without_clutter(sinogram), gain, search, None, tuning)
+    found = [track for track in found if track.photons > tuning.clear_share * found[0].photons]
+    done = "Locating only what stands out from the clutter, which may include corners of the room."
+    if not found and sinogram.pattern.array is not None:  # `track` would report this light too.
+        found, candidate = _objects(sinogram, gain, search, None, tuning)
+        done = "Nothing stands out from it, so it is located as it is, and may be the room's."
+    surer = f"A capture of the empty room ({named('background')}) is surer."
+    _log.warning("%s %s %s", CLUTTER_WARNING, done, surer)
+    return found, candidate
+
+
+def _objects(
+    sinogram: Sinogram, gain: float, search: Search, background: Background | None, tuning: Tuning
+) -> tuple[list[Track], Candidate | None]:
+    """As `_search`, for a sinogram in photons that are each worth `gain` of the capture's unit."""
+    response = sinogram.response or Response.for_bins(sinogram.bin_m)
     near_m, far_m, has_ambient = _span_m(sinogram, search)
     if (array := sinogram.pattern.array) is not None:
         tuning = for_array(tuning, has_background=False)
@@ -147,11 +157,9 @@ def _search(
     )
     if not (inside := sorted(filter(None, reports), key=lambda track: -track.photons)):
         return [], strongest_rejected(mixture, detector, "A second fit did not bear it out.")
-    least = tuning.clear_share * inside[0].photons if in_clutter else 0.0
     tracks = (
         replace(track, id=k, photons=track.photons * unit * gain)
         for k, track in enumerate(inside[: search.max_objects])
-        if track.photons > least
     )
     return list(with_rig_errors(tracks, sinogram.pattern, sinogram.rig_errors)), None
 
@@ -164,7 +172,7 @@ def _in_photons(sinogram: Sinogram) -> tuple[Sinogram, float]:
     values, pattern = np.nan_to_num(sinogram.values, posinf=0, neginf=0), sinogram.pattern
     # Several detectors may rightly differ in brightness, and their faults were judged on reading.
     faults = faulty_points(values[None], np.full(values.shape, pattern.detectors == 1))
-    for warning in fault_warnings(faults):
+    for warning in fault_warnings(faults, sinogram.views):
         _log.warning("%s", warning)
     if pattern.array is None:
         values[list(faults)] = 0  # `fill_gaps` gives such a row its neighbour's light.
@@ -198,10 +206,15 @@ def _with_ambient_cut(sinogram: Sinogram, search: Search) -> tuple[Sinogram, flo
 
 
 def _without_clutter(sinogram: Sinogram) -> Sinogram:
-    """Keep the narrow light, where it is at least as bright as the broad light beneath it."""
+    """Keep the narrow light, where it is at least as bright as the broad light beneath it.
+
+    It must also exceed the noise, whose peaks would look like objects once the rest is gone.
+    """
     each = np.split(sinogram.values, sinogram.pattern.detectors)
     smooth, broad = np.concatenate([broad_light(own, sinogram.bin_m) for own in each], axis=1)
-    share = np.where(smooth > 2 * broad, 1 - broad / np.maximum(smooth, 1e-30), 0)
+    noise = np.vstack([smoothed_noise(own, sinogram.bin_m) for own in np.split(smooth, len(each))])
+    stands_out = smooth > broad + np.maximum(broad, _CLUTTER_SIGMAS * noise)
+    share = np.where(stands_out, 1 - broad / np.maximum(smooth, 1e-30), 0)
     return replace(sinogram, values=(sinogram.values * share).astype(np.float32))
 
 

@@ -56,6 +56,13 @@ def first_frames(sequence: HistogramSequence) -> NDArray[Any]:
     return np.array(list(itertools.islice(sequence.counts, count)))
 
 
+def are_photons(values: NDArray[Any]) -> bool:
+    """Whether whole `values[*point, bin]` have the noise of photons, judged by the middle ones."""
+    reach = max(_MOST_VALUES // 8 // values[0].size, 1)
+    rows = values[max(len(values) // 2 - reach, 0) :][: 2 * reach].reshape(-1, values.shape[-1])
+    return measure_scale(rows[None], np.ones(rows.shape, bool)).is_photons
+
+
 def measure_scale(values: NDArray[Any], measured: NDArray[np.bool_]) -> PhotonScale:
     """Return the scale on which `values[frame, point, bin]` have the noise of photon counts.
 

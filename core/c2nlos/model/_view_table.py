@@ -50,6 +50,11 @@ class ViewTable:
         """The laser's spots and the detector's."""
         return self.laser_m, self.detector_m
 
+    @property
+    def scanned_m(self) -> Floats:
+        """The laser's spots or the detector's, whichever spread more widely."""
+        return max(self.spots_m, key=lambda spots_m: np.ptp(spots_m, axis=0).max())
+
     @cached_property
     def is_confocal(self) -> bool:
         """Whether the two spots coincide in every view."""

@@ -4,16 +4,19 @@ Files hold zeros there. Left as they are, the steps between zeros and ambient li
 as objects.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.ndimage import distance_transform_edt, find_objects, label
+from scipy.ndimage import distance_transform_edt, find_objects, label, uniform_filter1d
 
 from c2nlos._util.arrays import Floats, Floats32, Ints
 
 _SHORTEST_GATE_M = 0.1
 _LEAST_STEP = 0.01  # Of the brightest range. The tails of a render fade out far below this.
 _EDGE_M = 0.03  # The light beside a gap is averaged over this range.
+_BRIDGE_BINS = 3  # A bridge starts from the mean of so many bins, since one alone is noisy.
 _PARTS = 10
 _UNLIKELY = 7.0  # Chance leaves a run empty once in 1,000 if so many photons were due in it.
 _SAMPLE_ROWS = 256
@@ -51,6 +54,23 @@ def fill_gaps(values: Floats32, bin_m: float) -> tuple[Floats32, int]:
         after = rows[:, blank.stop : blank.stop + width].mean(axis=1)
         rows[:, blank] = np.linspace(before, after, blank.stop - blank.start, axis=1)
     return rows.reshape(*values.shape[:-1], -1), first
+
+
+def bridged(values: NDArray[Any], valid: NDArray[np.bool_]) -> NDArray[Any]:
+    """Fill invalid bins from the valid ones beside them, since a step would come into focus.
+
+    A point without valid bins becomes all zeros, which is how other layouts mark a dead one.
+    """
+    values = np.where(valid, values, 0)
+    for row in np.flatnonzero(valid.any(axis=1) & ~valid.all(axis=1)):
+        known, missing = np.flatnonzero(valid[row]), np.flatnonzero(~valid[row])
+        level = uniform_filter1d(values[row, known].astype(np.float64), _BRIDGE_BINS)
+        filled = np.interp(missing, known, level)
+        if (values[row] == np.rint(values[row].astype(np.float64))).all():
+            # Rounding the running sum keeps counts whole, and keeps a level of under one count.
+            filled = np.diff(np.rint(np.cumsum(filled)), prepend=0)
+        values[row, missing] = filled
+    return values
 
 
 def _without_dead_points(

@@ -22,6 +22,7 @@ from c2nlos.model._background_cut import after_cut, cut_for, even_light
 from c2nlos.model._faulty_points import fault_warnings, faulty_points
 from c2nlos.model._photon_scale import first_frames, measure_scale
 from c2nlos.model.frame import SECTORS, Frame
+from c2nlos.model.gaps import bridged
 from c2nlos.model.histogram_sequence import HistogramSequence
 from c2nlos.model.response import Response
 from c2nlos.model.scan_pattern import ScanPattern
@@ -133,9 +134,8 @@ class SequenceFrames:
     def _photons(self, histograms: NDArray[Any]) -> Floats:
         """Return the photons in the chosen points and columns of a frame, with holes filled."""
         photons = self._scale.photons(histograms[self._points, self._columns])
-        for point in self._with_holes:
-            good = np.flatnonzero(self._used[point])
-            photons[point] = np.interp(np.arange(photons.shape[1]), good, photons[point, good])
+        holed = self._with_holes
+        photons[holed] = bridged(photons[holed], self._used[holed])
         photons *= self._is_open
         return photons
 

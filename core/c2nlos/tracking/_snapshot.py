@@ -10,12 +10,14 @@ import numpy as np
 
 from c2nlos._room.model import Arrays
 from c2nlos.errors import InputError, require_version
+from c2nlos.model._view_table import ViewTable
 from c2nlos.model.scan_pattern import ScanPattern
 
 SNAPSHOT_VERSION = 2  # One detector is written as version 1.
 MAX_BYTES = 16 << 20
 
 _HEADER = "c2nlos_snapshot"
+_SPOTS = "c2nlos_spots_m"  # Of an array of wall points. No recording holds one, but smoothing does.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +37,9 @@ class Snapshot:
             "pattern": self.pattern.as_keys(),
             "next_id": self.next_id,
         }
-        buffer = io.BytesIO()
-        np.savez(buffer, **{_HEADER: np.array(json.dumps(header)), **self.arrays})  # type: ignore[arg-type]
+        buffer, array = io.BytesIO(), self.pattern.array
+        arrays = {**self.arrays, **({} if array is None else {_SPOTS: np.array(array.spots_m)})}
+        np.savez(buffer, **{_HEADER: np.array(json.dumps(header)), **arrays})  # type: ignore[arg-type]
         return buffer.getvalue()
 
     @classmethod
@@ -51,7 +54,10 @@ class Snapshot:
             require_version("It", header["version"], SNAPSHOT_VERSION)
             if not all(np.isfinite(values).all() for values in arrays.values()):
                 raise ValueError("it holds a value that is not a number")
-            pattern = ScanPattern.from_keys(header["pattern"])
+            if _SPOTS in arrays:
+                pattern = ScanPattern(array=ViewTable(*arrays.pop(_SPOTS)))
+            else:
+                pattern = ScanPattern.from_keys(header["pattern"])
             return cls(str(header["tracker"]), pattern, int(header["next_id"]), arrays)
         except (
             zipfile.BadZipFile,

@@ -121,6 +121,11 @@ class TrackSet:
         self._observe([t for t in self._alive if t not in self._missing], mixture, period_s)
         self._confirm(mixture, detector)
 
+    def begin(self, mixture: Mixture, detector: Detector, period_s: float) -> None:
+        """Search the first frame at once, and confirm the objects that it proves by itself."""
+        self.explore(mixture, detector, period_s)
+        self._confirm(mixture, detector, least_hits=1)
+
     def review(self) -> None:
         """End the tracks that the last fit speaks against. It is safe to call this twice."""
         if self._unreviewed is None:
@@ -307,10 +312,12 @@ class TrackSet:
         if len(self._alive) > detector.search.max_objects + _SPARE_TRACKS:
             self._alive.remove(min(self._alive, key=lambda t: (t.seen, t.photons)))
 
-    def _confirm(self, mixture: Mixture, detector: Detector) -> None:
+    def _confirm(self, mixture: Mixture, detector: Detector, least_hits: int = 2) -> None:
         tuning = self._tuning
         needed = needed_nats(detector.search.false_alarm_rate, tuning)
-        due = [t for t in self._alive if not t.confirmed and t.hits > 1 and t.score >= needed]
+        due = [
+            t for t in self._alive if not t.confirmed and t.hits >= least_hits and t.score >= needed
+        ]
         if due:
             self.review()
         for track in due:

@@ -74,12 +74,16 @@ class PointTracker(Tracker):
         self._tracks.expect(frame.time_s, mixture, prediction)
         self._light.adjust(mixture)
         self._tracks.follow(*self._fit, frame.period_s)
+        # An array's frames are few and long, and are read from a file, so the first gets a row too.
+        self._is_searched = frame.index == 0 and frame.pattern.array is not None
+        if self._is_searched and self._light.room.is_ready:
+            self._tracks.begin(*self._fit, frame.period_s)
         return self._tracks.tracks(*self._fit)
 
     def after(self, frame: Frame) -> None:
         """Look for new objects in the light that is left, and learn the room from the rest."""
         self._tracks.review()
-        if self._light.room.is_ready:
+        if self._light.room.is_ready and not self._is_searched:
             self._tracks.explore(*self._fit, frame.period_s)
         moving = self._tracks.moving_curves()
         if self._history:
@@ -127,7 +131,7 @@ class PointTracker(Tracker):
 
     def smoothed(self) -> Iterator[list[Track]] | None:
         """Return each revolution's objects, from the fits before and after it."""
-        return self._history.smoothed() if self._history else None
+        return self._history.smoothed(self.report_smoothing) if self._history else None
 
     @classmethod
     def warm_up(cls, frame: Frame) -> None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from c2nlos._arguments import Progress
 from c2nlos._util.one_thread import ONE_THREAD
 from c2nlos._util.spool import Spool
 from c2nlos.errors import C2nlosError
@@ -44,10 +45,11 @@ class _History(NamedTuple):
     tracker: Tracker
     revolutions: Spool[Revolution]
 
-    def smoothed(self) -> Iterator[Sequence[Track]]:
+    def smoothed(self, progress: Progress) -> Iterator[Sequence[Track]]:
         """Yield the tracks of each call of the tracker's `update`."""
+        self.tracker.report_smoothing = progress
         own, count = self.tracker.smoothed(), 0
-        for tracks in smooth(self.revolutions) if own is None else own:
+        for tracks in smooth(self.revolutions, None, progress) if own is None else own:
             count += 1
             if count > len(self.revolutions):
                 break
@@ -124,9 +126,9 @@ class SmoothingLocalizer(Localizer):
         """Return the snapshot at the end of each stretch, or None for one that learnt nothing."""
         return itertools.chain(self._rooms, [self._learnt_room()])
 
-    def smoothed(self) -> Iterator[tuple[Frame, Result]]:
+    def smoothed(self, progress: Progress) -> Iterator[tuple[Frame, Result]]:
         """Yield every frame, without its photons, and its smoothed tracks."""
-        updates = itertools.chain.from_iterable(each.smoothed() for each in self._histories)
+        updates = itertools.chain.from_iterable(each.smoothed(progress) for each in self._histories)
         for step in self._steps:
             if step.new_scan:  # The first step always has one.
                 scan = step.new_scan

@@ -12,7 +12,7 @@ from c2nlos.tracking.localizer import Localizer, Result
 # It passes the whole recording through one localizer, which it makes with the given function.
 Play = Callable[[Callable[..., Localizer], Progress], Iterable[object]]
 
-_TRACKING_SHARE = 0.8  # Of the progress bar. The rest is for smoothing and writing.
+_TRACKING_SHARE, _SMOOTHING_SHARE = 0.8, 0.15  # Of the progress bar. The rest is for writing.
 
 
 def smoothed(play: Play, progress: Progress | None) -> Iterator[tuple[Frame, Result]]:
@@ -46,6 +46,7 @@ def smoothed(play: Play, progress: Progress | None) -> Iterator[tuple[Frame, Res
         run_pass()
         if passes[0].has_learnt:
             run_pass()
-        for count, step in enumerate(passes[-1].smoothed(), 1):
+        steps = passes[-1].smoothed(lambda part: report(_TRACKING_SHARE + _SMOOTHING_SHARE * part))
+        for count, step in enumerate(steps, 1):
             yield step
-            report(1 - (1 - _TRACKING_SHARE) * (1 - count / passes[-1].frames))
+            report(1 - (1 - _TRACKING_SHARE - _SMOOTHING_SHARE) * (1 - count / passes[-1].frames))

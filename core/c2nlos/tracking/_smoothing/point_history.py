@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from c2nlos._arguments import Progress
 from c2nlos._util.spool import Spool
 from c2nlos.localize.detect import Detector
 from c2nlos.localize.extent import describe
@@ -102,13 +103,13 @@ class PointHistory:
         while len(self._recent) > _MOST_REVOLUTIONS or self._recent_photons > _MOST_PHOTONS:
             self._spool_oldest()
 
-    def smoothed(self) -> Iterator[list[Track]]:
+    def smoothed(self, progress: Progress | None = None) -> Iterator[list[Track]]:
         """Yield each revolution's objects. In a learnt room, those are all that ever moved."""
         with self._spool:
             self._review(math.inf, ())
             while self._recent:
                 self._spool_oldest()
-            yield from smooth(self._spool, self._reported)
+            yield from smooth(self._spool, self._reported, progress)
 
     def _spool_oldest(self) -> None:
         oldest = self._recent.popleft()

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from c2nlos._arguments import Progress
 from c2nlos._util.one_thread import ONE_THREAD
 from c2nlos._util.spool import Spool
 from c2nlos.model.track import Track
@@ -21,6 +22,7 @@ from c2nlos.tracking._smoothing.two_filters import Belief, combined, moments
 
 _LONGEST_GAP_S = 2.0  # Nothing is assumed about an object that goes unseen for longer.
 _BLOCK_REVOLUTIONS = 128
+_FORWARD_SHARE = 0.25  # Of the time, about.
 
 
 class _Filter(NamedTuple):
@@ -33,18 +35,23 @@ class _Filter(NamedTuple):
 _Filters = dict[int, _Filter]
 
 
-def smooth(history: Spool[Revolution], only: Set[int] | None = None) -> Iterator[list[Track]]:
+def smooth(
+    history: Spool[Revolution], only: Set[int] | None = None, progress: Progress | None = None
+) -> Iterator[list[Track]]:
     """Yield the objects of each revolution, brightest first: all, or `only` those of these ids."""
+    report = progress or (lambda _: None)
     with Spool[list[Track]]() as last_to_first:
         with Spool[tuple[_Filters, list[Revolution]]]() as blocks, ONE_THREAD:
             for block in _joined_blocks(history, only):
                 blocks.append(block)
+                report(_FORWARD_SHARE * min(len(blocks) * _BLOCK_REVOLUTIONS / len(history), 1))
             backward: _Filters = {}
             for first_filters, revolutions in reversed(blocks):
                 forwards = list(itertools.accumulate(revolutions, _advanced, initial=first_filters))
                 for revolution in reversed(revolutions):
                     last_to_first.append(_tracks(revolution, forwards.pop(), backward))
                     backward = _advanced(backward, revolution)
+                report(1 - (1 - _FORWARD_SHARE) * (1 - len(last_to_first) / len(history)))
         yield from reversed(last_to_first)
 
 
