@@ -42,7 +42,7 @@ def accuracy(folder):
     for kind in ("tracks", "detections"):
         rows = rows_of(folder / "stage_1_point.npz", kind)
         errors_m = rows.range_errors_m(rows.arrays["truth_range_m"])
-        constant_m = np.median(errors_m)
+        constant_m = errors_m.mean()  # The constant of least squares.
         report(f"Stage, {kind}", rows, errors_m - constant_m, f"less {100 * constant_m:.1f} cm")
 
     rows = rows_of(folder / "handheld_16_points.npz")

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from scipy.stats import norm
 
+import c2nlos
 from c2nlos.errors import InputError
 from c2nlos.localize.locate import locate
 from c2nlos.model._faulty_points import faulty_points
@@ -17,6 +18,7 @@ from c2nlos.model.scan_pattern import ScanPattern
 from c2nlos.model.sinogram import Sinogram
 from c2nlos.pipeline.sequence_to_tracks import track_histograms
 from c2nlos.settings import Settings
+from support.truth.tables import M_PER_S
 
 BIN_M, BINS, FRAMES, PHOTONS = 0.015, 160, 4, 1500
 POINT_M, CLUTTER_M = np.array([0.3, -0.1, 1.1]), np.array([-0.5, 0.3, 1.8])
@@ -158,3 +160,51 @@ def test_faulty_points_are_told_apart_and_named(caplog):
     with caplog.at_level(logging.WARNING):
         assert_is_the_point(tracked(sequence))
     assert "Wall point 7 is stuck" in caplog.text
+
+
+def a_point_from(count, **look):
+    random = np.random.default_rng(0)
+    spots_m = wall_points(random, count)
+    return measured(random, spots_m, 0.3 + light(POINT_M, *spots_m, **look))
+
+
+def saved(path, sequence, **changes):
+    arrays = {key: getattr(sequence, key) for key in ("counts", "laser_m", "detector_m")}
+    np.savez(path, **arrays | {"bin_s": BIN_M / M_PER_S, "start_s": 0.0} | changes)
+    return path
+
+
+@pytest.mark.parametrize("command", [c2nlos.locate, c2nlos.volume])
+def test_a_still_table_names_its_hot_point_by_its_place(command, tmp_path, caplog):
+    sequence = a_point_from(80)
+    sequence.counts[0, 9] = np.random.default_rng(0).poisson(3000, BINS)
+    command(saved(tmp_path / "a.npz", sequence, counts=sequence.counts[0]))
+    place = "({:.3f}, {:.3f})".format(*sequence.laser_m[9])
+    assert caplog.text.count(" is hot") == caplog.text.count(f"Wall point {place} is hot") == 1
+
+
+def test_a_sequence_may_be_a_raster_and_its_first_frame_has_a_row(tmp_path):
+    sequence = a_point_from(12)
+    raster = {key: getattr(sequence, key).reshape(3, 4, 3) for key in ("laser_m", "detector_m")}
+    raster["counts"] = np.asfortranarray(sequence.counts.reshape(FRAMES, 3, 4, BINS))
+    rows = c2nlos.track(saved(tmp_path / "a.npz", sequence, time_s=sequence.time_s, **raster))
+    assert list(rows["frame"]) == list(range(FRAMES))
+    assert rows["x_m"] == pytest.approx(POINT_M[0], abs=0.02)
+
+
+def test_smoothing_keeps_an_arrays_room_reports_progress_and_explains_no_rows(tmp_path, caplog):
+    caplog.set_level(logging.INFO, "c2nlos")
+    sequence, shares = a_point_from(12), []
+    counts = np.random.default_rng(0).poisson(sequence.counts.mean(axis=0), (30, 12, BINS))
+    path = saved(tmp_path / "a.npz", sequence, counts=counts, time_s=np.arange(30) / 15)
+    rows = c2nlos.track(path, smooth=True, learn_background=True, progress=shares.append)
+    assert not len(rows["frame"])
+    assert "The strongest candidate was at" in caplog.text
+    assert "is not used" not in caplog.text
+    assert shares == sorted(shares)
+    assert any(0.81 < share < 0.9 for share in shares)
+
+
+@pytest.mark.parametrize("points", [5, 8, 100])
+def test_an_object_as_deep_as_clutter_is_located_and_its_noise_is_not(points):
+    assert_is_the_point(located(a_point_from(points, photons=15_000, depth_m=0.14)), within_m=0.15)

@@ -105,11 +105,13 @@ def _read(file: Container) -> HistogramSequence:
         raise InputError(
             f"A histogram sequence needs `{'`, `'.join(absent)}` too. It holds {file.listing()}."
         )
-    frames, points, bins = _shape_of_counts(file)
+    (frames, points, bins), raster = _shape_of_counts(file), file["counts"].shape[1:-1]
 
     def shaped(name: str, *shape: int, shared: bool = False) -> Floats:
         """Read an array of this shape, or if `shared` one row that every point has."""
         values = file[name].numbers().squeeze()
+        if len(raster) == 2 and values.shape[-3:] == (*raster, 3):
+            values = values.reshape(*values.shape[:-3], points, 3).squeeze()
         wanted = tuple(length for length in shape if length != 1)
         if values.shape == wanted or (len(shape) == 2 and values.shape == wanted[::-1]):
             return np.reshape(values if values.shape == wanted else values.T, shape)
@@ -117,7 +119,8 @@ def _read(file: Container) -> HistogramSequence:
             return np.broadcast_to(values, shape).copy()
         raise InputError(
             f"`{name}` is {shape_text(file[name].shape)}, and should be {shape_text(shape)} to go "
-            f"with `counts`, which is {frames} frames x {points} points x {bins} bins."
+            f"with `counts`, which is {frames} frames x {points} points x {bins} bins, in that "
+            "order."
         )
 
     def spots_m(name: str) -> Floats:
@@ -141,6 +144,8 @@ def _shape_of_counts(file: Container) -> tuple[int, int, int]:
     shape = file["counts"].shape
     if len(shape) == 2 and file["laser_m"].size == 3:  # One point, saved without its axis.
         shape = (shape[0], 1, shape[1])
+    if len(shape) == 4:  # A raster, by frame, row and column.
+        shape = (shape[0], shape[1] * shape[2], shape[3])
     if len(shape) != 3 or 0 in shape:
         raise InputError(f"`counts` is {shape_text(shape)}, and should be frames x points x bins.")
     frames, points, bins = shape
