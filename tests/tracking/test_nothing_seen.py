@@ -39,8 +39,10 @@ def test_track_names_the_strongest_candidate(tmp_path, caplog, things, search, r
         assert named_position_m(caplog.text) == pytest.approx(STILL.path, abs=0.02)
 
 
-def test_an_object_in_a_single_frame_is_offered_as_a_detection(cli, tmp_path):
-    np.savez(tmp_path / "s.npz", **sequence([STILL], frames=1))
+def test_an_object_in_the_last_frame_alone_is_offered_as_a_detection(cli, tmp_path):
+    arrays = sequence([], frames=2)
+    arrays["counts"][1] = sequence([STILL], frames=1)["counts"][0]
+    np.savez(tmp_path / "s.npz", **arrays)
     code, _, err = cli("track", tmp_path / "s.npz", "--out", tmp_path / "rows.csv")
     assert code == 0
     assert "--detections gives those" in " ".join(err.split())

@@ -41,6 +41,7 @@ _LEAST_ANGLES = 8
 _STRAY_SHARE = 0.01  # However clean a capture is, this much of its light is taken to be stray.
 
 _CLUTTER_SIGMAS = 5.0  # The broad light follows the troughs of the noise, which takes up two.
+_LEAST_VIEWS_SHARE = 0.25  # Light that stands out in fewer of the views is no object's.
 _ROUNDS, _SEARCHES, _SWEEPS = 3, 24, 10
 
 _log = logging.getLogger(__name__)
@@ -214,6 +215,7 @@ def _without_clutter(sinogram: Sinogram) -> Sinogram:
     smooth, broad = np.concatenate([broad_light(own, sinogram.bin_m) for own in each], axis=1)
     noise = np.vstack([smoothed_noise(own, sinogram.bin_m) for own in np.split(smooth, len(each))])
     stands_out = smooth > broad + np.maximum(broad, _CLUTTER_SIGMAS * noise)
+    stands_out &= stands_out.any(axis=1).mean() > _LEAST_VIEWS_SHARE
     share = np.where(stands_out, 1 - broad / np.maximum(smooth, 1e-30), 0)
     return replace(sinogram, values=(sinogram.values * share).astype(np.float32))
 

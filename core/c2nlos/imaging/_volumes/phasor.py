@@ -26,6 +26,8 @@ from c2nlos.model._grid import Grid
 from c2nlos.model.sinogram import Sinogram
 
 _PEAK_OVER_NOISE = 10.0  # What the choice of wavelength aims for, at the least.
+# The shortest wavelength, in steps between spots. The phase turns faster if both ends move.
+_PITCHES, _PITCHES_IF_FIXED = 2.5, 2.0
 _PLANES_PER_WAVELENGTH = 5  # The pulse's envelope is smooth at this step.
 _PLANES_AT_ONCE = 32  # A thin slab sees a short stretch of range, which takes fewer frequencies.
 _FINER = 4  # Depths shown for each one that is worked out.
@@ -104,11 +106,14 @@ def shortest_wavelength_m(grid: Grid | Sinogram) -> float:
     """Return the shortest wavelength, along the path, that the capture can carry without noise."""
     if isinstance(grid, Grid):
         pitch_m = float(max(grid.x_m[1] - grid.x_m[0], grid.y_m[1] - grid.y_m[0]))
-        # Both legs of a confocal path change from point to point, so its phase turns faster.
-        spacing_m = (2.5 if grid.fixed_m is None else 2.0) * pitch_m
+        spacing_m = (_PITCHES if grid.fixed_m is None else _PITCHES_IF_FIXED) * pitch_m
     else:
+        both_move = np.ptp(grid.views.spots_m, axis=1).any(axis=1).all()
+        spacings = _PITCHES / math.sqrt(2) if both_move else _PITCHES_IF_FIXED
         # A few spots leave side lobes at any wavelength, and a long one would only add blur.
-        spacing_m = min(2 * table_field.spacing_m(grid.views), table_field.width_m(grid.views) / 6)
+        spacing_m = min(
+            spacings * table_field.spacing_m(grid.views), table_field.width_m(grid.views) / 6
+        )
     return max(spacing_m, 6 * grid.bin_m, 2.5 * grid.response.fwhm_m if grid.response else 0.0)
 
 
