@@ -85,8 +85,7 @@ def test_hot_pixels_and_light_straight_from_spot_to_spot_leave_the_letter(tmp_pa
     arrays["counts"][300, 120] = 1e6
     image = c2nlos.image(files.npz(tmp_path / "a", **arrays))
     assert correlation(image, CENTRE_M) > 0.85
-    (warning,) = [each.getMessage() for each in caplog.records if each.levelno >= logging.WARNING]
-    assert "Wall point ({:.3f}, {:.3f}) is hot".format(*arrays["laser_m"][5]) in warning
+    assert not [record for record in caplog.records if record.levelno >= logging.WARNING]
 
 
 def test_the_volume_reaches_an_object_beside_a_small_array(tmp_path):

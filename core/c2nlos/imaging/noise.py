@@ -21,7 +21,8 @@ def half_difference(counts: Floats32) -> Floats32:
 def as_counts(values: Floats32) -> Floats32:
     """Turn intensities [rows, bins] into the photons that would have their noise."""
     scale = measure_scale(values[None], np.ones(values.shape, bool))
-    return np.maximum((values - scale.offsets[:, None].astype(np.float32)) / scale.gain, 0)
+    above = values - scale.offsets[:, None].astype(np.float32)  # A grid is too large for doubles.
+    return np.asarray(np.maximum(above / scale.gain, 0))
 
 
 def least_error_blur(picture: Floats32, noise: Floats32) -> float:
