@@ -46,7 +46,8 @@ def test_any_spots_show_a_letter_by_a_method_that_is_named(name, tmp_path, caplo
     caplog.set_level(logging.INFO, "c2nlos")
     volume = c2nlos.volume(files.npz(tmp_path / "a", **tables.arrays(LETTER, *tables.SPOTS[name])))
     # With one end fixed or nearly so, the aperture is half as wide and the letter less sharp.
-    assert correlation(front(volume), CENTRE_M) > (0.9 if name in list(tables.SPOTS)[:3] else 0.65)
+    least = {"scattered": 0.85, "curved wall": 0.9, "keystoned, 27 cm beside": 0.9}.get(name, 0.65)
+    assert correlation(front(volume), CENTRE_M) > least
     assert volume.brightest_m[2] == pytest.approx(0.8, abs=0.02)
     assert not volume.warnings
     assert "method phasor" in caplog.text

@@ -42,26 +42,25 @@ def smooth(
     report = progress or (lambda _: None)
     with Spool[list[Track]]() as last_to_first:
         with Spool[tuple[_Filters, list[Revolution]]]() as blocks, ONE_THREAD:
-            for block in _joined_blocks(history, only):
+            for block in _joined_blocks(history, only, report):
                 blocks.append(block)
-                report(_FORWARD_SHARE * min(len(blocks) * _BLOCK_REVOLUTIONS / len(history), 1))
             backward: _Filters = {}
             for first_filters, revolutions in reversed(blocks):
                 forwards = list(itertools.accumulate(revolutions, _advanced, initial=first_filters))
                 for revolution in reversed(revolutions):
                     last_to_first.append(_tracks(revolution, forwards.pop(), backward))
                     backward = _advanced(backward, revolution)
-                report(1 - (1 - _FORWARD_SHARE) * (1 - len(last_to_first) / len(history)))
+                    report(1 - (1 - _FORWARD_SHARE) * (1 - len(last_to_first) / len(history)))
         yield from reversed(last_to_first)
 
 
 def _joined_blocks(
-    history: Spool[Revolution], only: Set[int] | None
+    history: Spool[Revolution], only: Set[int] | None, report: Progress
 ) -> Iterator[tuple[_Filters, list[Revolution]]]:
     """Yield blocks in which joined tracks share an id, each with the forward filters before it."""
     joiner = Joiner(history)
     filters: _Filters = {}
-    revolutions = iter(history)
+    revolutions, done = iter(history), itertools.count(1)
     while block := list(itertools.islice(revolutions, _BLOCK_REVOLUTIONS)):
         first_filters = filters
         for index, (time_s, sightings) in enumerate(block):
@@ -69,6 +68,7 @@ def _joined_blocks(
             beliefs = {key: each.belief for key, each in _in_reach(filters, time_s).items()}
             block[index] = joiner.joined(Revolution(time_s, sightings), beliefs)
             filters = _advanced(filters, block[index])
+            report(_FORWARD_SHARE * next(done) / len(history))
         yield first_filters, block
 
 
