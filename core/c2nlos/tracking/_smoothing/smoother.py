@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from c2nlos._arguments import Progress
 from c2nlos._util.one_thread import ONE_THREAD
 from c2nlos._util.spool import Spool
 from c2nlos.model.track import Track
@@ -21,6 +22,7 @@ from c2nlos.tracking._smoothing.two_filters import Belief, combined, moments
 
 _LONGEST_GAP_S = 2.0  # Nothing is assumed about an object that goes unseen for longer.
 _BLOCK_REVOLUTIONS = 128
+_FORWARD_SHARE = 0.25  # Of the time, about.
 
 
 class _Filter(NamedTuple):
@@ -33,11 +35,14 @@ class _Filter(NamedTuple):
 _Filters = dict[int, _Filter]
 
 
-def smooth(history: Spool[Revolution], only: Set[int] | None = None) -> Iterator[list[Track]]:
+def smooth(
+    history: Spool[Revolution], only: Set[int] | None = None, progress: Progress | None = None
+) -> Iterator[list[Track]]:
     """Yield the objects of each revolution, brightest first: all, or `only` those of these ids."""
+    report = progress or (lambda _: None)
     with Spool[list[Track]]() as last_to_first:
         with Spool[tuple[_Filters, list[Revolution]]]() as blocks, ONE_THREAD:
-            for block in _joined_blocks(history, only):
+            for block in _joined_blocks(history, only, report):
                 blocks.append(block)
             backward: _Filters = {}
             for first_filters, revolutions in reversed(blocks):
@@ -45,16 +50,17 @@ def smooth(history: Spool[Revolution], only: Set[int] | None = None) -> Iterator
                 for revolution in reversed(revolutions):
                     last_to_first.append(_tracks(revolution, forwards.pop(), backward))
                     backward = _advanced(backward, revolution)
+                    report(1 - (1 - _FORWARD_SHARE) * (1 - len(last_to_first) / len(history)))
         yield from reversed(last_to_first)
 
 
 def _joined_blocks(
-    history: Spool[Revolution], only: Set[int] | None
+    history: Spool[Revolution], only: Set[int] | None, report: Progress
 ) -> Iterator[tuple[_Filters, list[Revolution]]]:
     """Yield blocks in which joined tracks share an id, each with the forward filters before it."""
     joiner = Joiner(history)
     filters: _Filters = {}
-    revolutions = iter(history)
+    revolutions, done = iter(history), itertools.count(1)
     while block := list(itertools.islice(revolutions, _BLOCK_REVOLUTIONS)):
         first_filters = filters
         for index, (time_s, sightings) in enumerate(block):
@@ -62,6 +68,7 @@ def _joined_blocks(
             beliefs = {key: each.belief for key, each in _in_reach(filters, time_s).items()}
             block[index] = joiner.joined(Revolution(time_s, sightings), beliefs)
             filters = _advanced(filters, block[index])
+            report(_FORWARD_SHARE * next(done) / len(history))
         yield first_filters, block
 
 
