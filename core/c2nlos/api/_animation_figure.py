@@ -94,6 +94,8 @@ class AnimationFigure:
         self._ranges_m = near_m, float(np.hypot(far_m, plan.pattern.radius_m))
         self._photons.set(xlim=(0, 360), ylim=self._ranges_m, xticks=range(0, 361, 90))
         self._photons.set(xlabel="Angle of the scan (°)", ylabel="Range (m)")
+        if plan.pattern.detector_points_m:  # A histogram sequence has wall points, and no scan.
+            self._photons.set(xlabel="Each wall point in turn", xticks=[])
         _paint(self._above, plan.drawing())
         (left, right), (near, far) = np.add(plan.bounds_m, (-0.3, 0.3))
         self._above.set(xlim=(left, right), ylim=(near, far), aspect="equal")
