@@ -23,6 +23,11 @@ class ViewGains:
         self.sums: Floats = np.zeros((2, views))
         self.gains: Floats = np.ones(views)
 
+    @property
+    def unevenness(self) -> float:
+        """The RMS difference in gain between neighbouring views, which is small on a scan."""
+        return float(np.sqrt(np.square(np.diff(self.gains)).mean()))
+
     def learn(self, light: Floats32, residual: Floats32, weights: Floats32, step_s: float) -> None:
         """Take in a revolution, in which people were taken to give `light` by [view, cell]."""
         at_unit_gain = light / self.gains.astype(np.float32)[:, None]

@@ -39,6 +39,7 @@ _LATE_ERROR, _SHADE_ERROR, _ROOM_ERROR = 1.0, 0.5, 0.01
 _LIMB_LEAK, _SHADOW_LEAK, _SHADE_LEAK, _ROOM_LEAK = 0.1, 0.3, 0.18, 0.004
 # A learnt room holds the shadows of its first seconds, and so its back wall is too dark in places.
 _LEARNT_WALL_LEAK = 0.1
+_YOUNG_ROOM_S = 3.0  # In a room that has been learnt for this long, the leak of limbs is doubled.
 _VIEW_TRUST = 0.3  # A body's errors last, so a block says less of a view's gain than it seems to.
 _LASTING_BLOCKS = 10.0  # The errors of a body's model last for about this many blocks.
 _FLOOR_AFTER_S = 2.0  # Until then, a learnt room holds too much of people for a floor to be found.
@@ -173,9 +174,13 @@ class Surroundings:
         self._level = float(still.sum() / block.is_open.sum()) + 1e-3
         room = self._scaled(still)
         direct, shadows, late, shade, reach, leak = np.zeros((6, *still.shape), np.float32)
+        # A body fits worse in a young room, which holds a part of its light, and on an array whose
+        # pixels differ.
+        youth = _YOUNG_ROOM_S / self.room.age_s if self.room.is_learning else 0.0
+        limb_leak = _LIMB_LEAK * (1 + youth) + self._view_gains.unevenness
         reaches = {person: within_reach(person.light) for person in people}
         leaks = {
-            person: _LIMB_LEAK * reaches[person] - _SHADOW_LEAK * person.shadow for person in people
+            person: limb_leak * reaches[person] - _SHADOW_LEAK * person.shadow for person in people
         }
         for person in people:
             direct += person.light
