@@ -1,14 +1,17 @@
 """People in simulated rooms, and their scores. Tests run them small, and benchmarks in full.
 
-The simulator's people have a head, a trunk and four swinging limbs, unlike the tracker's column.
+The simulator's people have the same parts as the tracker's usual body, and always face the wall.
+`benchmarks/people_traced.py` has people who share nothing with the tracker.
 """
 
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 
+from c2nlos._comparing.scoring import score_tracks
 from c2nlos._room.background import BackgroundCapture
 from c2nlos.pipeline.words_to_frames import FrontEnd
 from c2nlos.settings import load_settings
@@ -89,29 +92,30 @@ class Score(NamedTuple):
     ids: int
     false_rows: int
     in_ellipse: float  # Share of held frames whose 95 % ellipse holds the axis.
-    step_ms: float
-    warnings: list
+    step_ms: float = 0.0
+    warnings: tuple | list = ()
+
+
+def scored(run, tracks, after_s):
+    """Score each frame's tracks. Ids and false rows are counted from the start."""
+    truths = [np.insert(truth_m, 1, 0.0, axis=1) for _, truth_m in run]
+    first = sum(frame.time_s < after_s for frame, _ in run)
+    whole, late = (
+        score_tracks(tracks[start:], truths[start:], within_m=HELD_M, from_above=True)
+        for start in (0, first)
+    )
+    return Score(late.held, late.median_m, whole.ids, whole.false_rows, late.in_ellipsoid)
 
 
 def score(run, background=None, after_s=0.5, **search):
     """Follow a run. Without a background the room is learnt, unless `search` says otherwise."""
     search = {"target": "person", "learn_background": background is None} | search
     localizer = Localizer(Search(**search), background, detections=False)
-    errors_m, inside, ids, false_rows, steps_s = [], [], set(), 0, []
+    seen, tracks, steps_s = [], [], []
     for frame, truth_m in run:
         began_s = time.process_time()
-        tracks = localizer.step(frame).tracks
+        tracks.append(localizer.step(frame).tracks)
         steps_s.append(time.process_time() - began_s)
-        ids |= {track.id for track in tracks}
-        gaps_m = truth_m[:, None] - np.reshape([t.position_m[::2] for t in tracks], (-1, 2))
-        apart_m = np.linalg.norm(gaps_m, axis=-1)
-        false_rows += int((apart_m.min(axis=0, initial=9) > HELD_M).sum())
-        if frame.time_s >= after_s:
-            errors_m += apart_m.min(axis=1, initial=9).tolist()
-            for i, j in zip(*np.nonzero(apart_m < HELD_M), strict=True):
-                plan_m2 = np.reshape(tracks[j].covariance_m2, (3, 3))[::2, ::2]
-                inside.append(gaps_m[i, j] @ np.linalg.solve(plan_m2, gaps_m[i, j]) < 5.99)
-    errors_m = np.array(errors_m or [9])
-    held, step_ms = np.mean(errors_m < HELD_M), 1e3 * np.mean(steps_s)
-    counts = len(ids), false_rows, np.mean(inside or [0])
-    return Score(held, np.median(errors_m), *counts, step_ms, localizer.warnings())
+        seen.append((SimpleNamespace(time_s=frame.time_s), truth_m))  # Its photons are let go.
+    got = scored(seen, tracks, after_s)
+    return got._replace(step_ms=1e3 * np.mean(steps_s), warnings=localizer.warnings())

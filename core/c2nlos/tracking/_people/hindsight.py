@@ -91,7 +91,7 @@ class History:
                 for (time_s, ahead), (_, behind) in zip(forward, reversed(backward), strict=True):
                     yield time_s, _pairs(ahead, behind)
 
-            ids = _joined_ids((pairs for _, pairs in paired()), self._identities)
+            ids = joined_ids((pairs for _, pairs in paired()), self._identities)
             blocks = ((time_s, _combined(pairs, ids)) for time_s, pairs in paired())
             for time_s, estimates in _nearest(stretch.times_s, blocks):
                 self._finished.append(
@@ -133,7 +133,7 @@ def _pairs(forward: list[Estimate], backward: list[Estimate]) -> list[Pair]:
     ]
 
 
-def _joined_ids(
+def joined_ids(
     blocks: Iterable[list[Pair]], identities: Iterator[int]
 ) -> dict[tuple[int, int], int]:
     """Give one id to tracks that the passes agree on. A track is named by its pass and its id.
