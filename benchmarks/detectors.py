@@ -22,6 +22,7 @@ from c2nlos_clients import Subscriber
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from support.live import live_daemon
+from support.scenarios import scored
 from support.truth.detectors import STREAM, Array, Point
 
 PLACE_M = (0.3, -0.2, 1.8)
@@ -58,13 +59,10 @@ def dim() -> None:
     print("| Seed | Within 3 cm | After 0.25 s | Ids |\n|---|---|---|---|")
     for seed in range(3):
         array, point = Array.staring(4, seed), Point(PLACE_M, 5, speed_m_s=1 / np.hypot(1, 0.21))
-        localizer, is_held, ids = Localizer(array.settings().search, detections=False), [], set()
-        for frame in array.frames([point], 1300):
-            tracks = localizer.step(frame).tracks
-            ids |= {track.id for track in tracks}
-            errors_m = [np.linalg.norm(t.position_m - point.at(frame.time_s)) for t in tracks]
-            is_held.append(min(errors_m, default=1) < 0.03)
-        print(f"| {seed} | {np.mean(is_held):.1%} | {np.mean(is_held[33:]):.1%} | {len(ids)} |")
+        localizer = Localizer(array.settings().search, detections=False)
+        run = [(frame.time_s, localizer.step(frame)) for frame in array.frames([point], 1300)]
+        got = scored(run, [point], 0.03)
+        print(f"| {seed} | {got.held:.1%} | {got.is_held[33:].mean():.1%} | {got.ids} |")
     rows = 0
     for seed in range(6):
         array = Array.staring(4, 10 + seed)
@@ -84,14 +82,14 @@ def floods() -> dict[str, Array]:
 
 def flood() -> None:
     """Print the CPU time of a revolution in each stage."""
-    print("| Light | Records a second | Ingest, ms: mean, 99 % | Localizer | Held |")
-    print("|---|---|---|---|---|")
+    print("| Light | Records a second | Ingest, ms: mean, 99 % | Localizer | Held | False |")
+    print("|---|---|---|---|---|---|")
     for name, array in floods().items():
         point = Point(PLACE_M, 200, speed_m_s=1.0)
         words = array.words([point], 200)
         ingest = Ingest(array.settings(), STREAM)
         localizer = Localizer(ingest.settings.search, detections=False)
-        times_ms, is_held = [], []
+        times_ms, run = [], []
         for block in np.array_split(words, 200):
             began = time.thread_time()
             with ONE_THREAD:
@@ -99,16 +97,13 @@ def flood() -> None:
             between = time.thread_time()
             results = [(frame, localizer.step(frame)) for frame in frames]
             times_ms.append((1e3 * (between - began), 1e3 * (time.thread_time() - between)))
-            for frame, result in results:
-                true_m = point.at(frame.time_s)
-                is_held.append(
-                    [np.linalg.norm(t.position_m - true_m) < 0.03 for t in result.tracks] == [True]
-                )
+            run += [(frame.time_s, result) for frame, result in results]
+        got = scored(run[40:], [point], 0.03)
         cells = [
             f"{ms.mean():.2f}, {np.percentile(ms, 99):.1f}" for ms in np.array(times_ms[40:]).T
         ]
         rate = len(words) / ingest.time_s
-        print(f"| {name} | {rate:,.0f} | {' | '.join(cells)} | {np.mean(is_held[40:]):.1%} |")
+        print(f"| {name} | {rate:,.0f} | {' | '.join(cells)} | {got.held:.1%} | {got.false_rows} |")
 
 
 def live(seconds: float = 6.0) -> None:

@@ -101,16 +101,9 @@ def photons_ratio(folder, rig, asked):
 
 def errors_m(rows, truth, axes):
     """Return the RMS error, and the share of revolutions in which the object was held."""
-    known = dict(zip(truth["frame"], np.column_stack([truth[f"{a}_m"] for a in axes]), strict=True))
-    nearest_m = {}
-    places_m = np.column_stack([rows[f"{a}_m"] for a in axes])
-    for frame, time_s, place_m in zip(rows["frame"], rows["time_s"], places_m, strict=True):
-        if time_s > SETTLED_S and frame in known:
-            apart_m = np.linalg.norm(place_m - known[frame])
-            nearest_m[frame] = min(apart_m, nearest_m.get(frame, np.inf))
-    apart_m = np.array(list(nearest_m.values()))
-    held = np.sum(apart_m < 0.3) / np.sum(truth["time_s"] > SETTLED_S)
-    return math.sqrt(np.mean(apart_m**2)) if apart_m.size else math.nan, held
+    settled = {name: column[truth["time_s"] > SETTLED_S] for name, column in truth.items()}
+    got = c2nlos.compare(rows, settled, from_above=axes == "xz", body="0")
+    return got["rmse_m"] or math.nan, got["held"]
 
 
 def rehearse(folder, rig, asked, duration_s):

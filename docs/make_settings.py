@@ -8,7 +8,6 @@ from pydantic import BaseModel
 
 from c2nlos.settings import Settings
 from c2nlos.settings.detectors import Channel
-from c2nlos.settings.light import Light
 from c2nlos.settings.simulator import Fault, TrueChannel
 
 PAGE = Path(__file__).with_name("settings.md")
@@ -32,7 +31,9 @@ def section_of(field):
     """Return the model of a field that is a section of its own, or None."""
     if isinstance(field.default, BaseModel):
         return type(field.default)
-    return Light if Light in get_args(field.annotation) else None
+    kinds = (kind for kind in get_args(field.annotation) if isinstance(kind, type))
+    is_optional = field.default is None
+    return next((kind for kind in kinds if is_optional and issubclass(kind, BaseModel)), None)
 
 
 def table(heading, model):

@@ -14,7 +14,7 @@ from c2nlos.protocol.messages import (
     STATUS,
     Body,
     Positions,
-    track_body,
+    tracks_body,
 )
 from c2nlos_clients._data_age import STALE_S, DataAges
 from c2nlos_clients.subscriber import Subscriber
@@ -54,8 +54,9 @@ def table_rows(positions: Positions) -> str:
 
 def json_line(positions: Positions) -> str:
     """Return the message as one line of JSON."""
-    tracks = [track_body(track) for track in positions.tracks]
-    return json.dumps({"v": PROTOCOL_VERSION, **vars(positions), "tracks": tracks})
+    known = {key: value for key, value in vars(positions).items() if value is not None}
+    tracks = tracks_body(positions.tracks, positions.room_coordinates)
+    return json.dumps({"v": PROTOCOL_VERSION, **known, **tracks})
 
 
 def _table(positions: Positions) -> Table:

@@ -60,4 +60,4 @@ def _replaying(
     measured = {
         name: getattr(recorded, name).model_dump() for name in (*MEASUREMENT_SECTIONS, "picoharp")
     }
-    return measured | {"devices": source} | flags
+    return measured | {"devices": source, "room_coordinates": recorded.room} | flags

@@ -77,12 +77,16 @@ def takes(
 ) -> Callable[[Callable[[Model], Returned]], Callable[Keywords, Returned]]:
     """Turn a function of one `request` into a function whose arguments are the request's fields.
 
-    Only the first may be given by position. Editors and `help` show them all, with their types.
+    Only the first, and others that are required, may be given by position.
+    Editors and `help` show them all, with their types.
     """
 
     def decorate(function: Callable[[Model], Returned]) -> Callable[Keywords, Returned]:
         first, *others = inspect.signature(request).parameters.values()
-        parameters = [first, *(each.replace(kind=each.KEYWORD_ONLY) for each in others)]
+        parameters = [first] + [
+            each if each.default is each.empty else each.replace(kind=each.KEYWORD_ONLY)
+            for each in others
+        ]
 
         @functools.wraps(function)
         def call(*arguments: Keywords.args, **keywords: Keywords.kwargs) -> Returned:

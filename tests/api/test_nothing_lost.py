@@ -31,7 +31,8 @@ def test_another_file_needs_force_and_an_earlier_result_does_not(cli, run, comma
     assert "--force" in said
     assert cli(command, run, "--out", name, "--force")[0] == 0
     assert cli(command, run, "--out", name)[0] == 0
-    assert sorted(path.name for path in Path().iterdir()) == [name, "run.ptu"]
+    beside = [f"{name}.provenance.json"] * name.endswith(".txt")
+    assert sorted(path.name for path in Path().iterdir()) == [name, *beside, "run.ptu"]
 
 
 @pytest.mark.parametrize("command", ["image", "volume", "track"])

@@ -10,6 +10,7 @@ from c2nlos.model.stream import StreamInfo
 from c2nlos.pipeline.frames_to_tracks import BackEnd
 from c2nlos.pipeline.words_to_frames import FrontEnd
 from c2nlos.settings import Settings
+from support.scenarios import scored
 from support.truth import rigs
 from support.truth.synthetic import Thing, orbit
 
@@ -49,22 +50,11 @@ class Score(NamedTuple):
 
 def score(rig, revolutions, thing=WALKING):
     results, warnings = run(rig.words([thing], revolutions), rig.keys())
-    tracked, detected = (
-        np.array(
-            [
-                min(
-                    (np.linalg.norm(e.position_m - thing.at(f.time_s)) for e in getattr(r, kind)),
-                    default=9,
-                )
-                for f, r in results
-            ]
-        )
-        for kind in ("tracks", "detections")
-    )
+    timed = [(frame.time_s, result) for frame, result in results]
+    tracked, detected = (scored(timed, [thing], 0.1, kind) for kind in ("tracks", "detections"))
     bounds = [np.trace(rig.bound_m2(thing.at(f.time_s), thing.photons)) for f, _ in results[::20]]
-    ids = {track.id for _, result in results for track in result.tracks}
-    rmse = [np.sqrt(np.mean(errors[errors < 0.1] ** 2)) for errors in (tracked, detected)]
-    return Score(np.mean(tracked < 0.03), len(ids), *rmse, np.sqrt(np.mean(bounds)), warnings)
+    held, bound_m = scored(timed, [thing], 0.03).held, np.sqrt(np.mean(bounds))
+    return Score(held, tracked.ids, tracked.rmse_m, detected.rmse_m, bound_m, warnings)
 
 
 def false_rows(rig, revolutions):

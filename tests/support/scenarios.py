@@ -1,11 +1,8 @@
 """The localizer's targets as measurements. Tests run them small, and benchmarks in full."""
 
-import itertools
-
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.stats import chi2
 
+from c2nlos._comparing.scoring import score, score_tracks
 from c2nlos._room.background import BackgroundCapture
 from c2nlos.localize.paper.three_points import peak_range_m, trilaterate
 from c2nlos.offline import track_recording
@@ -27,12 +24,9 @@ FURNITURE = (
 
 def errors_m(positions_m, truths_m):
     """Return estimate minus truth for each truth, best matched. NaN where there are too few."""
-    errors = np.full((len(truths_m), 3), np.nan)
-    if len(positions_m):
-        apart = np.array(positions_m)[None] - np.array(truths_m)[:, None]
-        rows, columns = linear_sum_assignment(np.linalg.norm(apart, axis=-1))
-        errors[rows] = apart[rows, columns]
-    return errors
+    zeros = [0] * len(positions_m)
+    truth_m = np.reshape(truths_m, (1, -1, 3))
+    return score(truth_m, zeros, zeros, positions_m, within_m=np.inf).error_m[0]
 
 
 def missed(errors):
@@ -86,6 +80,12 @@ def follow(things, frames, rig, localizer=None, first=0):
     return [(f.time_s, localizer.step(f)) for f in rig.frames(things, frames, first)]
 
 
+def scored(run, things, within_m, kind="tracks"):
+    """Score the tracks or the detections of what `follow` returned."""
+    truths_m = [[thing.at(time_s) for thing in things] for time_s, _ in run]
+    return score_tracks([getattr(result, kind) for _, result in run], truths_m, within_m=within_m)
+
+
 def track_errors_m(run, things):
     """Return errors [frames, objects, 3] of the tracks."""
     return np.array(
@@ -129,8 +129,7 @@ def dim_object(runs, frames=195, photons=10, speed_m_s=0.5, seed=0):
         things = [
             Thing(line(rig.in_cube(), speed_m_s * heading / np.linalg.norm(heading)), photons)
         ]
-        errors = track_errors_m(follow(things, frames, rig)[65:], things)
-        shares.append((np.linalg.norm(errors, axis=-1) < 0.05).mean())
+        shares.append(scored(follow(things, frames, rig)[65:], things, 0.05).held)
     return np.array(shares)
 
 
@@ -164,16 +163,8 @@ def five_objects(seed=0):
 def crossing(frames, seed=0):
     """Return the share of frames with all five held within 5 cm, and the changes of id."""
     things = five_objects(seed)
-    run = follow(things, frames, Rig(seed))
-    held = (np.linalg.norm(track_errors_m(run, things), axis=-1) < 0.05).all(axis=1)
-    owners = [
-        [
-            min(result.tracks, key=lambda k: np.linalg.norm(k.position_m - thing.at(time_s))).id
-            for thing in things
-        ]
-        for time_s, result in itertools.compress(run, held)
-    ]
-    return held.mean(), int(np.count_nonzero(np.diff(owners, axis=0)))
+    got = scored(follow(things, frames, Rig(seed)), things, 0.05)
+    return got.is_held.all(axis=1).mean(), got.id_changes
 
 
 MOTIONS = {
@@ -188,16 +179,7 @@ MOTIONS = {
 def coverage(thing, frames, seed=0):
     """Return how often the 95 % ellipsoid holds the truth, for tracks and for detections."""
     run = follow([thing], frames, Rig(seed))[10:]
-    shares = []
-    for kind in ("tracks", "detections"):
-        inside = []
-        for time_s, result in run:
-            for track in getattr(result, kind)[:1]:
-                error = track.position_m - thing.at(time_s)
-                distance = error @ np.linalg.solve(np.reshape(track.covariance_m2, (3, 3)), error)
-                inside.append(distance < chi2.ppf(0.95, 3))
-        shares.append(np.mean(inside))
-    return shares
+    return [scored(run, [thing], np.inf, kind).in_ellipsoid for kind in ("tracks", "detections")]
 
 
 # Where the sample data's objects are, and how near an estimate must come.
@@ -245,6 +227,5 @@ def crowded_start(frames, seed=0):
         start_m = (*across_m, np.sqrt(range_m**2 - across_m @ across_m))
         things.append(Thing(line(start_m, velocity_m_s), random.uniform(100, 300)))
     run = follow(things, frames, Rig(seed))
-    held = np.linalg.norm(track_errors_m(run, things), axis=-1)[2:] < 0.05
     unlit = sum(track.photons < 1 for _, result in run for track in result.tracks)
-    return held.mean(), len(identities(run)), unlit
+    return scored(run[2:], things, 0.05).held, len(identities(run)), unlit

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from c2nlos._comparing.scoring import score_tracks
 from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.calibration.file import apply_calibration, load_calibration
 from c2nlos.errors import InputError
@@ -195,10 +196,7 @@ def inside_ellipsoid(settings, seed, photons, duration_s=0.8):
     front, back = FrontEnd(settings, rig.start_stream()), BackEnd(settings.search, detections=False)
     jobs = front.feed(rig.advance(duration_s))
     truth = {turn["frame"]: turn["objects"][0]["position_m"] for turn in rig.take_truth()}
-    held = []
-    for job in jobs:
-        for track in back.step(job).tracks[:1]:
-            error_m = np.subtract(track.position_m, truth[job.frame.index])
-            covariance_m2 = np.reshape(track.covariance_m2, (3, 3))
-            held.append(error_m @ np.linalg.solve(covariance_m2, error_m) < 7.815)
-    return np.array(held, bool)
+    tracks = [back.step(job).tracks[:1] for job in jobs]
+    truths_m = [truth.get(job.frame.index, ()) for job in jobs]
+    got = score_tracks(tracks, truths_m, within_m=np.inf)
+    return got.squared_sigmas[got.is_held] < 7.815

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import chi2
 
+from c2nlos._comparing.scoring import score_tracks
 from c2nlos.settings.search import Search
 from c2nlos.tracking._smoothing.passes import smoothed
 from c2nlos.tracking.localizer import Localizer
@@ -71,7 +72,7 @@ def tracked(frames, search=None, smooth=True, progress=None):
 
 
 class Errors(NamedTuple):
-    """For each object in each frame, the errors of the nearest track. NaN where none is near."""
+    """For each object in each frame, the errors of its track. NaN where none is near."""
 
     position_m: np.ndarray
     velocity_m_s: np.ndarray
@@ -80,23 +81,13 @@ class Errors(NamedTuple):
     @classmethod
     def of(cls, run, truth):
         """`truth` maps a time to rows of position and velocity."""
-        rows = []
-        for time_s, tracks in run:
-            for state in truth(time_s):
-                near = [
-                    each for each in tracks if np.linalg.norm(each.position_m - state[:3]) < 0.3
-                ]
-                track = min(near, key=lambda t: np.linalg.norm(t.position_m - state[:3]), default=0)
-                if not track:
-                    rows.append([np.nan] * 3)
-                    continue
-                error_m = track.position_m - state[:3]
-                squared = error_m @ np.linalg.solve(
-                    np.reshape(track.covariance_m2, (3, 3)), error_m
-                )
-                error_m_s = track.velocity_m_s - state[3:]
-                rows.append([np.linalg.norm(error_m), np.linalg.norm(error_m_s), squared])
-        return cls(*np.transpose(rows))
+        states = [np.reshape(truth(time_s), (-1, 6)) for time_s, _ in run]
+        got = score_tracks([tracks for _, tracks in run], [each[:, :3] for each in states])
+        listed = np.arange(got.row.shape[1]) < np.c_[[len(each) for each in states]]
+        # A row of -1 picks the last velocity, which is NaN.
+        found_m_s = np.array([*(t.velocity_m_s for _, each in run for t in each), [np.nan] * 3])
+        error_m_s = np.linalg.norm(found_m_s[got.row[listed]] - np.vstack(states)[:, 3:], axis=1)
+        return cls(got.distance_m[listed], error_m_s, got.squared_sigmas[listed])
 
     @property
     def is_held(self):

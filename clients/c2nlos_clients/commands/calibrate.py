@@ -60,6 +60,7 @@ def calibrate(
     from c2nlos.calibration import report
     from c2nlos.calibration.acceptance import PoorFitError
     from c2nlos.calibration.truth import usual_faults, with_truth
+    from c2nlos.files._provenance import provenance_of
     from c2nlos.settings.simulator import Simulator
     from c2nlos_clients.run_settings import run_settings
     from c2nlos_daemon.calibrate import guide
@@ -137,7 +138,9 @@ def calibrate(
         truth = Simulator(**{key: getattr(settings.simulator, key) for key in faults})
         calibration = calibration.model_copy(update={"simulator": truth})
     print(report.summary(calibration), flush=True)
-    kept = report.save(calibration, procedure.evidence, out)
+    asked = {"sim": sim, "distance_m": distance_m, "detector_at_m": detector_at_m}
+    provenance = provenance_of(filter(None, [config]), asked, settings)
+    kept = report.save(calibration, procedure.evidence, out, provenance)
     say(f"Wrote {out} and {out.with_suffix('.png')}.", "green")
     if kept:
         say(f"The earlier calibration is kept as {kept}.")

@@ -27,7 +27,7 @@ def info(
     ] = None,
     **keywords: Any,
 ) -> None:
-    """Say what a recording or a capture holds."""
+    """Say what a recording or a capture holds, and what made a recording or a result."""
     with few_collections(), progress_bar("Reading") as progress:
         facts = c2nlos.info(file, out=out, progress=progress, **keywords)
     print(json.dumps(facts) if as_json else printable(repr(facts)))

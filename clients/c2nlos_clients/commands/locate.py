@@ -30,10 +30,13 @@ def locate(
     if as_json:
         keys = ("position_m", "extent_m", "sigma_m", "covariance_m2", "photons")
         listed = [{key: getattr(found, key) for key in keys} for found in result.objects]
+        for row, each in enumerate(listed if "room_x_m" in result else ()):
+            each["room_position_m"] = [result[f"room_{axis}_m"][row] for axis in "xyz"]
         print(json.dumps({"objects": listed}))
     elif result.rows:
-        names = (*list(result)[:-1], "photons" if result.is_counts else "light")
+        names = [name if result.is_counts else name.replace("photons", "light") for name in result]
+        forms = ["9.3g" if name == "photons" else "9.4f" for name in result]
         print(*(f"{name:>9}" for name in names))
-        for *lengths_m, photons in zip(*result.values(), strict=True):
-            print(*(f"{length:9.4f}" for length in lengths_m), f"{photons:9.3g}")
+        for row in zip(*result.values(), strict=True):
+            print(*map(format, row, forms))
     say_wrote(out)

@@ -47,9 +47,10 @@ def subscribe(
 
     rows = csv.writer(sys.stdout, lineterminator="\n")
     received, waiting = 0, False
+    heading: tuple[str, ...] = ()
     with Subscriber(connect, keys=keys) as stream, suppress(KeyboardInterrupt):
-        if layout != Format.JSONL:
-            print(",".join(tracks.COLUMNS) if layout == Format.CSV else TABLE_HEADING, flush=True)
+        if layout == Format.TABLE:
+            print(TABLE_HEADING, flush=True)
         while received != count:
             message = stream.receive(None if waiting else _PATIENCE_S)
             if waiting := message is None:
@@ -59,7 +60,12 @@ def subscribe(
                 continue
             positions = Positions.from_body(message[1])
             if layout == Format.CSV:
-                rows.writerows(tracks.rows(positions.frame, positions.time_s, positions.tracks))
+                # Only a message tells which columns there are, and a restart may change them.
+                extras = tracks.Extras(positions.began_unix_s, positions.room_coordinates)
+                if heading != extras.heading:
+                    rows.writerow(heading := extras.heading)
+                when = positions.frame, positions.time_s
+                rows.writerows(tracks.rows(*when, positions.tracks, extras))
             else:
                 print((json_line if layout == Format.JSONL else table_rows)(positions))
             sys.stdout.flush()

@@ -8,11 +8,13 @@ from typing import Annotated, Any
 
 import typer
 
+import c2nlos
 from c2nlos.api._requests import TrackRequest
+from c2nlos.errors import InputError
 from c2nlos_clients._flags import with_flags
 from c2nlos_clients.options import FILES
 from c2nlos_clients.result_files import out_option
-from c2nlos_clients.terminal import progress_bar, say
+from c2nlos_clients.terminal import printable, progress_bar, say
 
 app = typer.Typer()
 
@@ -20,6 +22,18 @@ _RELEASED_ORDER = (
     "detections background config radius target learn_background start duration force "
     "record_type bin_ps laser_mhz"
 )
+
+
+def _track_each(files: list[Path], out: list[Path], keywords: dict[str, Any]) -> None:
+    with progress_bar("Tracking") as progress:
+        rows = c2nlos.track_each(files, out=out, progress=progress, **keywords)
+    names = [name for name in rows[0] if name not in ("tracks_file", "message")]
+    lines = [names, *(["" if row[n] is None else str(row[n]) for n in names] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    print(printable("\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)))
+    say(f"Wrote the summary and the tracks: see {out[0]}.")
+    if failed := sum(row["status"] == "failed" for row in rows):
+        raise InputError(f"{failed} of the {len(rows)} trials failed. The summary says why.")
 
 
 @app.command(rich_help_panel=FILES)
@@ -33,29 +47,43 @@ def track(
         ),
     ],
     out: Annotated[list[Path], out_option(".csv, .mat, .npz, .h5 or .png; - prints the rows")],
+    each: Annotated[
+        bool,
+        typer.Option(
+            "--each",
+            help="Track each file, or each in a folder, as a trial of its own, on all cores. "
+            "--out is then a folder, or the summary's CSV file.",
+        ),
+    ] = False,
     **keywords: Any,
 ) -> None:
     """Follow the hidden objects through a recording, as the daemon would."""
     from c2nlos._sources.opening import open_source
-    from c2nlos.api.tracking import objects_by_frame
+    from c2nlos.api.tracking import beyond_the_rows, objects_by_frame
     from c2nlos.files.tracks import TrackWriter, writing_tracks
 
+    if each:
+        _track_each(file, out, keywords)
+        return
     asked = TrackRequest(file, **keywords)
     source = open_source(file, asked)
     inputs = source.inputs(asked.background)
+    extras, provenance = beyond_the_rows(source, asked)
     began_s = time.perf_counter()
     frames = seen = most = 0
     is_scanned = True
     # `c2nlos.track` holds every row. Here they go to the file as they come.
     with ExitStack() as stack:
         writers = [
-            TrackWriter(sys.stdout).write
+            TrackWriter(sys.stdout, extras).write
             if str(path) == "-"
-            else stack.enter_context(writing_tracks(path, asked.force, inputs, source.title))
+            else stack.enter_context(
+                writing_tracks(path, asked.force, inputs, source.title, extras, provenance)
+            )
             for path in (out if isinstance(out, list) else [out])
         ]
         progress = stack.enter_context(progress_bar("Tracking"))
-        for frame, objects in objects_by_frame(source, asked, progress):
+        for frame, objects in objects_by_frame(source, asked, progress, provenance):
             for write in writers:
                 write(frame.index, frame.time_s, objects)
             is_scanned = not frame.pattern.detector_points_m

@@ -16,7 +16,9 @@ from typing import Any, BinaryIO
 import msgpack
 import numpy as np
 
+from c2nlos._sources.opening import open_as_recording
 from c2nlos._util.arrays import Floats
+from c2nlos.captures.options import CaptureOptions
 from c2nlos.errors import C2nlosError
 from c2nlos.offline import track_jobs
 from c2nlos.pipeline.frames_to_tracks import LearningWatch
@@ -113,14 +115,17 @@ def narrate(path: Path, config: str | None, radius_m: float | None, out: BinaryI
     truth = _read_truth(path)
     results = track_jobs(path, config, radius_m, narrator.note_progress, watch=narrator.end_block)
     try:
+        source = open_as_recording(path, CaptureOptions(config=config, radius_m=radius_m))
+        began_unix_s, room = source.began_unix_s, source.settings.room
         for seq, (job, result) in enumerate(results):
             frame = job.frame
             narrator.frame_hz = 1 / frame.period_s
             narrator.learning.see(frame, result)
             when = {"frame": frame.index, "time_s": frame.time_s}
             stamps = {"run": "", "seq": seq, "end_unix_ns": 0, "sent_unix_ns": 0}
-            tracks = [messages.track_body(track) for track in result.tracks]
-            narrator.send(frame.time_s, messages.POSITIONS, when | stamps | {"tracks": tracks})
+            stamps["unix_time_s"] = began_unix_s and began_unix_s + frame.time_s
+            tracks = messages.tracks_body(result.tracks, room)
+            narrator.send(frame.time_s, messages.POSITIONS, when | stamps | tracks)
             narrator.send(frame.time_s, messages.PHOTONS, messages.frame_body(frame))
             if result.room is not None:
                 narrator.send(frame.time_s, messages.ROOM, messages.room_body(frame, result.room))

@@ -1,5 +1,6 @@
 """What the window asks of a source of data, be it a daemon or a file."""
 
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Protocol
 from c2nlos._util.renamed import renamed
 from c2nlos.errors import InputError
 from c2nlos.files.output import require_replaceable
-from c2nlos.files.tracks import writing_tracks
+from c2nlos.files.tracks import Extras, writing_tracks
 from c2nlos.protocol import messages
 from c2nlos_clients.viewer.message_cache import MessageCache
 from c2nlos_clients.viewer.store import Store
@@ -48,13 +49,18 @@ def export_tracks(caches: Iterable[MessageCache], path: Path, source: Path | Non
     """Write all cached positions as `c2nlos track` would, and say what was written."""
     rows, first_s, last_s = 0, float("inf"), 0.0
     require_replaceable(path, source)
-    with writing_tracks(path, inputs=[source] if source else []) as add:
-        for cache in caches:
-            for body in cache.read(messages.POSITIONS, 0, cache.count(messages.POSITIONS)):
-                positions = messages.Positions.from_body(body)
-                add(positions.frame, positions.time_s, positions.tracks)
-                rows += len(positions.tracks)
-                first_s, last_s = min(first_s, positions.time_s), positions.time_s
+    cached = (
+        messages.Positions.from_body(body)
+        for cache in caches
+        for body in cache.read(messages.POSITIONS, 0, cache.count(messages.POSITIONS))
+    )
+    first = list(itertools.islice(cached, 1))
+    extras = Extras(first[0].began_unix_s, first[0].room_coordinates) if first else Extras()
+    with writing_tracks(path, inputs=[source] if source else [], extras=extras) as add:
+        for positions in itertools.chain(first, cached):
+            add(positions.frame, positions.time_s, positions.tracks)
+            rows += len(positions.tracks)
+            first_s, last_s = min(first_s, positions.time_s), positions.time_s
         if not rows:
             raise InputError("There are no tracks to export yet.")
     return f"Exported {rows:,} rows, from {first_s:.1f} s to {last_s:.1f} s, to {path}"

@@ -32,8 +32,12 @@ class Config:
         if not self.path:
             return {}
         rig, typed = self.settings, load_toml(self.path, Settings, SETTINGS_VERSION)
-        files = {"calibration": rig.calibration, "background": rig.background}
-        stated: dict[str, Any] = {key: file for key, file in files.items() if file}
+        whole = {
+            "calibration": rig.calibration,
+            "background": rig.background,
+            "room_coordinates": rig.room,
+        }
+        stated: dict[str, Any] = {key: value for key, value in whole.items() if value}
         for name in MEASUREMENT_SECTIONS:
             values, section = getattr(rig, name).model_dump(), getattr(typed, name)
             keys = values if rig.calibration and name in _CALIBRATED else section.model_fields_set

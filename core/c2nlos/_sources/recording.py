@@ -16,6 +16,7 @@ from c2nlos._sources.summary import describe_stream, describe_untimed
 from c2nlos._util.wording import named
 from c2nlos.captures.options import require_recording_options
 from c2nlos.errors import InputError
+from c2nlos.files._provenance import Provenance, provenance_of_recording
 from c2nlos.files.parts import WHOLE
 from c2nlos.files.recording import Recording, open_parts
 from c2nlos.files.t2 import NoSyncError
@@ -61,6 +62,14 @@ class RecordingSource(Source):
     @property
     def settings(self) -> Settings:
         return self._configured().settings or Settings()
+
+    @property
+    def own_provenance(self) -> Provenance | None:
+        return provenance_of_recording(self._stored)
+
+    @property
+    def began_unix_s(self) -> float | None:
+        return self._stored.began_unix_s
 
     def rig_on(self, pattern: ScanPattern) -> Settings:
         return self.settings

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from c2nlos._arguments import File, Progress
+from c2nlos._options import Options
 from c2nlos._sources.config import Config
 from c2nlos._sources.notes import Notes
 from c2nlos.captures.options import CaptureOptions
+from c2nlos.files._provenance import Provenance, provenance_of, read_provenance
 from c2nlos.files.bare_words import BareWords
 from c2nlos.files.parts import Span
 from c2nlos.model.frame import Frame
@@ -59,6 +61,22 @@ class Source(ABC):
     def inputs(self, *others: File | None) -> tuple[File, ...]:
         """Return every file that is read, and so must not be written over, with `others`."""
         return (*self.files, *filter(None, (*others, self.options.config, self.options.tof)))
+
+    def provenance(self, asked: Options, settings: Settings | None = None) -> Provenance:
+        """Describe a result that is made from it as `asked`, by default with its own settings."""
+        rig, options = self.config.settings, vars(asked)
+        inputs = self.inputs(options.get("background") or rig.background, rig.calibration)
+        return provenance_of(inputs, options, settings or self.settings)
+
+    @property
+    def own_provenance(self) -> Provenance | None:
+        """What the file says of its own making, if c2nlos made it."""
+        return read_provenance(self.path)
+
+    @property
+    def began_unix_s(self) -> float | None:
+        """The wall-clock time at which its `time_s` is 0, if it is known."""
+        return None
 
     @property
     @abstractmethod

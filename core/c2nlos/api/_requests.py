@@ -104,6 +104,41 @@ class BackgroundRequest(RecordingOptions, _MustSave, _Files):
 
 
 @dataclass(frozen=True)
+class _Tables(Options):
+    tracks: Any
+    truth: Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareRequest(_Tables):
+    """The arguments of `compare`."""
+
+    align: bool = option(False, "Find the clock offset, and the truth's coordinates.")
+    offset_s: float | None = option(
+        None, "The truth's clock less ours, if you know it.", "S", (-1e11, 1e11), "s"
+    )
+    config: File | None = option(
+        None, "Settings whose room coordinates are those of the truth.", "RIG.toml"
+    )
+    within_m: float = option(0.3, "A track holds an object this near.", "M", (1e-4, 100), "m")
+    from_above: bool | None = option(None, "Score only x and z. Unset, people are scored so.")
+    body: str | None = option(
+        None, "Use only these bodies or markers of the truth, with commas between them.", "NAME"
+    )
+    unit: str | None = option(None, "The truth's unit, if it gives none.", "m|cm|mm")
+    rate_hz: float | None = option(
+        None, "The truth's frame rate, if it has no times.", "HZ", (0.01, 1e5), "Hz"
+    )
+    out: Files | None = None
+    force: bool = option(False, _FORCE)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.unit not in (None, "m", "cm", "mm"):
+            raise InputError(f"{named('unit')} is {self.unit!r:.40}, and should be m, cm or mm.")
+
+
+@dataclass(frozen=True)
 class _Rig(Options):
     config: Any = option(None, "The rig's settings, with a light section.", "RIG.toml")
 

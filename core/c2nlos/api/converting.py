@@ -7,7 +7,8 @@ from c2nlos._options import takes
 from c2nlos._sources.notes import printing_notes
 from c2nlos._sources.opening import open_as_recording, open_source
 from c2nlos.api._requests import BackgroundRequest, ExportRequest
-from c2nlos.files.output import replacing, require_replaceable, require_suffix
+from c2nlos.files._provenance import saving
+from c2nlos.files.output import require_replaceable, require_suffix
 from c2nlos.model.sinogram import Sinogram
 
 if TYPE_CHECKING:
@@ -26,7 +27,8 @@ def export(asked: ExportRequest) -> Sinogram:
     require_suffix(out, SINOGRAM_SUFFIXES)
     require_replaceable(out, source.inputs(), "sinogram", asked.force)
     sinogram = source.sinogram(asked.progress)
-    save_sinogram(sinogram, out, source=source.inputs(), force=asked.force)
+    provenance = source.provenance(asked)
+    save_sinogram(sinogram, out, source=source.inputs(), force=asked.force, provenance=provenance)
     return sinogram
 
 
@@ -37,7 +39,10 @@ def background(asked: BackgroundRequest) -> "Background":
     source, out = open_as_recording(asked.files, asked), Path(asked.out)
     require_replaceable(out, source.inputs())
     require_suffix(out, (".npz",), ".npz")
-    with replacing(out, source=source.inputs(), kind="background", force=asked.force) as scratch:
+    provenance = source.provenance(asked)
+    with saving(
+        out, provenance, source=source.inputs(), kind="background", force=asked.force, suffix=".npz"
+    ) as scratch:
         captured = source.background(asked.progress)
         scratch.write_bytes(captured.to_bytes())
     if captured.motion_note:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,13 +12,17 @@ from c2nlos._sources.opening import open_source
 from c2nlos._sources.source import Source
 from c2nlos.api._requests import InfoRequest
 from c2nlos.api.description_text import as_text
-from c2nlos.files.kinds import INFO_KEY
+from c2nlos.errors import InputError
+from c2nlos.files._provenance import provenance_of, read_provenance
+from c2nlos.files.kinds import INFO_KEY, kind_of
 from c2nlos.files.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 INFO_VERSION = 1
+
+_ALSO_INPUTS = (None, "sinogram", "background")  # These kinds are described as measurements.
 
 
 class Info(Result, dict[str, Any]):
@@ -45,15 +50,30 @@ class Info(Result, dict[str, Any]):
     def _figure(self) -> "Figure":
         from c2nlos.imaging.first_look import look_figure
 
+        if "result" in self:
+            raise InputError(f"{self._source} is a result, and `info` draws only measurements.")
         return look_figure(self._source.preview(self), self.title)
 
 
 @takes(InfoRequest)
 @printing_notes()
 def info(asked: InfoRequest) -> Info:
-    """Say what a recording or a capture holds. `plot` draws it as it is being read."""
+    """Say what a recording or a capture holds, and what made a recording or a result.
+
+    `plot` draws a measurement as it is being read.
+    """
     source = open_source(asked.files, asked)
     paths = Info.outputs(asked.out, source.inputs(), asked.force)
-    facts = source.describe(asked.progress)
+    kind = None
+    with suppress(OSError):  # `describe` explains a file that cannot be read.
+        kind = kind_of(source.path) if source.path.is_file() else None
+    if kind in _ALSO_INPUTS:
+        facts, settings = source.describe(asked.progress), None
+        with suppress(InputError):  # A T2 file without a sync can only be counted.
+            facts["provenance"], settings = source.own_provenance, source.settings
+    else:
+        facts, settings = {"result": kind, "provenance": read_provenance(source.path)}, None
     source.notes.warn(*facts.get("warnings", ()))
-    return Info(facts, source).kept(source.title, source.inputs(), paths, asked.force)
+    # Checksums would make a quick look slower, so they are taken only for a file that is saved.
+    provenance = provenance_of(source.inputs(), vars(asked), settings) if paths else None
+    return Info(facts, source).kept(source.title, source.inputs(), paths, asked.force, provenance)

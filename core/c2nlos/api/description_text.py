@@ -2,7 +2,10 @@
 
 import json
 import math
+import textwrap
 from typing import Any
+
+from c2nlos.settings import Settings
 
 _HISTOGRAM_ROWS = 6
 _MOST_EVENTS = 20
@@ -12,12 +15,54 @@ Lines = list[tuple[str, str | None]]
 
 
 def as_text(facts: Facts) -> str:
-    """Describe a recording, a sequence or a capture."""
-    if "mode" in facts:
+    """Describe a recording, a sequence, a capture or a result."""
+    lines: Lines
+    if "result" in facts:
+        unknown = "not known: the file holds no provenance, and none lies beside it"
+        lines = [("Result", facts["result"]), ("Made by", None if facts["provenance"] else unknown)]
+    elif "mode" in facts:
         lines = _recording_lines(facts)
     else:
         lines = _sequence_lines(facts) if facts["scan"] == "sequence" else _capture_lines(facts)
+    if facts.get("provenance"):
+        lines += _provenance_lines(facts["provenance"])
+    return aligned(lines)
+
+
+def aligned(lines: Lines) -> str:
+    """Set each text beside its label, and leave out the lines that have no text."""
     return "\n".join(f"{label:<13}{text}" for label, text in lines if text)
+
+
+def _provenance_lines(made: Facts) -> Lines:
+    """List the options that were set, and the settings that differ from today's defaults."""
+    usual = _dotted(Settings().model_dump(mode="json"))
+    settings = {k: v for k, v in _dotted(made.get("settings") or {}).items() if v != usual.get(k)}
+    options = {key: value for key, value in made.get("options", {}).items() if value}
+
+    def listed(values: Facts) -> list[str]:
+        texts = (
+            f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in values.items()
+        )
+        return [textwrap.shorten(text, 200) for text in texts]
+
+    inputs = [
+        f"{each.get('path')} (SHA-256 {each.get('sha256')})" for each in made.get("inputs", ())
+    ]
+    return [
+        ("Made by", f"c2nlos {made.get('version')}"),
+        ("Edited", made.get("is_edited") and "The file has been changed since it was made."),
+        *_block("Inputs", inputs),
+        *_block("Options", listed(options)),
+        *_block("Settings", listed(settings) or ["the defaults"] * bool(made.get("settings"))),
+    ]
+
+
+def _dotted(table: Facts, prefix: str = "") -> Facts:
+    flat: Facts = {}
+    for key, value in table.items():
+        flat |= _dotted(value, f"{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
 
 
 def _recording_lines(facts: Facts) -> Lines:

@@ -1,15 +1,16 @@
 """`c2nlos.locate`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from c2nlos._options import takes
 from c2nlos._sources.notes import printing_notes
 from c2nlos._sources.opening import open_empty_room, open_source
 from c2nlos._util.wording import named
 from c2nlos.api._requests import LocateRequest
-from c2nlos.files.tables import Table
+from c2nlos.files.tables import ROOM_COLUMNS, Table
 from c2nlos.localize.locate import locate as locate_in
-from c2nlos.model.track import Track
+from c2nlos.model.track import Track, in_room
 from c2nlos.settings.search import MAX_OBJECTS
 
 
@@ -18,8 +19,16 @@ class Objects(Table):
 
     kind = "objects"
 
-    def __init__(self, objects: Sequence[Track], is_counts: bool = True) -> None:
-        super().__init__([(*o.position_m, *o.sigma_m, o.extent_m, o.photons) for o in objects])
+    def __init__(
+        self,
+        objects: Sequence[Track],
+        is_counts: bool = True,
+        room: Mapping[str, Any] | None = None,
+    ) -> None:
+        rows = [(*o.position_m, *o.sigma_m, o.extent_m, o.photons) for o in objects]
+        if room:
+            rows = [row + in_room(row[:3], room) for row in rows]
+        super().__init__(rows, ROOM_COLUMNS if room else ())
         self.objects = list(objects)
         self.is_counts = is_counts  # If not, `photons` is in the capture's own unit.
 
@@ -44,4 +53,7 @@ def locate(asked: LocateRequest) -> Objects:
             f"No object found in x {list(search.x_m)}, y {list(search.y_m)} and z "
             f"{list(search.z_m)} m. The [search] section of {named('config')} sets that volume."
         )
-    return Objects(found, sinogram.is_counts).kept(source.title, inputs, paths, asked.force)
+    objects = Objects(found, sinogram.is_counts, settings.room)
+    return objects.kept(
+        source.title, inputs, paths, asked.force, source.provenance(asked, settings)
+    )

@@ -23,6 +23,7 @@ from c2nlos._sources.notes import Notes, printing_notes
 from c2nlos._util.wording import named
 from c2nlos.api._requests import PlanRequest
 from c2nlos.errors import InputError
+from c2nlos.files._provenance import provenance_of
 from c2nlos.files.kinds import PLAN_KEY
 from c2nlos.files.result import Result
 from c2nlos.settings import Settings
@@ -81,7 +82,8 @@ def plan(asked: PlanRequest) -> Plan:
     if inputs and settings.light:  # Loading the file has warned of these.
         notes.said.update(settings.light.doubts())
     notes.warn(*result["warnings"])
-    return result.kept("", inputs, paths, asked.force)
+    options = vars(asked) | {"config": None if isinstance(config, Settings) else config}
+    return result.kept("", inputs, paths, asked.force, provenance_of(inputs, options, settings))
 
 
 def _settings(config: File | Settings | Mapping[str, Any] | None, notes: Notes) -> Settings:

@@ -45,7 +45,8 @@ def image(asked: ImageRequest) -> Image:
         light = _still_light(source, asked, reading)
     options = with_method(asked.part(ImageOptions), light)
     made = make_image(light, options, _share(asked.progress, _READ, 1))
-    return made.kept(f"{source.title} ({options.method})", inputs, paths, asked.force)
+    title = f"{source.title} ({options.method})"
+    return made.kept(title, inputs, paths, asked.force, source.provenance(asked))
 
 
 @takes(VolumeRequest)
@@ -58,7 +59,8 @@ def volume(asked: VolumeRequest) -> Volume:
     light = _still_light(source, asked, _share(asked.progress, 0, _READ))
     options = with_method(asked.part(VolumeOptions), light)
     made = make_volume(light, options, _share(asked.progress, _READ, 1))
-    return made.kept(f"{source.title} ({options.method})", inputs, paths, asked.force)
+    title = f"{source.title} ({options.method})"
+    return made.kept(title, inputs, paths, asked.force, source.provenance(asked))
 
 
 def _still_light(

@@ -9,6 +9,7 @@ from pathlib import Path
 from c2nlos.calibration.acceptance import Evidence
 from c2nlos.calibration.file import Calibration
 from c2nlos.calibration.picture import draw
+from c2nlos.files._provenance import Provenance, beside, saving
 from c2nlos.files.output import replacing
 from c2nlos.rig.geometry import scanner_position
 from c2nlos.settings.devices import PicoHarp
@@ -82,14 +83,16 @@ def _nearest_zero_ns(calibration: Calibration, delay_ns: float) -> float:
     return math.remainder(delay_ns, 1e9 / laser_hz) if laser_hz else delay_ns
 
 
-def save(calibration: Calibration, evidence: Evidence, path: Path) -> Path | None:
+def save(
+    calibration: Calibration, evidence: Evidence, path: Path, provenance: Provenance | None = None
+) -> Path | None:
     """Write the file and its picture, and return where an earlier file was kept, if any."""
     picture, kept = path.with_suffix(".png"), None
     for earlier in (picture, path):
         kept = _keep(earlier) if earlier.exists() else None
-    with replacing(path) as scratch:
+    with saving(path, provenance) as scratch:
         scratch.write_text(calibration.to_toml(), encoding="utf-8")
-    with replacing(picture) as scratch:
+    with saving(picture, provenance) as scratch:
         draw(evidence, f"Calibration of {calibration.made.replace('T', ' ')}", scratch)
     return kept
 
@@ -108,4 +111,6 @@ def _keep(path: Path) -> Path:
     kept = next(free for name in names if not (free := path.with_stem(name)).exists())
     with replacing(kept) as scratch:
         shutil.copy2(path, scratch)
+    if beside(path).is_file():
+        shutil.copy2(beside(path), beside(kept))
     return kept

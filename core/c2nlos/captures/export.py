@@ -15,10 +15,10 @@ from c2nlos._util.units import RANGE_M_PER_S
 from c2nlos.captures.capture import Capture
 from c2nlos.captures.containers import Container
 from c2nlos.errors import InputError
+from c2nlos.files._provenance import Provenance, saving
 from c2nlos.files.kinds import Layout
 from c2nlos.files.output import (
     Inputs,
-    replacing,
     require_suffix as require_suffix,
     write_arrays as write_arrays,
 )
@@ -88,7 +88,12 @@ def stored_pattern(read: Callable[[str], Any], values: NDArray[Any] | None = Non
 
 @checks_arguments
 def save_sinogram(
-    sinogram: Sinogram, path: str | Path, *, source: Inputs = None, force: bool = False
+    sinogram: Sinogram,
+    path: str | Path,
+    *,
+    source: Inputs = None,
+    force: bool = False,
+    provenance: Provenance | None = None,
 ) -> None:
     """Write .hdf5 or .h5 in y-tal's layout, or .mat or .npz. `source` is never overwritten.
 
@@ -114,7 +119,7 @@ def save_sinogram(
         )
     if pattern.each_at_m:
         version, extras["detector_at_m"] = 3, [*map(list, pattern.each_at_m)]
-    with replacing(path, source=source, kind="sinogram", force=force) as scratch:
+    with saving(path, provenance, source=source, kind="sinogram", force=force) as scratch:
         if suffix in (".hdf5", ".h5"):
             _write_ytal(sinogram, scratch, {"version": version, **extras})
         elif pattern.array is not None:

@@ -22,8 +22,10 @@ _WITHOUT_OUTCOMES = 1
 JOURNAL_BYTES = 256 << 10
 MAX_LOST_S = 1e8
 LEARNT_ROOM = "learnt room"  # The attachment that holds the tracker's snapshot.
+BEGAN = "began_unix_s"  # The note that holds the host's clock at the start of the file.
 
 VERSION_TAG = "C2nlos_FormatVersion"
+RELEASE_TAG = "C2nlos_Release"  # The standard tag holds only two of its numbers.
 CLOSED_TAG = "C2nlos_Closed"
 SYNC_RATE_TAG = "C2nlos_SyncRate"  # The standard tags round these two.
 OFFSET_TAG = "C2nlos_Offset"

@@ -10,12 +10,20 @@ from pathlib import Path
 from typing import Any, Literal
 
 Kind = Literal[
-    "tracks", "objects", "truth", "image", "volume", "sinogram", "background", "info", "plan"
-]
+    "tracks", "objects", "truth", "image", "volume", "sinogram", "background", "info", "plan",
+    "comparison", "summary", "provenance",
+]  # fmt: skip
 
 PNG_KEY = "c2nlos result"
 INFO_KEY = "c2nlos_info_version"
 PLAN_KEY = "c2nlos_plan_version"
+PROVENANCE = "c2nlos_provenance"  # Any result may hold this array.
+PROVENANCE_KEY = "c2nlos_provenance_version"
+ROOM_HEADING = "# From `c2nlos compare`. Use this as a settings file, or copy it into a rig's.\n"
+SUMMARY_HEADING = "trial,status,duration_s,frames,seen,tracks,most_at_once,rows,tracks_file,message"
+
+# Once a user has added settings of their own to it, it is no longer only a result.
+_ROOM_SETTINGS = re.escape(ROOM_HEADING) + r"\[room_coordinates\]\nrotation = .*\norigin_m = .*\n"
 
 # The module that writes each kind as arrays. It lists them in its `LAYOUTS`.
 _WRITERS = {
@@ -43,7 +51,7 @@ class Layout:
 
     def fits(self, names: Iterable[str]) -> bool:
         """Say whether a file with these arrays is of this kind."""
-        return set(self.marks) <= set(names) <= {*self.marks, *self.others}
+        return set(self.marks) <= set(names) <= {*self.marks, *self.others, PROVENANCE}
 
     def checked(self, arrays: dict[str, Any]) -> dict[str, Any]:
         """Return what is about to be written, having made sure that it will be recognised."""
@@ -57,19 +65,22 @@ def kind_of(path: Path, expected: Kind | None = None) -> str | None:
 
     If a kind is `expected`, other kinds of array file are not looked for, which is quicker.
     """
-    from c2nlos.files.tables import TABLE_COLUMNS  # That module imports this one.
+    from c2nlos.files.tables import LATER_COLUMNS, TABLE_COLUMNS  # That module imports this one.
 
     with path.open("rb") as file:
         head = file.read(1024)
     if head.startswith(b"\x89PNG"):
         found = re.search(b"tEXt" + PNG_KEY.encode() + rb"\0([a-z]+)\.", head)
         return found[1].decode() if found else None
-    for kind, key in (("info", INFO_KEY), ("plan", PLAN_KEY)):
-        if head.startswith(b'{"' + key.encode()):
-            return kind
+    if found := re.match(rb'{\s*"c2nlos_([a-z]+)_version"', head):
+        return found[1].decode()
+    if re.fullmatch(_ROOM_SETTINGS, head.decode("latin-1")):
+        return "comparison"
     heading = head.partition(b"\n")[0].rstrip(b"\r").decode("latin-1").split(",")
+    if head.decode("utf-8-sig", "replace").splitlines()[:1] == [SUMMARY_HEADING]:
+        return "summary"
     for kind, columns in TABLE_COLUMNS.items():
-        if heading == columns:
+        if [name for name in heading if name not in LATER_COLUMNS.get(kind, ())] == columns:
             return kind
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -39,6 +39,11 @@ def require_suffix(path: Path, suffixes: tuple[str, ...], usual: str | None = No
     raise InputError(f"Cannot write {path}: end its name with one of {', '.join(suffixes)}.")
 
 
+def listed(source: Inputs) -> tuple[File, ...]:
+    """Return one file, several or none as a tuple."""
+    return (source,) if isinstance(source, str | os.PathLike) else tuple(source or ())
+
+
 def require_replaceable(
     path: Path, source: Inputs = None, kind: Kind | None = None, force: bool = False
 ) -> Path:
@@ -64,8 +69,7 @@ def _require_no_loss(
         return
     if target.suffix.lower() in SUFFIXES or is_recording(target):
         raise InputError(f"Writing {path} would destroy a measurement. Choose another name.")
-    inputs = [source] if isinstance(source, str | os.PathLike) else source or ()
-    if any(each.exists() and target.samefile(each) for each in map(destination, inputs)):
+    if any(each.exists() and target.samefile(each) for each in map(destination, listed(source))):
         raise InputError(f"Writing {path} would destroy an input. Choose another name.")
     require_writable(path, target)
     if kind and not force and target.stat().st_size and kind_of(target, kind) != kind:

@@ -61,6 +61,7 @@ class PtuWriter:
         tags |= {
             embedded.SYNC_RATE_TAG: float(stream.sync_rate_hz),
             embedded.OFFSET_TAG: float(stream.offset_s),
+            embedded.RELEASE_TAG: __version__,
             embedded.CLOSED_TAG: False,
             embedded.JOURNAL_TAG: bytes(embedded.JOURNAL_BYTES),
             END: None,

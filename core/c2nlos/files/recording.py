@@ -58,6 +58,24 @@ class Recording(TagFile):
         """Its files, in order."""
         return [part.path for part in self.parts or (self,)]
 
+    @property
+    def made_by_version(self) -> str:
+        """The version of the program that wrote it."""
+        return str(self.tags.get(embedded.RELEASE_TAG) or self.tags.get("CreatorSW_Version"))
+
+    @property
+    def began_unix_s(self) -> float | None:
+        """The wall-clock time at which its `time_s` is 0, if it is known.
+
+        Only the daemon notes that. Any other header gives a local time, and no time zone.
+        """
+        if isinstance(noted := self.notes.get(embedded.BEGAN), float):
+            return noted
+        # Windows cannot convert a time near 1970, which only a clock that was never set gives.
+        return (
+            self.created.timestamp() if self.created and 1980 < self.created.year < 3000 else None
+        )
+
     def all_warnings(self) -> list[str]:
         """Return `warnings`, and one that names any parts which were not given."""
         left_out = parts_left_out(self.paths, self.notes.get("follows"))

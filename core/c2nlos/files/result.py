@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from c2nlos._arguments import checks_arguments
 from c2nlos.errors import MissingLibraryError
+from c2nlos.files._provenance import Provenance, saving
 from c2nlos.files.kinds import Kind
-from c2nlos.files.output import File, replacing, require_replaceable, require_suffix
+from c2nlos.files.output import File, require_replaceable, require_suffix
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,6 +26,7 @@ class Result(ABC):
 
     title: str = ""
     inputs: tuple[File, ...] = ()  # The files that it was made from, which `save` never replaces.
+    provenance: Provenance | None = None  # What made it. `save` puts this in the file.
 
     @classmethod
     def outputs(
@@ -39,11 +41,16 @@ class Result(ABC):
         return paths
 
     def kept(
-        self, title: str, inputs: tuple[File, ...], paths: Iterable[Path], force: bool
+        self,
+        title: str,
+        inputs: tuple[File, ...],
+        paths: Iterable[Path],
+        force: bool,
+        provenance: Provenance | None = None,
     ) -> Self:
         """Return a copy that knows where it came from, having saved it under each of `paths`."""
         result = copy.copy(self)
-        vars(result).update(title=title, inputs=inputs)
+        vars(result).update(title=title, inputs=inputs, provenance=provenance or self.provenance)
         for path in paths:
             result.save(path, force)
         return result
@@ -56,7 +63,9 @@ class Result(ABC):
         """
         path = Path(path)
         suffix = require_suffix(path, self.suffixes, self.usual_suffix)
-        with replacing(path, source=self.inputs, kind=self.kind, force=force) as scratch:
+        with saving(
+            path, self.provenance, source=self.inputs, kind=self.kind, force=force, suffix=suffix
+        ) as scratch:
             if suffix == ".png":
                 from c2nlos.files.figures import write_png
 

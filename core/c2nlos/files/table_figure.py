@@ -26,7 +26,7 @@ def table_figure(table: Columns, title: str) -> Figure:
         panels = figure.subplot_mosaic([["plan", "x_m"], ["plan", "y_m"], ["plan", "z_m"]])
         plan = panels.pop("plan")
         _draw_tracks(table, plan, panels)
-        _frame(plan, ABOVE)
+        frame_plan(plan, ABOVE)
         plan.set_title(f"{ABOVE.title}; dots mark where tracks end")
     else:
         plan, side = figure.subplots(1, 2)
@@ -34,7 +34,7 @@ def table_figure(table: Columns, title: str) -> Figure:
             for number, place in enumerate(zip(*_seen(table, viewpoint), strict=True), 1):
                 axes.plot(*place, "o")
                 axes.annotate(str(number), place, (6, 4), textcoords="offset points")
-            _frame(axes, viewpoint)
+            frame_plan(axes, viewpoint)
     if not len(table["x_m"]):
         plan.text(0.5, 0.4, "Nothing was seen", ha="center", transform=plan.transAxes)
     return figure
@@ -45,7 +45,7 @@ def _seen(table: Columns, viewpoint: Viewpoint) -> list[NDArray[Any]]:
     return [table[f"{name}_m"] for name in viewpoint.names]
 
 
-def _frame(axes: Axes, viewpoint: Viewpoint) -> None:
+def frame_plan(axes: Axes, viewpoint: Viewpoint) -> None:
     """Draw the wall edge on, and keep a metre of it and of the room in view."""
     corners_m = np.array([(-0.5, -0.5, 0), (0.5, 0.5, 1)])
     axes.update_datalim(corners_m[:, [viewpoint.across, viewpoint.upright]])

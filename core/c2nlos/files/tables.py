@@ -1,6 +1,6 @@
 """Results that are tables of positions, and their files."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,8 @@ from c2nlos.files.result import Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TABLE_VERSION = 1
+# A table is version 1, unless it has some of `LATER_COLUMNS`.
+TABLE_VERSION = 2
 
 _PLACE = "x_m y_m z_m"
 _SPREAD = "sx_m sy_m sz_m extent_m photons"
@@ -23,7 +24,16 @@ TABLE_COLUMNS: dict[Kind, list[str]] = {
     "objects": f"{_PLACE} {_SPREAD}".split(),
     "truth": f"frame time_s object {_PLACE}".split(),
 }
-LAYOUTS = [Layout(kind, [f"c2nlos_{kind}_version"], each) for kind, each in TABLE_COLUMNS.items()]
+# These follow the other columns, where they are known.
+CLOCK_COLUMNS, ROOM_COLUMNS = ("unix_time_s",), ("room_x_m", "room_y_m", "room_z_m")
+LATER_COLUMNS: dict[Kind, tuple[str, ...]] = {
+    "tracks": CLOCK_COLUMNS + ROOM_COLUMNS,
+    "objects": ROOM_COLUMNS,
+}
+LAYOUTS = [
+    Layout(kind, [f"c2nlos_{kind}_version"], [*each, *LATER_COLUMNS.get(kind, ())])
+    for kind, each in TABLE_COLUMNS.items()
+]
 
 _WHOLE = ("frame", "track_id", "object")
 _DECIMALS = {"time_s": 7, "photons": 1} | dict.fromkeys(_WHOLE, 0)
@@ -41,8 +51,8 @@ class Table(Result, dict[str, NDArray[Any]]):
     suffixes = (".csv", ".mat", ".npz", *HDF5_SUFFIXES, ".png")
     usual_suffix = ".csv"
 
-    def __init__(self, values: ArrayLike) -> None:
-        names = TABLE_COLUMNS[self.kind]
+    def __init__(self, values: ArrayLike, later: Sequence[str] = ()) -> None:
+        names = [*TABLE_COLUMNS[self.kind], *later]
         for name, column in zip(names, np.reshape(values, (-1, len(names))).T, strict=True):
             self[name] = column.astype(np.int64 if name in _WHOLE else np.float64)
 
@@ -91,7 +101,8 @@ class Table(Result, dict[str, NDArray[Any]]):
                 for row in zip(*self.values(), strict=True):
                     file.write(",".join(cells(self, row)) + "\n")
             return
-        arrays = {f"c2nlos_{self.kind}_version": TABLE_VERSION, **self}
+        version = TABLE_VERSION if self.keys() & LATER_COLUMNS.get(self.kind, ()) else 1
+        arrays = {f"c2nlos_{self.kind}_version": version, **self}
         if suffix == ".mat":  # MATLAB rounds whatever is multiplied by an integer.
             arrays = {name: np.asarray(values, float) for name, values in arrays.items()}
         write_arrays(path, arrays, "column")

@@ -1,6 +1,5 @@
 """Write an image or a volume as arrays or as a picture."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from c2nlos._arguments import checks_arguments
@@ -20,4 +19,4 @@ def save(
 ) -> None:
     """As `result.save`, with a picture's `title`. `source` is never overwritten."""
     inputs = (*result.inputs, *filter(None, [source]))
-    replace(result, title=title or result.title, inputs=inputs).save(path, force)
+    result.kept(title or result.title, inputs, [Path(path)], force)

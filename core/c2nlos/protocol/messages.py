@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from c2nlos.model.frame import Frame
 from c2nlos.model.room_light import RoomLight
 from c2nlos.model.sinogram import bin_detectors
-from c2nlos.model.track import Track
+from c2nlos.model.track import Track, in_room
 from c2nlos.protocol._frames import FrameReader as FrameReader, frame_body as frame_body
 from c2nlos.protocol.wire import (
     ALIGNMENT as ALIGNMENT,
@@ -46,6 +46,13 @@ class Positions:
     end_unix_ns: int
     sent_unix_ns: int
     tracks: tuple[Track, ...]
+    unix_time_s: float | None = None  # The host's clock at `time_s`. Earlier daemons omit it.
+    room_coordinates: Mapping[str, Any] | None = None  # The section of that name, if it is set.
+
+    @property
+    def began_unix_s(self) -> float | None:
+        """The host's clock when `time_s` was 0."""
+        return self.unix_time_s and self.unix_time_s - self.time_s
 
     @classmethod
     def from_body(cls, body: Mapping[str, Any]) -> "Positions":
@@ -59,14 +66,23 @@ class Positions:
                 track["extent_m"],
                 track["photons"],
                 track.get("posture"),
+                tuple(track["room_position_m"]) if "room_position_m" in track else None,
             )
             for track in body["tracks"]
         )
         run, seq, frame, time_s = (body[key] for key in ("run", "seq", "frame", "time_s"))
-        return cls(run, seq, frame, time_s, body["end_unix_ns"], body["sent_unix_ns"], tracks)
+        stamps = body["end_unix_ns"], body["sent_unix_ns"]
+        later = body.get("unix_time_s"), body.get("room_coordinates")
+        return cls(run, seq, frame, time_s, *stamps, tracks, *later)
 
 
-def track_body(track: Track) -> Body:
+def tracks_body(tracks: Sequence[Track], room: Mapping[str, Any] | None) -> Body:
+    """Lay out the tracks of a `positions` map, given the keys of any `[room_coordinates]`."""
+    listed = {"tracks": [track_body(track, room) for track in tracks]}
+    return listed | {"room_coordinates": room} if room else listed
+
+
+def track_body(track: Track, room: Mapping[str, Any] | None = None) -> Body:
     """Lay a track out as it stands in a `positions` map."""
     return {
         "id": track.id,
@@ -76,6 +92,7 @@ def track_body(track: Track) -> Body:
         "extent_m": track.extent_m,
         "photons": track.photons,
         **({"posture": track.posture} if track.posture else {}),
+        **({"room_position_m": in_room(track.position_m, room)} if room else {}),
     }
 
 

@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from c2nlos._arguments import checks_arguments
 from c2nlos.model.scan_pattern import ScanPattern
+from c2nlos.settings._room_coordinates import RoomCoordinates
 from c2nlos.settings.base import Section
 from c2nlos.settings.detectors import MAX_DETECTORS, RigDetector
 from c2nlos.settings.devices import Daq, Devices, PicoHarp
@@ -45,6 +46,7 @@ class Settings(Section):
     uncertainty: Uncertainty = Uncertainty()
     search: Search = Search()
     light: Light | None = None
+    room_coordinates: RoomCoordinates | None = None
     devices: Devices = Devices()
     picoharp: PicoHarp = PicoHarp()
     tagger: TimeTagger = TimeTagger()
@@ -71,6 +73,11 @@ class Settings(Section):
             for number, channel in enumerate(self.detector.channels, 1)
             if only in (0, channel.input)
         ) or (common,)
+
+    @property
+    def room(self) -> dict[str, Any] | None:
+        """The keys of `[room_coordinates]`, or None if there is no such section."""
+        return self.room_coordinates and self.room_coordinates.model_dump()
 
     @property
     def pattern(self) -> ScanPattern:

@@ -50,6 +50,15 @@ def local_path(typed: str, base: Path) -> Path:
     return (base / Path(typed.strip().replace("\\", "/")).expanduser()).absolute()
 
 
+def decoded(raw: bytes) -> str:
+    """Return a file's text with plain line ends. Letters of a legacy code page become U+FFFD."""
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and raw.count(0) > len(raw) // 4:
+        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    text = raw.decode(encoding or "utf-8", errors="replace")
+    return re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+
+
 def _read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
@@ -58,12 +67,8 @@ def _read_text(path: Path) -> str:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     if len(raw) > MAX_TEXT_BYTES:
         raise InputError(f"{path} is over 1 MB, too large for a TOML file. Is it the right file?")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and raw.count(0) > len(raw) // 4:
-        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
     # A legacy code page cannot be identified, so its letters are allowed in comments only.
-    text = raw.decode(encoding or "utf-8", errors="replace")
-    text = re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+    text = decoded(raw)
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Give a TOML file.")
     for number, line in enumerate(text.split("\n"), 1):

@@ -14,7 +14,7 @@ from c2nlos._util.jit import start_numba
 from c2nlos.model.track import Track
 from c2nlos.pipeline.frames_to_tracks import BackEnd, LearningWatch
 from c2nlos.pipeline.job import NO_ORDERS, Orders
-from c2nlos.protocol.messages import POSITIONS, ROOM, Body, room_body, track_body
+from c2nlos.protocol.messages import POSITIONS, ROOM, Body, room_body, tracks_body
 from c2nlos.settings.search import Search
 from c2nlos.tracking._choice import tracker_name
 from c2nlos.tracking.localizer import warm_up
@@ -36,6 +36,7 @@ class LocalizeWorker(Worker):
         """Compile the search."""
         start_numba()
         self._search = self.plan.settings.search
+        self._room_coordinates = self.plan.settings.room
         warm_up(self._search)
         self._jobs = self.receiver(self.plan.jobs_address)
         self._outbox = self.sender(self.plan.outbox_address)
@@ -149,7 +150,8 @@ class LocalizeWorker(Worker):
             "frame": frame.index,
             "time_s": frame.time_s,
             "end_unix_ns": timed.end_unix_ns,
-            "tracks": [track_body(track) for track in tracks],
+            "unix_time_s": timed.end_unix_ns / 1e9 - frame.period_s / 2,
+            **tracks_body(tracks, self._room_coordinates),
         }
         self.drops["results_unsent"] += not offer(self._outbox, POSITIONS, positions)
         self.passed_on(timed.end_unix_ns, min(_YIELD_S, frame.period_s / 8))

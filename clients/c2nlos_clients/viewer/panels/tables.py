@@ -113,6 +113,7 @@ class TracksPanel(_Table):
                 "SD x, y, z (mm)": "Standard deviations of the position",
                 "Extent (cm)": "RMS radius; about 0 for a point, and 0.29 of a person's height",
                 "Photons": "In one revolution",
+                "Room x, y, z (m)": "The position in the room's coordinates",
                 "Posture": "Whether a person is standing, sitting or lying",
                 "Error (mm)": f"Mean distance to the simulator's truth over {_ERROR_SPAN_S:g} s; "
                 "for people, as seen from above",
@@ -145,11 +146,14 @@ class TracksPanel(_Table):
                 "  ".join(f"{1000 * s:.{0 if s >= 0.01 else 1}f}" for s in track.sigma_m),
                 f"{100 * track.extent_m:.1f}",
                 f"{track.photons:.0f}",
+                "  ".join(f"{value:z.3f}" for value in track.room_position_m or ()),
                 track.posture or "",
                 "" if error_m is None else f"{1000 * error_m:.1f}",
             ]
             rows.append((snapshot.colours[track.id], cells))
         has_people = snapshot.search.target == "person" or any(each.posture for each in tracks)
+        has_room = bool(snapshot.positions and snapshot.positions.room_coordinates)
+        self.table.setColumnHidden(self.table.columnCount() - 3, not has_room)
         self.table.setColumnHidden(self.table.columnCount() - 2, not has_people)
         self.table.setColumnHidden(self.table.columnCount() - 1, not len(snapshot.truth))
         self._ids = sorted(track.id for track in tracks)

@@ -16,6 +16,7 @@ import numpy as np
 
 from c2nlos._util.arrays import Words
 from c2nlos.errors import C2nlosError
+from c2nlos.files.embedded import BEGAN
 from c2nlos.files.naming import free_mb, next_part
 from c2nlos.files.ptu_writer import PtuWriter
 from c2nlos.model.stream import Event, StreamInfo
@@ -78,7 +79,9 @@ class Recorder:
         """Queue the next piece of the stream. Simulated words come with the time of the last."""
         if self.error:
             return
-        if isinstance(item, np.ndarray):
+        if isinstance(item, StreamInfo):  # The file is opened a little later, by the other thread.
+            self._began_unix_s = time.time()
+        elif isinstance(item, np.ndarray):
             # Once full, wait for half to drain: one long gap is better than many short ones.
             room = MAX_WAITING_RECORDS // (1 if self._behind_since_s is None else 2)
             if self._waiting() > room:
@@ -188,7 +191,7 @@ class Recorder:
     def _write(self, item: StreamInfo | Event | Words) -> None:
         if isinstance(item, StreamInfo):
             self._stream = item
-            self._open(self._header().notes)
+            self._open(self._header().notes | {BEGAN: self._began_unix_s})
             threading.Thread(target=self._keep_safe, name="sync", daemon=True).start()
         elif self._writer is None:
             raise C2nlosError("the stream was not described.")

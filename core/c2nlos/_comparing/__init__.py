@@ -1,0 +1,1 @@
+"""What `compare` works out: reading the truth, aligning it with tracks, and scoring them."""
