@@ -1,8 +1,8 @@
 """See round a corner.
 
 `track`, `locate`, `image`, `volume`, `info`, `export`, `background`, `simulate`, `plan` and
-`compare` each do what the command of that name does, and `track_each` what `track --each` does. They
-load on first use.
+`compare` each do what the command of that name does, and `track_each` what `track --each` does.
+They load on first use.
 """
 
 import importlib

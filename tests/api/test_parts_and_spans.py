@@ -14,6 +14,7 @@ from c2nlos.errors import InputError
 from c2nlos.files.parts import Measurement, Span
 from c2nlos.files.ptu_writer import PtuWriter
 from c2nlos.files.recording import open_recording
+from c2nlos.files.tracks import COLUMNS
 from c2nlos.model.stream import Event
 from c2nlos.offline import read_frames, read_sinogram
 from c2nlos.settings import Settings
@@ -39,7 +40,7 @@ def test_parts_in_mid_stream_give_what_the_whole_does(run, words):
     RIG.record("a-part2.ptu", words[30_000:], settings=settings, notes={"follows": "a.ptu"})
     whole, joined = c2nlos.track(run), c2nlos.track(["a-part2.ptu", "a.ptu"])
     assert whole.rows > 30
-    assert all(np.array_equal(whole[name], joined[name]) for name in whole)
+    assert all(np.array_equal(whole[name], joined[name]) for name in COLUMNS)
     span = {"start_s": 0.05, "duration_s": 0.2}
     assert (
         c2nlos.info(["a.ptu", "a-part2.ptu"], **span)["histogram"]

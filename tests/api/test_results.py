@@ -51,7 +51,7 @@ def test_every_format_holds_the_columns_that_the_function_returns(cli, run):
                 within = 0.051 if name == "photons" else 1e-6
                 assert np.ravel(stored[name]) == pytest.approx(tracks[name], abs=within)
     assert {kind_of(Path(name)) for name in names} == {"tracks"}
-    assert list(pandas.DataFrame(tracks)) == list(COLUMNS)
+    assert list(pandas.DataFrame(tracks)) == [*COLUMNS, "unix_time_s"]
     assert f"{tracks['z_m'][-1]:.6f}" in tracks._repr_html_()
     assert f"{tracks['z_m'][0]:.6f}" in repr(tracks)
 
@@ -113,7 +113,9 @@ def test_track_takes_bare_words_and_a_background_like_them(cli, run, words):
     words.tofile("run.out")
     Rig(seed=5).words(60).tofile("room.out")
     bare = ["--record-type=picoharp", "--bin-ps=8", "--laser-mhz=10", "--out=-"]
-    assert cli("track", "run.out", *bare)[1] == cli("track", run, "--out=-")[1]
+    # Bare words do not say when they began, so they lack the last column, the wall-clock time.
+    timeless = [line.rpartition(",")[0] for line in cli("track", run, "--out=-")[1].splitlines()]
+    assert cli("track", "run.out", *bare)[1].splitlines() == timeless
     code, printed, _ = cli("track", "run.out", "--background=room.out", *bare)
     assert (code, len(printed.splitlines())) == (0, 1)
 

@@ -37,6 +37,6 @@ def locate(
         names = [name if result.is_counts else name.replace("photons", "light") for name in result]
         forms = ["9.3g" if name == "photons" else "9.4f" for name in result]
         print(*(f"{name:>9}" for name in names))
-        for row in zip(*result.values(), strict=True):
-            print(*map(format, row, forms))
+        for values in zip(*result.values(), strict=True):
+            print(*map(format, values, forms))
     say_wrote(out)

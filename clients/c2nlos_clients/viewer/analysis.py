@@ -115,7 +115,8 @@ def narrate(path: Path, config: str | None, radius_m: float | None, out: BinaryI
     truth = _read_truth(path)
     results = track_jobs(path, config, radius_m, narrator.note_progress, watch=narrator.end_block)
     try:
-        source = open_as_recording(path, CaptureOptions(config=config, radius_m=radius_m))
+        options = CaptureOptions(config=Path(config) if config else None, radius_m=radius_m)
+        source = open_as_recording(path, options)
         began_unix_s, room = source.began_unix_s, source.settings.room
         for seq, (job, result) in enumerate(results):
             frame = job.frame

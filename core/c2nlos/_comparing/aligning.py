@@ -42,7 +42,7 @@ class Alignment:
 
     def truth_at(self, truth: Rows, time_s: Floats) -> Floats:
         """Return [time, object, 3], on our clock and in our coordinates."""
-        return (truth.at(time_s + self.offset_s) - self.origin_m) @ self.rotation
+        return np.asarray((truth.at(time_s + self.offset_s) - self.origin_m) @ self.rotation)
 
 
 def best_rotation(products_m2: Floats) -> Floats:
@@ -147,12 +147,23 @@ class _Fitter:
         errors_m2 = means[:, 4, 0] + means[:, 0, 4] - 2 * (rotations * products_m2).sum(axis=(1, 2))
         errors_m2 += (origins_m * (origins_m + 2 * (turned_m - their_m))).sum(axis=1)
         costs = counts * np.log(errors_m2.clip(_LEAST_ERROR_M**2) / self.within_m**2)
-        chosen = []
+        chosen: list[Alignment] = []
         while len(chosen) < _GUESSES_EACH and np.isfinite(costs).any():
             at = costs.argmin()
             chosen.append(Alignment(float(offsets_s[at]), rotations[at], origins_m[at]))
             costs[abs(offsets_s - offsets_s[at]) < 3 * _OTHER_OFFSET_S] = np.inf
         return chosen
+
+    def rivals(self, best: Alignment, others: list[Alignment], share: float) -> list[Alignment]:
+        """Return those with another offset that fit as well, to this `share` of as many rows."""
+        least_rows, most_m2 = share * len(self.pairs(best)[0]), _AS_GOOD * self.error_m2(best)
+        return [
+            other
+            for other in others
+            if abs(other.offset_s - best.offset_s) > _OTHER_OFFSET_S
+            and len(self.pairs(other)[0]) > least_rows
+            and self.error_m2(other) < most_m2
+        ]
 
     def doubts(self, best: Alignment, others: list[Alignment]) -> tuple[str, ...]:
         """Say what the motion leaves open."""
@@ -166,16 +177,10 @@ class _Fitter:
         if self.fits_transform and math.hypot(*spreads_m[1:]) < needed_m:
             path = "is too near a straight line" if spreads_m[0] > needed_m else "is too short"
             doubts.append(f"The motion cannot fix the rotation, because the path {path}.")
-        rivals_m2 = [
-            self.error_m2(best, shift_s) for shift_s in (-_OTHER_OFFSET_S, _OTHER_OFFSET_S)
-        ]
-        rivals_m2 += [
-            self.error_m2(other)
-            for other in others
-            if abs(other.offset_s - best.offset_s) > _OTHER_OFFSET_S
-            and 2 * len(self.pairs(other)[0]) > len(rows)
-        ]
-        if self.fits_offset and min(rivals_m2) < _AS_GOOD * error_m2:
+        shifted_m2 = min(self.error_m2(best, side * _OTHER_OFFSET_S) for side in (-1, 1))
+        if self.fits_offset and (
+            shifted_m2 < _AS_GOOD * error_m2 or self.rivals(best, others, 0.5)
+        ):
             doubts.append(
                 "The motion cannot fix the clock offset, because other offsets fit about as well. "
                 "That happens when the object is still, keeps a steady pace on a line or a circle, "
@@ -187,7 +192,7 @@ class _Fitter:
 def _terms(position_m: Floats) -> Floats:
     """Return 1, x, y, z and the squared length for each position, or zeros if it is unknown."""
     terms = np.c_[np.isfinite(position_m[:, 0]), position_m, (position_m**2).sum(axis=1)]
-    return np.nan_to_num(terms)
+    return np.where(np.isfinite(terms), terms, 0.0)
 
 
 def _liveliest(tracks: Rows) -> list[Trajectory]:
@@ -225,7 +230,10 @@ def align(
         if not any(_are_alike(guess, other) for other in distinct):
             distinct.append(guess)
     found = [quick.refined(guess, 2 * step_s, 2) for guess in distinct[:_GUESSES_REFINED]]
-    best = whole.refined(min(found, key=quick.cost, default=given), 2 * step_s, 2)
+    best = min(found, key=quick.cost, default=given)
+    # Of offsets that fit equally well, as those of laps do, the smallest is the likeliest.
+    best = min([best, *quick.rivals(best, found, 0.9)], key=lambda each: abs(each.offset_s))
+    best = whole.refined(best, 2 * step_s, 2)
     if len(quick.pairs(best)[0]) < _LEAST_ROWS:
         raise failure
     return replace(best, doubts=quick.doubts(best, found))

@@ -1,5 +1,7 @@
 """Draw tracks beside the truth: the plan, each coordinate against time, and the error."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -24,7 +26,7 @@ def comparison_figure(
     panels = figure.subplot_mosaic([["plan", name] for name in ("x", "y", "z", "error")])
     plan, error = panels.pop("plan"), panels["error"]
 
-    def draw(time_s: Floats, place_m: Floats, style: str, **look: object) -> None:
+    def draw(time_s: Floats, place_m: Floats, style: str, **look: Any) -> None:
         plan.plot(place_m[:, ABOVE.across], place_m[:, ABOVE.upright], style, **look)
         for axis, name in enumerate("xyz"):
             panels[name].plot(time_s, place_m[:, axis], style, **look)
@@ -33,7 +35,7 @@ def comparison_figure(
         draw(time_s, place_m, "-", color="0.75", linewidth=4, label=None if number else "truth")
     for number, paired in enumerate(score.row.T):
         held = rows[paired[paired >= 0]]
-        look = {"color": f"C{(0, 2, 4, 1, 9, 5)[number % 6]}", "markersize": 1.5}
+        look: dict[str, Any] = {"color": f"C{(0, 2, 4, 1, 9, 5)[number % 6]}", "markersize": 1.5}
         draw(held[:, 0], held[:, 1:], ".", label=None if number else "tracks", **look)
         error.plot(time_s, 1e3 * score.distance_m[:, number], ".", **look)
     if len(false := rows[score.is_false]):

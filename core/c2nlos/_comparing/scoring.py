@@ -121,7 +121,7 @@ def score(
     error_m, squared_sigmas = np.full(true_m.shape, np.nan), np.full(row.shape, np.nan)
     error_m[is_held] = held_m = rows_m[row[is_held]] - true_m[is_held]
     if covariance_m2 is not None:
-        held_m2 = np.reshape(covariance_m2, (-1, 3, 3))[np.ix_(row[is_held], axes, axes)]
+        held_m2 = np.reshape(covariance_m2, (-1, 3, 3))[row[is_held]][:, axes][:, :, axes]
         weights = np.linalg.inv(held_m2 + 1e-18 * np.eye(len(axes)))  # A file may round to 0.
         squared_sigmas[is_held] = np.einsum("ni,nij,nj->n", held_m, weights, held_m)
     is_false = ~np.isin(np.arange(len(ids)), row)

@@ -145,6 +145,8 @@ def compare(asked: CompareRequest) -> Comparison:
             )
         warnings.append(f"The tracks follow under half of the truth. {cure}")
     notes.warn(*warnings)
+    if from_above and asked.align and not asked.config:
+        notes.tell("The fitted origin's height is right only if the markers are at mid-trunk.")
     by_axis_m = [None if math.isnan(each) else each for each in scored.rmse_by_axis_m]
     figures = {key: getattr(scored, key) for key in _FIGURES}
     facts = {key: None if math.isnan(value) else value for key, value in figures.items()} | {
@@ -188,8 +190,9 @@ def _alignment(
     tracks: Rows, truth: Rows, asked: CompareRequest, config: Config, notes: Notes
 ) -> Alignment:
     """Combine what the user has stated with what they have asked to be fitted."""
-    room = {key: np.array(value) for key, value in (config.settings.room or {}).items()}
-    given = Alignment(asked.offset_s or 0.0, **room)
+    given = Alignment(asked.offset_s or 0.0)
+    if room := config.settings.room_coordinates:
+        given = replace(given, rotation=np.array(room.rotation), origin_m=np.array(room.origin_m))
     is_free = asked.offset_s is None
     if asked.align:
         return align(tracks, truth, given, asked.within_m, offset=is_free, transform=not room)
@@ -216,7 +219,7 @@ def _frame_times_s(
         first_s, last_s = seen_s[[0, -1]]
     elif offset_s and len(seen_s):  # Another system's recording may be much longer than ours.
         first_s, last_s = seen_s[[0, -1]]
-    if not truth.is_complete and len(true_s):
+    if len(true_s) and (offset_s or not truth.is_complete):
         first_s, last_s = max(first_s, true_s[0]), min(last_s, true_s[-1])
     time_s = true_s
     if len(tracks.time_s) and len(seen_s) > 1:
@@ -230,7 +233,8 @@ def _frame_times_s(
         else:
             time_s = np.empty(0)
     time_s = time_s[(time_s > first_s - 1e-5) & (time_s < last_s + 1e-5)]
-    if not len(time_s):
+    is_apart = not tracked and len(seen_s) and (first_s > seen_s[-1] or last_s < seen_s[0])
+    if is_apart or not len(time_s):
         raise InputError(
             f"The tracks and the truth have no time in common, or span over {_MOST_FRAMES:,} "
             f"frames. If their clocks differ, give {named('align', True)} or {named('offset_s')}."
@@ -253,6 +257,6 @@ def _scored(
     rows = frame[used], ids[used], tracks.position_m[used], covariance_m2
     scored = score(truth_m, *rows, within_m=within_m, from_above=from_above)
     if not truth.is_complete:  # While the cameras have lost an object, any row may be of it.
-        is_certain = scored.is_present.all(axis=1)[frame[used]]
+        is_certain = scored.is_present[frame[used]].all(axis=1)
         scored = replace(scored, is_false=scored.is_false & is_certain)
     return np.c_[tracks.time_s, tracks.position_m][used], scored

@@ -38,7 +38,7 @@ def _provenance_lines(made: Facts) -> Lines:
     """List the options that were set, and the settings that differ from today's defaults."""
     usual = _dotted(Settings().model_dump(mode="json"))
     settings = {k: v for k, v in _dotted(made.get("settings") or {}).items() if v != usual.get(k)}
-    options = {key: value for key, value in made.get("options", {}).items() if value}
+    options = {key: value for key, value in made.get("options", {}).items() if value is not None}
 
     def listed(values: Facts) -> list[str]:
         texts = (

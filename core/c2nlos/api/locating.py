@@ -25,9 +25,10 @@ class Objects(Table):
         is_counts: bool = True,
         room: Mapping[str, Any] | None = None,
     ) -> None:
-        rows = [(*o.position_m, *o.sigma_m, o.extent_m, o.photons) for o in objects]
+        rows = [[*o.position_m, *o.sigma_m, o.extent_m, o.photons] for o in objects]
         if room:
-            rows = [row + in_room(row[:3], room) for row in rows]
+            for row, each in zip(rows, objects, strict=True):
+                row += in_room(each.position_m, room)
         super().__init__(rows, ROOM_COLUMNS if room else ())
         self.objects = list(objects)
         self.is_counts = is_counts  # If not, `photons` is in the capture's own unit.

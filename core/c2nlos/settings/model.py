@@ -77,7 +77,7 @@ class Settings(Section):
     @property
     def room(self) -> dict[str, Any] | None:
         """The keys of `[room_coordinates]`, or None if there is no such section."""
-        return self.room_coordinates and self.room_coordinates.model_dump()
+        return self.room_coordinates.model_dump() if self.room_coordinates else None
 
     @property
     def pattern(self) -> ScanPattern:
