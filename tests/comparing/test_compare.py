@@ -185,7 +185,8 @@ FILES = {
         "Versuch 3;;;\n\nZ [mm];Time (ms);X [m];Y [cm]\n", "1.500,0;{ms};0,1{n};-20,0", ";20;;"
     ),
     "units row": lines("t\tPos X\tPos Y\tPos Z\nms\tmm\tm\tcm\n", "{ms}\t{mm}\t-0.2\t150"),
-    "named": lines("name,time,posX_m,posY_m,posZ_m\n", "Zoë,{t},{m},-0.2,1.5"),
+    "named": lines("name,time,posX_m,posY_m,posZ_m\n", "Zoë,{t},{m},-0.2,1.5", "ZOË,0.02,0.12,-0.2,1.5"),
+    "lower case": VICON.lower(),
 }
 STRAIGHT = columns(np.arange(5) / 100, np.c_[0.1 + np.arange(5) / 100, [-0.2] * 5, [1.5] * 5])
 
@@ -215,6 +216,8 @@ def test_options_supply_what_a_file_leaves_out(caplog):
     ("text", "options", "message"),
     [
         ("", {}, "no table of positions"),
+        ("t,x_m,y_m,z_m\n0,1,,3\n", {}, "no row with"),
+        ("t x_m y_m z_m\n0 1 3\n", {}, "fewer cells"),
         ("frame,x_m,y_m,z_m\n0,1,2,3\n", {}, "rate_hz"),
         ("t,x_m,y_m,z_m\n0,1,2,3\n1,1,two,3\n", {}, "line 3: 'two'"),
         ("t,x_m,y_m,z_m\n0,1,5,2,3\n", {}, "decimal commas"),

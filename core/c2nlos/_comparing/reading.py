@@ -1,12 +1,14 @@
 """Read tracks or the truth. Columns are found by their names, which also give their units."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from c2nlos._comparing.sheet import Sheet, sheets
 from c2nlos._comparing.trajectories import Rows
@@ -113,7 +115,7 @@ def _points(sheet: Sheet, hints: Hints) -> dict[str, Floats]:
     found: dict[tuple[str, str], dict[str, tuple[int, str]]] = {}
     vicon_name = ""
     for column, heading in enumerate(sheet.heading):
-        if "Sub Frame" in sheet.heading and sheet.above:  # A name stands over its first column.
+        if sheet.is_vicon and sheet.above:  # A name stands over its first column.
             vicon_name = _cell(sheet.above[-1], column).removeprefix("Global Angle ") or vicon_name
         if not (axis := _axis(heading)):
             continue
@@ -156,10 +158,11 @@ def _times_s(sheet: Sheet, hints: Hints) -> Floats:
         return sheet.numbers(column) * _SECONDS[unit.lower()]
     frames = sheet.numbers(_column(sheet.heading, ("frame",)) or 0)
     rate_hz = hints.rate_hz
-    if "Sub Frame" in sheet.heading:  # Vicon counts from 1, and gives the rate above the names.
-        frames, stated = frames - 1, sheet.above[-2][0] if len(sheet.above) > 1 else ""
-        if re.fullmatch(r"\d+([.,]\d+)?", stated):
-            rate_hz = rate_hz or float(stated.replace(",", "."))
+    if sheet.is_vicon:  # Vicon counts from 1, and gives the rate above the names.
+        frames = frames - 1
+        for stated, *others in reversed(sheet.above):
+            if re.fullmatch(r"\d+([.,]\d+)?", stated) and not any(others):
+                rate_hz = rate_hz or float(stated.replace(",", "."))
     if not rate_hz:
         raise InputError(
             f"{sheet.name} has frame numbers but no times. Give its frame rate as "
@@ -171,7 +174,7 @@ def _times_s(sheet: Sheet, hints: Hints) -> Floats:
 def _rows(sheet: Sheet, points: dict[str, Floats], hints: Hints) -> Rows:
     time_s, extra = _times_s(sheet, hints), {}
     if len(points) == 1 and (column := _column(sheet.heading, _NAMES)) is not None:
-        labels, (position_m,) = np.array(sheet.texts(column), str), points.values()
+        labels, (position_m,) = _labels(sheet.texts(column)), points.values()
         if len(set(labels)) == len(set(time_s)) == len(labels) > 2:  # It only numbers the rows.
             labels = np.full(len(labels), "")
         if hints.body:
@@ -197,6 +200,13 @@ def _rows(sheet: Sheet, points: dict[str, Floats], hints: Hints) -> Rows:
     return replace(rows, is_complete=sheet.heading == TABLE_COLUMNS["truth"])
 
 
+def _labels(texts: list[str]) -> NDArray[np.str_]:
+    """Spell each name as it first appears, so that "Cart" and "cart" are one object."""
+    first: dict[str, str] = {}
+    keys = (unicodedata.normalize("NFKC", text).casefold().rstrip(".") for text in texts)
+    return np.array(list(map(first.setdefault, keys, texts)), str)
+
+
 def _chosen(names: list[str], body: str, file: str) -> list[str]:
     """Return the names that the user's list picks. A body's name picks all of its markers."""
     chosen = []
@@ -212,7 +222,9 @@ def _chosen(names: list[str], body: str, file: str) -> list[str]:
 
 
 def require_usable(truth: Rows, name: str) -> None:
-    """Refuse a truth whose objects are too many, or cannot be told apart."""
+    """Refuse a truth whose objects are missing, too many, or cannot be told apart."""
+    if not (truth.names or truth.is_complete):
+        raise InputError(f"{name} has no row with a time and a whole position. Check the export.")
     if len(truth.names) > MAX_OBJECTS:
         raise InputError(
             f"{name} has {len(truth.names)} objects, and the limit is {MAX_OBJECTS}. Choose among "

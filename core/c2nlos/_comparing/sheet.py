@@ -42,6 +42,11 @@ class Sheet:
             return sum(cell.rfind(",") > cell.rfind(".") for cell in numbers) > len(numbers) / 2
         return False
 
+    @property
+    def is_vicon(self) -> bool:
+        """Whether it has the column that only Vicon's programs write."""
+        return _is_vicon(self.heading)
+
     def texts(self, column: int) -> list[str]:
         """Return one column."""
         return [row[column] for row in self.rows.values()]
@@ -80,6 +85,10 @@ def sheets(path: Path, is_heading: Callable[[list[str]], bool]) -> Iterator[Shee
                 break
 
 
+def _is_vicon(heading: list[str]) -> bool:
+    return "subframe" in (re.sub(r"[\W_]", "", cell.lower()) for cell in heading)
+
+
 def _lines(path: Path) -> list[str]:
     try:
         with path.open("rb") as file:
@@ -113,7 +122,7 @@ def _sheet(path: Path, lines: list[str], at: int, delimiter: str, first_line: in
         if not any(cells) or cells == heading or cells[0].startswith(("#", "%")):
             continue
         if not any(cell[-1:].isdigit() for cell in cells):
-            if rows and "Sub Frame" in heading:  # This is the title of Vicon's next table.
+            if rows and _is_vicon(heading):  # This is the title of Vicon's next table.
                 break
             if not rows:
                 units = units or cells
@@ -122,6 +131,11 @@ def _sheet(path: Path, lines: list[str], at: int, delimiter: str, first_line: in
             raise InputError(
                 f"{path}, line {number}: there are more cells than headings. If the numbers have "
                 "decimal commas, save the file with semicolons between the cells."
+            )
+        if delimiter == " " and len(cells) < len(heading):
+            raise InputError(
+                f"{path}, line {number}: there are fewer cells than headings, and spaces cannot "
+                "show which is missing. Write nan in its place, or save the file as CSV."
             )
         rows[number] = cells + [""] * (len(heading) - len(cells))
     return Sheet(str(path), [row for row in above if any(row)], heading, units, rows)
