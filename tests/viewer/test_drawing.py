@@ -119,6 +119,12 @@ def test_the_table_and_the_timeline_give_the_numbers_and_the_error(scripted):
     ticks(window)
     assert [row["Error (mm)"] for row in cells(table)] == ["1.0", "5.0"]
 
+    room = {"rotation": np.eye(3).tolist(), "origin_m": [1, 2, 3]}
+    in_room = stream.positions(250, []) | messages.tracks_body(tracks[:1], room)
+    window.feed.store.take(messages.POSITIONS, in_room)
+    ticks(window)
+    assert cells(table)[0]["Room x, y, z (m)"] == "1.900  1.500  4.400"
+
 
 def test_the_alignment_docks_are_in_nanoseconds_and_counts_a_second(scripted):
     window = scripted("alignment")

@@ -66,7 +66,7 @@ class Positions:
                 track["extent_m"],
                 track["photons"],
                 track.get("posture"),
-                tuple(track["room_position_m"]) if "room_position_m" in track else None,
+                tuple(track["room_position_m"]) if track.get("room_position_m") else None,
             )
             for track in body["tracks"]
         )

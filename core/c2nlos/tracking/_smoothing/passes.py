@@ -46,6 +46,6 @@ def smoothed(play: Play, progress: Progress | None) -> Iterator[tuple[Frame, Res
         run_pass()
         if passes[0].has_learnt:
             run_pass()
-        for count, (frame, tracks) in enumerate(passes[-1].smoothed(), 1):
-            yield frame, Result(tracks)
+        for count, step in enumerate(passes[-1].smoothed(), 1):
+            yield step
             report(1 - (1 - _TRACKING_SHARE) * (1 - count / passes[-1].frames))

@@ -41,7 +41,10 @@ class _Recent(NamedTuple):
         track = describe(identity, curve, np.zeros((6, 6)), self.mixture)
         measured = curve.measured.copy()
         measured[-1, :3] += track.position_m - curve.shape[:3]
-        return Sighting(track, measured, self.detector.inside(curve.shape))
+        is_shown = self.detector.inside(curve.shape) or self.detector.admitted(
+            curve.shape, describe(identity, curve, curve.covariance, self.mixture)
+        )
+        return Sighting(track, measured, bool(is_shown))
 
     def fitted(self, prior: Prior, prediction: Belief) -> Curve:
         """Fit one more object, which looks as `prior` says, to the light that the others left."""
