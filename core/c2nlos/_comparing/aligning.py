@@ -67,7 +67,7 @@ class _Fitter:
     def distances_m(self, alignment: Alignment) -> Floats:
         """Return [row, object], which is infinite where the truth is not known."""
         apart_m = alignment.truth_at(self.truth, self.time_s) - self.position_m[:, None]
-        return np.nan_to_num(np.linalg.norm(apart_m, axis=-1), nan=np.inf)
+        return np.asarray(np.nan_to_num(np.linalg.norm(apart_m, axis=-1), nan=np.inf))
 
     def cost(self, alignment: Alignment) -> float:
         """Reward both small errors and many paired rows, and let no wild row count for much."""

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -174,7 +173,7 @@ def _table(keyword: str, given: Any) -> Path | Mapping[str, Any]:
     if hasattr(given, "to_dict"):  # A DataFrame.
         given = given.to_dict("list")
     table: File | Mapping[str, Any] = conformed(keyword, given, Mapping[str, Any] | File)
-    if not isinstance(table, str | os.PathLike):
+    if isinstance(table, Mapping):
         return table
     if not is_recording(path := Path(table)):
         return path
