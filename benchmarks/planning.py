@@ -102,8 +102,10 @@ def photons_ratio(folder, rig, asked):
 def errors_m(rows, truth, axes):
     """Return the RMS error, and the share of revolutions in which the object was held."""
     settled = {name: column[truth["time_s"] > SETTLED_S] for name, column in truth.items()}
-    got = c2nlos.compare(rows, settled, from_above=axes == "xz", body="0")
-    return got["rmse_m"] or math.nan, got["held"]
+    near, at_any_distance = (
+        c2nlos.compare(rows, settled, from_above=axes == "xz", within_m=m) for m in (0.3, 100)
+    )
+    return at_any_distance["rmse_m"] or math.nan, near["held"]
 
 
 def rehearse(folder, rig, asked, duration_s):

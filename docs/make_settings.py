@@ -7,12 +7,15 @@ from typing import Literal, get_args, get_origin
 from pydantic import BaseModel
 
 from c2nlos.settings import Settings
+from c2nlos.settings._room_coordinates import RoomCoordinates
 from c2nlos.settings.detectors import Channel
+from c2nlos.settings.light import Light
 from c2nlos.settings.simulator import Fault, TrueChannel
 
 PAGE = Path(__file__).with_name("settings.md")
 MARK = "<!-- The rest is written by docs/make_settings.py. -->\n"
 BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "under"}
+OPTIONAL = (Light, RoomCoordinates)
 LISTS = {"detector": {"channels": Channel}, "simulator": {"channels": TrueChannel, "faults": Fault}}
 
 
@@ -31,9 +34,7 @@ def section_of(field):
     """Return the model of a field that is a section of its own, or None."""
     if isinstance(field.default, BaseModel):
         return type(field.default)
-    kinds = (kind for kind in get_args(field.annotation) if isinstance(kind, type))
-    is_optional = field.default is None
-    return next((kind for kind in kinds if is_optional and issubclass(kind, BaseModel)), None)
+    return next((kind for kind in OPTIONAL if kind in get_args(field.annotation)), None)
 
 
 def table(heading, model):

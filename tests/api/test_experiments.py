@@ -94,6 +94,19 @@ def test_rows_carry_the_wall_clock_and_the_rooms_coordinates(run, words):
         assert c2nlos.compare(name, tracks)["rmse_m"] < 1e-6
 
 
+def test_compare_takes_the_trials_length_and_its_target_from_the_provenance(run):
+    tracks = c2nlos.track(run)
+    frames = tracks.provenance["frames"]["count"]
+    tracks.provenance["settings"]["search"]["target"] = "person"
+    tracks.update({name: column[:10] for name, column in tracks.items()})
+    tracks.save("a.csv")
+    time_s = np.arange(-5, 5, 0.1)
+    truth = {"time_s": time_s, "x_m": [0.3] * 100, "y_m": [9] * 100, "z_m": [1.5] * 100}
+    got = c2nlos.compare("a.csv", truth)
+    assert (got["frames"], got["held"], got["rmse_by_axis_m"][1]) == (frames, 10 / frames, None)
+    assert "from above" in repr(got)
+
+
 def test_a_message_carries_the_rooms_coordinates():
     body = tracks_body([Track(0, (1, 2, 3), (0, 0, 0), (0,) * 9, 0.0, 1.0)], ROOM)
     body |= dict.fromkeys(("run", "seq", "frame", "time_s", "end_unix_ns", "sent_unix_ns"), 0)

@@ -136,6 +136,8 @@ def test_frames_without_rows_count_against_the_share_held():
     truth = columns(tracks["time_s"], wander(tracks["time_s"]))
     kept = (tracks["time_s"] > 1) & (tracks["time_s"] < 6) & (abs(tracks["time_s"] - 3) > 0.5)
     assert c2nlos.compare({k: v[kept] for k, v in tracks.items()}, truth)["held"] == 0.5
+    tracks["frame"] = np.arange(len(kept))
+    assert c2nlos.compare({k: v[::4] for k, v in tracks.items()}, truth)["held"] == 0.25
     nothing = c2nlos.compare({k: v[:0] for k, v in tracks.items()}, truth, out="a.png")
     assert (nothing["held"], nothing["rmse_m"]) == (0, None)
 
@@ -185,7 +187,9 @@ FILES = {
         "Versuch 3;;;\n\nZ [mm];Time (ms);X [m];Y [cm]\n", "1.500,0;{ms};0,1{n};-20,0", ";20;;"
     ),
     "units row": lines("t\tPos X\tPos Y\tPos Z\nms\tmm\tm\tcm\n", "{ms}\t{mm}\t-0.2\t150"),
-    "named": lines("name,time,posX_m,posY_m,posZ_m\n", "Zoë,{t},{m},-0.2,1.5", "ZOË,0.02,0.12,-0.2,1.5"),
+    "named": lines(
+        "name,time,posX_m,posY_m,posZ_m\n", "Zoë,{t},{m},-0.2,1.5", "ZOË,0.02,0.12,-0.2,1.5"
+    ),
     "lower case": VICON.lower(),
 }
 STRAIGHT = columns(np.arange(5) / 100, np.c_[0.1 + np.arange(5) / 100, [-0.2] * 5, [1.5] * 5])

@@ -34,7 +34,7 @@ _TIMES = ("time", "t", "timestamp", "stamp", "timestamps", "unixtime")
 _NAMES = ("trackid", "object", "objectid", "body", "name", "marker", "subject", "person", "id")
 _POSITION = r"\b(pos|position|translation|global angle|field|pose)\b"
 _NO_POSITION = r"(?i)\b(q|quat\w*|rot\w*|orientation|euler|v|vel\w*|acc\w*|room|unlabell?ed)\b|^\*"
-_EXTRAS = ("sx_m", "sy_m", "sz_m", "unix_time_s")
+_EXTRAS = ("frame", "sx_m", "sy_m", "sz_m", "unix_time_s")
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 
 from c2nlos._util.arrays import Floats
 from c2nlos.errors import InputError
-from c2nlos.settings.text import decoded
+from c2nlos.settings.text import read_decoded
 
 MAX_BYTES = 200_000_000
 
@@ -90,14 +90,8 @@ def _is_vicon(heading: list[str]) -> bool:
 
 
 def _lines(path: Path) -> list[str]:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"{path} is over {MAX_BYTES / 1e6:g} MB. Export fewer markers or frames.")
-    if "\0" in (text := decoded(raw)):
+    text = read_decoded(path, MAX_BYTES, "a table. Export fewer markers or frames.")
+    if "\0" in text:
         raise InputError(f"{path} is not a text file. Export it, or save it, as CSV.")
     return text.split("\n")
 

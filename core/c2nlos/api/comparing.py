@@ -33,6 +33,9 @@ if TYPE_CHECKING:
 
 COMPARISON_VERSION = 1
 
+Tracked = Mapping[str, float]  # The `frames` of the tracks' provenance.
+
+_SAME_TIME_S = 1e-5
 _MOST_FRAMES = 3_000_000
 _UNIX_TIMES_S = 1e9  # A later time than this counts from 1970, and not from the start of a trial.
 _FIGURES = (
@@ -130,8 +133,8 @@ def compare(asked: CompareRequest) -> Comparison:
 
     config = Config(Path(asked.config) if asked.config else None)
     alignment = _alignment(tracks, truth, asked, config, notes)
-    tracked_s = None if made.get("is_edited") else made.get("frames")
-    time_s = _frame_times_s(tracks, truth, alignment.offset_s, tracked_s)
+    tracked = None if made.get("is_edited") else made.get("frames")
+    time_s = _frame_times_s(tracks, truth, alignment.offset_s, tracked)
     truth_m = alignment.truth_at(truth, time_s)
     rows, scored = _scored(tracks, truth, time_s, truth_m, asked.within_m, from_above)
 
@@ -196,57 +199,58 @@ def _alignment(
     if asked.align:
         return align(tracks, truth, given, asked.within_m, offset=is_free, transform=not room)
     clock_s = tracks.extra.get("unix_time_s", np.empty(0))
-    if (
-        is_free
-        and len(clock_s)
-        and truth.time_s.min(initial=math.inf) > _UNIX_TIMES_S
-        and truth.names
-    ):
+    has_wall_clock = truth.time_s.max(initial=0) > _UNIX_TIMES_S
+    if is_free and has_wall_clock and len(clock_s):
         notes.tell("The truth has wall-clock times, so it is matched by the column unix_time_s.")
         return replace(given, offset_s=float(np.median(clock_s - tracks.time_s)))
     return given
 
 
-def _frame_times_s(
-    tracks: Rows, truth: Rows, offset_s: float, tracked: Mapping[str, float] | None
-) -> Floats:
+def _frame_times_s(tracks: Rows, truth: Rows, offset_s: float, tracked: Tracked | None) -> Floats:
     """Return the time of every frame to be scored, including those in which nothing was seen."""
     seen_s, true_s = np.unique(tracks.time_s), np.unique(truth.time_s) - offset_s
-    first_s, last_s = -math.inf, math.inf
-    if tracked:
-        seen_s = np.unique(np.r_[tracked["first_s"], seen_s, tracked["last_s"]].round(6))
-        first_s, last_s = seen_s[[0, -1]]
-    elif offset_s and len(seen_s):  # Another system's recording may be much longer than ours.
-        first_s, last_s = seen_s[[0, -1]]
-    if len(true_s) and (offset_s or not truth.is_complete):
-        first_s, last_s = max(first_s, true_s[0]), min(last_s, true_s[-1])
-    time_s = true_s
-    if len(tracks.time_s) and len(seen_s) > 1:
-        period_s = float(np.median(np.diff(seen_s)))
-        ends_s = np.clip(true_s[[0, -1]] if len(true_s) else [], first_s, last_s)
-        is_beyond = (ends_s < seen_s[0] - period_s / 2) | (ends_s > seen_s[-1] + period_s / 2)
-        known_s = np.union1d(seen_s, ends_s[is_beyond])
+    spans_s = [(tracked["first_s"], tracked["last_s"])] if tracked else []
+    if len(true_s) and not (tracked and truth.is_complete and not offset_s):
+        spans_s.append(tuple(true_s[[0, -1]]))
+    if len(seen_s) and not tracked and (offset_s or not len(true_s)):
+        spans_s.append(tuple(seen_s[[0, -1]]))  # Another system may have recorded for much longer.
+    first_s = max((span_s[0] for span_s in spans_s), default=math.inf)
+    last_s = min((span_s[1] for span_s in spans_s), default=-math.inf)
+    is_apart = len(seen_s) and not tracked and (first_s > seen_s[-1] or last_s < seen_s[0])
+
+    time_s = np.union1d(seen_s, true_s) if len(seen_s) < 2 and not tracked else seen_s
+    if (period_s := _period_s(tracks, tracked)) and first_s <= last_s and not is_apart:
+        # Our rows' own times are kept, and the gaps between them are filled evenly.
+        ends_s = [s for s in (first_s, last_s) if (abs(seen_s - s) > period_s / 2).all()]
+        known_s = np.union1d(seen_s, ends_s)
         frames = np.r_[0, np.cumsum(np.round(np.diff(known_s) / period_s).clip(1))]
-        if frames[-1] <= _MOST_FRAMES:
-            time_s = np.interp(np.arange(frames[-1] + 1), frames, known_s)
-        else:
-            time_s = np.empty(0)
-    time_s = time_s[(time_s > first_s - 1e-5) & (time_s < last_s + 1e-5)]
-    is_apart = not tracked and len(seen_s) and (first_s > seen_s[-1] or last_s < seen_s[0])
+        if frames[-1] > _MOST_FRAMES:
+            raise InputError(f"There are over {_MOST_FRAMES:,} frames. Compare a shorter stretch.")
+        time_s = np.interp(np.arange(frames[-1] + 1), frames, known_s)
+    time_s = time_s[(time_s > first_s - _SAME_TIME_S) & (time_s < last_s + _SAME_TIME_S)]
     if is_apart or not len(time_s):
         raise InputError(
-            f"The tracks and the truth have no time in common, or span over {_MOST_FRAMES:,} "
-            f"frames. If their clocks differ, give {named('align', True)} or {named('offset_s')}."
+            "The tracks and the truth have no time in common. If their clocks differ, give "
+            f"{named('align', True)} or {named('offset_s')}."
         )
     return time_s
+
+
+def _period_s(tracks: Rows, tracked: Tracked | None) -> float:
+    """Return the usual time from one frame to the next, or 0 if nothing shows it."""
+    seen_s, firsts = np.unique(tracks.time_s, return_index=True)
+    if len(seen_s) > 1:
+        frames = np.diff(tracks.extra["frame"][firsts]) if "frame" in tracks.extra else 1
+        return float(np.median(np.diff(seen_s) / np.fmax(frames, 1)))
+    return (tracked["last_s"] - tracked["first_s"]) / max(tracked["count"] - 1, 1) if tracked else 0
 
 
 def _scored(
     tracks: Rows, truth: Rows, time_s: Floats, truth_m: Floats, within_m: float, from_above: bool
 ) -> tuple[Floats, Score]:
     """Return the time and position of the rows that fall on these frames, and their score."""
-    frame = np.searchsorted(time_s, tracks.time_s - 1e-5).clip(max=len(time_s) - 1)
-    used = abs(time_s[frame] - tracks.time_s) < 1e-5
+    frame = np.searchsorted(time_s, tracks.time_s - _SAME_TIME_S).clip(max=len(time_s) - 1)
+    used = abs(time_s[frame] - tracks.time_s) < _SAME_TIME_S
     # A detection that belongs to no track has the id -1.
     ids = np.where(np.isin(tracks.names, ["-1", "-1.0"])[tracks.number], -1, tracks.number)
     covariance_m2 = None

@@ -50,8 +50,15 @@ def local_path(typed: str, base: Path) -> Path:
     return (base / Path(typed.strip().replace("\\", "/")).expanduser()).absolute()
 
 
-def decoded(raw: bytes) -> str:
+def read_decoded(path: Path, max_bytes: int, too_large_for: str) -> str:
     """Return a file's text with plain line ends. Letters of a legacy code page become U+FFFD."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if len(raw) > max_bytes:
+        raise InputError(f"{path} is over {max_bytes / 1e6:g} MB, too large for {too_large_for}")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and raw.count(0) > len(raw) // 4:
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
@@ -60,15 +67,8 @@ def decoded(raw: bytes) -> str:
 
 
 def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_TEXT_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if len(raw) > MAX_TEXT_BYTES:
-        raise InputError(f"{path} is over 1 MB, too large for a TOML file. Is it the right file?")
     # A legacy code page cannot be identified, so its letters are allowed in comments only.
-    text = decoded(raw)
+    text = read_decoded(path, MAX_TEXT_BYTES, "a TOML file. Is it the right file?")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Give a TOML file.")
     for number, line in enumerate(text.split("\n"), 1):
