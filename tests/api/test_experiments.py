@@ -63,7 +63,9 @@ def test_other_programs_read_the_provenance_and_an_edit_is_noticed(run):
     assert "is_edited" not in c2nlos.info("a.csv")["provenance"]
     Path("a.csv").write_text(Path("a.csv").read_text()[:-100])
     assert "has been changed" in repr(c2nlos.info("a.csv"))
-    assert c2nlos.info(run)["provenance"]["version"] == c2nlos.__version__
+    Path("run.truth.csv").write_text("frame,time_s,object,x_m,y_m,z_m\n")
+    for name in (run, "run.truth.csv"):
+        assert c2nlos.info(name)["provenance"]["version"] == c2nlos.__version__
 
 
 def test_a_users_file_is_not_taken_for_provenance(run):

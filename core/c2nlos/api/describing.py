@@ -73,6 +73,9 @@ def info(asked: InfoRequest) -> Info:
             facts["provenance"], settings = source.own_provenance, source.settings
     else:
         facts, settings = {"result": kind, "provenance": read_provenance(source.path)}, None
+        recording = source.path.with_name(source.path.name.removesuffix(".truth.csv") + ".ptu")
+        if kind == "truth" and not facts["provenance"] and recording.is_file():
+            facts["provenance"] = open_source(recording).own_provenance  # They were made together.
     source.notes.warn(*facts.get("warnings", ()))
     # Checksums would make a quick look slower, so they are taken only for a file that is saved.
     provenance = provenance_of(source.inputs(), vars(asked), settings) if paths else None
