@@ -8,15 +8,19 @@ from pydantic import BaseModel
 
 from c2nlos.settings import Settings
 from c2nlos.settings._room_coordinates import RoomCoordinates
+from c2nlos.settings._zones import Zone
 from c2nlos.settings.detectors import Channel
 from c2nlos.settings.light import Light
-from c2nlos.settings.simulator import Fault, TrueChannel
+from c2nlos.settings.simulator import Fault, PulseTrain, TrueChannel
 
 PAGE = Path(__file__).with_name("settings.md")
 MARK = "<!-- The rest is written by docs/make_settings.py. -->\n"
 BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "under"}
 OPTIONAL = (Light, RoomCoordinates)
-LISTS = {"detector": {"channels": Channel}, "simulator": {"channels": TrueChannel, "faults": Fault}}
+LISTS = {
+    "detector": {"channels": Channel},
+    "simulator": {"channels": TrueChannel, "faults": Fault, "pulses": PulseTrain},
+}
 
 
 def allowed(field):
@@ -56,6 +60,8 @@ def page():
     for name, field in Settings.model_fields.items():
         if section := section_of(field):
             tables.append(table(f"`[{name}]`", section))
+        elif name == "zones":
+            tables.append(table("`[[zones]]`", Zone))
         for key, model in LISTS.get(name, {}).items():
             tables.append(table(f"`[[{name}.{key}]]`", model))
     return PAGE.read_text("utf-8").partition(MARK)[0] + "\n".join([MARK, *tables])

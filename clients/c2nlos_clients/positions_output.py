@@ -56,7 +56,9 @@ def json_line(positions: Positions) -> str:
     """Return the message as one line of JSON."""
     known = {key: value for key, value in vars(positions).items() if value is not None}
     tracks = tracks_body(positions.tracks, positions.room_coordinates)
-    return json.dumps({"v": PROTOCOL_VERSION, **known, **tracks})
+    body = {"v": PROTOCOL_VERSION, **known, **tracks}
+    zones = [zone.as_body() for zone in body.pop("zones")]
+    return json.dumps(body | ({"zones": zones} if zones else {}))
 
 
 def _table(positions: Positions) -> Table:

@@ -65,7 +65,7 @@ def track(
     if each:
         _track_each(file, out, keywords)
         return
-    asked = TrackRequest(file, **keywords)
+    asked = TrackRequest(file, out=out, **keywords)
     source = open_source(file, asked)
     inputs = source.inputs(asked.background)
     extras, provenance = beyond_the_rows(source, asked)

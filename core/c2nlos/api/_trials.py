@@ -53,7 +53,13 @@ def track_each(asked: TrackRequest) -> list[Row]:
     settings = Config(Path(asked.config)).settings if asked.config else None
     require_replaceable(summary, inputs, "summary", asked.force)
     jobs = (
-        replace(asked, files=parts, out=summary.with_name(f"{name}.tracks.csv"), progress=None)
+        replace(
+            asked,
+            files=parts,
+            out=summary.with_name(f"{name}.tracks.csv"),
+            events=asked.events and summary.with_name(f"{name}.{Path(asked.events).name}"),
+            progress=None,
+        )
         for name, parts in trials.items()
     )
     pool = ThreadPoolExecutor(os.cpu_count())

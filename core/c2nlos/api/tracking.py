@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterator
+from pathlib import Path
 
 from c2nlos._arguments import Progress
 from c2nlos._options import takes
@@ -9,6 +10,7 @@ from c2nlos._sources.notes import printing_notes
 from c2nlos._sources.opening import open_source
 from c2nlos._sources.settings import with_search
 from c2nlos._sources.source import Source
+from c2nlos.api._events import writing_events
 from c2nlos.api._requests import TrackRequest
 from c2nlos.files._provenance import Provenance
 from c2nlos.files.tracks import Extras, Tracks, numbers
@@ -54,6 +56,8 @@ def objects_by_frame(
     The frames are counted in `provenance`, since one in which nothing was seen leaves no row.
     """
     tracked = source.tracked(progress, asked.background, _search(asked), asked.smooth)
+    if asked.events is not None:
+        tracked = writing_events(tracked, source, asked, Path(asked.events), provenance)
     for count, (frame, result) in enumerate(tracked, 1):
         frames = provenance.setdefault("frames", {"first_s": float(frame.time_s)})
         frames.update(last_s=float(frame.time_s), count=count)

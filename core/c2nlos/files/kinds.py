@@ -10,9 +10,21 @@ from pathlib import Path
 from typing import Any, Literal
 
 Kind = Literal[
-    "tracks", "objects", "truth", "image", "volume", "sinogram", "background", "info", "plan",
-    "comparison", "summary", "provenance",
-]  # fmt: skip
+    "tracks",
+    "objects",
+    "truth",
+    "image",
+    "volume",
+    "sinogram",
+    "background",
+    "info",
+    "plan",
+    "events",
+    "arrivals",
+    "comparison",
+    "summary",
+    "provenance",
+]
 
 PNG_KEY = "c2nlos result"
 INFO_KEY = "c2nlos_info_version"
@@ -65,7 +77,8 @@ def kind_of(path: Path, expected: Kind | None = None) -> str | None:
 
     If a kind is `expected`, other kinds of array file are not looked for, which is quicker.
     """
-    from c2nlos.files.tables import LATER_COLUMNS, TABLE_COLUMNS  # That module imports this one.
+    from c2nlos.files._event_tables import HEADINGS  # These two modules import this one.
+    from c2nlos.files.tables import LATER_COLUMNS, TABLE_COLUMNS
 
     with path.open("rb") as file:
         head = file.read(1024)
@@ -82,6 +95,8 @@ def kind_of(path: Path, expected: Kind | None = None) -> str | None:
     for kind, columns in TABLE_COLUMNS.items():
         if [name for name in heading if name not in LATER_COLUMNS.get(kind, ())] == columns:
             return kind
+    if expected and ",".join(heading) == HEADINGS.get(expected):
+        return expected
     try:
         with warnings.catch_warnings(action="ignore"):
             names = _array_names(path, head)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from c2nlos._util.arrays import Floats32, Ints, Words
 from c2nlos._util.jit import compiled
 from c2nlos._util.units import RANGE_M_PER_S
+from c2nlos.ingest._pulses import Pulses
 from c2nlos.ingest.markers import MarkerClock, Revolution
 from c2nlos.ingest.t3 import INVALID, MARKER, Decoder
 from c2nlos.ingest.window import bins_within, open_bins
@@ -27,6 +28,7 @@ MAX_HELD = 1 << 22  # Photons waiting for a marker: 46 MB.
 CHANNELS = 64
 
 _MISPLACED_S = 200e-6
+_BRIGHT_PHOTONS = 32  # Between two overflows.
 _TIDY_S = 0.02
 _MAX_SHUFFLE = 32
 _HELD, _NOW, _INVALID = range(3)
@@ -60,6 +62,7 @@ class Framer:
         self.records = 0
         self.markers = 0  # Records, on any input.
         self.markers_by_input = [0, 0, 0, 0]
+        self.pulses = Pulses()  # On the other inputs.
         self.last_marker = 0  # On the scan's input.
         self.photons_by_channel = np.zeros(CHANNELS, np.int64)
         self.histograms = np.zeros((len(detectors) or 1, self._decoder.layout.bins), np.int64)
@@ -164,7 +167,9 @@ class Framer:
         self.markers += 1
         for bit in range(4):
             self.markers_by_input[bit] += mask >> bit & 1
-        if not mask >> (self.scan.marker - 1) & 1:
+        if others := mask & ~(1 << self.scan.marker - 1):
+            self.pulses.add(self._pulse_time(time) / self._stream.sync_rate_hz, others)
+        if mask == others:
             return
         if not self.clock.is_due(time):
             # A marker written on the wrong side of an overflow reads a whole wrap off.
@@ -175,6 +180,21 @@ class Framer:
         self._state[_NOW] = max(self.now, time)
         self.last_marker = time
         self._waiting.extend(self.clock.mark(time))
+
+    def _pulse_time(self, time: int) -> int:
+        """Correct a pulse that was written on the wrong side of an overflow.
+
+        With no beat to check it against, a late one is told by the silence before it. That means
+        something only if the light was too bright for a silence to be chance.
+        """
+        wrap = self._decoder.layout.wrap
+        margin = min(_MISPLACED_S * self._stream.sync_rate_hz, wrap / 4)
+        if abs(time + wrap - self.now) < margin:
+            return time + wrap
+        if abs(time - wrap - self.now) < margin:
+            recent = self._state[_HELD] - self._count_before(self.now - wrap)
+            return time - wrap if recent >= _BRIGHT_PHOTONS else time
+        return time
 
     def _release(self, now: float) -> Iterator[Cut]:
         first = 0
