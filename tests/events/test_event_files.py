@@ -12,6 +12,7 @@ from c2nlos.errors import InputError
 from c2nlos.files._cells import as_text
 from c2nlos.files.ptu_writer import PtuWriter
 from c2nlos.files.recording import open_recording
+from c2nlos.files.tracks import COLUMNS
 from c2nlos.ingest.framing import Framer
 from c2nlos.model.stream import Event, StreamInfo, automatic_note
 from c2nlos.settings.rig import Scan
@@ -93,7 +94,7 @@ def test_pulses_get_their_times_and_leave_the_tracks_alone(tmp_path, tagger):
     plain = c2nlos.track(simulated(tmp_path / "plain.ptu", **rig))
     run = simulated(tmp_path / "pulses.ptu", **rig, **{"simulator.pulses": PULSES})
     tracks = c2nlos.track(run, events=(path := tmp_path / "events.csv"))
-    assert all(np.array_equal(tracks[column], plain[column]) for column in plain)
+    assert all(np.array_equal(tracks[column], plain[column]) for column in COLUMNS)
     times_s = {n: [float(r["time_s"]) for r in rows(path) if r["name"] == n] for n in "124"}
     assert times_s["2"] == pytest.approx(0.01 + np.arange(9) / 30, abs=2e-7)
     assert times_s["4"] == pytest.approx(np.arange(300) / 1000, abs=2e-7) and not times_s["1"]
