@@ -24,7 +24,7 @@ from c2nlos.api.description_text import Lines, aligned
 from c2nlos.errors import InputError
 from c2nlos.files._provenance import provenance_of, read_provenance
 from c2nlos.files._truth import truth_path
-from c2nlos.files.kinds import ROOM_HEADING
+from c2nlos.files.kinds import FIGURE_SUFFIXES, ROOM_HEADING
 from c2nlos.files.recording import is_recording
 from c2nlos.files.result import Result
 
@@ -53,7 +53,7 @@ class Comparison(Result, dict[str, Any]):
     """The keys of `c2nlos compare --json`. It prints as that command does."""
 
     kind = "comparison"
-    suffixes = (".png", ".json", ".toml")
+    suffixes = (*FIGURE_SUFFIXES, ".json", ".toml")
 
     def __init__(
         self, facts: Mapping[str, Any], drawn: tuple[Floats, Floats, Floats, Score]

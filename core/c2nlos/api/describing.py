@@ -14,7 +14,7 @@ from c2nlos.api._requests import InfoRequest
 from c2nlos.api.description_text import as_text
 from c2nlos.errors import InputError
 from c2nlos.files._provenance import provenance_of, read_provenance
-from c2nlos.files.kinds import INFO_KEY, kind_of
+from c2nlos.files.kinds import FIGURE_SUFFIXES, INFO_KEY, kind_of
 from c2nlos.files.result import Result
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class Info(Result, dict[str, Any]):
     """The keys of `c2nlos info --json`. It prints as that command does."""
 
     kind = "info"
-    suffixes = (".png", ".json")
+    suffixes = (*FIGURE_SUFFIXES, ".json")
 
     def __init__(self, facts: Mapping[str, Any], source: Source) -> None:
         self.update(facts)

@@ -10,6 +10,7 @@ from c2nlos._sources.notes import printing_notes
 from c2nlos._sources.opening import open_source
 from c2nlos._sources.settings import with_search
 from c2nlos._sources.source import Source
+from c2nlos.api._animating import animated, split_animations
 from c2nlos.api._events import writing_events
 from c2nlos.api._requests import TrackRequest
 from c2nlos.files._provenance import Provenance
@@ -24,14 +25,17 @@ from c2nlos.settings.search import Search
 def track(asked: TrackRequest) -> Tracks:
     """Follow the hidden objects through a recording, its parts, or a histogram sequence.
 
-    Returns the columns of the tracks CSV, as in `track("run.ptu")["z_m"]`.
+    Returns the columns of the tracks CSV, as in `track("run.ptu")["z_m"]`. An `out` that ends
+    in .gif or .mp4 gets an animation of the sinogram beside the plan of the room.
     """
     source = open_source(asked.files, asked)
     inputs = source.inputs(asked.background)
-    paths = Tracks.outputs(asked.out, inputs, asked.force)
+    movies, out = split_animations(asked.out)
+    paths = Tracks.outputs(out, inputs, asked.force)
     held = array("d")
     extras, provenance = beyond_the_rows(source, asked)
-    for frame, found in objects_by_frame(source, asked, asked.progress, provenance):
+    frames = objects_by_frame(source, asked, asked.progress, provenance)
+    for frame, found in animated(frames, movies, source, asked):
         for each in found:
             held.extend(numbers(frame.index, frame.time_s, each, extras))
     return Tracks(held, extras.names).kept(source.title, inputs, paths, asked.force, provenance)

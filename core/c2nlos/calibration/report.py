@@ -92,9 +92,16 @@ def save(
         kept = _keep(earlier) if earlier.exists() else None
     with saving(path, provenance) as scratch:
         scratch.write_text(calibration.to_toml(), encoding="utf-8")
-    with saving(picture, provenance) as scratch:
-        draw(evidence, f"Calibration of {calibration.made.replace('T', ' ')}", scratch)
+    save_figure(calibration, evidence, picture, provenance)
     return kept
+
+
+def save_figure(
+    calibration: Calibration, evidence: Evidence, path: Path, provenance: Provenance | None = None
+) -> None:
+    """Draw what the calibration measured."""
+    with saving(path, provenance) as scratch:
+        draw(evidence, f"Calibration of {calibration.made.replace('T', ' ')}", scratch)
 
 
 def save_refusal(reason: str, evidence: Evidence, path: Path) -> Path:

@@ -14,7 +14,7 @@ from c2nlos.settings.base import Section
 from c2nlos.settings.detectors import MAX_DETECTORS, RigDetector
 from c2nlos.settings.devices import Daq, Devices, PicoHarp
 from c2nlos.settings.light import Light
-from c2nlos.settings.rig import Detector, Mirrors, Scan, TimeZero, Uncertainty, Wall
+from c2nlos.settings.rig import Corner, Detector, Mirrors, Scan, TimeZero, Uncertainty, Wall
 from c2nlos.settings.search import Search
 from c2nlos.settings.service import Network, Storage, Supervision
 from c2nlos.settings.simulator import Simulator
@@ -24,7 +24,16 @@ from c2nlos.settings.validation import validate
 
 SETTINGS_VERSION = 1
 # A recording says how it was measured. It has no say in sockets, drivers or where files go.
-MEASUREMENT_SECTIONS = ("scan", "detector", "time_zero", "wall", "mirrors", "uncertainty", "search")
+MEASUREMENT_SECTIONS = (
+    "scan",
+    "detector",
+    "time_zero",
+    "wall",
+    "corner",
+    "mirrors",
+    "uncertainty",
+    "search",
+)
 
 # A pattern keeps the tables that it has made.
 _pattern = lru_cache(maxsize=2 * MAX_DETECTORS)(ScanPattern)
@@ -43,6 +52,7 @@ class Settings(Section):
     detector: Detector = Detector()
     time_zero: TimeZero = TimeZero()
     wall: Wall = Wall()
+    corner: Corner = Corner()
     mirrors: Mirrors = Mirrors()
     uncertainty: Uncertainty = Uncertainty()
     search: Search = Search()
