@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from c2nlos._arguments import checks_arguments
 from c2nlos.model.scan_pattern import ScanPattern
+from c2nlos.settings._room_coordinates import RoomCoordinates
 from c2nlos.settings._zones import Zones
 from c2nlos.settings.base import Section
 from c2nlos.settings.detectors import MAX_DETECTORS, RigDetector
@@ -58,6 +59,7 @@ class Settings(Section):
     zones: Zones = ()
     """Boxes whose entering and leaving are reported, each under its own `[[zones]]`."""
     light: Light | None = None
+    room_coordinates: RoomCoordinates | None = None
     devices: Devices = Devices()
     picoharp: PicoHarp = PicoHarp()
     tagger: TimeTagger = TimeTagger()
@@ -84,6 +86,11 @@ class Settings(Section):
             for number, channel in enumerate(self.detector.channels, 1)
             if only in (0, channel.input)
         ) or (common,)
+
+    @property
+    def room(self) -> dict[str, Any] | None:
+        """The keys of `[room_coordinates]`, or None if there is no such section."""
+        return self.room_coordinates.model_dump() if self.room_coordinates else None
 
     @property
     def pattern(self) -> ScanPattern:
