@@ -49,7 +49,19 @@ HARD = {
     "Black clothes beside white": ("dark", True, False, 0.5),
     "200 mW, no capture, smoothed": ("200mW", False, True, 0.0),
 }
-EASY = ["straight", "run", "door", "pace", "gesture", "jump", "child", "sit", "fall", "sitwalk", "four-detectors"]
+EASY = [
+    "straight",
+    "run",
+    "door",
+    "pace",
+    "gesture",
+    "jump",
+    "child",
+    "sit",
+    "fall",
+    "sitwalk",
+    "four-detectors",
+]
 
 
 def traced(folder, name, seed):

@@ -40,6 +40,7 @@ _LIMB_LEAK, _SHADOW_LEAK, _SHADE_LEAK, _ROOM_LEAK = 0.1, 0.3, 0.18, 0.004
 # A learnt room holds the shadows of its first seconds, and so its back wall is too dark in places.
 _LEARNT_WALL_LEAK = 0.1
 _YOUNG_ROOM_S = 3.0  # In a room that has been learnt for this long, the leak of limbs is doubled.
+_CLEAN_WALL_S = 7.0  # Its shadows count after this long, and in full after twice as long.
 _VIEW_TRUST = 0.3  # A body's errors last, so a block says less of a view's gain than it seems to.
 _LASTING_BLOCKS = 10.0  # The errors of a body's model last for about this many blocks.
 _FLOOR_AFTER_S = 2.0  # Until then, a learnt room holds too much of people for a floor to be found.
@@ -129,6 +130,13 @@ class Surroundings:
     def wall_photons_m2(self) -> float:
         """The back wall's brightness at present, or 0 if there is no such wall."""
         return self.wall.photons_m2 * float(self.state[0]) if self.wall else 0.0
+
+    @property
+    def shadow_trust(self) -> float:
+        """How far a shadow may be believed. A young room is still dark where shadows first fell."""
+        if not self.room.is_learning:
+            return 1.0
+        return min(max(self.room.age_s / _CLEAN_WALL_S - 1, 0.0), 1.0)
 
     def set_wall(self, wall: BackWall | None) -> None:
         """Take this for the back wall."""
