@@ -11,7 +11,7 @@ from c2nlos.model._events import RunEvent as RunEvent, ZoneState as ZoneState
 from c2nlos.model.frame import Frame
 from c2nlos.model.room_light import RoomLight
 from c2nlos.model.sinogram import bin_detectors
-from c2nlos.model.track import Track
+from c2nlos.model.track import Track, in_room
 from c2nlos.protocol._frames import FrameReader as FrameReader, frame_body as frame_body
 from c2nlos.protocol.wire import (
     ALIGNMENT as ALIGNMENT,
@@ -49,6 +49,13 @@ class Positions:
     sent_unix_ns: int
     tracks: tuple[Track, ...]
     zones: tuple[ZoneState, ...] = ()
+    unix_time_s: float | None = None  # The host's clock at `time_s`. Earlier daemons omit it.
+    room_coordinates: Mapping[str, Any] | None = None  # The section of that name, if it is set.
+
+    @property
+    def began_unix_s(self) -> float | None:
+        """The host's clock when `time_s` was 0."""
+        return self.unix_time_s and self.unix_time_s - self.time_s
 
     @classmethod
     def from_body(cls, body: Mapping[str, Any]) -> "Positions":
@@ -62,17 +69,24 @@ class Positions:
                 track["extent_m"],
                 track["photons"],
                 track.get("posture"),
+                tuple(track["room_position_m"]) if track.get("room_position_m") else None,
             )
             for track in body["tracks"]
         )
         run, seq, frame, time_s = (body[key] for key in ("run", "seq", "frame", "time_s"))
         zones = tuple(map(ZoneState.from_body, body.get("zones", ())))
-        return cls(
-            run, seq, frame, time_s, body["end_unix_ns"], body["sent_unix_ns"], tracks, zones
-        )
+        stamps = body["end_unix_ns"], body["sent_unix_ns"]
+        later = body.get("unix_time_s"), body.get("room_coordinates")
+        return cls(run, seq, frame, time_s, *stamps, tracks, zones, *later)
 
 
-def track_body(track: Track) -> Body:
+def tracks_body(tracks: Sequence[Track], room: Mapping[str, Any] | None) -> Body:
+    """Lay out the tracks of a `positions` map, given the keys of any `[room_coordinates]`."""
+    listed = {"tracks": [track_body(track, room) for track in tracks]}
+    return listed | {"room_coordinates": room} if room else listed
+
+
+def track_body(track: Track, room: Mapping[str, Any] | None = None) -> Body:
     """Lay a track out as it stands in a `positions` map."""
     return {
         "id": track.id,
@@ -82,6 +96,7 @@ def track_body(track: Track) -> Body:
         "extent_m": track.extent_m,
         "photons": track.photons,
         **({"posture": track.posture} if track.posture else {}),
+        **({"room_position_m": in_room(track.position_m, room)} if room else {}),
     }
 
 
