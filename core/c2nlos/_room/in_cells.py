@@ -46,6 +46,12 @@ class CellRoom(RoomModel[CellGrid, Unexplained]):
         """Whether any light has been counted."""
         return self.revolutions > 0
 
+    @property
+    def effective_revolutions(self) -> float:
+        """How many revolutions a plain mean would need to have as little noise."""
+        # Weights that fade count for more than their sum: twice as much in the long run.
+        return self.revolutions * (1.6 if self.is_learning else 1.0)
+
     def learn(self, frame: Frame | None, remainder: Unexplained) -> None:
         """Take in light. No frame is needed, since the grid knows the scan."""
 
@@ -119,6 +125,8 @@ class LearntCells(CellRoom):
         least = _LEAST_WEIGHT_SHARE * self.revolutions * (self._weights > 0) + 1e-9
         self._weights = np.maximum(kept * self._weights + added, least, dtype=np.float32)
         self.photons += added / self._weights * (remainder.photons - self.photons)
+        # Negative light would cancel that of a false person, and so keep them alive.
+        np.maximum(self.photons, 0, out=self.photons)
 
     def state(self) -> Arrays:
         """Return the mean, its weights, and how many revolutions and seconds it is from."""

@@ -75,7 +75,7 @@ class ExistenceTest:
         evidence -= tuning.doubt_nats_per_s * doubt * step_s
         # The noise in the room's estimate is the same in every block, so it would add up to a
         # faint person in time.
-        evidence -= tuning.still_noise_nats * step_s / period_s / self._room.revolutions
+        evidence -= tuning.still_noise_nats * step_s / period_s / self._room.effective_revolutions
         if person.confirmed:
             self._update_confirmed(person, evidence - tuning.fading_nats_per_s * step_s, step_s)
         else:

@@ -153,7 +153,7 @@ class Likelihood:
                 shadow_nats -= max(
                     cloud.log_mean_exp(nats + shadow_nats) - cloud.log_mean_exp(nats), 0
                 )
-            nats += self._around.shadow_trust * shadow_nats
+            nats += shadow_nats
         self._add_prior(nats, particles, others)
         trusts = (
             np.asarray(1 / (1 + blocks * doubt)) for blocks in (place_blocks, existence_blocks)

@@ -38,9 +38,9 @@ _LATE_ERROR, _SHADE_ERROR, _ROOM_ERROR = 1.0, 0.5, 0.01
 # Those that may look just like another person: of limbs, of shadows, of shade and of the room.
 _LIMB_LEAK, _SHADOW_LEAK, _SHADE_LEAK, _ROOM_LEAK = 0.1, 0.3, 0.18, 0.004
 # A learnt room holds the shadows of its first seconds, and so its back wall is too dark in places.
-_LEARNT_WALL_LEAK = 0.1
+_LEARNT_WALL_LEAK = 0.05
 _YOUNG_ROOM_S = 3.0  # In a room that has been learnt for this long, the leak of limbs is doubled.
-_CLEAN_WALL_S = 7.0  # Its shadows count after this long, and in full after twice as long.
+_SOME_LIFE_NATS = 2.0  # With less evidence of life than this, a new cloud may well be false.
 _VIEW_TRUST = 0.3  # A body's errors last, so a block says less of a view's gain than it seems to.
 _LASTING_BLOCKS = 10.0  # The errors of a body's model last for about this many blocks.
 _FLOOR_AFTER_S = 2.0  # Until then, a learnt room holds too much of people for a floor to be found.
@@ -131,13 +131,6 @@ class Surroundings:
         """The back wall's brightness at present, or 0 if there is no such wall."""
         return self.wall.photons_m2 * float(self.state[0]) if self.wall else 0.0
 
-    @property
-    def shadow_trust(self) -> float:
-        """How far a shadow may be believed. A young room is still dark where shadows first fell."""
-        if not self.room.is_learning:
-            return 1.0
-        return min(max(self.room.age_s / _CLEAN_WALL_S - 1, 0.0), 1.0)
-
     def set_wall(self, wall: BackWall | None) -> None:
         """Take this for the back wall."""
         self.wall = wall
@@ -198,7 +191,8 @@ class Surroundings:
             x_m, z_m, *_, height_m = person.moments.mean.tolist()
             cover = cover_of(x_m - self.grid.centre_m[0], z_m) * (height_m / PERSON_M[1]) ** 1.5
             # The shade of a doubtful person would leave unexplained light that spoke for them.
-            add_indirect(person.light, room, cover * person.confirmed, late, shade)
+            if person.confirmed:
+                add_indirect(person.light, room, cover, late, shade)
         late *= _LATE_SHARE
         shaded = self._shade.depth * shade
         added = direct + shadows + late - shaded
@@ -236,10 +230,17 @@ class Surroundings:
             )
         self._shade.learn(left.shade, left.photons, left.weights, step_s)
         if self.room.is_learning:
-            # Where a person's light is, the errors of its model make the room harder to see.
-            errors = _LASTING_BLOCKS * (left.variance - left.photon_variance)
-            clarity = left.is_open * left.photon_variance / (left.photon_variance + errors)
-            alone = self.room.photons + left.photons / np.float32(self.state[0])
+            # A cloud that may be false must not shape the room, or the two would bear each other
+            # out. Where a true person's light is, the errors of its model hide the room a little.
+            alone, errors = left.photons.copy(), np.zeros_like(left.photons)
+            for person, reach in left.reaches.items():
+                if person.confirmed or person.life_nats > _SOME_LIFE_NATS:
+                    errors += _LIMB_NOISE * reach + _BODY_NOISE * person.light - person.shadow
+                else:
+                    alone += person.light + person.shadow
+            noise = left.photon_variance
+            clarity = left.is_open * noise / (noise + _LASTING_BLOCKS * errors**2)
+            alone = self.room.photons + alone / np.float32(self.state[0])
             self.room.learn(None, Unexplained(alone, clarity, block.revolutions))
 
     def add_to_room(self, light: Floats32) -> None:
