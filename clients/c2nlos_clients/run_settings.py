@@ -60,4 +60,5 @@ def _replaying(
     measured = {
         name: getattr(recorded, name).model_dump() for name in (*MEASUREMENT_SECTIONS, "picoharp")
     }
-    return measured | {"devices": source, "zones": recorded.zones} | flags
+    places = {"zones": recorded.zones, "room_coordinates": recorded.room}
+    return measured | {"devices": source} | places | flags

@@ -63,6 +63,7 @@ def calibrate(
     from c2nlos.calibration import report
     from c2nlos.calibration.acceptance import PoorFitError
     from c2nlos.calibration.truth import usual_faults, with_truth
+    from c2nlos.files._provenance import provenance_of
     from c2nlos.files.kinds import FIGURE_SUFFIXES
     from c2nlos.files.output import require_suffix
     from c2nlos.settings.simulator import Simulator
@@ -146,10 +147,12 @@ def calibrate(
         truth = Simulator(**{key: getattr(settings.simulator, key) for key in faults})
         calibration = calibration.model_copy(update={"simulator": truth})
     print(report.summary(calibration), flush=True)
-    kept = report.save(calibration, procedure.evidence, out)
+    asked = {"sim": sim, "distance_m": distance_m, "detector_at_m": detector_at_m}
+    provenance = provenance_of(filter(None, [config]), asked, settings)
+    kept = report.save(calibration, procedure.evidence, out, provenance)
     say(f"Wrote {out} and {out.with_suffix('.png')}.", "green")
     if figure:
-        report.save_figure(calibration, procedure.evidence, figure)
+        report.save_figure(calibration, procedure.evidence, figure, provenance)
         say(f"Wrote {figure}.", "green")
     if kept:
         say(f"The earlier calibration is kept as {kept}.")

@@ -179,6 +179,8 @@ def narrate(
     logging.getLogger().addHandler(narrator)
     truth, furniture = _read_truth(path), _furniture(path)
     try:
+        source = open_as_recording(path, RecordingOptions.of(config, radius_m))
+        began_unix_s, coordinates = source.began_unix_s, source.settings.room
         room: Background | str | None
         if background is None or isinstance(background, str):
             room = narrator.background = background
@@ -195,11 +197,12 @@ def narrate(
             narrator.learning.see(frame, result)
             when = {"frame": frame.index, "time_s": frame.time_s}
             stamps = {"run": "", "seq": seq, "end_unix_ns": 0, "sent_unix_ns": 0}
-            tracks = [messages.track_body(track) for track in result.tracks]
+            stamps["unix_time_s"] = began_unix_s and began_unix_s + frame.time_s
+            tracks = messages.tracks_body(result.tracks, coordinates)
             narrator.mark(
                 watch.step(frame.time_s, result.tracks, job.zones if zones is None else zones)
             )
-            seen = {"tracks": tracks, "zones": [state.as_body() for state in watch.states]}
+            seen = tracks | {"zones": [state.as_body() for state in watch.states]}
             narrator.send(frame.time_s, messages.POSITIONS, when | stamps | seen)
             narrator.send(frame.time_s, messages.PHOTONS, messages.frame_body(frame))
             if result.room is not None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from c2nlos.errors import InputError
-from c2nlos.files.embedded import LEARNT_ROOM
+from c2nlos.files.embedded import BEGAN, LEARNT_ROOM
 from c2nlos.files.output import require_suffix, scratch_for
 from c2nlos.files.ptu_writer import PtuWriter
 from c2nlos.files.recording import Recording, Restart
@@ -67,8 +67,7 @@ def _begin(
     origin = f"Cut from {recording.path.name}, beginning at {time_s:.3f} s."
     notes: dict[str, object] = {"notes": f"{recording.notes.get('notes', '')}\n{origin}".strip()}
     # The copy's header is dated today, so the time of the measurement is noted apart.
-    created_unix_s = recording.created and recording.created.timestamp()
-    if began_unix_s := recording.notes.get("began_unix_s", created_unix_s):
-        notes["began_unix_s"] = began_unix_s + time_s
+    if began_unix_s := recording.began_unix_s:
+        notes[BEGAN] = began_unix_s + time_s
     kept = {name: data for name, data in attachments.items() if data}
     return PtuWriter(path, recording.stream, front.settings, kept, notes)

@@ -115,6 +115,7 @@ class TracksPanel(_Table):
                 "Extent (cm)": "Its size, as the RMS distance of its surface from its position. "
                 "That is about 0 for a point, and 0.29 times the height of a person",
                 "Photons": "How many photons it returns in one revolution",
+                "Room x, y, z (m)": "The position in the room's coordinates",
                 "Posture": "Whether a person is standing, sitting or lying",
                 "Error (mm)": "Its distance from the simulator's true position, averaged over "
                 f"{_ERROR_SPAN_S:g} s. For people, differences in height are left out",
@@ -147,11 +148,14 @@ class TracksPanel(_Table):
                 "  ".join(f"{1000 * s:.{0 if s >= 0.01 else 1}f}" for s in track.sigma_m),
                 f"{100 * track.extent_m:.1f}",
                 f"{track.photons:.0f}",
+                "  ".join(f"{value:z.3f}" for value in track.room_position_m or ()),
                 track.posture or "",
                 "" if error_m is None else f"{1000 * error_m:.1f}",
             ]
             rows.append((snapshot.colours[track.id], cells))
         has_people = snapshot.search.target == "person" or any(each.posture for each in tracks)
+        has_room = bool(snapshot.positions and snapshot.positions.room_coordinates)
+        self.table.setColumnHidden(self.table.columnCount() - 3, not has_room)
         self.table.setColumnHidden(self.table.columnCount() - 2, not has_people)
         self.table.setColumnHidden(self.table.columnCount() - 1, not len(snapshot.truth))
         self._ids = sorted(track.id for track in tracks)
