@@ -14,8 +14,9 @@ class RoomCoordinates(Section):
     """A position in the room's coordinates is `rotation` times ours, plus `origin_m`."""
 
     rotation: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
-    """A rotation matrix, row by row. Its columns are our x, y and z axes in the room's
-    coordinates. `c2nlos compare --align --out room.toml` measures it."""
+    """The rotation matrix from the wall's coordinates to the room's, row by row. Its columns are
+    the wall's x, y and z axes in the room's coordinates. `c2nlos compare --align --out room.toml`
+    measures it."""
     origin_m: Vector = (0.0, 0.0, 0.0)
     """The centre of the scan, in the room's coordinates."""
 

@@ -15,13 +15,14 @@ class Zone(Section):
     """A named box in the hidden space, in the same coordinates as the tracks."""
 
     name: str = Field(max_length=MAX_NAME)
-    """What the events call it. Every zone needs a different name, of up to 100 characters."""
+    """The name by which events refer to the zone. Every zone needs a different name, of up to 100
+    characters."""
     x_m: Span
-    """Its sides along the wall, as [from, to]."""
+    """The zone's limits along the wall, as [from, to]."""
     z_m: Span
-    """Its sides out from the wall, as [from, to]."""
+    """The zone's limits outwards from the wall, as [from, to]."""
     y_m: Span | None = None
-    """Its bottom and top, as [from, to]. Unset, the zone covers every height."""
+    """The zone's bottom and top, as [from, to]. If it is unset, the zone covers every height."""
 
     @model_validator(mode="after")
     def _is_plausible(self) -> Self:

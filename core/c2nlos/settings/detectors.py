@@ -16,29 +16,30 @@ class Channel(Section):
     """One of several detectors. They all have the `aim` of `[detector]`."""
 
     input: int = Field(ge=1, le=64)
-    """Its input on the time tagger, counted from 1."""
+    """The input of the time tagger that this detector is plugged into, counted from 1."""
     at_m: tuple[OnWall, OnWall] = (0.0, 0.0)
-    """[x, y] of its offset from the laser's spot, or of its fixed spot."""
+    """The [x, y] of this detector's offset from the laser's spot, or of its fixed spot."""
     delay_ns: float = Field(default=0.0, ge=-1e6, le=1e6)
-    """What its cable and its electronics add to `time_zero.delay_ns`."""
+    """The delay that this detector's cable and electronics add to `time_zero.delay_ns`."""
     window_ns: Span | None = None
-    """[from, to]: the delays after the sync pulse that belong to it, where pixels share an input.
-    Unset, it has the whole input."""
+    """For pixels that share an input: the delays after the sync pulse that belong to this pixel, as
+    [from, to]. If it is unset, the detector has the whole input."""
     gate_ns: Span | None = None
-    """[opens, closes]: the delays after the sync pulse at which its gate is open. Unset, a gate is
-    found from the photons."""
+    """The delays after the sync pulse at which this detector's gate opens and closes, as [opens,
+    closes]. If it is unset, c2nlos looks for a gate in the photons."""
     gate_settle_ns: float | None = Field(default=None, ge=0, le=20)
-    """Its own value of `detector.gate_settle_ns`."""
+    """This detector's own value of `detector.gate_settle_ns`."""
     response_fwhm_ps: float | None = Field(default=None, ge=1, le=2000)
-    """Its own value of `time_zero.response_fwhm_ps`."""
+    """This detector's own value of `time_zero.response_fwhm_ps`."""
     response_tail_fraction: float | None = Field(default=None, ge=0, le=1)
-    """Its own value of `time_zero.response_tail_fraction`."""
+    """This detector's own value of `time_zero.response_tail_fraction`."""
     response_tail_ps: float | None = Field(default=None, gt=0, le=5000)
-    """Its own value of `time_zero.response_tail_ps`."""
+    """This detector's own value of `time_zero.response_tail_ps`."""
     brightness: float = Field(default=1.0, ge=0.01, le=100)
-    """How many photons it counts where a detector of brightness 1 would count one."""
+    """The detector's relative sensitivity: how many photons it counts where a detector of
+    brightness 1 would count one."""
     dark_hz: float | None = Field(default=None, ge=0, le=1e8)
-    """Its counts a second in the dark."""
+    """The detector's counts a second in complete darkness."""
 
 
 class RigDetector(NamedTuple):

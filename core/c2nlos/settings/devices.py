@@ -45,53 +45,63 @@ class Devices(Section):
     """Which drivers to use."""
 
     tagger: Driver = "picoharp"
-    """`picoharp` (the 300), `multiharp`, `picoharp330`, `hydraharp`, `timeharp260`, `swabian`,
-    `sim`, `replay`, or the name of a plug-in."""
+    """The driver of the time tagger: `picoharp` (the PicoHarp 300), `multiharp`, `picoharp330`,
+    `hydraharp`, `timeharp260`, `swabian`, `sim`, `replay`, or the name of a plug-in."""
     scanner: Driver = "nidaq"
-    """`nidaq`, `sim`, `none` if something else drives the mirrors, or the name of a plug-in."""
+    """The driver of the mirrors: `nidaq`, `sim`, the name of a plug-in, or `none` if other software
+    drives them."""
     options: dict[str, JsonValue] = Field(default_factory=dict)
-    """Free-form settings for plug-ins."""
+    """Settings for plug-ins. c2nlos passes them on without checking them."""
     replay_file: str | None = None
-    """The recording that the `replay` tagger plays. `--replay` sets both."""
+    """The recording that the `replay` tagger plays. The flag `--replay` sets both this file and
+    that tagger."""
     service_address: str = ""
-    """Where drivers reach their helper process. The daemon fills it in."""
+    """The address at which a driver reaches its helper process, such as the simulator. Leave it
+    empty, because the daemon fills it in."""
 
 
 class PicoHarp(Section):
     """The PicoHarp 300. The simulator obeys its window, and `[tagger]` falls back on it."""
 
     serial: Serial = ""
-    """Which PicoHarp to use. Needed only where there are several."""
+    """The serial number of the PicoHarp to use. It is needed only if several are connected."""
     library: str | None = None
-    """PHLib's file, or its folder. Unset, it is looked for where PicoQuant installs it."""
+    """The file of PicoQuant's library PHLib, or its folder. If it is unset, c2nlos looks where
+    PicoQuant installs it."""
     binning: int = Field(default=1, ge=0, le=7)
-    """Bin width is 4 ps times 2 to this power. A calibration replaces it."""
+    """A time bin is 4 ps times 2 to this power. Wider bins give a longer window, and so a longer
+    reach. A calibration replaces it."""
     offset_ps: int = Field(default=0, ge=0, le=1_000_000_000)
-    """Start of the 4096-bin window after each laser pulse. A calibration replaces it."""
+    """How long after each laser pulse the window of 4096 bins starts. A calibration replaces it."""
     sync_divider: Literal["auto", 1, 2, 4, 8] = "auto"
-    """Must bring the laser's rate to 10 MHz or less. `auto` measures it and takes the least."""
+    """The PicoHarp uses one sync pulse in this many, which must bring their rate down to 10 MHz or
+    less. `auto` measures the laser's rate, and takes the smallest divider that does so."""
     sync_offset_ps: int = Field(default=0, ge=-99_999, le=99_999)
-    """Acts like this much more sync cable."""
+    """A delay that is added to the sync pulse, as a longer sync cable would add it."""
     sync_level_mv: Level = 100
-    """Trigger level of channel 0, the laser: about half the depth of its negative pulse."""
+    """The trigger level of channel 0, which takes the laser's sync. Set it to about half the depth
+    of the negative pulse."""
     sync_zero_cross_mv: ZeroCross = 10
-    """Zero-cross level of channel 0."""
+    """The zero-cross level of the constant fraction discriminator (CFD) on channel 0."""
     detector_level_mv: Level = 100
-    """Trigger level of channel 1, the detector."""
+    """The trigger level of channel 1, which takes the detector."""
     detector_zero_cross_mv: ZeroCross = 10
-    """Zero-cross level of channel 1."""
+    """The zero-cross level of the CFD on channel 1."""
     multistop: bool = True
-    """Count more than one photon after each divided sync pulse."""
+    """If true, the PicoHarp can count more than one photon after each divided sync pulse."""
     marker_edge: Literal["rising", "falling"] = "rising"
-    """The edge that makes a marker. `falling` is for a line that is inverted on its way."""
+    """The edge of the pulse that counts as a marker. Use `falling` if the signal is inverted on its
+    way to the tagger."""
     extra_markers: MarkerInputs = ()
-    """Marker inputs to record besides `scan.marker`. The rest are switched off."""
+    """The marker inputs to record besides `scan.marker`. The others are switched off."""
     marker_holdoff_ns: int = Field(default=100_000, ge=0, le=210_480)
-    """A marker input is deaf for this long after an edge, which hides ringing."""
+    """After an edge, a marker input ignores further edges for this long, so that ringing on the
+    cable makes no second marker."""
     read_ms: float = Field(default=10.0, ge=0.2, le=80)
-    """The most of the stream that one read waits for. A read ends sooner, just after a marker."""
+    """The longest stretch of the stream that one read from the device waits for. If a marker is due
+    sooner, the read ends just after it."""
     sync_tolerance: float = Field(default=0.01, ge=1e-4, le=0.5)
-    """The stream is restarted once the laser's rate has strayed by this fraction."""
+    """If the laser's rate changes by more than this fraction, the stream is restarted."""
 
     @property
     def window_ps(self) -> int:
@@ -103,34 +113,41 @@ class Daq(Section):
     """The NI-DAQ device that drives the mirrors. Terminals are named without the device."""
 
     device: str = "Dev1"
-    """Its name in NI MAX."""
+    """The name of the data acquisition (DAQ) device, as the program NI MAX shows it."""
     x_output: str = "ao0"
-    """Analogue output of the mirror that moves the spot sideways."""
+    """The analogue output for the mirror that moves the spot sideways."""
     y_output: str = "ao1"
-    """Analogue output of the mirror that moves the spot up and down."""
+    """The analogue output for the mirror that moves the spot up and down."""
     marker_output: str = "port0/line0"
-    """A line of port 0, or a counter such as `ctr0`. Either keeps step with the circle."""
+    """The output that sends the marker: a line of port 0, or a counter such as `ctr0`. Both stay in
+    step with the scan."""
     counter_terminal: str = "PFI12"
-    """Where the marker comes out when a counter makes it."""
+    """The terminal at which the marker comes out, if a counter makes it."""
     marker_us: float = Field(default=30.0, ge=0.1, le=500)
-    """Length of the marker pulse; at least two samples."""
+    """The length of the marker pulse. The pulse always lasts at least two samples."""
     shutter_output: str = ""
-    """A digital line such as `port1/line0`. Empty if there is no shutter."""
+    """The digital line that controls the laser's shutter, such as `port1/line0`. Leave it empty if
+    there is no shutter."""
     shutter_open_level: Literal["high", "low"] = "high"
-    """The level that opens the shutter. With `low` it opens whenever the DAQ is off."""
+    """The level that opens the shutter. `low` is unsafe, because the shutter then opens whenever
+    the DAQ is off."""
     shutter_ms: float = Field(default=20.0, ge=0, le=1000)
-    """Time that the shutter takes to open or close. The circle goes on until it has closed."""
+    """The time that the shutter takes to open or close. The mirrors keep scanning until it has
+    closed."""
     watchdog_s: float = Field(default=0.8, ge=0, le=30)
-    """The DAQ closes the shutter by itself once c2nlos has been silent for this long, which must
-    be 0.3 s or more. 0 turns that off."""
+    """If the DAQ hears nothing from c2nlos for this long, it closes the shutter by itself. The time
+    must be 0.3 s or more, or 0 to switch this off."""
     on_board_memory: bool = True
-    """Repeat the circle from the device's memory where it fits, so that USB cannot starve it."""
+    """If true, and if the waveform fits, the device repeats it from its own memory. A delay on the
+    USB connection then cannot interrupt the scan."""
     read_back: bool = True
-    """Measure the outputs through the device's internal channels, to know where a ramp starts."""
+    """If true, c2nlos measures the two outputs through the device's internal channels. It then
+    knows where the mirrors are, and can start a ramp from there."""
     timebase_hz: float = Field(default=100e6, ge=1e5, le=1e9)
-    """The sample rate is this over a whole number."""
+    """The rate of the device's base clock. The sample rate is this rate divided by a whole
+    number."""
     max_rate_hz: float = Field(default=840e3, ge=1e3, le=1e8)
-    """Most samples a second that the device gives on two outputs at once."""
+    """The highest sample rate that the device can give on two outputs at once."""
 
     @field_validator("device")
     @classmethod

@@ -20,31 +20,35 @@ class Light(Section):
     """The rig in watts, for `plan`, the simulator and `doctor`. Tracking does not read it."""
 
     power_mw: float = Field(gt=0, le=100_000)
-    """The laser's average power on the wall, not the peak power of a pulse."""
+    """The laser's average power on the wall. This is not the peak power of a pulse."""
     wavelength_nm: float = Field(default=532.0, ge=200, le=2500)
     """The laser's wavelength."""
     detector_um: float = Field(default=100.0, ge=1, le=25_000)
-    """Side of a square detector. For a round one, give 0.886 times its diameter."""
+    """The side of a square detector's active area. For a round detector, give 0.886 times its
+    diameter."""
     focal_length_mm: float = Field(default=75.0, ge=2, le=5000)
-    """Focal length of the detector's lens."""
+    """The focal length of the detector's lens."""
     aperture_mm: float = Field(default=10.0, ge=0.5, le=1000)
-    """Diameter of the narrowest stop: the mirrors, if the detector looks through them."""
+    """The diameter of the narrowest opening that the light passes on its way to the detector. If
+    the detector looks through the mirrors, they are that opening."""
     efficiency: float = Field(default=0.2, gt=0, le=1)
-    """Share of the photons entering that stop which are counted: optics times detector."""
+    """The share of the photons entering that opening which are counted. It is the transmission of
+    the optics times the efficiency of the detector."""
     wall_reflectance: float = Field(default=0.8, gt=0, le=1)
-    """Share of the light that the relay wall scatters back. The wall is taken to be matt."""
+    """The share of the light that the wall scatters back. The wall is taken to be matt."""
     wall_return: float = Field(default=4e-4, ge=0, le=1)
-    """Share of the wall's direct return that gets through where the detector looks at the laser's
-    spot. It is 1 with perfect alignment. The default is that of one published rig."""
+    """The share of the wall's direct return that reaches the detector, if the detector looks at the
+    laser's spot. It is 1 with perfect alignment. The default is that of one published rig."""
     retro_gain: float = Field(default=600.0, ge=1, le=1e5)
-    """How many times brighter than white paper a retroreflector is, 1 m from the wall. The default
-    is rough, and comes from an exit sign on the same rig."""
+    """How many times brighter than white paper a retroreflector is, at 1 m from the wall. The
+    default is a rough figure from an exit sign on that same rig."""
     ambient_lux: float = Field(default=1.0, ge=0, le=150_000)
-    """White light on the wall: about 1 with the lamps off, and 300 in an office."""
+    """The white light that falls on the wall. It is about 1 with the lamps off, and 300 in an
+    office."""
     filter_nm: float = Field(default=10.0, ge=0.01, le=1000)
-    """Width of the detector's band-pass filter. With no filter, give 400."""
+    """The width of the detector's band-pass filter. If there is no filter, give 400."""
     dark_cps: float = Field(default=100.0, ge=0, le=1e7)
-    """The detector's counts a second in the dark."""
+    """The detector's counts a second in complete darkness."""
 
     @field_validator("efficiency", "wall_reflectance", "wall_return", mode="before")
     @classmethod

@@ -43,11 +43,12 @@ class Settings(Section):
     """A whole settings file. Every key has a default."""
 
     version: int = SETTINGS_VERSION
-    """Format version of the file."""
+    """The version of the settings format that this file uses."""
     calibration: str | None = None
-    """File written by `c2nlos calibrate`."""
+    """The file that `c2nlos calibrate` wrote for this rig. Its values replace the keys that it
+    measured."""
     background: str | None = None
-    """Background capture to start with."""
+    """A file with a capture of the empty room, to be used from the start of the run."""
     scan: Scan = Scan()
     detector: Detector = Detector()
     time_zero: TimeZero = TimeZero()
@@ -57,7 +58,8 @@ class Settings(Section):
     uncertainty: Uncertainty = Uncertainty()
     search: Search = Search()
     zones: Zones = ()
-    """Boxes whose entering and leaving are reported, each under its own `[[zones]]`."""
+    """Boxes in the hidden space. c2nlos reports when a track enters or leaves one. Write a
+    `[[zones]]` table for each."""
     light: Light | None = None
     room_coordinates: RoomCoordinates | None = None
     devices: Devices = Devices()

@@ -14,27 +14,35 @@ class Search(Section):
     """Where to look, and how sure to be."""
 
     x_m: Span = (-1.5, 1.5)
-    """Search volume along the wall, from the circle's centre."""
+    """The limits of the search volume along the wall, as [from, to], measured from the centre of
+    the scan."""
     y_m: Span = (-1.5, 1.5)
-    """Search volume upwards."""
+    """The bottom and the top of the search volume."""
     z_m: Span = (0.3, 4.0)
-    """Search volume out from the wall."""
+    """The limits of the search volume outwards from the wall."""
     target: Literal["any", "person"] = "any"
-    """`person` follows upright bodies on a floor, and reports each one's axis."""
+    """What to follow. `any` follows objects. `person` follows people on a floor, whether they
+    stand, sit or lie."""
     floor_m: float | None = Field(default=None, ge=-5, le=2)
-    """With `person`: y of the floor, such as -1.2. Unset, it is learnt."""
+    """The y of the floor, such as -1.2. It is used with `target = "person"`. If it is unset, c2nlos
+    estimates it."""
     learn_background: bool = False
-    """Learn the room's still light as it goes. Only what has moved is then reported."""
+    """If true, c2nlos learns the light of the room during the run. It then reports only what has
+    moved."""
     false_alarm_rate: float = Field(default=1e-3, ge=1e-9, le=0.1)
-    """Sensitivity: false detections allowed per empty revolution."""
+    """How many false detections are allowed in one revolution of an empty room. A larger value
+    finds dimmer objects, but also more false ones."""
     max_objects: int = Field(default=8, ge=1, le=MAX_OBJECTS)
-    """Most objects reported at once."""
+    """The largest number of objects that are reported at once."""
     max_photons: int = Field(default=50_000, ge=500, le=200_000)
-    """Most photons used from one revolution. Denser revolutions are thinned evenly, and counted."""
+    """The largest number of photons that are used from one revolution, which limits the computing
+    time. Beyond it, photons are dropped evenly, and the status counts them."""
     method: Literal["events", "paper"] = "events"
-    """`paper` is the paper's FFT Hough transform, a slow reference."""
+    """`events` fits the single photons. `paper` is the paper's Hough transform, which is slow and
+    is meant only for comparison."""
     tracker: str = ""
-    """The name of a tracker from a plug-in. If it is empty, `method` and `target` choose."""
+    """The name of a tracker, such as one from a plug-in. If it is empty, `method` and `target`
+    choose the tracker."""
 
     @model_validator(mode="after")
     def _within_reach(self) -> Self:

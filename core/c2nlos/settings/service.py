@@ -18,15 +18,17 @@ class Network(Section):
     """The two public sockets."""
 
     publish: str = DEFAULT_PUBLISH
-    """Address of the stream."""
+    """The address at which the daemon publishes its stream of results."""
     control: str = DEFAULT_CONTROL
-    """Address of the control socket. Anything but loopback needs `keys`."""
+    """The address at which the daemon takes commands. An address that other computers can reach
+    needs `keys`."""
     keys: str | None = None
-    """Folder made by `c2nlos keys`. The control socket then accepts only its clients."""
+    """A folder of keys made by `c2nlos keys`. The daemon then takes commands only from clients
+    whose keys are in it."""
     encrypt_stream: bool = False
-    """Demand those keys of subscribers too."""
+    """If true, the stream is encrypted, and subscribers need those keys too."""
     display_hz: float = Field(default=30.0, ge=1, le=60)
-    """Rate of the picture topics."""
+    """How many times a second the daemon publishes the sinogram."""
 
     @field_validator("publish", "control")
     @classmethod
@@ -54,21 +56,24 @@ class Storage(Section):
     """Where files go. Relative paths start at the settings file."""
 
     folder: str = "recordings"
-    """The only folder that remote control may write in."""
+    """The folder for recordings and backgrounds. A command sent to the daemon can write nowhere
+    else."""
     log_file: str | None = None
-    """The rotating log of all processes. Unset, it is in the user's log folder."""
+    """The file in which all the daemon's processes keep their log. Old entries are rotated out. If
+    it is unset, the file is in the user's log folder."""
     warn_free_mb: float = Field(default=2000.0, ge=0)
-    """Warn while recording with less disk space than this."""
+    """While recording, the daemon warns if the disk has less free space than this."""
     stop_free_mb: float = Field(default=200.0, ge=0)
-    """Close the recording at this much."""
+    """The daemon closes the recording when the free space falls to this."""
 
 
 class Supervision(Section):
     """When to give up on a process or a frame."""
 
     hang_s: float = Field(default=1.2, ge=0.3, le=600)
-    """A process silent for this long is restarted."""
+    """If one of the daemon's processes is silent for this long, it is restarted."""
     max_restarts: int = Field(default=5, ge=0, le=100)
-    """Restarts in a row, with no healthy half minute between, before the daemon stops."""
+    """The daemon stops if a process needs more than this many restarts in a row. Half a minute
+    without a fault resets the count."""
     backlog_s: float = Field(default=0.25, gt=0, le=60)
-    """A localizer this far behind skips to the newest frame."""
+    """If tracking falls this far behind the rig, it skips to the newest revolution."""

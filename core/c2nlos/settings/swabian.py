@@ -15,33 +15,35 @@ class Swabian(Section):
     """A Time Tagger 20, Ultra or X. Its inputs are all alike, and are counted from 1."""
 
     serial: Serial = ""
-    """Which Time Tagger to use. Needed only where there are several."""
+    """The serial number of the Time Tagger to use. It is needed only if several are connected."""
     detector_inputs: tuple[Annotated[int, Field(ge=1, le=64)], ...] = ()
-    """Inputs to record photons from. Empty: those of `[[detector.channels]]`, or `scan.channel`,
-    or 1."""
+    """The inputs from which to record photons. If it is empty, they are those of
+    `[[detector.channels]]`, or else `scan.channel`, or else input 1."""
     sync_input: int = Field(default=3, ge=1)
-    """The input of the laser's sync."""
+    """The input that takes the laser's sync."""
     marker_input: int = Field(default=4, ge=1)
-    """The input of the scan's marker. It is recorded as marker number `scan.marker`."""
+    """The input that takes the scan's marker. It is recorded as marker number `scan.marker`."""
     detector_level_mv: int = Field(default=500, ge=-2500, le=2500)
-    """Trigger level of the detectors: about half the pulse's height, with its sign. A negative
-    level takes the falling edge."""
+    """The trigger level of the detectors. Set it to about half the pulse's height, with its sign. A
+    negative level triggers on the falling edge."""
     sync_level_mv: int = Field(default=500, ge=-2500, le=2500)
-    """The same for the laser's sync."""
+    """The trigger level of the laser's sync, chosen in the same way."""
     marker_level_mv: int = Field(default=500, ge=-2500, le=2500)
-    """Trigger level of the marker, as it is across 50 Ω."""
+    """The trigger level of the marker. Choose it for the pulse's height across the input's 50 Ω."""
     marker_edge: Literal["rising", "falling"] = "rising"
-    """The edge that makes a marker. `falling` is for a line that is inverted on its way."""
+    """The edge of the pulse that counts as a marker. Use `falling` if the signal is inverted on its
+    way to the tagger."""
     marker_holdoff_ns: int = Field(default=50_000, ge=10, le=80_000)
-    """The marker's input is deaf for this long after an edge, which hides ringing."""
+    """After an edge, the marker's input ignores further edges for this long, so that ringing on the
+    cable makes no second marker."""
     sync_divider: int | Literal["auto"] = "auto"
-    """Only one sync in this many, from 1 to 65,535, is sent over USB. `auto` sends about a million
-    a second."""
+    """Only one sync pulse in this many, from 1 to 65,535, is sent over USB, so that the syncs do
+    not overload it. `auto` sends about a million a second."""
     conditional_filter: bool = False
-    """Send the first sync after each photon or marker, in place of a divided sync. That suits a
-    laser whose period jitters from pulse to pulse."""
+    """If true, the device sends the first sync after each photon or marker, and does not divide the
+    syncs. This suits a laser whose period jitters from pulse to pulse."""
     sync_tolerance: float = Field(default=0.01, ge=1e-4, le=0.5)
-    """The stream is restarted once the laser's rate has strayed by this fraction."""
+    """If the laser's rate changes by more than this fraction, the stream is restarted."""
 
     @field_validator("sync_divider", mode="before")
     @classmethod

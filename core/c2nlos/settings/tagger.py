@@ -17,43 +17,48 @@ class TimeTagger(Section):
     """A MultiHarp, PicoHarp 330, HydraHarp or TimeHarp 260. An unset key follows `[picoharp]`."""
 
     serial: Serial | None = None
-    """Which device to use. Needed only where there are several."""
+    """The serial number of the device to use. It is needed only if several are connected."""
     library: str | None = None
-    """The vendor library's file, or its folder, if it is not where PicoQuant installs it."""
+    """The file of the vendor's library, or its folder, if it is not where PicoQuant installs it."""
     detector_inputs: tuple[Annotated[int, Field(ge=1, le=64)], ...] = ()
-    """Inputs to record, counted from 1. The rest are switched off. Empty: those of
-    `[[detector.channels]]`, or `scan.channel`, or 1."""
+    """The inputs to record, counted from 1. The others are switched off. If it is empty, they are
+    those of `[[detector.channels]]`, or else `scan.channel`, or else input 1."""
     bin_ps: float | None = Field(default=None, gt=0)
-    """Bin width: the device's finest times a power of 2. Unset, it is the finest whose 32,768 bins
-    cover the window of `picoharp.binning`. A calibration replaces it."""
+    """The width of a time bin, which must be the device's finest width times a power of 2. If it is
+    unset, it is the finest width whose 32,768 bins cover the window that `picoharp.binning` gives.
+    A calibration replaces it."""
     offset_ns: int | None = Field(default=None, ge=0, le=100_000_000)
-    """Start of the window after each laser pulse. A calibration replaces it."""
+    """How long after each laser pulse the window of bins starts. A calibration replaces it."""
     sync_offset_ps: int | None = Field(default=None, ge=-99_999, le=99_999)
-    """Acts like this much more sync cable. A calibration replaces it."""
+    """A delay that is added to the sync pulse, as a longer sync cable would add it. A calibration
+    replaces it."""
     sync_divider: Literal["auto", 1, 2, 4, 8, 16] | None = None
-    """1, 2, 4, 8 or 16. `auto` measures the laser's rate and takes the least that will do."""
+    """The device uses one sync pulse in this many: 1, 2, 4, 8 or 16. `auto` measures the laser's
+    rate, and takes the smallest divider that the device can work with."""
     sync_trigger: TriggerKind = "auto"
-    """A constant fraction discriminator (CFD), or an edge. `auto` takes the rising edge for a
-    positive level, and otherwise the CFD if the model has one."""
+    """How the laser's input is triggered: by a constant fraction discriminator (CFD), or by an
+    edge. `auto` takes the rising edge if the level is positive, and otherwise the CFD if the model
+    has one."""
     sync_level_mv: int | None = None
-    """Trigger level of the laser's input, with its sign: about half the pulse's height."""
+    """The trigger level of the laser's input. Set it to about half the pulse's height, with its
+    sign."""
     sync_zero_cross_mv: int | None = None
-    """Zero-cross level of its CFD, 0 or negative."""
+    """The zero-cross level of that input's CFD. It is 0 or negative."""
     detector_trigger: TriggerKind = "auto"
-    """As `sync_trigger`, for the detector's inputs."""
+    """How the detectors' inputs are triggered, with the same choices as `sync_trigger`."""
     detector_level_mv: int | None = None
-    """Trigger level of the detector's inputs, with its sign."""
+    """The trigger level of the detectors' inputs, with its sign."""
     detector_zero_cross_mv: int | None = None
-    """Zero-cross level of their CFDs, 0 or negative."""
+    """The zero-cross level of those inputs' CFDs. It is 0 or negative."""
     marker_edge: Literal["rising", "falling"] | None = None
-    """The edge that makes a marker, `rising` or `falling`."""
+    """The edge of the pulse that counts as a marker, `rising` or `falling`."""
     extra_markers: MarkerInputs | None = None
-    """Marker inputs to record besides `scan.marker`."""
+    """The marker inputs to record besides `scan.marker`."""
     marker_holdoff_ns: int | None = Field(default=None, ge=0)
-    """A marker input is deaf for this long after an edge. Unset, it is that of `[picoharp]` or the
-    model's longest, whichever is shorter."""
+    """After an edge, a marker input ignores further edges for this long. If it is unset, it is the
+    value in `[picoharp]` or the longest that the model allows, whichever is shorter."""
     sync_tolerance: float | None = Field(default=None, ge=1e-4, le=0.5)
-    """The stream is restarted once the laser's rate has strayed by this fraction."""
+    """If the laser's rate changes by more than this fraction, the stream is restarted."""
 
     @field_validator("*", mode="before")
     @classmethod
