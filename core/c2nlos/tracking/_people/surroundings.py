@@ -191,8 +191,7 @@ class Surroundings:
             x_m, z_m, *_, height_m = person.moments.mean.tolist()
             cover = cover_of(x_m - self.grid.centre_m[0], z_m) * (height_m / PERSON_M[1]) ** 1.5
             # The shade of a doubtful person would leave unexplained light that spoke for them.
-            if person.confirmed:
-                add_indirect(person.light, room, cover, late, shade)
+            add_indirect(person.light, room, cover * person.confirmed, late, shade)
         late *= _LATE_SHARE
         shaded = self._shade.depth * shade
         added = direct + shadows + late - shaded
