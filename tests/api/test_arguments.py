@@ -48,6 +48,8 @@ SINOGRAM = Sinogram(np.ones((8, 8), np.float32), 0.5, 0.01, 0.2)
 IMAGE = Image(np.ones((2, 2), np.float32), np.arange(2.0), np.arange(2.0), 1.0)
 # A right value for each argument that has no default.
 RIGHT = dict.fromkeys(("files", "name_or_path", "path", "out", "topic", "record_type"), "a.ptu") | {
+    "tracks": "a.csv",
+    "truth": "b.csv",
     "sinogram": SINOGRAM,
     "source": SINOGRAM,
     "result": IMAGE,
@@ -111,9 +113,12 @@ def test_numpy_numbers_and_lists_are_taken():
 def test_a_command_has_a_flag_for_each_keyword_and_help_shows_it(name):
     function = getattr(c2nlos, name)
     keywords = inspect.signature(function).parameters.keys() - {"files", "out", "progress"}
-    parameters = typer.main.get_command(build_app()).commands[name].params
+    keywords -= {"tracks", "truth"}  # Like `files`, these are the command's arguments.
+    # `track --each` is a function of its own in Python, as it returns another kind of result.
+    command = name.removesuffix("_each")
+    parameters = typer.main.get_command(build_app()).commands[command].params
     flags = {flag for each in parameters for flag in each.opts if flag.startswith("--")}
-    assert set(map(flag_of, keywords)) == flags - {"--out", "--json"}
+    assert set(map(flag_of, keywords)) == flags - {"--out", "--json", "--each"}
     assert all(f"\n{keyword}: " in function.__doc__ for keyword in keywords)
 
 

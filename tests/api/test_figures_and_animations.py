@@ -58,6 +58,7 @@ def walk(tmp_path_factory):
 def test_a_gif_keeps_real_time_and_lights_the_zone(walk, tmp_path, smooth):
     tracks = c2nlos.track(walk, out=tmp_path / "a.gif", smooth=smooth)
     assert tracks.rows > 70 and kind_of(tmp_path / "a.gif") == "animation"
+    assert c2nlos.info(tmp_path / "a.gif")["provenance"].items() >= tracks.provenance.items()
     with Image.open(tmp_path / "a.gif") as gif:
         assert (gif.n_frames, gif.info["duration"]) == (6, 100)
         before = lit_pixels(gif)
@@ -71,6 +72,17 @@ def test_an_mp4_has_every_picture(walk, tmp_path, cli):
     assert cli("track", walk, "--out", out, "--duration", 0.3)[0] == 0
     probe = ["ffprobe", "-v", "0", "-show_entries", "stream=nb_frames", "-of", "csv=p=0", out]
     assert int(subprocess.check_output(probe)) == 7 and kind_of(out) == "animation"
+    assert c2nlos.info(out)["provenance"]["options"]["duration_s"] == 0.3
+
+
+def test_each_trial_gets_its_own_animation_and_events(walk, tmp_path, cli):
+    flags = ["--each", "--smooth", "--events", "events.csv", "--out", "plan.gif"]
+    code, _, said = cli("track", walk, *flags)
+    assert code and "one folder" in said
+    assert cli("track", walk, *flags, "--out", tmp_path)[0] == 0
+    for name in ("tracks.csv", "plan.gif", "events.csv", "events.arrivals.csv"):
+        assert c2nlos.info(tmp_path / f"walk.{name}")["provenance"]["options"]["smooth"]
+    assert "enter" in (tmp_path / "walk.events.csv").read_text("utf-8")
 
 
 def test_the_limits_of_animations_are_explained(walk, tmp_path, monkeypatch, caplog):

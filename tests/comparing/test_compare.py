@@ -139,6 +139,10 @@ def test_frames_without_rows_count_against_the_share_held():
     tracks["frame"] = np.arange(len(kept))
     assert c2nlos.compare({k: v[::4] for k, v in tracks.items()}, truth)["held"] == 0.25
     nothing = c2nlos.compare({k: v[:0] for k, v in tracks.items()}, truth, out="a.png")
+    for name in ("a.pdf", "a.svg"):
+        nothing.save(name)
+        assert c2nlos.info(name)["result"] == "comparison"
+        assert c2nlos.info(name)["provenance"]["version"] == c2nlos.__version__
     assert (nothing["held"], nothing["rmse_m"]) == (0, None)
 
 

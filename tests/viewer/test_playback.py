@@ -19,6 +19,7 @@ import scipy.io
 from PyQt5.QtCore import QPoint, Qt
 from PyQt5.QtTest import QTest
 
+import c2nlos
 from c2nlos.files.ptu_writer import PtuWriter
 from c2nlos.files.recording import open_recording
 from c2nlos.protocol import messages
@@ -86,6 +87,12 @@ def test_a_recording_plays_scrubs_steps_and_exports(recording, show, tmp_path, c
     save_as(window, "Ctrl+E", tmp_path / "viewer.csv")
     assert cli("track", recording, "--out", tmp_path / "track.csv")[0] == 0
     assert (tmp_path / "viewer.csv").read_bytes() == (tmp_path / "track.csv").read_bytes()
+    save_as(window, "Ctrl+S", tmp_path / "window.png")
+    by_command = c2nlos.info(tmp_path / "track.csv")["provenance"]
+    for name in ("viewer.csv", "window.png"):
+        made = c2nlos.info(tmp_path / name)["provenance"]
+        assert (made["inputs"], made["settings"]) == (by_command["inputs"], by_command["settings"])
+    assert made["options"]["time_s"] == settled(window).time_s
     save_as(window, "Ctrl+E", tmp_path / "viewer.mat")
     rows = csv.DictReader((tmp_path / "track.csv").read_text("utf-8").splitlines())
     z_m = scipy.io.loadmat(tmp_path / "viewer.mat")["z_m"].ravel()

@@ -102,6 +102,10 @@ def test_the_window_is_saved_with_its_text_as_text(scripted, tmp_path):
     assert len(svg.findall("{*}clipPath")) >= 3  # Each plot is clipped.
     save_as(window, "Ctrl+S", tmp_path / "a.pdf")
     assert b"/FontDescriptor" in (tmp_path / "a.pdf").read_bytes()
+    for name in ("a.svg", "a.pdf"):
+        options = c2nlos.info(tmp_path / name)["provenance"]["options"]
+        assert options["zones"][0]["name"] == "<b>door"
+        assert options["time_s"] == window.feed.store.snapshot().time_s
 
 
 def test_help_opens_the_manual_and_follows_its_links(scripted):

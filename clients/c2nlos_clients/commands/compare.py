@@ -30,7 +30,8 @@ def compare(
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     out: Annotated[
-        list[Path] | None, out_option(".png, .json, or .toml for the room's coordinates")
+        list[Path] | None,
+        out_option(".png, .pdf, .svg, .json, or .toml for the room's coordinates"),
     ] = None,
     **keywords: Any,
 ) -> None:

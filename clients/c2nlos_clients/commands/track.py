@@ -29,13 +29,15 @@ _RELEASED_ORDER = (
 
 
 def _track_each(files: list[Path], out: list[Path], keywords: dict[str, Any]) -> None:
+    from c2nlos.api._trials import summary_and_pictures
+
     with progress_bar("Tracking") as progress:
         rows = c2nlos.track_each(files, out=out, progress=progress, **keywords)
     names = [name for name in rows[0] if name not in ("tracks_file", "message")]
     lines = [names, *(["" if row[n] is None else str(row[n]) for n in names] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     print(printable("\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)))
-    say(f"Wrote the summary and the tracks: see {out[0]}.")
+    say(f"Wrote {summary_and_pictures(out)[0]}, and each trial's results beside it.")
     if failed := sum(row["status"] == "failed" for row in rows):
         raise InputError(f"{failed} of the {len(rows)} trials failed. The summary says why.")
 
@@ -56,7 +58,8 @@ def track(
         typer.Option(
             "--each",
             help="Track each file, or each in a folder, as a trial of its own, on all cores. "
-            "--out is then a folder, or the summary's CSV file.",
+            "--out is then a folder, or the summary's CSV file. A further --out X.gif or X.png, "
+            "or --events X.csv, gives each trial such a file beside the summary, as TRIAL.X.gif.",
         ),
     ] = False,
     **keywords: Any,
@@ -90,7 +93,7 @@ def track(
         ]
         progress = stack.enter_context(progress_bar("Tracking"))
         tracked = objects_by_frame(source, asked, progress, provenance)
-        for frame, objects in animated(tracked, movies, source, asked):
+        for frame, objects in animated(tracked, movies, source, asked, provenance):
             for write in writers:
                 write(frame.index, frame.time_s, objects)
             is_scanned = not frame.pattern.detector_points_m

@@ -8,6 +8,7 @@ from typing import Protocol
 
 from c2nlos._util.renamed import renamed
 from c2nlos.errors import InputError
+from c2nlos.files._provenance import Provenance
 from c2nlos.files.output import require_replaceable
 from c2nlos.files.tracks import Extras, writing_tracks
 from c2nlos.protocol import messages
@@ -45,7 +46,12 @@ class Feed(Protocol):
 
 
 @renamed(spools="caches")
-def export_tracks(caches: Iterable[MessageCache], path: Path, source: Path | None = None) -> str:
+def export_tracks(
+    caches: Iterable[MessageCache],
+    path: Path,
+    source: Path | None = None,
+    provenance: Provenance | None = None,
+) -> str:
     """Write all cached positions as `c2nlos track` would, and say what was written."""
     rows, first_s, last_s = 0, float("inf"), 0.0
     require_replaceable(path, source)
@@ -56,7 +62,8 @@ def export_tracks(caches: Iterable[MessageCache], path: Path, source: Path | Non
     )
     first = list(itertools.islice(cached, 1))
     extras = Extras(first[0].began_unix_s, first[0].room_coordinates) if first else Extras()
-    with writing_tracks(path, inputs=[source] if source else [], extras=extras) as add:
+    inputs = [source] if source else []
+    with writing_tracks(path, inputs=inputs, extras=extras, provenance=provenance) as add:
         for positions in itertools.chain(first, cached):
             add(positions.frame, positions.time_s, positions.tracks)
             rows += len(positions.tracks)

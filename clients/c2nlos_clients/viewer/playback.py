@@ -10,12 +10,14 @@ import sys
 import threading
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, cast
 
 import msgpack
 
 from c2nlos.errors import InputError
+from c2nlos.files._provenance import Provenance
 from c2nlos.protocol import messages
 from c2nlos.protocol.messages import Body
 from c2nlos.settings import Settings
@@ -157,7 +159,25 @@ class Playback:
         self._threads[0].join()
         if self.read_fraction < 1:
             raise InputError(f"{path} was not written, as the recording was not read to its end.")
-        return export_tracks([self._cache], path, self.path)
+        provenance = None
+        with suppress(InputError):  # A recording that has been moved must not cost the tracks.
+            provenance = self.provenance()
+        return export_tracks([self._cache], path, self.path, provenance)
+
+    def provenance(self) -> Provenance:
+        """Describe the recording and what it is being tracked with. Blocks."""
+        from c2nlos._sources.opening import open_as_recording  # The window opens without these.
+        from c2nlos.api._requests import TrackRequest
+
+        file = self._background if isinstance(self._background, str) else None
+        asked = TrackRequest(
+            self.path, config=self._config, radius_m=self._radius_m, background=file
+        )
+        source = open_as_recording(self.path, asked)
+        made = source.provenance(asked, source.settings.changed(self._changes))
+        if isinstance(self._background, tuple):
+            made["options"]["background_stretch_s"] = list(self._background)
+        return made
 
     def close(self) -> None:
         """Stop reading and playing."""

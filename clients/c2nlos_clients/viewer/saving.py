@@ -3,7 +3,8 @@
 import re
 import shutil
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from PyQt5.QtCore import Qt
@@ -12,6 +13,7 @@ from PyQt5.QtWidgets import QFileDialog, QWidget
 
 from c2nlos._util.renamed import renamed
 from c2nlos.errors import InputError
+from c2nlos.files._provenance import Provenance, saving
 from c2nlos.files.naming import unused
 from c2nlos.files.output import replacing, require_suffix
 from c2nlos_clients.viewer._vector import as_pdf, as_svg
@@ -32,12 +34,21 @@ _PICTURE_FORMATS = {"png": "PNG", "jpg": "JPEG", "pdf": "PDF", "svg": "SVG"}
 
 
 @renamed(errands="tasks")
-def save_picture(window: QWidget, tasks: BackgroundTasks) -> None:
-    """Save the window as it is now, not as it is once a name has been chosen."""
+def save_picture(
+    window: QWidget, tasks: BackgroundTasks, describe: Callable[[], Provenance] | None = None
+) -> None:
+    """Save the window as it is now, not as it is once a name has been chosen.
+
+    `describe` returns the picture's provenance. It may be slow, as it reads the recording.
+    """
     image, drawings = window.grab().toImage(), {".pdf": as_pdf(window), ".svg": as_svg(window)}
 
+    def write(path: Path) -> str:
+        with _without_advice_to_force():
+            return _write_picture(image, drawings, path, describe() if describe else None)
+
     def save(path: Path) -> None:
-        tasks.start(f"picture {path}", lambda: _write_picture(image, drawings, path))
+        tasks.start(f"picture {path}", lambda: write(path))
 
     ask_name(window, "Save picture", _PICTURE_FORMATS, save)
 
@@ -47,15 +58,21 @@ def export_tracks(window: QWidget, tasks: BackgroundTasks, feed: Feed) -> None:
     """Save the feed's tracks."""
 
     def write(path: Path) -> str:
-        try:
+        with _without_advice_to_force():
             return feed.export(path)
-        except InputError as error:  # The viewer has no --force.
-            raise InputError(re.sub(r", or give \S*force[^.]*", "", str(error))) from error
 
     def save(path: Path) -> None:
         tasks.start(f"{EXPORT} {path}", lambda: write(path))
 
     ask_name(window, "Export tracks", _TRACK_FORMATS, save)
+
+
+@contextmanager
+def _without_advice_to_force() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:  # The viewer has no --force.
+        raise InputError(re.sub(r", or give \S*force[^.]*", "", str(error))) from error
 
 
 def ask_recording(window: QWidget, then: Callable[[Path], None]) -> None:
@@ -82,10 +99,7 @@ def save_settings(window: QWidget, tasks: BackgroundTasks, feed: Feed) -> None:
     if not now.status:
         tasks.fail("There are no settings to save, as no data has arrived yet.")
         return
-    changes: dict[str, object] = {f"search.{key}": value for key, value in now.search}
-    changes["zones"] = [dict(zone) for zone in now.zones]
-    if not now.pattern.points_m:
-        changes["scan.radius_m"] = now.radius_m
+    changes = now.changeable_settings
 
     def write(path: Path) -> str:
         from c2nlos.settings._saving import with_changes
@@ -106,9 +120,11 @@ def save_settings(window: QWidget, tasks: BackgroundTasks, feed: Feed) -> None:
     ask_name(window, title, {"toml": "Settings"}, save, replaces=False)
 
 
-def _write_picture(image: QImage, drawings: dict[str, bytes], path: Path) -> str:
+def _write_picture(
+    image: QImage, drawings: dict[str, bytes], path: Path, provenance: Provenance | None
+) -> str:
     suffix = require_suffix(path, (".png", ".jpg", ".jpeg", *drawings))
-    with replacing(path) as scratch:
+    with saving(path, provenance) as scratch:
         if suffix in drawings:
             scratch.write_bytes(drawings[suffix])
         elif not image.save(str(scratch)):

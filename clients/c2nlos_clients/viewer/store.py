@@ -68,6 +68,15 @@ class Snapshot:
         return self.pattern.radius_m
 
     @property
+    def changeable_settings(self) -> dict[str, object]:
+        """The settings that the viewer can change, by dotted key."""
+        settings: dict[str, object] = {f"search.{key}": value for key, value in self.search}
+        settings["zones"] = [dict(zone) for zone in self.zones]
+        if not self.pattern.points_m:
+            settings["scan.radius_m"] = self.radius_m
+        return settings
+
+    @property
     def positions(self) -> Positions | None:
         """The newest positions."""
         return self.latest[-1] if self.latest else None

@@ -17,6 +17,7 @@ from c2nlos.protocol import messages
 from c2nlos_clients.viewer import saving, theme
 from c2nlos_clients.viewer._detector_chooser import DetectorChooser
 from c2nlos_clients.viewer._manual import Manual
+from c2nlos_clients.viewer._picture_provenance import provenance_of_picture
 from c2nlos_clients.viewer._zone_editor import HINT as ZONES_HINT
 from c2nlos_clients.viewer.background_tasks import BackgroundTasks
 from c2nlos_clients.viewer.bars import Banner, HealthStrip
@@ -237,13 +238,18 @@ class Window(QMainWindow):
             for plot in dock.panel.plots:
                 plot.set_colour_map(name)
 
+    def _save_picture(self) -> None:
+        shown = self.frozen or self.feed.store.snapshot()
+        saving.save_picture(self, self.tasks, partial(provenance_of_picture, self.feed, shown))
+
     def _add_file_menu(self) -> None:
-        picture = partial(saving.save_picture, self, self.tasks)
         tracks = partial(saving.export_tracks, self, self.tasks, self.feed)
         settings = partial(saving.save_settings, self, self.tasks, self.feed)
         ask = partial(saving.ask_recording, self, self.open_recording)
         self.menus.add("File", "Open…", "Ctrl+O", ask, "Play a recording")
-        self.menus.add("File", "Save picture…", "Ctrl+S", picture, "Save the window as a picture")
+        self.menus.add(
+            "File", "Save picture…", "Ctrl+S", self._save_picture, "Save the window as a picture"
+        )
         self.menus.add("File", "Export tracks…", "Ctrl+E", tracks, "Save the tracks")
         self.menus.add("File", "Save settings…", "Ctrl+Alt+S", settings)
         self.menus.menu("File").addSeparator()

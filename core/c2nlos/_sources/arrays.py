@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
-from c2nlos._arguments import File, Progress
+from c2nlos._arguments import File, Progress, checks_arguments
 from c2nlos._sources._nothing_seen import explained
 from c2nlos._sources.settings import with_search
 from c2nlos._sources.source import Kind, Source, Tracked
@@ -193,6 +193,7 @@ def kind_of_arrays(path: Path, options: CaptureOptions) -> type[Source]:
     return CaptureSource
 
 
+@checks_arguments
 def track_sequence(
     path: File,
     settings: Settings | None = None,

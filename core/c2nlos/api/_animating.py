@@ -13,7 +13,7 @@ from c2nlos._util.wording import named
 from c2nlos.api._requests import TrackRequest
 from c2nlos.errors import InputError
 from c2nlos.files._movie import FORMATS, writing_gif, writing_mp4
-from c2nlos.files.output import replacing
+from c2nlos.files._provenance import Provenance, saving
 from c2nlos.model.frame import Frame
 from c2nlos.model.track import Track
 
@@ -30,18 +30,22 @@ def split_animations(out: Files | None) -> tuple[list[Path], list[Path]]:
 
 
 def animated(
-    found: Iterable[Found], paths: Sequence[Path], source: Source, asked: TrackRequest
+    found: Iterable[Found],
+    paths: Sequence[Path],
+    source: Source,
+    asked: TrackRequest,
+    provenance: Provenance,
 ) -> Iterable[Found]:
     """Pass every frame on, and draw it into each of `paths`. The files appear at the end."""
     if paths and asked.smooth:  # Smoothed frames come without their photons.
         found = ((lit, tracks) for (_, tracks), lit in zip(found, source.frames(), strict=True))
     for path in paths:
-        found = _animated(found, path, source, asked)
+        found = _animated(found, path, source, asked, provenance)
     return found
 
 
 def _animated(
-    found: Iterable[Found], path: Path, source: Source, asked: TrackRequest
+    found: Iterable[Found], path: Path, source: Source, asked: TrackRequest, provenance: Provenance
 ) -> Iterator[Found]:
     from c2nlos.api._animation_figure import SIZE_PX, AnimationFigure, gif_colours
     from c2nlos.tracking._zone_watch import ZoneWatch
@@ -54,7 +58,7 @@ def _animated(
     inputs = source.inputs(asked.background)
     with ExitStack() as stack:
         scratch = stack.enter_context(
-            replacing(path, source=inputs, kind="animation", force=asked.force)
+            saving(path, provenance, source=inputs, kind="animation", force=asked.force)
         )
         is_gif = suffix == ".gif"
         add = stack.enter_context(

@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from c2nlos._arguments import expanded
+from c2nlos._arguments import Files, expanded
 from c2nlos._options import takes
 from c2nlos._sources.config import Config
 from c2nlos._sources.notes import Notes, printing_notes
@@ -28,8 +28,9 @@ from c2nlos._util.wording import named
 from c2nlos.api._requests import TrackRequest
 from c2nlos.errors import C2nlosError, InputError
 from c2nlos.files._cells import as_text
+from c2nlos.files._movie import FORMATS
 from c2nlos.files._provenance import provenance_of, saving
-from c2nlos.files.kinds import SUMMARY_HEADING, kind_of
+from c2nlos.files.kinds import FIGURE_SUFFIXES, SUMMARY_HEADING, kind_of
 from c2nlos.files.output import HDF5_SUFFIXES, listed, require_replaceable, require_suffix
 from c2nlos.files.parts import part_of
 from c2nlos.files.tag_file import SUFFIXES
@@ -45,9 +46,12 @@ def track_each(asked: TrackRequest) -> list[Row]:
     """Track every trial in a folder or a list, on all cores, and return a row for each.
 
     `out` is a folder, or the name of the summary's CSV file. Each trial's tracks go beside the
-    summary, as NAME.tracks.csv. A trial that fails has the `status` "failed" and a `message`.
+    summary, as NAME.tracks.csv. So do its `events`, and any figure or animation that `out` also
+    lists: "plan.gif" becomes NAME.plan.gif. A trial that fails has the `status` "failed" and a
+    `message`.
     """
-    summary, trials = _summary_path(asked), _trials(asked)
+    summary, pictures = summary_and_pictures(asked.out)
+    trials = _trials(asked)
     inputs = [*(part for parts in trials.values() for part in parts)]
     inputs += map(Path, filter(None, (asked.background, asked.config)))
     settings = Config(Path(asked.config)).settings if asked.config else None
@@ -56,7 +60,7 @@ def track_each(asked: TrackRequest) -> list[Row]:
         replace(
             asked,
             files=parts,
-            out=summary.with_name(f"{name}.tracks.csv"),
+            out=[summary.with_name(f"{name}.{end}") for end in ("tracks.csv", *pictures)],
             events=asked.events and summary.with_name(f"{name}.{Path(asked.events).name}"),
             progress=None,
         )
@@ -91,15 +95,22 @@ def track_each(asked: TrackRequest) -> list[Row]:
     return rows
 
 
-def _summary_path(asked: TrackRequest) -> Path:
-    names = [expanded(name) for name in listed(asked.out)]
+def summary_and_pictures(out: Files | None) -> tuple[Path, list[str]]:
+    """Return where the summary goes, and the names of the pictures that every trial is to get."""
+    paths = [expanded(name) for name in listed(out)]
+    pictures = [path for path in paths if path.suffix.lower() in (*FIGURE_SUFFIXES, *FORMATS)]
+    names = [path for path in paths if path not in pictures]
     if len(names) != 1 or str(names[0]) == "-":
-        raise InputError(f"Give {named('out')} once: a folder, or the summary's CSV file.")
-    if names[0].suffix.lower() == ".csv" and not names[0].is_dir():
-        return names[0]
-    if not names[0].is_dir():
-        require_suffix(names[0], (".csv",), ".csv")
-    return names[0] / "summary.csv"
+        raise InputError(
+            f"Give {named('out')} one folder, or one CSV file for the summary. Besides that, it "
+            "can name only figures and animations, which are then made for each trial."
+        )
+    summary = names[0]
+    if summary.is_dir() or summary.suffix.lower() != ".csv":
+        if not summary.is_dir():
+            require_suffix(summary, (".csv",), ".csv")
+        summary /= "summary.csv"
+    return summary, [path.name for path in pictures]
 
 
 def _trials(asked: TrackRequest) -> dict[str, list[Path]]:
@@ -162,7 +173,7 @@ def _tracked(job: TrackRequest) -> Row:
         "tracks": len(set(tracks["track_id"]) - {-1}),
         "most_at_once": int(at_once.max(initial=0)),
         "rows": tracks.rows,
-        "tracks_file": Path(str(job.out)).name,
+        "tracks_file": Path(listed(job.out)[0]).name,
         "message": " ".join(record.getMessage() for record in said.buffer),
     }
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 INFO_VERSION = 1
 
 _ALSO_INPUTS = (None, "sinogram", "background")  # These kinds are described as measurements.
+_PICTURES = (*FIGURE_SUFFIXES, ".jpg", ".jpeg")
 
 
 class Info(Result, dict[str, Any]):
@@ -67,6 +68,8 @@ def info(asked: InfoRequest) -> Info:
     kind = None
     with suppress(OSError):  # `describe` explains a file that cannot be read.
         kind = kind_of(source.path) if source.path.is_file() else None
+    if not kind and source.path.suffix.lower() in _PICTURES and read_provenance(source.path):
+        kind = "picture"  # The viewer's pictures are known only by their provenance.
     if kind in _ALSO_INPUTS:
         facts, settings = source.describe(asked.progress), None
         with suppress(InputError):  # A T2 file without a sync can only be counted.

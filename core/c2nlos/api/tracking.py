@@ -35,7 +35,7 @@ def track(asked: TrackRequest) -> Tracks:
     held = array("d")
     extras, provenance = beyond_the_rows(source, asked)
     frames = objects_by_frame(source, asked, asked.progress, provenance)
-    for frame, found in animated(frames, movies, source, asked):
+    for frame, found in animated(frames, movies, source, asked, provenance):
         for each in found:
             held.extend(numbers(frame.index, frame.time_s, each, extras))
     return Tracks(held, extras.names).kept(source.title, inputs, paths, asked.force, provenance)

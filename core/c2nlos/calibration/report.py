@@ -107,7 +107,7 @@ def save_figure(
 def save_refusal(reason: str, evidence: Evidence, path: Path) -> Path:
     """Draw what was measured before a refusal, beside `path`, and return the picture's name."""
     picture = path.with_suffix(".refused.png")
-    with replacing(picture) as scratch:
+    with saving(picture, None) as scratch:
         draw(evidence, f"Refused: {reason}", scratch)
     return picture
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from c2nlos._arguments import File, checks_arguments
 from c2nlos._util.arrays import Floats
 from c2nlos._util.moved import old_names
 from c2nlos._util.units import RANGE_M_PER_S
@@ -56,7 +57,8 @@ def open_sequence(path: str | os.PathLike[str]) -> Iterator[HistogramSequence]:
         yield _read(file)
 
 
-def load_sequence(path: str | os.PathLike[str]) -> HistogramSequence:
+@checks_arguments
+def load_sequence(path: File) -> HistogramSequence:
     """Read a whole sequence, or raise `InputError` naming the array at fault."""
     with open_sequence(path) as sequence:
         if len(sequence.time_s) * sequence.valid.size > MAX_VALUES:
@@ -64,7 +66,8 @@ def load_sequence(path: str | os.PathLike[str]) -> HistogramSequence:
         return replace(sequence, counts=np.array(list(sequence.counts)))
 
 
-def describe_sequence(path: str | os.PathLike[str]) -> dict[str, Any]:
+@checks_arguments
+def describe_sequence(path: File) -> dict[str, Any]:
     """Say what a sequence holds, in plain values."""
     with open_container(Path(path)) as file:
         sequence = _read(file)

@@ -101,8 +101,9 @@ def kind_of(path: Path, expected: Kind | None = None) -> str | None:
     for kind, columns in TABLE_COLUMNS.items():
         if [name for name in heading if name not in LATER_COLUMNS.get(kind, ())] == columns:
             return kind
-    if expected and ",".join(heading) == HEADINGS.get(expected):
-        return expected
+    for kind, line in HEADINGS.items():
+        if ",".join(heading) == line:
+            return kind
     try:
         with warnings.catch_warnings(action="ignore"):
             names = _array_names(path, head)
