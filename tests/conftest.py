@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,21 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Run the tests that share a file's daemon after the file's other tests.
+
+    Once started, the daemon scans until the file ends, which takes half a core.
+    """
+    places = {path: n for n, path in enumerate(dict.fromkeys(item.path for item in items))}
+    items.sort(key=lambda item: (places[item.path], "daemon" in item.fixturenames))
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from searching every imported module again and again."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

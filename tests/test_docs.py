@@ -12,9 +12,10 @@ from pathlib import Path
 import pytest
 import typer.main
 
+import c2nlos
 from c2nlos.settings.addresses import DEFAULT_CONTROL, DEFAULT_PUBLISH
 from c2nlos_clients.cli import build_app
-from support.live import C2NLOS, PATIENT, live_daemon
+from support.live import PATIENT, live_daemon
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -34,9 +35,7 @@ def daemon(tmp_path_factory):
 @pytest.fixture(scope="module")
 def recording(tmp_path_factory):
     path = tmp_path_factory.mktemp("recording") / "run.ptu"
-    subprocess.run(
-        [*C2NLOS, "simulate", "--scene=still", "--duration=1", f"--out={path}"], check=True
-    )
+    c2nlos.simulate(path, scene="still", duration_s=1)
     return path
 
 

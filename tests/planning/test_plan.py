@@ -4,6 +4,7 @@ import json
 import math
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -252,7 +253,11 @@ def test_the_command_prints_and_saves_the_same_plan(cli, tmp_path):
         and "does not say that the beam is safe" in " ".join(text.split())
     )
     printed = json.loads(cli("plan", *flags, "--json")[1])  # This replaces its own earlier file.
-    assert json.loads(out.read_text()) == {"c2nlos_plan_version": 1, **printed}
+    saved = json.loads(out.read_text())
+    assert [Path(each["path"]).name for each in saved.pop("c2nlos_provenance")["inputs"]] == [
+        paper.name
+    ]
+    assert saved == {"c2nlos_plan_version": 1, **printed}
     assert printed["at_m"] == [-0.5, 0, 1.5] and printed["is_tracked"]
     assert (tmp_path / "floor.png").read_bytes().startswith(b"\x89PNG")
 
