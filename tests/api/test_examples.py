@@ -121,7 +121,8 @@ def test_matlab_loads_results(run):
 )
 def test_the_commands_on_the_file_pages_run(cli, tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
-    c2nlos.simulate("run.ptu", scene="still", duration_s=0.3)
+    # The animation on the page about recordings begins 5 s in.
+    c2nlos.simulate("run.ptu", scene="still", duration_s=5.3 if page == "recordings.md" else 0.3)
     capture_files.mat(Path("mine.mat"), mine=capture_files.light(hidden_scenes.wall(0.9, 12)))
     text = (ROOT / "docs" / page).read_text("utf-8")
     lines = "".join(re.findall(r"^```sh\n(.*?)^```", text, re.MULTILINE | re.DOTALL)).splitlines()

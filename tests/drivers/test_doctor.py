@@ -171,7 +171,7 @@ def test_mirrors_that_ignore_their_volts_are_noticed(bench, monkeypatch):
     assert lines["wall return"][0] == "warn" and "driver boards" in lines["wall return"][1]
 
 
-@pytest.mark.parametrize("model", ["picoharp", "multiharp"])
+@pytest.mark.parametrize("model", ["picoharp", pytest.param("multiharp", marks=pytest.mark.slow)])
 def test_a_rig_calibrated_through_the_real_drivers_passes_until_it_is_knocked(bench, cli, daqmx):
     wall = {"distance_m": 1.8, "yaw_deg": 28, "pitch_deg": -10}
     truth = {"wall": wall, "lag_us": (220, 310), "gain": (0.9, 0.97), "delay_ns": 64}

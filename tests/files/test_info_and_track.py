@@ -152,7 +152,7 @@ def test_a_recording_sums_to_a_sinogram_without_the_wall(tmp_path):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("picoharp_t3_point1.pt3", "no wall return"),
+        pytest.param("picoharp_t3_point1.pt3", "no wall return", marks=pytest.mark.slow),
         ("hydraharp_v2_t3.ptu", "no markers"),
         ("picoharp_t2.ptu", "T2 mode"),
     ],

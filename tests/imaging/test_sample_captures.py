@@ -35,6 +35,7 @@ def test_the_rendered_letter_is_in_focus(data):
     assert not image.warnings
 
 
+@pytest.mark.slow
 def test_one_circle_gives_the_depths_of_both_real_letters(data):
     volume = make_volume(load_sinogram(data / "grids" / "data_s_u.mat"))
     assert mean_depth(volume, far_m=0.85) == pytest.approx(0.638, abs=0.03)

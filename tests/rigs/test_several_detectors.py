@@ -197,6 +197,7 @@ def test_an_export_keeps_the_working_detectors_and_locates_the_same(tmp_path, su
     assert found.position_m == pytest.approx(PLACE_M, abs=0.005)
 
 
+@pytest.mark.slow
 def test_locate_and_image_take_a_background(tmp_path):
     empty = recorded(tmp_path / "empty.ptu", FOUR, FURNITURE, 110)
     path = recorded(tmp_path / "a.ptu", FOUR, [*FURNITURE, STILL], 60)

@@ -251,6 +251,27 @@ def test_after_a_stall_it_draws_the_present_and_not_a_backlog(window):
     assert above.drawn.positions.frame >= newest
 
 
+def test_a_note_and_a_zone_reach_the_daemon_while_the_button_shows_the_recording(window):
+    record, note = window.menus.actions["Record"], window.menus.actions["Add a note"]
+    assert record.iconText() == "Record" and not note.isEnabled()
+    press(window, "Ctrl+R")
+    until(note.isEnabled)
+    assert record.iconText().startswith("● Recording 0:") and record.isChecked()
+    path = window.feed.store.snapshot().status["recording"]["path"]
+    press(window, "N")
+    form = window.daemon.note_form
+    form.text.setText("<b>lights off")
+    form.button.click()
+    until(lambda: not form.isVisible())
+    assert [event.user_note for event in open_recording(path).events] == ["<b>lights off"]
+    editor = window.docks["above"].panel.editor
+    editor.edited.emit([{"name": "here", "x_m": (0.0, 1.0), "z_m": (1.5, 2.5)}])
+    until(lambda: any(zone.inside for zone in window.feed.store.snapshot().positions.zones))
+    editor.edited.emit([])
+    press(window, "Ctrl+R")
+    until(lambda: record.iconText() == "Record" and not editor.zones)
+
+
 def test_losing_the_daemon_is_unmistakable_and_the_next_one_is_found(window, daemon, tmp_path):
     """Last in this file, as it stops the daemon that the others share."""
     above = window.docks["above"].panel
@@ -294,24 +315,3 @@ def check_the_letter(window):
     assert not panel.autofocus.isChecked()
     until(lambda: panel.plot.picture is not sharp and not (panel.plot.picture and reads_as_f()))
     assert panel.focus_mm.value() == pytest.approx(1060, abs=15)
-
-
-def test_a_note_and_a_zone_reach_the_daemon_while_the_button_shows_the_recording(window):
-    record, note = window.menus.actions["Record"], window.menus.actions["Add a note"]
-    assert record.iconText() == "Record" and not note.isEnabled()
-    press(window, "Ctrl+R")
-    until(note.isEnabled)
-    assert record.iconText().startswith("● Recording 0:") and record.isChecked()
-    path = window.feed.store.snapshot().status["recording"]["path"]
-    press(window, "N")
-    form = window.daemon.note_form
-    form.text.setText("<b>lights off")
-    form.button.click()
-    until(lambda: not form.isVisible())
-    assert [event.user_note for event in open_recording(path).events] == ["<b>lights off"]
-    editor = window.docks["above"].panel.editor
-    editor.edited.emit([{"name": "here", "x_m": (0.0, 1.0), "z_m": (1.5, 2.5)}])
-    until(lambda: any(zone.inside for zone in window.feed.store.snapshot().positions.zones))
-    editor.edited.emit([])
-    press(window, "Ctrl+R")
-    until(lambda: record.iconText() == "Record" and not editor.zones)
