@@ -60,6 +60,16 @@ def test_the_recording_loses_nothing_when_later_stages_die_or_freeze(tmp_path):
 
 
 def test_losing_the_reader_or_its_source_is_marked_and_the_recording_goes_on(tmp_path):
+    names = ["run.ptu", "run-part2.ptu", "run-part3.ptu"]
+
+    def wait_until_written(name):
+        """A reader's first positions can be published before it has first written to its file."""
+        daemon.wait_status(
+            lambda status: (
+                (file := status["recording"]) and file["path"].endswith(name) and file["records"]
+            )
+        )
+
     with (
         live_daemon(tmp_path, WATCHFUL, ["--sim", "--record", "run.ptu"]) as daemon,
         Subscriber(daemon.publish) as stream,
@@ -67,6 +77,7 @@ def test_losing_the_reader_or_its_source_is_marked_and_the_recording_goes_on(tmp
         bodies = [fresh_positions(stream)]
         for name in ("ingest", "sim"):
             for blow in ("kill", "suspend"):
+                wait_until_written(names[min(len(bodies), len(names)) - 1])
                 hit(daemon, name, blow)
                 bodies.append(fresh_positions(stream))
         status = daemon.status()
@@ -74,7 +85,6 @@ def test_losing_the_reader_or_its_source_is_marked_and_the_recording_goes_on(tmp
     assert len({body["run"] for body in bodies}) == 3
     assert bodies[2]["frame"] < bodies[3]["frame"] < bodies[4]["frame"]
     assert status["drops"]["stream_gaps"] == 2
-    names = ["run.ptu", "run-part2.ptu", "run-part3.ptu"]
     first, second, third = (open_recording(tmp_path / name) for name in names)
     assert [second.notes["follows"], third.notes["follows"]] == names[:2]
     assert min(first.records, second.records) > 0
