@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 import shutil
 import subprocess
 import threading
@@ -128,7 +129,7 @@ def test_the_commands_on_the_file_pages_run(cli, tmp_path, monkeypatch, page):
     lines = "".join(re.findall(r"^```sh\n(.*?)^```", text, re.MULTILINE | re.DOTALL)).splitlines()
     assert lines
     for line in lines:
-        code, _, said = cli(*line.split()[1:])
+        code, _, said = cli(*shlex.split(line, comments=True)[1:])
         assert code == 0, said
 
 
