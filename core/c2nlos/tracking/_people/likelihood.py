@@ -156,7 +156,8 @@ class Likelihood:
             nats += shadow_nats
         self._add_prior(nats, particles, others)
         trusts = (
-            np.asarray(1 / (1 + blocks * doubt)) for blocks in (place_blocks, existence_blocks)
+            np.asarray(1 / (1 + blocks * doubt), np.float32)
+            for blocks in (place_blocks, existence_blocks)
         )
         return Verdict(nats, brightness, strength, *trusts)
 

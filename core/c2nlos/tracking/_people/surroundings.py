@@ -34,13 +34,13 @@ _DRIFT_PER_S = np.diag([0.1, 0.02]) ** 2
 _BODY_NOISE, _LIMB_NOISE, _SHADOW_NOISE = 0.6, 0.4, 1.2
 _LIMB_FIT_NOISE = 0.3  # What is left of the first two when the limbs themselves are fitted.
 # Those that change slowly with range: of further bounces, of the room's shade, and of the room.
-_LATE_ERROR, _SHADE_ERROR, _ROOM_ERROR = 1.0, 0.5, 0.01
+_LATE_ERROR, _SHADE_ERROR, _ROOM_ERROR = 1.0, 0.8, 0.01
+_LEARNT_ROOM_ERROR = 0.02  # A learnt room also holds a little of the people who were in it.
 # Those that may look just like another person: of limbs, of shadows, of shade and of the room.
-_LIMB_LEAK, _SHADOW_LEAK, _SHADE_LEAK, _ROOM_LEAK = 0.1, 0.3, 0.18, 0.004
+_LIMB_LEAK, _SHADOW_LEAK, _SHADE_LEAK, _ROOM_LEAK = 0.1, 0.4, 0.18, 0.004
 # A learnt room holds the shadows of its first seconds, and so its back wall is too dark in places.
-_LEARNT_WALL_LEAK = 0.05
+_LEARNT_WALL_LEAK = 0.03
 _YOUNG_ROOM_S = 3.0  # In a room that has been learnt for this long, the leak of limbs is doubled.
-_SOME_LIFE_NATS = 2.0  # With less evidence of life than this, a new cloud may well be false.
 _VIEW_TRUST = 0.3  # A body's errors last, so a block says less of a view's gain than it seems to.
 _LASTING_BLOCKS = 10.0  # The errors of a body's model last for about this many blocks.
 _FLOOR_AFTER_S = 2.0  # Until then, a learnt room holds too much of people for a floor to be found.
@@ -206,7 +206,8 @@ class Surroundings:
             + np.square(_BODY_NOISE * direct + _LIMB_NOISE * reach)
             + np.square(_SHADOW_NOISE * shadows)
         )
-        smooth = _LATE_ERROR * late + _SHADE_ERROR * (shade / 2 + shaded) + _ROOM_ERROR * lit
+        room_error = _LEARNT_ROOM_ERROR if self.room.is_learning else _ROOM_ERROR
+        smooth = _LATE_ERROR * late + _SHADE_ERROR * (shade / 2 + shaded) + room_error * lit
         leak += _ROOM_LEAK * lit + _SHADE_LEAK * (shade / 2 + shaded)
         if self.room.is_learning and self.wall and people:
             leak += _LEARNT_WALL_LEAK * lit * (self.grid.ranges_m > self.wall.range_m - CELL_M)
@@ -229,17 +230,13 @@ class Surroundings:
             )
         self._shade.learn(left.shade, left.photons, left.weights, step_s)
         if self.room.is_learning:
-            # A cloud that may be false must not shape the room, or the two would bear each other
-            # out. Where a true person's light is, the errors of its model hide the room a little.
-            alone, errors = left.photons.copy(), np.zeros_like(left.photons)
+            # Where a person's light is, the errors of its model hide the room a little.
+            errors = np.zeros_like(left.photons)
             for person, reach in left.reaches.items():
-                if person.confirmed or person.life_nats > _SOME_LIFE_NATS:
-                    errors += _LIMB_NOISE * reach + _BODY_NOISE * person.light - person.shadow
-                else:
-                    alone += person.light + person.shadow
+                errors += _LIMB_NOISE * reach + _BODY_NOISE * person.light - person.shadow
             noise = left.photon_variance
             clarity = left.is_open * noise / (noise + _LASTING_BLOCKS * errors**2)
-            alone = self.room.photons + alone / np.float32(self.state[0])
+            alone = self.room.photons + left.photons / np.float32(self.state[0])
             self.room.learn(None, Unexplained(alone, clarity, block.revolutions))
 
     def add_to_room(self, light: Floats32) -> None:
