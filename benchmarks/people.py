@@ -50,6 +50,11 @@ def main():
             f"| {got.in_ellipse:.0%} | {got.step_ms:.1f} |",
             flush=True,
         )
+    if arguments.empty:
+        # This is about the light of a gated rig with a laser of 70 mW.
+        background = capture(simulated([], 2, seed=1, room_photons=160))
+        got = score(simulated([], arguments.empty, room_photons=160), background)
+        print(f"A dim empty room, captured: {got.false_rows} rows", flush=True)
     for target in ("person", "any") if arguments.empty else ():
         got = score(drifting(still_room(arguments.empty), period_s=40), target=target)
         print(

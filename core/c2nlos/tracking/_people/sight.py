@@ -21,7 +21,7 @@ from c2nlos.tracking._people.templates import (
 
 # A body is deeper from the side than from the front by twice this, so its nearest point moves as it
 # turns. Sleeves and swinging arms put that point nearer still, when it is seen from the side.
-_ELONGATION_M, _SLEEVE_M = 0.04, 0.03
+_ELONGATION_M, _SLEEVE_M = 0.04, 0.015
 _RANGE_JITTER_M = 0.02  # Limbs move the light to and fro by this much, in all views alike.
 _TABULATED_SIN2 = np.square(np.sin(FACINGS_RAD), dtype=np.float32)
 _TWIST_RAD = 0.3  # Shoulders twist this far from the heading.
