@@ -64,7 +64,11 @@ class Comparison(Result, dict[str, Any]):
     def __repr__(self) -> str:
         how = "from above, in x and z" if self["from_above"] else "in three dimensions"
         span = "{:,} frames from {:.2f} to {:.2f} s".format(self["frames"], *self["span_s"])
-        lines: Lines = [("Scored", f"{how}; {span}"), ("Objects", ", ".join(self["objects"]))]
+        names = ", ".join(f'"{name}"' for name in self["objects"])
+        lines: Lines = [
+            ("Scored", f"{how}; {span}"),
+            ("Objects", f"{len(self['objects'])}, named {names}"),
+        ]
         if self["held"] is not None:
             lines += [("Held", f"{self['held']:.1%} of the time, within {self['within_m']:g} m")]
         if self["held"]:
