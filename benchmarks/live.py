@@ -6,6 +6,7 @@ Ten times the rate:   python benchmarks/live.py --duration 300 --record --tenfol
 Crowded:              python benchmarks/live.py --others 19
 Five objects:         python benchmarks/live.py --scene benchmarks/five_objects.toml
 Two people:           python benchmarks/live.py --scene room
+Three people:         python benchmarks/live.py --scene benchmarks/three_people.toml
 To the first position: python benchmarks/live.py --start
 
 `--against` measures the last release too, or any commit that is named, in a second column.

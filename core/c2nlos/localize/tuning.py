@@ -119,7 +119,7 @@ class Tuning:
     """The log odds at which the scout's cloud becomes a tentative person."""
     birth_nats: float = field(default=8.0, kw_only=True)
     """The highest score that a tentative track starts with, so that the filter must confirm it."""
-    pair_nats: float = field(default=15.0, kw_only=True)
+    pair_nats: float = field(default=20.0, kw_only=True)
     """The evidence at which one cloud is split into two people who walk side by side."""
     person_trial_s: float = 3.0
     """Time within which a person must be confirmed, which may include showing that they move."""

@@ -20,7 +20,7 @@ _TOPS_M, _TRUNKS_M = (0.3, 0.95, 1.2, 1.5, 2.0), (0.15, 0.64, 0.76, 1.07, 1.39)
 # The errors of the body's model last for many blocks, so a cloud is narrower than its true error.
 # It is widened by this factor, and these standard deviations are added. The benchmarks of people
 # measure how often the resulting ellipse holds the truth.
-_WIDENING = 1.3
+_WIDENING = 1.45
 _AXIS_ERROR_M, _LYING_ERROR_M, _TRUNK_ERROR_M = 0.037, 0.1, 0.06
 
 
