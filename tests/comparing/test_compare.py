@@ -240,3 +240,13 @@ def test_options_supply_what_a_file_leaves_out(caplog):
 def test_a_file_that_cannot_be_used_is_explained(text, options, message):
     with pytest.raises(InputError, match=message):
         compared(text, **options)
+
+
+def test_still_objects_that_are_never_held_are_named_as_possible_furniture(cli, tmp_path):
+    tracks, truth = tmp_path / "tracks.csv", tmp_path / "truth.csv"
+    walk = [f"{n / 10},0,{n / 10},0,2\n" for n in range(20)]
+    cabinet = [f"{n / 10},1,-1,0,3\n" for n in range(20)]
+    tracks.write_text("time_s,track_id,x_m,y_m,z_m\n" + "".join(walk))
+    truth.write_text("time_s,object,x_m,y_m,z_m\n" + "".join(walk + cabinet))
+    assert "never held: 1." in "".join(cli("compare", tracks, truth)[1:])
+    assert "never held" not in "".join(cli("compare", tracks, truth, "--body", "0")[1:])

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from c2nlos._arguments import File, conformed
 from c2nlos._comparing.aligning import Alignment, align
@@ -151,6 +152,11 @@ def compare(asked: CompareRequest) -> Comparison:
             )
         warnings.append(f"The tracks follow under half of the truth. {cure}")
     notes.warn(*warnings)
+    if still := _still_and_never_held(truth, scored.is_held):
+        notes.tell(
+            f"These objects never move and are never held: {', '.join(still)}. They count as "
+            f"missed. If they are furniture, choose the other objects with {named('body')}."
+        )
     if from_above and asked.align and not asked.config:
         notes.tell("The fitted origin's height is right only if the markers are at mid-trunk.")
     by_axis_m = [None if math.isnan(each) else each for each in scored.rmse_by_axis_m]
@@ -174,6 +180,16 @@ def compare(asked: CompareRequest) -> Comparison:
     paths.sort(key=lambda path: path.suffix.lower() == ".toml")  # Only this one can be refused.
     result = Comparison(facts, (time_s, truth_m, rows, scored))
     return result.kept(title, inputs, paths, asked.force, provenance)
+
+
+def _still_and_never_held(truth: Rows, is_held: NDArray[np.bool_]) -> list[str]:
+    """Name the true objects that may be furniture. `is_held` is by [frame, object]."""
+    paths_m = (truth.position_m[truth.number == number] for number in range(len(truth.names)))
+    return [
+        name
+        for name, path_m, held in zip(truth.names, paths_m, is_held.T, strict=True)
+        if is_held.any() and not held.any() and np.all(path_m == path_m[:1])
+    ]
 
 
 def _table(keyword: str, given: Any) -> Path | Mapping[str, Any]:
