@@ -25,7 +25,7 @@ class Walk(NamedTuple):
     """How people move."""
 
     # Speed and direction are random walks, with these spectral densities.
-    along_m2_s3: float = 0.15
+    along_m2_s3: float = 0.2
     across_m2_s3: float = 0.3
     swerves_per_s: float = 1.5  # This often, the velocity changes suddenly
     swerve_m_s: float = 0.45  # by about this much.

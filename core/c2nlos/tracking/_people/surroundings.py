@@ -35,7 +35,7 @@ _BODY_NOISE, _LIMB_NOISE, _SHADOW_NOISE = 0.6, 0.4, 1.2
 _LIMB_FIT_NOISE = 0.3  # What is left of the first two when the limbs themselves are fitted.
 # Those that change slowly with range: of further bounces, of the room's shade, and of the room.
 _LATE_ERROR, _SHADE_ERROR, _ROOM_ERROR = 1.0, 0.8, 0.005
-_LEARNT_ROOM_ERROR = 0.02  # A learnt room also holds a little of the people who were in it.
+_LEARNT_ROOM_ERROR = 0.03  # A learnt room also holds a little of the people who were in it.
 # Those that may look just like another person: of limbs, of shadows, of shade and of the room.
 _LIMB_LEAK, _SHADOW_LEAK, _SHADE_LEAK, _ROOM_LEAK = 0.1, 0.4, 0.18, 0.004
 # A learnt room holds the shadows of its first seconds, and so its back wall is too dark in places.
