@@ -30,13 +30,14 @@ _LATE_SHARE = 0.25  # This share of a body's light bounces once more on its way.
 _DRIFT_PER_S = np.diag([0.1, 0.02]) ** 2
 
 # No model fits a body or a room exactly. Each error below is a share of the light that it is in.
-# Those that differ from cell to cell: of a body, of its limbs, and of a shadow on the back wall.
+# A noise is an error that differs from cell to cell.
 _BODY_NOISE, _LIMB_NOISE, _SHADOW_NOISE = 0.6, 0.4, 1.2
-_LIMB_FIT_NOISE = 0.3  # What is left of the first two when the limbs themselves are fitted.
-# Those that change slowly with range: of further bounces, of the room's shade, and of the room.
+_LIMB_FIT_NOISE = 0.3  # This replaces the body's and the limbs' noise while the limbs are fitted.
+# These errors change slowly with range. Late light has bounced once more, and shade is the room's
+# light that a body stops.
 _LATE_ERROR, _SHADE_ERROR, _ROOM_ERROR = 1.0, 0.8, 0.005
 _LEARNT_ROOM_ERROR = 0.03  # A learnt room also holds a little of the people who were in it.
-# Those that may look just like another person: of limbs, of shadows, of shade and of the room.
+# A leak is an error that may look just like another person.
 _LIMB_LEAK, _SHADOW_LEAK, _SHADE_LEAK, _ROOM_LEAK = 0.1, 0.4, 0.18, 0.004
 # A learnt room holds the shadows of its first seconds, and so its back wall is too dark in places.
 _LEARNT_WALL_LEAK = 0.03
@@ -230,7 +231,7 @@ class Surroundings:
             )
         self._shade.learn(left.shade, left.photons, left.weights, step_s)
         if self.room.is_learning:
-            # Where a person's light is, the errors of its model hide the room a little.
+            # Cells that a person lights or shadows count less, as the body's model errs there.
             errors = np.zeros_like(left.photons)
             for person, reach in left.reaches.items():
                 errors += _LIMB_NOISE * reach + _BODY_NOISE * person.light - person.shadow
